@@ -1,5 +1,6 @@
 """The `peakpool` command. Imports sit inside the commands, so that `--help` answers at once."""
 
+import sys
 from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from pathlib import Path
@@ -7,12 +8,13 @@ from typing import TYPE_CHECKING
 
 import click
 
-from flows.outcome import BAD_INPUT, emit, fail, run
+from flows.outcome import BAD_INPUT, FAILED, emit, fail, run
 
 if TYPE_CHECKING:
     from tasks.folder import PoolFolder
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
+DAY = click.DateTime(["%Y-%m-%d"])
 PERIOD_HELP = "A billing period (2019-07), or days (2019-07-01..2019-07-15)."
 pool_option = click.option("--pool", "folder", type=FOLDER, help="The pool's folder.  [default: .]")
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object and nothing else.")
@@ -79,25 +81,23 @@ def ingest(folder: Path | None, as_json: bool) -> None:
 
 
 def _moment(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
+    if text == "now":
+        return datetime.now(UTC).replace(microsecond=0)
     try:
         return None if text is None else datetime.fromisoformat(text)
     except ValueError:
-        raise click.BadParameter(f"{text!r} is not a time. Write it like 2019-07-14T18:00.") from None
+        raise click.BadParameter(f"{text!r} is not a time. Write it like 2019-07-14T18:00, or now.") from None
 
 
 @cli.command()
 @pool_option
-@click.option(
-    "--date",
-    type=click.DateTime(["%Y-%m-%d"]),
-    metavar="DAY",
-    help="Such as 2019-07-15.  [default: tomorrow]",
-)
+@click.option("--date", type=DAY, metavar="DAY", help="Such as 2019-07-15.  [default: tomorrow]")
 @click.option(
     "--as-of",
     callback=_moment,
     metavar="TIME",
-    help="Use only what was known then, such as 2019-07-14T18:00.  [default: now, or the day's start]",
+    help="Use only what was known then, such as 2019-07-14T18:00, or now. Inside the day, plan its rest."
+    "  [default: now, or the day's start]",
 )
 @click.option("--exact", is_flag=True, help="Take the forecast as certain.")
 @json_option
@@ -114,6 +114,41 @@ def dispatch(
 
         report = dispatch(pool.root, day, as_of, exact)
     emit(report, as_json)
+
+
+@cli.command()
+@pool_option
+@click.option("--from", "first", type=DAY, metavar="DAY", required=True, help="Such as 2019-05-01.")
+@click.option("--to", "last", type=DAY, metavar="DAY", required=True, help="The last day, included.")
+@json_option
+def backtest(folder: Path | None, first: datetime, last: datetime, as_json: bool) -> None:
+    """Replay the daily plans on past readings, to see what they save."""
+    from tasks.requests import backtest_request
+
+    pool, days = _open(folder), backtest_request(first.date(), last.date())
+    with _prefect():
+        from flows.backtest import backtest
+
+        report = backtest(pool.root, days.first, days.last)
+    emit(report, as_json)
+
+
+@cli.command()
+@pool_option
+@click.option(
+    "--as-of", callback=_moment, metavar="TIME", help="Judge the pool as at this time.  [default: now]"
+)
+@json_option
+def status(folder: Path | None, as_of: datetime | None, as_json: bool) -> None:
+    """Say whether today has a plan. The exit status is 1 if not."""
+    from tasks.requests import now
+    from tasks.status import pool_status
+
+    pool = _open(folder)
+    report = pool_status(pool, now(pool.config, as_of))
+    emit(report, as_json)
+    if report.problems:
+        sys.exit(FAILED)
 
 
 @cli.command()

@@ -8,10 +8,11 @@ from prefect import flow
 from flows.naming import name_run
 from schemas.results import DispatchReport
 from tasks.folder import open_pool
+from tasks.gather import gather_known, starting_charge
 from tasks.inbox import ingest_inbox
-from tasks.outlook import day_stakes, load_scenarios, starting_charge
-from tasks.planning import checked, make_plan, publish_plan
+from tasks.planning import checked, forecast_load, make_plan, publish_plan
 from tasks.requests import plan_request
+from tasks.scoring import score_forecasts
 
 
 @flow(persist_result=False)
@@ -23,8 +24,8 @@ def dispatch(
     request = plan_request(pool.config, day, as_of)
     name_run(pool, request.day)
     intake = ingest_inbox(pool)
-    loads_kw = load_scenarios(pool, request, exact, wait_for=[intake])
-    stakes = day_stakes(pool, request, loads_kw)
-    start_kwh = starting_charge(pool, request, wait_for=[intake])
-    plan = checked(pool, make_plan(pool, loads_kw, stakes, start_kwh))
-    return publish_plan(pool, request, plan, stakes.value, intake.cautions)
+    known = gather_known(pool, request, wait_for=[intake])
+    charges = starting_charge(pool, request, wait_for=[intake])
+    errors = score_forecasts(pool, request.as_of, wait_for=[intake])
+    plan = checked(pool, make_plan(pool, known, forecast_load(pool, request, known, exact), charges))
+    return publish_plan(pool, request, plan, errors, intake.cautions)

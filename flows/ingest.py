@@ -8,6 +8,8 @@ from flows.naming import name_run
 from schemas.results import IngestReport
 from tasks.folder import open_pool
 from tasks.inbox import ingest_inbox
+from tasks.requests import now
+from tasks.scoring import score_forecasts
 
 
 @flow(persist_result=False)
@@ -15,4 +17,6 @@ def ingest(folder: Path) -> IngestReport:
     """Validate the inbox's new files, and store their readings and forecasts."""
     pool = open_pool(folder)
     name_run(pool, "inbox")
-    return ingest_inbox(pool)
+    intake = ingest_inbox(pool)
+    errors = score_forecasts(pool, now(pool.config), wait_for=[intake])
+    return intake.model_copy(update={"forecast_errors": errors})

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from flows.printable import printable
 from schemas.results import (
+    BacktestReport,
     BillReport,
     DemoReport,
     DispatchReport,
@@ -17,9 +18,11 @@ from schemas.results import (
     PeriodReport,
     Report,
     SplitReport,
+    StatusReport,
     TariffReport,
 )
 from tasks.reports import summary, tariff_summary
+from tasks.reports.backtest import of_backtest
 
 
 def show(report: Report) -> None:
@@ -27,7 +30,15 @@ def show(report: Report) -> None:
         case IngestReport():
             _print(summary.of_ingest(report))
         case DispatchReport():
-            _print(summary.of_plan(report), f"Setpoints: {_nearby(report.file)}")
+            _print(
+                summary.of_plan(report),
+                f"Setpoints: {_nearby(report.file)}",
+                f"Picture: {_nearby(report.picture)}",
+            )
+        case BacktestReport():
+            _print(of_backtest(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+        case StatusReport():
+            _print(summary.of_status(report))
         case PeriodReport():
             _print(summary.of_split(report), f"Files: {_nearby(report.folder)}")
         case SplitReport():
@@ -45,6 +56,7 @@ def show(report: Report) -> None:
                 summary.of_demo(report),
                 f"  the pool    {_nearby(report.folder)}",
                 f"  the plan    {_nearby(report.dispatch.file)}",
+                f"  its picture {_nearby(report.dispatch.picture)}",
                 f"  invoices    {_nearby(Path(report.settlement.folder) / 'invoices.csv')}",
             )
 

@@ -8,6 +8,7 @@ from peakpool.battery import Battery
 from peakpool.billing import Bill, BillLine, bill
 from peakpool.errors import InputError, PeakpoolError, SolveError
 from peakpool.game import Game
+from peakpool.guarding import guard
 from peakpool.pool import Pool, Schedule
 from peakpool.settlement import Settlement, settle
 from peakpool.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
@@ -34,6 +35,7 @@ __all__ = [
     "bill",
     "check_core",
     "fair_split",
+    "guard",
     "settle",
     "shapley_value",
     "split",

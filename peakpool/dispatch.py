@@ -1,150 +1,170 @@
-"""Plan a day: the paper's Optimization 2 over load scenarios, above the period's peak so far."""
+"""The schedule: the paper's Optimization 2 for a load that is not known, above the peaks paid for anyway."""
 
-import math
 from collections import defaultdict
-from collections.abc import Mapping
-from typing import Literal
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cache, cached_property
 
 import cvxpy as cp
 import numpy as np
 
 from peakpool.arrays import Floats
-from peakpool.battery import Battery, power_to_store, replay, stored_kwh
-from peakpool.errors import SolveError
-from peakpool.model import Storage, charge_limits, operating_cost
-from peakpool.plan import DECIMALS, TOLERANCE_KWH, Plan
-from peakpool.rates import Rates
+from peakpool.battery import Battery, stored_kwh
+from peakpool.fleet import Fleet
+from peakpool.model import Storage, charge_limits, mean_bill
+from peakpool.outlook import Outlook
+from peakpool.rates import PeakRate, Rates
 from peakpool.solver import minimise, modelling
 
-# Among plans of equal cost this picks the one that cycles least. As a share of the highest energy price,
-# it is far below any real gain and well above the solver's tolerance.
-CYCLING_PENALTY = 1e-4
+# Among plans of equal cost this picks the one that cycles least and runs most evenly. As a share of the
+# highest energy price, it is far below any real gain and well above the solver's tolerance.
+TIE_BREAK = 1e-4
+PEAK_HOURS = 1.0  # import that tops a level does so for about this long, and is charged for once
 
 
-def plan_day(
-    rates: Rates,
-    loads_kw: Floats,
-    batteries: Mapping[str, Battery],
-    start_kwh: Mapping[str, float],
-    time_limit_s: float | None = None,
-) -> Plan:
-    """One set of setpoints with the least mean cost over the rows of `loads_kw`, ending at `target_soc`."""
-    batteries = dict(sorted(batteries.items()))
-    day_hours = loads_kw.shape[1] * rates.step_hours
-    end_kwh = {member: _reachable(batteries[member], start_kwh[member], day_hours) for member in batteries}
-    try:
-        paths_kwh = _best_paths(rates, loads_kw, batteries, start_kwh, end_kwh, time_limit_s)
-    except SolveError as error:
-        return idle_plan(rates, loads_kw, batteries, start_kwh, str(error))
-    battery_kw = {member: _setpoints(batteries[member], paths_kwh[member], rates) for member in batteries}
-    shortfalls = [
-        f"The battery of {member} cannot reach its target of {battery.target_kwh:,.1f} kWh in one day. "
-        f"It runs at full power and ends at {end_kwh[member]:,.1f} kWh."
-        for member, battery in batteries.items()
-        if abs(end_kwh[member] - battery.target_kwh) > TOLERANCE_KWH
-    ]
-    status: Literal["optimal", "fallback"] = "fallback" if shortfalls else "optimal"
-    return _plan(status, rates, loads_kw, batteries, start_kwh, battery_kw, shortfalls)
+@dataclass(frozen=True, eq=False)
+class Day:
+    """The problem to solve. The rates cover the intervals still to be planned, and the outlook the day."""
+
+    rates: Rates
+    outlook: Outlook
+    batteries: Mapping[str, Battery]
+    start_kwh: Mapping[str, float]
+    connection_limit_kw: float | None = None
+    time_limit_s: float | None = None
+
+    @property
+    def intervals(self) -> int:
+        return len(self.rates.import_price)
+
+    def rest(self, whole_day: Floats) -> Floats:
+        return whole_day[..., -self.intervals :]
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet.of(self.batteries.values())
+
+    @cached_property
+    def price_scale(self) -> float:
+        return float(np.abs(self.rates.import_price).max()) or 1.0
+
+    def end_kwh(self, member: str) -> float:
+        """The charge nearest to the target that the battery can reach in the time."""
+        battery, start_kwh = self.batteries[member], self.start_kwh[member]
+        hours = self.intervals * self.rates.step_hours
+        lowest_kwh = start_kwh + stored_kwh(battery, battery.power_kw, hours)
+        highest_kwh = start_kwh + stored_kwh(battery, -battery.power_kw, hours)
+        return min(max(battery.target_kwh, lowest_kwh), highest_kwh)
+
+    def limits_kwh(self, member: str) -> tuple[Floats, Floats]:
+        return charge_limits(
+            self.batteries[member], self.start_kwh[member], self.end_kwh(member), self.intervals
+        )
 
 
-def idle_plan(
-    rates: Rates,
-    loads_kw: Floats,
-    batteries: Mapping[str, Battery],
-    start_kwh: Mapping[str, float],
-    reason: str,
-) -> Plan:
-    """The plan that is always possible."""
-    at_rest_kw = {member: np.zeros(loads_kw.shape[1]) for member in sorted(batteries)}
-    return _plan(
-        "fallback", rates, loads_kw, batteries, start_kwh, at_rest_kw, [f"{reason} The batteries rest."]
-    )
+class DayModel:
+    """The batteries' variables and their cost for energy and wear. Add to `cost` and `rows`, then solve."""
+
+    def __init__(self, day: Day, limits_kwh: Sequence[tuple[Floats, Floats]]) -> None:
+        self._day, hours = day, day.rates.step_hours
+        self.storage = storage = Storage(list(day.batteries.values()), limits_kwh, hours)
+        # A variable of its own, so that the many rows that use it do not each hold every battery.
+        self.output_kw = cp.Variable(day.intervals, bounds=[-day.fleet.power_kw, day.fleet.power_kw])
+        self.rows = [*storage.constraints(), self.output_kw == storage.output_kw()]
+        loads_kw = day.rest(day.outlook.quantiles_kw(0.1, 0.3, 0.5, 0.7, 0.9))
+        if loads_kw.min() >= day.fleet.power_kw:  # with no export, the cost of energy is linear
+            loads_kw = loads_kw[:1]
+        self.cost = mean_bill(replace(day.rates, peaks=()), loads_kw, self.output_kw) + storage.wear()
+        self.cost += TIE_BREAK * day.price_scale * hours * cp.sum(storage.discharge_kw)
+
+    def solve(self) -> dict[str, Floats]:
+        """Each battery's charge at every boundary between intervals."""
+        day = self._day
+        minimise(self.cost, self.rows, day.time_limit_s)
+        paths_kwh = np.array(self.storage.energy_kwh.value)
+        # Batteries that differ only in size could swap work, so sharing it by size is as cheap, and smooth.
+        alike, units = defaultdict(list), self.storage.batteries
+        for n, unit in enumerate(units):
+            shares = (round(value / unit.capacity_kwh, 4) for value in (unit.power_kw, paths_kwh[n, 0]))
+            alike[replace(unit, capacity_kwh=1, power_kw=1), *shares].append(n)
+        for rows in alike.values():
+            sizes_kwh = np.array([units[n].capacity_kwh for n in rows])
+            paths_kwh[rows] = np.outer(sizes_kwh / sizes_kwh.sum(), paths_kwh[rows].sum(axis=0))
+        return dict(
+            zip(day.batteries, paths_kwh.clip(self.storage.low_kwh, self.storage.high_kwh), strict=True)
+        )
 
 
-def _reachable(battery: Battery, start_kwh: float, hours: float) -> float:
-    """The charge nearest to the target that the battery can reach in the time."""
-    lowest_kwh = start_kwh + stored_kwh(battery, battery.power_kw, hours)
-    highest_kwh = start_kwh + stored_kwh(battery, -battery.power_kw, hours)
-    return min(max(battery.target_kwh, lowest_kwh), highest_kwh)
+def best_paths(day: Day, relaxed: bool = False) -> tuple[dict[str, Floats], list[float]]:
+    """Each battery's charge over the day, and for each peak rate the level that the period is held to.
 
-
-def _best_paths(
-    rates: Rates,
-    loads_kw: Floats,
-    batteries: Mapping[str, Battery],
-    start_kwh: Mapping[str, float],
-    end_kwh: Mapping[str, float],
-    time_limit_s: float | None,
-) -> dict[str, Floats]:
-    """Each battery's charge at every boundary between intervals."""
-    if not batteries:
-        return {}
-    penalty = CYCLING_PENALTY * (np.abs(rates.import_price).max() or 1.0) * rates.step_hours
-    with modelling():
-        fleet = {}
-        for member, battery in batteries.items():
-            limits_kwh = charge_limits(battery, start_kwh[member], end_kwh[member], loads_kw.shape[1])
-            fleet[member] = Storage.within(battery, *limits_kwh, rates.step_hours)
-        cycling = sum(cp.sum(storage.discharge_kw) for storage in fleet.values())
-        cost = operating_cost(rates, loads_kw, list(fleet.values())) + penalty * cycling
-        minimise(cost, [row for storage in fleet.values() for row in storage.constraints()], time_limit_s)
-    # Batteries that are alike could swap paths, so their mean is as cheap, and wears them evenly.
-    alike = defaultdict(list)
-    for member, storage in fleet.items():
-        alike[batteries[member], start_kwh[member]].append(np.asarray(storage.energy_kwh.value))
-    return {member: np.mean(alike[batteries[member], start_kwh[member]], axis=0) for member in fleet}
-
-
-def _setpoints(battery: Battery, path_kwh: Floats, rates: Rates) -> Floats:
-    """One power an interval that follows the path, also where the LP charged and discharged at once.
-
-    Each is rounded towards zero, so that it cannot overshoot a limit, and the next makes up the rest.
+    If `relaxed`, the connection limit and then the targets are only approached as far as they can be.
     """
-    scale = 10**DECIMALS
-    most_watts = math.floor(battery.power_kw * scale)
-    charge_kwh, setpoints_kw = path_kwh[0], []
-    for goal_kwh in path_kwh[1:]:
-        watts = math.trunc(round(power_to_store(battery, goal_kwh - charge_kwh, rates.step_hours) * scale, 2))
-        setpoints_kw.append(min(max(watts, -most_watts), most_watts) / scale)
-        charge_kwh += stored_kwh(battery, setpoints_kw[-1], rates.step_hours)
-    return np.array(setpoints_kw).clip(-battery.power_kw, battery.power_kw)
+    limits_kwh = [_widest_limits_kwh(day, m) if relaxed else day.limits_kwh(m) for m in day.batteries]
+    with modelling():
+        model = DayModel(day, limits_kwh)
+        steps_kw = cp.diff(cp.hstack([np.zeros(1), model.output_kw]))
+        model.cost += TIE_BREAK * day.price_scale / 10 * (cp.max(-model.output_kw) + cp.norm1(steps_kw) / 4)
+        exceedance = cache(day.outlook.exceedance)
+        levels_kw = [_price_peak(model, day, peak, exceedance) for peak in day.rates.peaks]
+        if day.connection_limit_kw is not None:
+            _limit_import(model, day, day.connection_limit_kw, relaxed)
+        return model.solve(), [np.asarray(level_kw.value).item() for level_kw in levels_kw]
 
 
-def _plan(
-    status: Literal["optimal", "fallback"],
-    rates: Rates,
-    loads_kw: Floats,
-    batteries: Mapping[str, Battery],
-    start_kwh: Mapping[str, float],
-    battery_kw: dict[str, Floats],
-    warnings: list[str],
-) -> Plan:
-    grids_kw = loads_kw - sum(battery_kw.values())
-    soc_kwh = {
-        member: replay(batteries[member], start_kwh[member], power_kw, rates.step_hours)
-        for member, power_kw in battery_kw.items()
-    }
-    return Plan(
-        status=status,
-        step_hours=rates.step_hours,
-        start_kwh=dict(start_kwh),
-        battery_kw=battery_kw,
-        soc_kwh={member: _published(charge_kwh) for member, charge_kwh in soc_kwh.items()},
-        grid_kw=_published(grids_kw.mean(axis=0)),
-        peak_cap_kw=_published(_peak_cap(rates, grids_kw)),
-        warnings=warnings,
-    )
+def _widest_limits_kwh(day: Day, member: str) -> tuple[Floats, Floats]:
+    """Limits that resting keeps to: no target, and no duty to come back inside."""
+    battery, start_kwh = day.batteries[member], day.start_kwh[member]
+    low_kwh, high_kwh = np.full((2, day.intervals + 1), start_kwh, dtype=float)
+    low_kwh[1:], high_kwh[1:] = min(battery.min_kwh, start_kwh), max(battery.max_kwh, start_kwh)
+    return low_kwh, high_kwh
 
 
-def _peak_cap(rates: Rates, grids_kw: Floats) -> Floats:
-    """For each interval, the lowest expected billed peak among the demand charges that apply to it."""
-    cap_kw = np.full(grids_kw.shape[1], np.nan)
-    for peak in rates.peaks:
-        if peak.price_per_kw > 0 and not np.isnan(grids_kw).all():
-            expected_kw = np.mean([peak.billed_kw(grid_kw) for grid_kw in grids_kw])
-            cap_kw = np.fmin(cap_kw, np.where(peak.applies, expected_kw, np.nan))
-    return cap_kw
+def _price_peak(
+    model: DayModel, day: Day, peak: PeakRate, exceedance: Callable[[int], tuple[Floats, Floats]]
+) -> cp.Expression:
+    """Today's part of a bound on the period's peak: level / days + the expected excess over the level.
+
+    The excess is piecewise linear: each slice of error costs the chance that the error reaches into it.
+    """
+    if not (peak.price_per_kw > 0 and peak.averaging.nnz):
+        return cp.Constant(peak.floor_kw)
+    width = int(np.diff(peak.averaging.indptr).max())
+    errors_kw, chances = exceedance(width)
+    top_kw = peak.averaging @ day.rest(day.outlook.anchor_kw) + errors_kw[0]
+    if not len(at_risk := np.flatnonzero(top_kw + day.fleet.power_kw > peak.floor_kw)):
+        return cp.Constant(peak.floor_kw)
+    averaging, highest_kw = peak.averaging[at_risk], top_kw.max() + day.fleet.power_kw
+    level_kw = cp.Variable(bounds=[peak.floor_kw, highest_kw])
+    thickness_kw = np.tile([*-np.diff(errors_kw), highest_kw - peak.floor_kw], (len(at_risk), 1))
+    slices_kw = cp.Variable(thickness_kw.shape, bounds=[0, thickness_kw])
+    model.rows.append(top_kw[at_risk] - averaging @ model.output_kw - level_kw <= cp.sum(slices_kw, axis=1))
+    # An excess that is certain must cost more than a higher level, or it would hide from the bill.
+    weight = max(width * day.rates.step_hours / PEAK_HOURS, 1.25 / peak.days)
+    excess_kw = cp.sum(cp.multiply(averaging @ chances[-day.intervals :], slices_kw))
+    model.cost += peak.price_per_kw * (level_kw / peak.days + weight * excess_kw)
+    return level_kw
 
 
-def _published(values: Floats) -> Floats:
-    return values.round(DECIMALS) + 0.0  # adding turns -0 into 0
+def _limit_import(model: DayModel, day: Day, limit_kw: float, relaxed: bool) -> None:
+    """In order: never charge into the limit, hold the expected import under it, reach the targets, hold the
+    worst import under it, and only then save money."""
+    worst_kw, expected_kw = day.rest(day.outlook.worst_kw), day.rest(day.outlook.expected_kw)
+    money = sum(peak.price_per_kw for peak in day.rates.peaks) + day.price_scale * day.intervals
+    money += max(unit.wear_per_kwh for unit in day.batteries.values()) * day.intervals
+
+    def overload_kw(load_kw: Floats) -> cp.Expression:
+        over_kw = cp.pos(load_kw - model.output_kw - limit_kw)
+        highest_and_mean_kw: cp.Expression = cp.max(over_kw) + cp.mean(over_kw)
+        return highest_and_mean_kw
+
+    model.rows.append(-model.output_kw <= np.maximum(limit_kw - worst_kw, 0))
+    model.cost += 10 * money * overload_kw(worst_kw)
+    if relaxed:
+        short_kwh = cp.abs(
+            model.storage.energy_kwh[:, -1] - np.array([unit.target_kwh for unit in day.batteries.values()])
+        )
+        model.cost = model.cost / money + 100 / day.rates.step_hours * cp.sum(short_kwh)
+        model.cost += 1000 * day.intervals * overload_kw(expected_kw)
+    else:
+        model.rows.append(expected_kw - model.output_kw <= limit_kw)

@@ -17,6 +17,10 @@ class SolveError(PeakpoolError):
     """The solver did not prove an optimum, so there is no number to use."""
 
 
+class InfeasibleError(SolveError):
+    """The model's conditions cannot all hold."""
+
+
 @contextmanager
 def located(place: str, joiner: str = ": ") -> Iterator[None]:
     """Put a place in front of the message of any InputError, for code that knows only the cause."""

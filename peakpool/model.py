@@ -1,7 +1,6 @@
 """The parts of the scheduling LP, in cvxpy. Coalitions and daily plans are both built from them."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
@@ -11,39 +10,39 @@ from peakpool.battery import Battery
 from peakpool.rates import Rates
 
 
-@dataclass(frozen=True, eq=False)
 class Storage:
-    """One battery's variables. `energy_kwh` has one more entry than there are intervals: the start."""
+    """The batteries' variables, a row for each. `energy_kwh` has one more column: the start.
 
-    battery: Battery
-    charge_kw: cp.Variable
-    discharge_kw: cp.Variable
-    energy_kwh: cp.Variable
-    step_hours: float
+    Each charge stays between two curves, which also pin its start and its end.
+    """
 
-    @classmethod
-    def within(cls, battery: Battery, low_kwh: Floats, high_kwh: Floats, step_hours: float) -> "Storage":
-        """A battery whose charge stays between two curves, which also pin its start and its end."""
-        intervals = len(low_kwh) - 1
-        return cls(
-            battery,
-            charge_kw=cp.Variable(intervals, bounds=[0, battery.power_kw]),
-            discharge_kw=cp.Variable(intervals, bounds=[0, battery.power_kw]),
-            energy_kwh=cp.Variable(intervals + 1, bounds=[low_kwh, high_kwh]),
-            step_hours=step_hours,
-        )
+    def __init__(
+        self, batteries: Sequence[Battery], limits_kwh: Sequence[tuple[Floats, Floats]], step_hours: float
+    ) -> None:
+        self.batteries, self.step_hours = batteries, step_hours
+        self.low_kwh, self.high_kwh = low_kwh, high_kwh = np.array(limits_kwh).swapaxes(0, 1)
+        self._power_kw = np.outer([battery.power_kw for battery in batteries], np.ones(low_kwh.shape[1] - 1))
+        self.charge_kw = cp.Variable(self._power_kw.shape, bounds=[0, self._power_kw])
+        self.discharge_kw = cp.Variable(self._power_kw.shape, bounds=[0, self._power_kw])
+        self.energy_kwh = cp.Variable(low_kwh.shape, bounds=[low_kwh, high_kwh])
 
     def constraints(self) -> list[cp.Constraint]:
         """e[t+1] = e[t] + (eta * c[t] - d[t] / eta) * dt, and c[t] + d[t] <= power."""
-        efficiency = self.battery.one_way_efficiency
-        inflow_kw = efficiency * self.charge_kw - self.discharge_kw / efficiency
+        efficiency = np.array([[battery.one_way_efficiency] for battery in self.batteries])
+        efficiency = np.broadcast_to(efficiency, self._power_kw.shape)
+        inflow_kw = cp.multiply(efficiency, self.charge_kw) - cp.multiply(1 / efficiency, self.discharge_kw)
         return [
-            self.energy_kwh[1:] == self.energy_kwh[:-1] + inflow_kw * self.step_hours,
-            self.charge_kw + self.discharge_kw <= self.battery.power_kw,
+            self.energy_kwh[:, 1:] == self.energy_kwh[:, :-1] + inflow_kw * self.step_hours,
+            self.charge_kw + self.discharge_kw <= self._power_kw,
         ]
 
+    def output_kw(self) -> cp.Expression:
+        output_kw: cp.Expression = cp.sum(self.discharge_kw - self.charge_kw, axis=0)
+        return output_kw
+
     def wear(self) -> cp.Expression:
-        wear: cp.Expression = self.battery.wear_per_kwh * self.step_hours * cp.sum(self.discharge_kw)
+        per_kwh = np.array([battery.wear_per_kwh for battery in self.batteries])
+        wear: cp.Expression = cp.sum(per_kwh * self.step_hours @ self.discharge_kw)
         return wear
 
 
@@ -60,11 +59,9 @@ def charge_limits(
     return low_kwh, high_kwh
 
 
-def operating_cost(rates: Rates, loads_kw: Floats, fleet: Sequence[Storage]) -> cp.Expression:
-    """The mean bill over the rows of `loads_kw`, which are equally likely, plus the batteries' wear."""
-    output_kw = cp.sum([storage.discharge_kw - storage.charge_kw for storage in fleet])
-    grid_kw = loads_kw.T - cp.outer(output_kw, np.ones(len(loads_kw)))
-    cost: cp.Expression = cp.mean(_bills(rates, grid_kw)) + cp.sum([storage.wear() for storage in fleet])
+def mean_bill(rates: Rates, loads_kw: Floats, output_kw: cp.Expression) -> cp.Expression:
+    """Over the rows of `loads_kw`, which are equally likely."""
+    cost: cp.Expression = cp.mean(_bills(rates, loads_kw.T - cp.outer(output_kw, np.ones(len(loads_kw)))))
     return cost
 
 

@@ -113,6 +113,14 @@ def calendar_days(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return times.tz_localize(None).normalize()
 
 
+def day_starts(times: pd.DatetimeIndex) -> pd.Series:
+    """For each moment, the first moment of its day."""
+    day, days = pd.factorize(calendar_days(times))
+    return pd.Series(
+        pd.DatetimeIndex([midnight(each.date(), times.tz) for each in days], tz=times.tz)[day], times
+    )
+
+
 def _add_months(day: date, months: int) -> date:
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return day.replace(year=year, month=month + 1)

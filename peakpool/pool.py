@@ -11,7 +11,7 @@ from peakpool.battery import Battery
 from peakpool.billing import Bill, itemise, usage_of
 from peakpool.errors import InputError, SolveError
 from peakpool.game import Game, all_coalitions, flagged, named
-from peakpool.model import Storage, charge_limits, operating_cost
+from peakpool.model import Storage, charge_limits, mean_bill
 from peakpool.rates import Rates, rates_at
 from peakpool.solver import minimise, modelling
 from peakpool.tariff import Tariff
@@ -72,14 +72,14 @@ class Pool:
     def schedule(self, coalition: Iterable[str] | None = None) -> Schedule:
         """The paper's Optimization 1 for one member, and Optimization 2 for several; by default, for all."""
         flags = flagged(self.members, self.members if coalition is None else coalition)
-        cost, fleet = self._optimise(flags, None)
-
-        def table(columns: dict[str, Floats]) -> pd.DataFrame:
-            return pd.DataFrame(columns, index=self._times, dtype=float)
-
-        charge_kw = table({member: np.asarray(unit.charge_kw.value) for member, unit in fleet.items()})
-        discharge_kw = table({member: np.asarray(unit.discharge_kw.value) for member, unit in fleet.items()})
-        soc_kwh = table({member: np.asarray(unit.energy_kwh.value)[1:] for member, unit in fleet.items()})
+        cost, storage = self._optimise(flags, None)
+        owners = [member for member in named(self.members, flags) if member in self._batteries]
+        charge_kw = discharge_kw = soc_kwh = pd.DataFrame(index=self._times, dtype=float)
+        if storage:
+            charge_kw, discharge_kw, soc_kwh = (
+                pd.DataFrame(np.asarray(rows.value).T, index=self._times, columns=owners)
+                for rows in (storage.charge_kw, storage.discharge_kw, storage.energy_kwh[:, 1:])
+            )
         grid_kw = (charge_kw - discharge_kw).sum(axis=1) + self._load_kw[flags].sum(axis=0)
         return Schedule(cost, grid_kw, charge_kw, discharge_kw, soc_kwh)
 
@@ -87,19 +87,21 @@ class Pool:
         """The least cost of every coalition, one after another."""
         return Game(self.members, least_costs(self, all_coalitions(len(self.members))))
 
-    def _optimise(self, coalition: Flags, time_limit_s: float | None) -> tuple[float, dict[str, Storage]]:
+    def _optimise(self, coalition: Flags, time_limit_s: float | None) -> tuple[float, Storage | None]:
         members = named(self.members, coalition)
-        batteries = {member: self._batteries[member] for member in members if member in self._batteries}
+        batteries = [self._batteries[member] for member in members if member in self._batteries]
         if not batteries:
-            return self._idle_cost(coalition), {}
+            return self._idle_cost(coalition), None
         load_kw = self._load_kw[coalition].sum(axis=0, keepdims=True)
         rates = self._rates.above(self._floors_kw(coalition))
+        limits_kwh = [
+            charge_limits(unit, unit.target_kwh, unit.target_kwh, len(self._times)) for unit in batteries
+        ]
         with modelling():
-            fleet = {member: self._storage(battery) for member, battery in batteries.items()}
-            cost = operating_cost(rates, load_kw, list(fleet.values()))
-            constraints = [row for storage in fleet.values() for row in storage.constraints()]
+            storage = Storage(batteries, limits_kwh, rates.step_hours)
+            cost = mean_bill(rates, load_kw, storage.output_kw()) + storage.wear()
             try:
-                return minimise(cost, constraints, time_limit_s, **DEVEX), fleet
+                return minimise(cost, storage.constraints(), time_limit_s, **DEVEX), storage
             except SolveError as error:
                 raise SolveError(f"The coalition {'+'.join(members)} has no cost: {error}") from None
 
@@ -110,10 +112,6 @@ class Pool:
     def _floors_kw(self, coalition: Flags) -> list[float]:
         """Each coalition is ratcheted on its own past, as if it had always been on its own."""
         return [float((past_kw @ coalition).max(initial=0)) for past_kw in self._ratchet_kw]
-
-    def _storage(self, battery: Battery) -> Storage:
-        limits_kwh = charge_limits(battery, battery.target_kwh, battery.target_kwh, len(self._times))
-        return Storage.within(battery, *limits_kwh, self._rates.step_hours)
 
 
 def least_costs(pool: Pool, coalitions: Flags, time_limit_s: float | None = None) -> Floats:

@@ -19,6 +19,7 @@ class PeakRate:
     price_per_kw: float
     averaging: sparse.csr_array
     floor_kw: float = 0.0  # billed whatever the import: shaving below it earns nothing
+    days: float = 1.0  # for a plan: on how many days this peak must be shaved to save the price once
 
     @property
     def applies(self) -> Flags:

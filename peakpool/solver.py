@@ -6,7 +6,7 @@ from contextlib import contextmanager
 
 import cvxpy as cp
 
-from peakpool.errors import SolveError
+from peakpool.errors import InfeasibleError, SolveError
 
 _cvxpy_turn = threading.RLock()
 
@@ -38,6 +38,7 @@ def minimise(
         _cvxpy_turn.acquire()
     status = result["model_status"].removeprefix("k")
     if status != "Optimal":
-        raise SolveError(f"HiGHS ended with the status {status}, not Optimal, so its result was not used.")
+        error = InfeasibleError if "Infeasible" in status else SolveError
+        raise error(f"HiGHS ended with the status {status}, not Optimal, so its result was not used.")
     problem.unpack_results(result, chain, inverse)
     return float(problem.value)

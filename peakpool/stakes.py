@@ -9,50 +9,88 @@ import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.billing import Usage, usage_of
-from peakpool.demand import DemandTerm, demand_terms, highest, months_remembered
-from peakpool.periods import DAY, Period
+from peakpool.demand import DemandTerm, demand_terms, highest, months_remembered, ratchet_reach
+from peakpool.errors import listing
+from peakpool.fleet import Fleet
+from peakpool.gaps import ratchet_warnings
+from peakpool.known import Known
+from peakpool.outlook import Outlook
+from peakpool.periods import Period, calendar_days
 from peakpool.rates import PeakRate, Rates, rates_at
 from peakpool.tariff import Tariff
 from peakpool.terms import Terms
+from peakpool.to_come import to_come
 from peakpool.windows import Clock
 
 YEAR = 12
 
 
+@dataclass(frozen=True)
+class Peaks:
+    """By demand charge, the levels below which shaving earns nothing."""
+
+    so_far_kw: dict[str, float]
+    ratchet_floor_kw: dict[str, float]
+    to_come_kw: dict[str, float]
+
+
 @dataclass(frozen=True, eq=False)
 class Stakes:
-    """The rates to plan with, and by demand charge the two levels below which shaving earns nothing now."""
+    """The rates for the intervals that are still to be planned."""
 
     rates: Rates
-    peak_so_far_kw: dict[str, float]
-    ratchet_floor_kw: dict[str, float]
+    peaks: Peaks
+    warnings: list[str]
 
 
 def history_needed(tariff: Tariff, day: date) -> Period:
-    """The days before this one whose metered import bears on it. There may be none."""
+    """The days, up to this one, whose metered import bears on it."""
     months = months_remembered(tariff)
     billing = Period.billing(day, tariff.billing_day)
-    return Period(billing.shifted(-max(months, YEAR) if months else 0).first, day - DAY)
+    return Period(billing.shifted(-max(months, YEAR) if months else 0).first, day)
 
 
-def stakes_of(tariff: Tariff, times: pd.DatetimeIndex, metered_kw: pd.Series, load_kw: Floats) -> Stakes:
-    """`metered_kw` is the pool's import on earlier days, NaN where unknown. `load_kw` is a forecast."""
-    terms = Terms(tariff, times)
-    earlier = history_needed(tariff, terms.priced.first).intervals(times.tz, terms.clock.minutes)
-    past = Clock(earlier, terms.clock.minutes, tariff.holidays)
-    past_kw = metered_kw.reindex(earlier).to_numpy(dtype=float)
+def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> Stakes:
+    ahead = outlook.times >= known.as_of
+    terms = Terms(tariff, outlook.times[ahead], known.minutes)
+    earlier = history_needed(tariff, terms.priced.first).intervals(outlook.times.tz, known.minutes)
+    past, net_kw = Clock(earlier, known.minutes, tariff.holidays), known.net_kw.reindex(earlier)
+    # A missing reading counts as zero, but an exporter's as its lowest, so that it fakes no peak.
+    at_least_kw = net_kw.fillna(net_kw.min().clip(upper=0)).sum(axis=1).where(net_kw.notna().any(axis=1))
+    past_kw = at_least_kw.to_numpy(dtype=float)
     this_period_kw = _during(terms.billing, past, past_kw)
 
     so_far_kw = {term.name: highest(term.averaging(past), this_period_kw) for term in terms.demand}
     ratchet_kw = {term.name: _ratchet_floor(term, past, past_kw) for term in terms.demand}
-    floors_kw = [max(so_far_kw[term.name], ratchet_kw[term.name]) for term in terms.demand]
-    usage = _projected(terms, np.nan_to_num(load_kw), this_period_kw, floors_kw)
+    coming = dict(zip(so_far_kw, to_come(terms, outlook, fleet), strict=True))
+    floors_kw = [max(so_far_kw[name], ratchet_kw[name], coming[name].floor_kw) for name in coming]
+    usage = _projected(terms, np.nan_to_num(outlook.expected_kw[ahead]), this_period_kw, floors_kw)
     rates = rates_at(terms, usage).above(floors_kw)
+    peaks = rates.peaks + _dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
+    days = [later.days for later in coming.values()]
+    days += [max(days, default=1)] * (len(peaks) - len(days))
     return Stakes(
-        replace(rates, peaks=rates.peaks + _dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)),
-        so_far_kw,
-        {term.name: ratchet_kw[term.name] for term in terms.demand if term.share},
+        replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True))),
+        Peaks(
+            so_far_kw,
+            {term.name: ratchet_kw[term.name] for term in terms.demand if term.share},
+            {name: later.floor_kw for name, later in coming.items()},
+        ),
+        _doubts(terms, known, net_kw),
     )
+
+
+def _doubts(terms: Terms, known: Known, net_kw: pd.DataFrame) -> list[str]:
+    days = calendar_days(pd.DatetimeIndex(net_kw.index))
+    warnings = ratchet_warnings(net_kw[ratchet_reach(terms.tariff, terms.billing).holds(days)], known.minutes)
+    ended = net_kw.index <= known.as_of - pd.Timedelta(minutes=known.minutes)
+    incomplete = terms.billing.holds(days) & ended & net_kw.isna().any(axis=1)
+    if terms.demand and incomplete.sum() * known.minutes > 60:
+        warnings.append(
+            f"The peak so far may be too low: {incomplete.sum():,} intervals since {terms.billing.first} "
+            f"lack a reading from {listing(list(net_kw.columns[net_kw[incomplete].isna().any()]))}."
+        )
+    return warnings
 
 
 def _projected(terms: Terms, load_kw: Floats, this_period_kw: Floats, floors_kw: list[float]) -> Usage:

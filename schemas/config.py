@@ -14,6 +14,7 @@ from peakpool import Battery, InputError
 from peakpool.periods import Period
 from peakpool.tariff import WHOLE_MINUTES
 from schemas.section import Section
+from schemas.tables import LARGEST_READING
 from schemas.tariff_config import TariffConfig
 
 
@@ -68,6 +69,14 @@ def _divides_an_hour(minutes: int) -> int:
     return minutes
 
 
+def _a_limit(power_kw: float) -> float:
+    if not 0 < power_kw <= LARGEST_READING:
+        raise InputError(
+            f"{power_kw:g} is impossible. Give the most that may be imported in kW, or leave it out."
+        )
+    return power_kw
+
+
 Zone = Annotated[str, AfterValidator(known_zone)]
 CurrencyCode = Annotated[str, AfterValidator(_known_currency)]
 
@@ -79,6 +88,7 @@ class TariffOnlyConfig(Section):
     timezone: Zone | None = None
     currency: CurrencyCode | None = None
     interval_minutes: Annotated[int, AfterValidator(_divides_an_hour)] = 15
+    connection_limit_kw: Annotated[float, AfterValidator(_a_limit)] | None = None
     tariff: TariffConfig
     members: list[MemberConfig] = Field(default_factory=list)
 

@@ -31,13 +31,7 @@ SECTIONS: dict[str, type[Section]] = {
 }
 
 # These are no slips of the pen, so the nearest known key would be bad advice.
-UNSUPPORTED = {
-    "connection_limit_kw",
-    "members.joined",
-    "members.left",
-    "members.meter",
-    "members.multiplier",
-}
+UNSUPPORTED = {"members.joined", "members.left", "members.meter", "members.multiplier"}
 
 EXPECTED = {
     "float_type": "a number, without quotes",

@@ -22,6 +22,18 @@ class Rejection(Report):
     reason: str
 
 
+class ForecastError(Report):
+    """Of the operator's forecast for a member or, with no member, of the plans' forecast for the pool."""
+
+    member: str | None
+    first_day: date
+    last_day: date
+    mean_load_kw: float
+    mean_error_kw: float
+    bias_kw: float
+    inside_band: float | None
+
+
 class IngestReport(Report):
     files: int
     new_readings: int
@@ -29,6 +41,7 @@ class IngestReport(Report):
     new_forecasts: int
     revised_forecasts: int
     rejected: list[Rejection]
+    forecast_errors: list[ForecastError] = []
     warnings: list[str]
 
     @property
@@ -40,14 +53,50 @@ class IngestReport(Report):
 class DispatchReport(Report):
     date: date
     as_of: AwareDatetime
+    begins: AwareDatetime
     file: str
+    picture: str
     status: Literal["optimal", "fallback"]
     expected_peak_kw: float | None
     expected_idle_peak_kw: float | None
     peak_so_far_kw: dict[str, float]
     ratchet_floor_kw: dict[str, float]
+    peak_to_come_kw: dict[str, float]
     start_kwh: dict[str, float]
+    forecast_errors: list[ForecastError]
     warnings: list[str]
+
+
+class BacktestTotals(Report):
+    """Each is by run: idle, hindsight, schedule and guarded, as far as it applies."""
+
+    cost: dict[str, Money]
+    captured: dict[str, float | None]
+    peak_kw: dict[str, float]
+    cycles: dict[str, dict[str, float]]
+
+
+class BacktestPeriod(BacktestTotals):
+    period: str
+
+
+class BacktestReport(BacktestTotals):
+    first_day: date
+    last_day: date
+    currency: str
+    periods: list[BacktestPeriod]
+    forecast_errors: list[ForecastError]
+    note: str
+    folder: str
+    warnings: list[str]
+
+
+class StatusReport(Report):
+    as_of: AwareDatetime
+    last_plan: date | None
+    first_unplanned: date
+    readings_until: AwareDatetime | None
+    problems: list[str]
 
 
 class LineReport(Report):

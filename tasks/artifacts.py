@@ -6,9 +6,18 @@ from dataclasses import replace
 import pandas as pd
 from prefect.artifacts import create_markdown_artifact, create_table_artifact
 
-from schemas.results import DispatchReport, IngestReport, PeriodReport, SettleReport
+from schemas.results import (
+    BacktestReport,
+    DispatchReport,
+    ForecastError,
+    IngestReport,
+    PeriodReport,
+    SettleReport,
+)
 from tasks.folder import PoolFolder
 from tasks.reports import summary
+from tasks.reports.backtest import of_backtest
+from tasks.reports.charts import data_uri
 
 
 def show_ingest(pool: PoolFolder, report: IngestReport) -> None:
@@ -16,14 +25,28 @@ def show_ingest(pool: PoolFolder, report: IngestReport) -> None:
         _show(pool, "ingest", replace(summary.of_ingest(report), warnings=report.cautions))
 
 
-def show_plan(pool: PoolFolder, report: DispatchReport, setpoints: pd.DataFrame) -> None:
-    _show(pool, "plan", summary.of_plan(report))
-    rows = setpoints.astype(object).where(setpoints.notna(), None).to_dict("records")
+def show_plan(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, picture: str) -> None:
+    _show(pool, "plan", summary.of_plan(report), f"\n\n![The plan]({data_uri(picture)})")
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
     create_table_artifact(
-        [{str(column): value for column, value in row.items()} for row in rows],
+        [
+            {"timestamp": start.isoformat()} | {str(column): value for column, value in row.items()}
+            for start, row in zip(table.index, rows, strict=True)
+        ],
         key=_key(pool, "setpoints"),
         description=f"Setpoints for {report.date}",
     )
+
+
+def show_forecast_errors(pool: PoolFolder, errors: list[ForecastError]) -> None:
+    if errors:
+        _show(
+            pool, "forecast-error", summary.Summary("Forecast error", summary.forecast_sentences(errors), [])
+        )
+
+
+def show_backtest(pool: PoolFolder, report: BacktestReport) -> None:
+    _show(pool, "backtest", of_backtest(report))
 
 
 def show_split(pool: PoolFolder, report: PeriodReport) -> None:
@@ -42,8 +65,10 @@ def markdown(content: summary.Summary) -> str:
     return "\n\n".join(blocks)
 
 
-def _show(pool: PoolFolder, topic: str, content: summary.Summary) -> None:
-    create_markdown_artifact(markdown(content), key=_key(pool, topic), description=_text(content.title))
+def _show(pool: PoolFolder, topic: str, content: summary.Summary, closing: str = "") -> None:
+    create_markdown_artifact(
+        markdown(content) + closing, key=_key(pool, topic), description=_text(content.title)
+    )
 
 
 def _key(pool: PoolFolder, topic: str) -> str:

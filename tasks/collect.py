@@ -8,11 +8,11 @@ import pandas as pd
 
 from peakpool.demand import ratchet_reach
 from peakpool.errors import InputError, listing
+from peakpool.gaps import gaps_in, ratchet_warnings
 from peakpool.periods import Period
 from schemas.config import PoolConfig
 from schemas.results import IngestReport
 from tasks.folder import PoolFolder
-from tasks.inputs.gaps import gaps_in, ratchet_warnings
 from tasks.priced_days import priced_import
 from tasks.step import step
 from tasks.store import series
@@ -50,10 +50,7 @@ def collect_readings(
 ) -> Collected:
     config = pool.config
     with open_store(pool.store) as store:
-        try:
-            asked, priced, net_kw = priced_import(store, config, asked)
-        except InputError as error:
-            raise InputError("\n".join([str(error), *intake.cautions])) from None
+        asked, priced, net_kw = priced_import(store, config, asked, intake.cautions)
         times = pd.DatetimeIndex(net_kw.index)
         battery_kw = series.readings(store, config, "battery_kw", times)
         reach = ratchet_reach(pool.tariff, Period.billing(priced.first, config.billing_day))

@@ -5,14 +5,14 @@ from pathlib import Path
 
 import pandas as pd
 
-from peakpool.dispatch import plan_day
+from peakpool.backtest import replay_days
+from peakpool.battery import replay
 from peakpool.errors import InputError
-from peakpool.forecast import outlook
+from peakpool.known import Record
 from peakpool.periods import DAY, Period
-from peakpool.stakes import stakes_of
 from peakpool.synthetic import generated_loads
 from schemas.results import DemoReport, DispatchReport, SettleReport
-from tasks.files import write_atomically
+from tasks.files import timed_csv, write_atomically
 from tasks.folder import CONFIG, INBOX, PoolFolder, open_pool
 from tasks.reports.summary import saving
 from tasks.scaffold import init_pool, template
@@ -31,9 +31,9 @@ def write_demo_pool(folder: Path) -> None:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} holds something other than the unedited demo. Choose a new folder.")
         init_pool(folder, template("demo"))
-    readings = _readings(open_pool(folder))
-    readings.index = pd.Index([start.isoformat() for start in readings.index], name="timestamp")
-    write_atomically(folder / INBOX / "generated-readings.csv", readings.round(3).to_csv(lineterminator="\n"))
+    write_atomically(
+        folder / INBOX / "generated-readings.csv", timed_csv(_readings(open_pool(folder)).round(3))
+    )
 
 
 def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport) -> DemoReport:
@@ -44,21 +44,18 @@ def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport
 
 def _readings(pool: PoolFolder) -> pd.DataFrame:
     """What the meters would show. Each day's plan sees only the days before it."""
-    config, batteries = pool.config, pool.config.batteries
-    load_kw = generated_loads(config.intervals(METERED), SEED)
-    battery_kw = pd.DataFrame(0.0, index=load_kw.index, columns=list(batteries))
-    soc_kwh = battery_kw + [battery.target_kwh for battery in batteries.values()]
-    charge_kwh = {member: battery.target_kwh for member, battery in batteries.items()}
-    for day in OPERATED.dates():
-        times = config.intervals(Period(day, day))
-        loads_kw = outlook(times, load_kw.iloc[:0], load_kw[load_kw.index < times[0]]).loads_kw
-        stakes = stakes_of(
-            pool.tariff, times, load_kw.sum(axis=1) - battery_kw.sum(axis=1), loads_kw.mean(axis=0)
-        )
-        plan = plan_day(stakes.rates, loads_kw, batteries, charge_kwh)
-        battery_kw.loc[times] = pd.DataFrame(plan.battery_kw, index=times)
-        soc_kwh.loc[times] = pd.DataFrame(plan.soc_kwh, index=times)
-        charge_kwh = {member: float(path_kwh[-1]) for member, path_kwh in plan.soc_kwh.items()}
+    load_kw = generated_loads(pool.config.intervals(METERED), SEED)
+    replayed = replay_days(pool.site, Record.of_load(load_kw), OPERATED, guarded=False)
+    battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
+    soc_kwh = pd.DataFrame(
+        {
+            member: replay(
+                battery, battery.target_kwh, battery_kw[member].to_numpy(), replayed.plans[0].step_hours
+            ).clip(0)
+            for member, battery in pool.config.batteries.items()
+        },
+        load_kw.index,
+    )
     net_kw = load_kw.sub(battery_kw, fill_value=0.0)
     return pd.concat(
         [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")],

@@ -9,6 +9,8 @@ from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path
 
+import pandas as pd
+
 from peakpool.errors import InputError
 
 Cell = str | float | Decimal | None
@@ -61,6 +63,12 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     writer.writerow(header)
     writer.writerows([_inert(cell) for cell in row] for row in rows)
     return text.getvalue()
+
+
+def timed_csv(table: pd.DataFrame) -> str:
+    """A table of numbers, with its index as a first column of local stamps."""
+    stamped = table.set_axis([start.isoformat() for start in table.index])
+    return stamped.to_csv(index_label="timestamp", lineterminator="\n")
 
 
 def _inert(cell: Cell) -> Cell:

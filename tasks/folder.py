@@ -6,9 +6,11 @@ from pathlib import Path
 
 from peakpool import Tariff
 from peakpool.errors import InputError, located
+from peakpool.planner import Site
 from peakpool.terms import check_whole_year
 from schemas.config import PoolConfig
 from schemas.config_errors import C, parse_config
+from schemas.settings import read_settings
 from tasks.files import as_unicode, decode, read_bytes
 from tasks.inputs.tariff_file import load_tariff
 
@@ -32,6 +34,11 @@ class PoolFolder:
     @property
     def out(self) -> Path:
         return self.root / "out"
+
+    @property
+    def site(self) -> Site:
+        limits = self.config.connection_limit_kw, read_settings().solver_time_limit_seconds
+        return Site(self.tariff, self.config.batteries, *limits)
 
 
 def open_pool(root: Path) -> PoolFolder:

@@ -6,31 +6,33 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.dispatch import idle_plan, plan_day
+from peakpool.forecast import forecast
+from peakpool.known import Known
+from peakpool.outlook import Outlook
 from peakpool.plan import DECIMALS, Plan, check_plan
-from peakpool.stakes import Stakes
-from schemas.results import DispatchReport
-from schemas.settings import read_settings
+from peakpool.planner import plan_day
+from schemas.results import DispatchReport, ForecastError
+from tasks.alerts import alert_fallback
 from tasks.artifacts import show_plan
-from tasks.files import write_atomically
-from tasks.folder import FORECASTS, INBOX, PoolFolder
-from tasks.outlook import Known
+from tasks.files import timed_csv, write_atomically
+from tasks.folder import PoolFolder
+from tasks.gather import Charges
+from tasks.reports.plan_chart import plan_chart
 from tasks.requests import PlanRequest
 from tasks.step import step
 from tasks.store.connection import open_store, transaction
-from tasks.store.plans import add_plan
+from tasks.store.plans import add_plan, rows_before
+
+
+@step("forecast the load")
+def forecast_load(pool: PoolFolder, request: PlanRequest, known: Known, exact: bool) -> Outlook:
+    return forecast(known, request.day, pool.tariff.holidays, exact)
 
 
 @step("plan the day")
-def make_plan(
-    pool: PoolFolder, loads_kw: Known[Floats], stakes: Known[Stakes], start_kwh: Known[dict[str, float]]
-) -> Plan:
-    inputs = stakes.value.rates, loads_kw.value, pool.config.batteries, start_kwh.value
-    if np.isnan(loads_kw.value).all():
-        reason = f"Nothing is known of the load: put readings in {INBOX}/ or a forecast in {FORECASTS}/."
-        return idle_plan(*inputs, reason)
-    plan = plan_day(*inputs, read_settings().solver_time_limit_seconds)
-    return replace(plan, warnings=plan.warnings + start_kwh.warnings + loads_kw.warnings + stakes.warnings)
+def make_plan(pool: PoolFolder, known: Known, outlook: Outlook, charges: Charges) -> Plan:
+    plan = plan_day(pool.site, known, outlook, charges.start_kwh)
+    return replace(plan, warnings=plan.warnings + charges.warnings)
 
 
 @step("check the plan")
@@ -41,35 +43,39 @@ def checked(pool: PoolFolder, plan: Plan) -> Plan:
 
 @step("publish the plan")
 def publish_plan(
-    pool: PoolFolder, request: PlanRequest, plan: Plan, stakes: Stakes, warnings: list[str]
+    pool: PoolFolder, request: PlanRequest, plan: Plan, errors: list[ForecastError], warnings: list[str]
 ) -> DispatchReport:
     path = pool.out / "dispatch" / f"{request.day}.csv"
     report = DispatchReport(
         date=request.day,
         as_of=request.as_of.to_pydatetime(),
+        begins=request.begins.to_pydatetime(),
         file=str(path),
+        picture=str(path.with_suffix(".svg")),
         status=plan.status,
         expected_peak_kw=_peak(plan.grid_kw),
-        expected_idle_peak_kw=_peak(plan.grid_kw + sum(plan.battery_kw.values())),
-        peak_so_far_kw=_rounded(stakes.peak_so_far_kw),
-        ratchet_floor_kw=_rounded(stakes.ratchet_floor_kw),
+        expected_idle_peak_kw=_peak(plan.load_kw),
+        peak_so_far_kw=_rounded(plan.peaks.so_far_kw),
+        ratchet_floor_kw=_rounded(plan.peaks.ratchet_floor_kw),
+        peak_to_come_kw=_rounded(plan.peaks.to_come_kw),
         start_kwh=_rounded(plan.start_kwh),
+        forecast_errors=errors,
         warnings=plan.warnings + warnings,
     )
-    table = _table(request.times, plan)
+    table = pd.DataFrame(plan.columns(), plan.times)
     # Later plans assume that this one was followed, so it is stored only if its file was written.
     with open_store(pool.store) as store, transaction(store):
-        add_plan(store, request.times, plan, report)
-        write_atomically(path, table.to_csv(index=False, lineterminator="\n"))
-    show_plan(pool, report, table)
+        # A controller may still be in the interval before a re-plan's first.
+        if len(earlier := rows_before(store, request.day, request.begins, request.as_of)):
+            table = pd.concat([earlier.reindex(columns=table.columns), table])
+        add_plan(store, plan, report)
+        write_atomically(path, timed_csv(table))
+    if plan.status == "fallback":
+        alert_fallback(pool, report)
+    picture = plan_chart(pool, report, table)
+    write_atomically(path.with_suffix(".svg"), picture)
+    show_plan(pool, report, table, picture)
     return report
-
-
-def _table(times: pd.DatetimeIndex, plan: Plan) -> pd.DataFrame:
-    columns: dict[str, object] = {"timestamp": [start.isoformat() for start in times]}
-    for member, battery_kw in plan.battery_kw.items():
-        columns |= {f"{member}.battery_kw": battery_kw, f"{member}.soc_kwh": plan.soc_kwh[member]}
-    return pd.DataFrame(columns | {"grid_kw": plan.grid_kw, "peak_cap_kw": plan.peak_cap_kw})
 
 
 def _peak(grid_kw: Floats) -> float | None:

@@ -3,18 +3,28 @@
 import pandas as pd
 
 from peakpool.errors import InputError
+from peakpool.gaps import gaps_in
 from peakpool.periods import DAY, Period
 from schemas.config import PoolConfig
 from tasks.folder import INBOX
-from tasks.inputs.gaps import gaps_in
 from tasks.store import series
 from tasks.store.connection import Store
 
 
 def priced_import(
-    store: Store, config: PoolConfig, asked: Period | None
+    store: Store, config: PoolConfig, asked: Period | None, cautions: list[str]
 ) -> tuple[Period, Period, pd.DataFrame]:
-    """The period meant, the days of it that can be priced, and a reading for every interval of those."""
+    """The period meant, the days of it that can be priced, and a reading for every interval of those.
+
+    A refusal carries the ingest's `cautions`, as a rejected file may be why readings are missing.
+    """
+    try:
+        return _priced(store, config, asked)
+    except InputError as error:
+        raise InputError("\n".join([str(error), *cautions])) from None
+
+
+def _priced(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period, pd.DataFrame]:
     span = series.metered_span(store, config, pd.Timestamp.now("UTC"))
     if span is None:
         period = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
@@ -23,7 +33,7 @@ def priced_import(
     label = asked.label(config.billing_day)
     covered = f"The readings in the store run from {span[0]:%F %R} to {span[1]:%F %R}."
     start, end = asked.bounds(config.timezone)
-    remedy = f"Put the meter files in {INBOX}/, or choose another --period."
+    remedy = f"Put the meter files in {INBOX}/, or choose other days."
     if span[1] <= start or end <= span[0]:
         raise InputError(f"There are no readings for {label}. {covered} {remedy}")
     priced = Period(asked.first, min(asked.last, span[1].date() - DAY))
@@ -35,7 +45,7 @@ def priced_import(
     if gaps := gaps_in(net_kw, config.interval_minutes):
         raise InputError(
             f"Readings are missing in {label}, and any of them could be the peak: {gaps}. Put them in "
-            f"{INBOX}/, or give --period a range of complete days, as FIRST..LAST. "
+            f"{INBOX}/, or choose a range of complete days (a period can be FIRST..LAST). "
             "A member with only a battery needs its meter's readings too."
         )
     return asked, priced, net_kw

@@ -9,6 +9,8 @@ from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
+STEP_PERCENT = 5  # each update is a call to the server
+
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
@@ -20,7 +22,9 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
         row = bar.add_task(description, total=total)
 
         def advance(finished: int) -> None:
+            before = bar.tasks[row].percentage
             bar.advance(row, finished)
-            update_progress_artifact(artifact, round(bar.tasks[row].percentage, 1))
+            if (percent := bar.tasks[row].percentage) // STEP_PERCENT > before // STEP_PERCENT:
+                update_progress_artifact(artifact, round(percent, 1))
 
         yield advance

@@ -6,7 +6,7 @@ from datetime import date, datetime
 import pandas as pd
 
 from peakpool.errors import InputError
-from peakpool.periods import DAY, YEARS, Period, midnight
+from peakpool.periods import DAY, YEARS, Period
 from schemas.config import PoolConfig
 from schemas.settings import read_settings
 from schemas.tables import LARGEST_COST
@@ -16,23 +16,37 @@ from schemas.tables import LARGEST_COST
 class PlanRequest:
     day: date
     as_of: pd.Timestamp
-    times: pd.DatetimeIndex
+    begins: pd.Timestamp  # the first interval that has not begun by then
+
+
+def now(config: PoolConfig, as_of: datetime | None = None) -> pd.Timestamp:
+    """On the pool's clock: the time given, or else the present."""
+    if as_of is None:
+        return pd.Timestamp.now("UTC").floor("s").tz_convert(config.timezone)
+    _check_years("--as-of", as_of)
+    return _local(as_of, config.timezone)
 
 
 def plan_request(config: PoolConfig, day: date | None, as_of: datetime | None) -> PlanRequest:
     """By default tomorrow, as known now, or at the day's start if that is earlier."""
-    now = pd.Timestamp.now("UTC").floor("s").tz_convert(config.timezone)
-    day = day or now.date() + DAY
-    if day.year not in YEARS or (as_of and as_of.year not in YEARS):
-        raise InputError(f"--date and --as-of must lie within {YEARS[0]} to {YEARS[-1]}. Check the year.")
-    start = midnight(day, config.timezone)
-    known_at = min(now, start) if as_of is None else _local(as_of, config.timezone)
-    if known_at > start:
+    day = day or now(config).date() + DAY
+    _check_years("--date", day)
+    times = config.intervals(Period(day, day))
+    known_at = now(config, as_of) if as_of else min(now(config), times[0])
+    if known_at > times[-1]:
         raise InputError(
-            f"--as-of {known_at.isoformat()} is after the start of {day}, and a plan covers a whole day. "
-            f"Give {start.isoformat()} or earlier."
+            f"--as-of {known_at.isoformat()} leaves nothing of {day} to plan. "
+            f"Give {times[-1].isoformat()} or earlier, or a later --date."
         )
-    return PlanRequest(day, known_at, config.intervals(Period(day, day)))
+    return PlanRequest(day, known_at, times[times >= known_at][0])
+
+
+def backtest_request(first_day: date, last_day: date) -> Period:
+    _check_years("--from", first_day)
+    _check_years("--to", last_day)
+    if last_day < first_day:
+        raise InputError(f"--to {last_day} is before --from {first_day}. Put the earlier day in --from.")
+    return Period(first_day, last_day)
 
 
 def period_request(config: PoolConfig, text: str | None, invoice_total: float | None = None) -> Period | None:
@@ -53,6 +67,11 @@ def period_request(config: PoolConfig, text: str | None, invoice_total: float | 
             f"--invoice-total is one invoice, but {text} spans several billing periods. Settle one at a time."
         )
     return period
+
+
+def _check_years(option: str, moment: date) -> None:
+    if moment.year not in YEARS:
+        raise InputError(f"{option} must lie within {YEARS[0]} to {YEARS[-1]}. Check the year.")
 
 
 def _local(moment: datetime, timezone: str) -> pd.Timestamp:

@@ -5,7 +5,11 @@ import pandas as pd
 
 from peakpool import Battery, DemandCharge, EnergyPrice, Game, Tariff
 from peakpool.billing import usage_of
+from peakpool.forecast import forecast
+from peakpool.known import Known, Record
 from peakpool.periods import Period
+from peakpool.plan import check_plan
+from peakpool.planner import Site, plan_day
 from peakpool.rates import rates_at
 from peakpool.terms import Terms
 
@@ -36,3 +40,24 @@ def load(times, base_kw, hours=None):
 
 def game(costs):
     return Game.from_costs({tuple(names.split("+")): cost for names, cost in costs.items()})
+
+
+def known(as_of, net_kw=None, forecast_kw=None, minutes=15):
+    """Readings and forecasts are Series by member. Every member of either is in the pool."""
+    as_of = pd.Timestamp(as_of, tz=ZONE) if isinstance(as_of, str) else as_of
+    net_kw, forecast_kw = (
+        pd.DataFrame(table or None, index=None if table else days()[:0], dtype=float)
+        for table in (net_kw, forecast_kw)
+    )
+    net_kw = net_kw.reindex(columns=net_kw.columns.union(forecast_kw.columns))
+    return Known(Record(minutes, net_kw, net_kw.iloc[:, :0], forecast_kw, forecast_kw.iloc[:, :0]), as_of)
+
+
+def plan_for(seen, day=None, batteries=None, start_kwh=50, prices=None, exact=False, **site):
+    """A checked plan for the day that `seen` is at. By default the member a has a lossless battery."""
+    batteries, prices = {"a": LOSSLESS} if batteries is None else batteries, prices or tariff()
+    outlook = forecast(seen, day or seen.as_of.date(), prices.holidays, exact)
+    start_kwh = start_kwh if isinstance(start_kwh, dict) else dict.fromkeys(batteries, start_kwh)
+    plan = plan_day(Site(prices, batteries, **site), seen, outlook, start_kwh)
+    check_plan(plan, batteries)
+    return plan

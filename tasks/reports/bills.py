@@ -8,12 +8,12 @@ import pandas as pd
 from peakpool import Bill, BillLine, InputError, bill
 from peakpool.demand import ratchet_reach
 from peakpool.errors import located
+from peakpool.gaps import gaps_in, ratchet_warnings
 from peakpool.money import to_money
 from peakpool.periods import Period, calendar_days
 from peakpool.terms import check_whole_year
 from schemas.config import known_zone
 from schemas.results import BillReport, LineReport, PeriodBill
-from tasks.inputs.gaps import gaps_in, ratchet_warnings
 from tasks.inputs.meter_file import read_meters
 from tasks.inputs.tariff_source import TariffSource
 

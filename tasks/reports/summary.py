@@ -1,9 +1,20 @@
 """Results in words and one table. The terminal and the Prefect UI show the same."""
 
 from dataclasses import dataclass, field
+from datetime import time
 from decimal import Decimal
 
-from schemas.results import DemoReport, DispatchReport, IngestReport, PeriodReport, SettleReport, SplitReport
+from peakpool.errors import listing
+from schemas.results import (
+    DemoReport,
+    DispatchReport,
+    ForecastError,
+    IngestReport,
+    PeriodReport,
+    SettleReport,
+    SplitReport,
+    StatusReport,
+)
 
 OTHER_LINES = {
     "battery_result": "the batteries' own result",
@@ -36,26 +47,66 @@ def of_ingest(report: IngestReport) -> Summary:
     title = f"Files: {report.files:,} ingested{rejected}"
     if not report.files and not rejected:
         return Summary("Nothing new in the inbox", [], report.warnings)
-    return Summary(title, sentences, report.warnings)
+    return Summary(title, sentences + forecast_sentences(report.forecast_errors), report.warnings)
 
 
 def of_plan(report: DispatchReport) -> Summary:
     sentences = []
     if report.expected_peak_kw is not None:
         sentences.append(
-            f"Expected peak of the day: {report.expected_peak_kw:,.1f} kW "
+            f"Expected peak: {report.expected_peak_kw:,.1f} kW "
             f"({report.expected_idle_peak_kw:,.1f} kW with the batteries idle)."
         )
     for what, by_charge in {
-        "Peak so far": report.peak_so_far_kw,
-        "Ratchet floor": report.ratchet_floor_kw,
+        "Peak so far, which this period bills anyway": report.peak_so_far_kw,
+        "Ratchet floor, which this period bills anyway": report.ratchet_floor_kw,
+        "Peak that the period's later days should reach at least": report.peak_to_come_kw,
     }.items():
         if levels := ", ".join(f"{kw:,.1f} kW ({name})" for name, kw in by_charge.items() if kw):
-            sentences.append(f"{what}, which this period bills anyway: {levels}.")
+            sentences.append(f"{what}: {levels}.")
     if report.start_kwh:
-        charges = ", ".join(f"{member} {kwh:,.1f} kWh" for member, kwh in report.start_kwh.items())
+        charges = listing([f"{member} {kwh:,.1f} kWh" for member, kwh in report.start_kwh.items()], most=12)
         sentences.append(f"Charge at the start: {charges}.")
-    return Summary(f"Plan for {report.date}: {report.status}", sentences, report.warnings)
+    rest = (
+        f", from {report.begins:%R}"
+        if report.as_of.date() == report.date and report.as_of.time() > time.min
+        else ""
+    )
+    sentences += forecast_sentences(report.forecast_errors)
+    return Summary(f"Plan for {report.date}{rest}: {report.status}", sentences, report.warnings)
+
+
+def forecast_sentences(errors: list[ForecastError]) -> list[str]:
+    """The pool's error, and those of the members that are furthest off."""
+    sentences = []
+    for error in sorted(errors, key=lambda error: (error.member is not None, -error.mean_error_kw))[:6]:
+        subject = f"The forecast supplied for {error.member}" if error.member else "The plans' forecast"
+        band = (
+            f" The load was inside its 90% band {error.inside_band:.0%} of the time."
+            if error.inside_band is not None
+            else ""
+        )
+        sentences.append(
+            f"{subject} was off by {error.mean_error_kw:,.1f} kW on average, at a mean load of "
+            f"{error.mean_load_kw:,.1f} kW (bias {error.bias_kw:+z,.1f} kW, "
+            f"{error.first_day} to {error.last_day}).{band}"
+        )
+    return sentences
+
+
+def of_status(report: StatusReport) -> Summary:
+    sentences = [
+        f"{report.first_unplanned} has no plan. "
+        + (f"The last plan is for {report.last_plan}." if report.last_plan else "No day has been planned."),
+        f"The readings end at {report.readings_until:%F %R}."
+        if report.readings_until
+        else "There are no readings.",
+    ]
+    return Summary(
+        "The pool needs attention" if report.problems else "Nothing needs attention",
+        report.problems + sentences,
+        [],
+    )
 
 
 def of_split(report: SplitReport) -> Summary:

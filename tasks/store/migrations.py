@@ -56,14 +56,19 @@ CREATE TABLE plan_grid (
     plan_id INTEGER NOT NULL,
     start TIMESTAMPTZ NOT NULL,
     grid_kw DOUBLE,
-    peak_cap_kw DOUBLE
+    peak_cap_kw DOUBLE,
+    load_kw DOUBLE,  -- with its band, the forecast that was issued at the plan's as_of
+    load_low_kw DOUBLE,
+    load_high_kw DOUBLE,
+    persistence DOUBLE NOT NULL
 );
 CREATE TABLE plan_setpoints (
     plan_id INTEGER NOT NULL,
     member VARCHAR NOT NULL,
     start TIMESTAMPTZ NOT NULL,
     battery_kw DOUBLE NOT NULL,
-    soc_kwh DOUBLE NOT NULL
+    soc_kwh DOUBLE NOT NULL,
+    guard_kwh DOUBLE NOT NULL
 );
 
 -- Studies and settlements. The readings behind one are those of the files up to last_file_id.

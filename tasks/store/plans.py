@@ -1,26 +1,71 @@
 """Published plans, and what they and the meters say of each battery's charge."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.plan import Plan
+from peakpool.plan import BATTERY_COLUMNS, POOL_COLUMNS, Plan
 from schemas.results import DispatchReport
 from tasks.store.connection import Store, scalar
+from tasks.store.series import cutoff_rows
 
 
-def add_plan(store: Store, times: pd.DatetimeIndex, plan: Plan, report: DispatchReport) -> None:
+def add_plan(store: Store, plan: Plan, report: DispatchReport) -> None:
     plan_id = scalar(store, "SELECT coalesce(max(plan_id), 0) + 1 FROM plans")
-    minutes, document = round(plan.step_hours * 60), report.model_dump_json(exclude={"file"})
+    minutes, document = round(plan.step_hours * 60), report.model_dump_json(exclude={"file", "picture"})
     store.execute(
         "INSERT INTO plans VALUES (?, ?, ?, ?, ?, now(), ?)",
         [plan_id, report.date, report.as_of, report.status, minutes, document],
     )
-    rows = pd.DataFrame({"plan_id": plan_id, "start": times.tz_convert("UTC")})
-    store.append("plan_grid", rows.assign(grid_kw=plan.grid_kw, peak_cap_kw=plan.peak_cap_kw), by_name=True)
-    for member, battery_kw in plan.battery_kw.items():
-        setpoints = rows.assign(member=member, battery_kw=battery_kw, soc_kwh=plan.soc_kwh[member])
-        store.append("plan_setpoints", setpoints, by_name=True)
+    rows = pd.DataFrame({"plan_id": plan_id, "start": plan.times.tz_convert("UTC")})
+    store.append(
+        "plan_grid", rows.assign(**{name: getattr(plan, name) for name in POOL_COLUMNS}), by_name=True
+    )
+    for member in plan.battery_kw:
+        columns = {name: getattr(plan, name)[member] for name in BATTERY_COLUMNS}
+        store.append("plan_setpoints", rows.assign(member=member, **columns), by_name=True)
+
+
+def rows_before(store: Store, day: date, until: pd.Timestamp, as_of: pd.Timestamp) -> pd.DataFrame:
+    """The day's earlier intervals as they were last published, under the published names."""
+    grid, setpoints = (
+        store.execute(
+            f"""
+            SELECT * FROM {table} JOIN plans USING (plan_id) WHERE day = ? AND start < ? AND as_of <= ?
+            QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start) ORDER BY start
+            """,
+            [day, until, as_of],
+        )
+        .df()
+        .set_index("start")
+        .tz_convert(until.tz)
+        for table in ("plan_grid", "plan_setpoints")
+    )
+    by_member = [
+        rows[list(BATTERY_COLUMNS)].add_prefix(f"{member}.") for member, rows in setpoints.groupby("member")
+    ]
+    return pd.concat([grid[list(POOL_COLUMNS)], *by_member], axis=1)
+
+
+def planned_load(store: Store, cutoffs: pd.Series) -> pd.DataFrame:
+    """The load and its band in each interval, as the last plan made by its cutoff expected them."""
+    store.register("cutoffs", cutoff_rows(cutoffs))
+    rows = store.execute(
+        """
+        SELECT start, load_kw, load_low_kw, load_high_kw
+        FROM plan_grid JOIN plans USING (plan_id) JOIN cutoffs USING (start) WHERE as_of <= cutoff
+        QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start) ORDER BY start
+        """
+    ).df()
+    return rows.set_index("start").tz_convert(cutoffs.dt.tz)
+
+
+def status_by_day(store: Store, as_of: pd.Timestamp) -> dict[date, str]:
+    """Of each day's last plan."""
+    query = "SELECT day, arg_max(status, plan_id) FROM plans WHERE as_of <= ? GROUP BY day ORDER BY day"
+    return dict(store.execute(query, [as_of]).fetchall())
 
 
 def measured_charge(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:

@@ -1,5 +1,7 @@
 """Stored readings and forecasts, as tables with a column for each member and NaN for what is missing."""
 
+from datetime import date
+
 import pandas as pd
 
 from peakpool.errors import InputError
@@ -18,22 +20,39 @@ def readings(store: Store, config: PoolConfig, quantity: str, times: pd.Datetime
     return _by_member(rows, members, times, config)
 
 
-def forecasts(store: Store, config: PoolConfig, times: pd.DatetimeIndex, as_of: pd.Timestamp) -> pd.DataFrame:
-    """The last one issued by `as_of`. Between that and one with no issue time, the later file counts."""
+def forecasts(store: Store, config: PoolConfig, cutoffs: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each interval the last value issued by its cutoff, and when. Members without any have no column.
+
+    Between that value and one with no issue time, the later file counts.
+    """
+    store.register("cutoffs", cutoff_rows(cutoffs))
     rows = store.execute(
         """
         WITH candidates AS (
-            SELECT * FROM forecasts
-            WHERE start BETWEEN ? AND ? AND (issued_at IS NULL OR issued_at <= ?)
+            SELECT * FROM forecasts JOIN cutoffs USING (start) WHERE issued_at IS NULL OR issued_at <= cutoff
             QUALIFY 1 = row_number()
                 OVER (PARTITION BY member, start, issued_at IS NULL ORDER BY issued_at DESC)
         )
-        SELECT member, start, minutes, value FROM candidates
+        SELECT member, start, minutes, value, issued_at FROM candidates
         QUALIFY row_number() OVER (PARTITION BY member, start ORDER BY file_id DESC, issued_at NULLS LAST) = 1
-        """,
-        [times[0], times[-1], as_of],
+        """
     ).df()
-    return _by_member(rows, config.member_ids, times, config)
+    members, times = sorted(set(rows["member"]) & set(config.member_ids)), pd.DatetimeIndex(cutoffs.index)
+    return _by_member(rows, members, times, config), _wide(rows, "issued_at", members, times)
+
+
+def cutoff_rows(cutoffs: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "start": pd.DatetimeIndex(cutoffs.index).tz_convert("UTC"),
+            "cutoff": pd.DatetimeIndex(cutoffs).tz_convert("UTC"),
+        }
+    )
+
+
+def last_read_day(store: Store, config: PoolConfig, as_of: pd.Timestamp) -> date | None:
+    span = metered_span(store, config, as_of)
+    return (span[1] - pd.Timedelta(minutes=1)).date() if span else None
 
 
 def metered_span(
@@ -75,5 +94,9 @@ def _by_member(
             f"pool.toml, interval_minutes: it is {config.interval_minutes}, but values for these days were "
             f"ingested as {min(other)}-minute means. Set it back, or start a new pool folder."
         )
-    table = rows.pivot(index="start", columns="member", values="value")
-    return table.reindex(index=times.tz_convert("UTC"), columns=members).set_axis(times).astype(float)
+    return _wide(rows, "value", members, times).astype(float)
+
+
+def _wide(rows: pd.DataFrame, values: str, members: list[str], times: pd.DatetimeIndex) -> pd.DataFrame:
+    table = rows.pivot(index="start", columns="member", values=values)
+    return table.reindex(index=times.tz_convert("UTC"), columns=members).set_axis(times)

@@ -10,9 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakpool import DemandCharge, EnergyPrice, InputError, Pool, Ratchet, Tariff, Tier, bill, settle, split
-from peakpool.dispatch import plan_day
-from peakpool.stakes import stakes_of
-from tests.common import LOSSLESS, days, load, tariff
+from tests.common import LOSSLESS, days, known, load, plan_for, tariff
 from tests.library.strategies import batteries
 
 FREE = [EnergyPrice(0)]
@@ -124,9 +122,8 @@ def test_a_minimum_stays_out_of_the_game_and_is_billed():
 
 
 def planned(prices, metered_kw=None, load_kw=EVENING_PEAK, battery=LOSSLESS):
-    metered_kw = load(TIMES[:0], 0) if metered_kw is None else metered_kw
-    stakes = stakes_of(prices, load_kw.index, metered_kw, load_kw.to_numpy())
-    return plan_day(stakes.rates, load_kw.to_numpy()[None], {"a": battery}, {"a": 50})
+    seen = known(TIMES[0], None if metered_kw is None else {"a": metered_kw}, {"a": load_kw})
+    return plan_for(seen, batteries={"a": battery}, prices=prices, exact=True)
 
 
 def ratcheted(share, months=11, price=20, **keys):
@@ -183,7 +180,6 @@ def test_a_plan_does_not_charge_its_way_into_a_dearer_tier():
 @pytest.mark.filterwarnings("error")
 def test_many_batteries_scenarios_and_ratchet_levels_make_no_unwieldy_model():
     past = days("2023-07-01", "2024-06-30")
-    stakes = stakes_of(ratcheted(0.9), TIMES, pd.Series(past.month * 20.0, past), EVENING_PEAK.to_numpy())
+    seen = known(TIMES[0], {"a": load(past, 100, {18: 150}) + past.month * 20.0 + past.day})
     fleet = {f"m{n}": replace(LOSSLESS, power_kw=5 + n) for n in range(12)}
-    loads_kw = np.array([np.roll(EVENING_PEAK, shift) for shift in range(20)])
-    assert plan_day(stakes.rates, loads_kw, fleet, dict.fromkeys(fleet, 50)).status == "optimal"
+    assert plan_for(seen, batteries=fleet, prices=ratcheted(0.9)).status == "optimal"

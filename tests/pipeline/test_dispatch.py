@@ -1,6 +1,9 @@
+import time
 from dataclasses import replace
 from pathlib import Path
+from xml.etree import ElementTree
 
+import httpx
 import pandas as pd
 import pytest
 
@@ -38,7 +41,10 @@ def test_an_exact_plan_is_published_and_stored(ok):
     assert Path(report["file"]) == Path("out/dispatch/2024-07-01.csv").resolve()
     assert (report["date"], report["status"], report["warnings"]) == ("2024-07-01", "optimal", [])
     assert report["expected_peak_kw"] == pytest.approx(102.08, abs=0.01)
-    assert list(plan) == ["timestamp", "west.battery_kw", "west.soc_kwh", "grid_kw", "peak_cap_kw"]
+    assert list(plan) == [
+        *("timestamp", "west.battery_kw", "west.soc_kwh", "grid_kw", "peak_cap_kw"),
+        *("load_kw", "load_low_kw", "load_high_kw", "persistence", "west.guard_kwh"),
+    ]
     assert plan["timestamp"][0] == "2024-07-01T00:00:00-07:00"
     assert query("SELECT battery_kw, soc_kwh FROM plan_setpoints ORDER BY start") == list(
         zip(plan["west.battery_kw"], plan["west.soc_kwh"], strict=True)
@@ -76,11 +82,9 @@ def test_one_members_old_readings_and_an_old_charge_are_named(ok):
     old = days("2024-06-03")
     drop("west.csv", {"west_kw": load(old, 20), "west.soc_kwh": load(old, 5)})
     drop("east.csv", {"east_kw": load(days("2024-06-30"), 100)})
-    charge, readings = ok("dispatch", "--date", "2024-07-01")["warnings"]
-    assert ("last measured on 2024-06-04" in charge, readings.endswith("of west (2024-06-03).")) == (
-        True,
-        True,
-    )
+    warnings = " ".join(ok("dispatch", "--date", "2024-07-01")["warnings"])
+    assert "The charge of west was last measured on 2024-06-04" in warnings
+    assert "the readings end on 2024-06-03: west." in warnings
 
 
 def test_history_is_load_while_the_peak_is_net_import(ok):
@@ -169,11 +173,101 @@ def test_exact_without_a_forecast_says_what_it_took_instead(ok):
     assert "--exact takes the mean of recent similar days" in report["warnings"][0]
 
 
-def test_a_solve_that_is_not_optimal_is_published_as_a_fallback(ok, monkeypatch):
-    monkeypatch.setenv("PEAKPOOL_SOLVER_TIME_LIMIT_SECONDS", "1e-9")
+def test_a_solve_that_is_not_optimal_is_published_as_a_fallback_with_an_alert(ok, cli, monkeypatch, api_url):
+    write_config(CONFIG.replace("Test pool", "Alerted pool"))
     forecast("2024-07-01")
+    assert ok("dispatch", "--date", "2024-07-01")["status"] == "optimal"
+    monkeypatch.setenv("PEAKPOOL_SOLVER_TIME_LIMIT_SECONDS", "1e-9")
     report = ok("dispatch", "--date", "2024-07-01")
-    assert (report["status"], query("SELECT status FROM plans")) == ("fallback", [("fallback",)])
+    assert (report["status"], query("SELECT status FROM plans")[-1]) == ("fallback", ("fallback",))
+    assert "2024-07-01 is a fallback" in cli("status", "--as-of", "2024-07-01T08:00").out
+
+    wanted = {
+        "event": {"name": ["peakpool.plan.fallback"]},
+        "resource": {"labels": {"prefect.resource.name": "Alerted pool"}},
+    }
+    for _ in range(300):  # the server stores events in batches
+        if (
+            events := httpx.post(f"{api_url}/events/filter", json={"filter": wanted})
+            .raise_for_status()
+            .json()["events"]
+        ):
+            break
+        time.sleep(0.2)
+    assert ["TimeLimit" in event["payload"]["reason"] for event in events] == [True]
+
+
+def test_status_names_the_day_whose_plan_failed(ok, cli):
+    forecast("2024-04-01")
+    ok("dispatch", "--date", "2024-04-01")
+    Path("out/dispatch/2024-04-02.csv").mkdir()
+    assert cli("dispatch", "--date", "2024-04-02").status == 1
+    for as_of, status in (("2024-04-01T20:00", 0), ("2024-04-02T08:00", 1), ("now", 1)):
+        outcome = cli("status", "--as-of", as_of)
+        assert (outcome.status, "2024-04-02 has no plan" in outcome.out) == (status, True)
+
+
+def test_status_makes_no_store(cli):
+    outcome = cli("status", "--json")
+    assert (outcome.status, outcome.json["last_plan"], Path("peakpool.duckdb").exists()) == (1, None, False)
+
+
+def test_inside_the_day_the_rest_is_planned_again_from_the_measured_charge(ok):
+    forecast("2024-07-01")
+    first = plan_of(ok("dispatch", "--date", "2024-07-01", "--exact"))
+    morning = days()[:48]
+    drop(
+        "morning.csv",
+        {
+            "east_kw": load(morning, 100, {9: 130}),
+            "west_kw": load(morning, 0),
+            "west.soc_kwh": load(morning, 20),
+        },
+    )
+    report = ok("dispatch", "--date", "2024-07-01", "--as-of", "2024-07-01T12:07", "--exact")
+    second = plan_of(report)
+    assert (report["begins"], report["peak_so_far_kw"]) == ("2024-07-01T12:15:00-07:00", {"peak": 130})
+    assert report["start_kwh"]["west"] == pytest.approx(20 - first["west.battery_kw"][48] / 4, abs=0.001)
+    pd.testing.assert_frame_equal(second[:49], first[:49])
+    assert (second["grid_kw"][49:].max(), second["west.soc_kwh"][95]) == pytest.approx((130, 50), abs=0.002)
+
+
+def test_with_no_earlier_plan_the_file_holds_the_rest_of_the_day(ok):
+    readings("2024-06-27", "2024-07-01", {18: 150})
+    plan = plan_of(ok("dispatch", "--date", "2024-07-01", "--as-of", "2024-07-01T23:45"))
+    assert plan["timestamp"].tolist() == ["2024-07-01T23:45:00-07:00"]
+
+
+def test_the_connection_limit_binds_the_plan(ok):
+    write_config("connection_limit_kw = 90\n" + CONFIG)
+    forecast("2024-07-01", base_kw=80)
+    report = ok("dispatch", "--date", "2024-07-01", "--exact")
+    assert (report["status"], report["expected_peak_kw"]) == ("fallback", pytest.approx(100, abs=0.002))
+    assert "above connection_limit_kw (90)" in report["warnings"][0]
+
+
+def test_forecast_errors_are_reported_once_the_readings_arrive(ok):
+    forecast("2024-07-01", issued_at="2024-06-30T12:00:00-07:00")
+    forecast("2024-07-01", "too-late.csv", 110, issued_at="2024-07-01T06:00:00-07:00")
+    assert ok("dispatch", "--date", "2024-07-01")["forecast_errors"] == []
+    drop("a.csv", {"east_kw": load(days(), 110, {18: 208}), "west_kw": load(days(), 0)})
+    errors = ok("ingest")["forecast_errors"]
+    assert [(error["member"], error["mean_error_kw"], error["bias_kw"]) for error in errors] == [
+        (None, 12, -12),
+        ("east", 12, -12),
+        ("west", 0, 0),
+    ]
+    assert errors[0]["inside_band"] == pytest.approx(23 / 24, abs=0.001)
+    assert ok("dispatch", "--date", "2024-07-02")["forecast_errors"] == errors
+
+
+def test_the_picture_shows_every_part_and_keeps_a_name_as_text(ok):
+    write_config(CONFIG.replace("Test pool", "$\\\\x$ <b>&工"))
+    forecast("2024-07-01")
+    picture = ElementTree.parse(ok("dispatch", "--date", "2024-07-01")["picture"])
+    texts = {element.text for element in picture.iterfind(".//{*}text")}
+    assert {"expected load", "90% band", "import after batteries", "cap", "charge of all batteries"} <= texts
+    assert "$\\x$ <b>&工: plan for Mon 2024-07-01 (optimal)" in texts
 
 
 def test_a_plan_that_fails_its_check_is_neither_written_nor_stored(cli, monkeypatch):
@@ -199,7 +293,7 @@ def test_a_bad_file_does_not_hold_up_the_plan(ok):
     forecast("2024-07-01")
     drop("bad.csv", "junk")
     report = ok("dispatch", "--date", "2024-07-01")
-    assert (report["status"], report["warnings"][0][:27]) == ("optimal", "Not ingested: inbox/bad.csv")
+    assert (report["status"], report["warnings"][-1][:27]) == ("optimal", "Not ingested: inbox/bad.csv")
 
 
 @pytest.mark.parametrize(
@@ -208,7 +302,7 @@ def test_a_bad_file_does_not_hold_up_the_plan(ok):
         (["--date", "2024-02-30"], "--date"),
         (["--date", "0024-07-01"], "Check the year"),
         (["--as-of", "teatime"], "is not a time"),
-        (["--date", "2024-07-01", "--as-of", "2024-07-01T12:00"], "after the start of 2024-07-01"),
+        (["--date", "2024-07-01", "--as-of", "2024-07-01T23:46"], "leaves nothing of 2024-07-01"),
         (["--date", "2024-11-04", "--as-of", "2024-11-03T01:30"], "Add its offset"),
     ],
 )

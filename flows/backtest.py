@@ -1,0 +1,27 @@
+"""What the daily plans would have saved on past readings."""
+
+from datetime import date
+from pathlib import Path
+
+from prefect import flow
+
+from flows.naming import name_run
+from schemas.results import BacktestReport
+from tasks.backtest import bill_runs, gather_record, publish_backtest, replay
+from tasks.folder import open_pool
+from tasks.inbox import ingest_inbox
+from tasks.requests import backtest_request
+
+
+@flow(persist_result=False)
+def backtest(folder: Path, first_day: date, last_day: date) -> BacktestReport:
+    """Replay dispatch day by day, on the schedule and under the guard, against idling and hindsight."""
+    pool = open_pool(folder)
+    days = backtest_request(first_day, last_day)
+    name_run(pool, f"{first_day}..{last_day}")
+    past = gather_record(pool, days, ingest_inbox(pool))
+    replays = {
+        run: replay.with_options(task_run_name=f"replay the days: {run}")(pool, past, run == "guarded")
+        for run in ("schedule", "guarded")
+    }
+    return publish_backtest(pool, past, replays, bill_runs(pool, past, replays))

@@ -1,0 +1,44 @@
+"""What a plan may look at: a pool's record, cut off at one moment."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from peakpool.pool import load_of
+from peakpool.terms import interval_minutes
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Tables by interval start and member, NaN where there is no value. No planning function takes one."""
+
+    minutes: int
+    net_kw: pd.DataFrame
+    battery_kw: pd.DataFrame
+    forecast_kw: pd.DataFrame  # the operator's own
+    issued_at: pd.DataFrame  # of each of those values; NaT counts as long ago
+
+    @classmethod
+    def of_load(cls, load_kw: pd.DataFrame) -> "Record":
+        """A pool with idle batteries and no forecasts."""
+        none = load_kw.iloc[:, :0]
+        return cls(interval_minutes(pd.DatetimeIndex(load_kw.index)), load_kw, none, none, none)
+
+
+class Known:
+    """A copy of the readings that had ended by `as_of`, and of the forecasts that had been issued by then.
+
+    It keeps no link to the record, so code that is given only this cannot look ahead.
+    """
+
+    __slots__ = ("as_of", "forecast_kw", "load_kw", "minutes", "net_kw")
+
+    def __init__(self, record: Record, as_of: pd.Timestamp) -> None:
+        ended = record.net_kw.index <= as_of - pd.Timedelta(minutes=record.minutes)
+        self.as_of, self.minutes = as_of, record.minutes
+        self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
+        self.load_kw = load_of(self.net_kw, record.battery_kw[ended])
+        later = (record.issued_at > as_of).reindex(
+            index=record.forecast_kw.index, columns=record.forecast_kw.columns, fill_value=False
+        )
+        self.forecast_kw = record.forecast_kw.mask(later).copy()

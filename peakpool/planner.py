@@ -1,0 +1,139 @@
+"""From what is known to a day's plan. There is always one: where the best cannot be had, a safe one."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Floats
+from peakpool.battery import Battery, replay
+from peakpool.dispatch import Day, best_paths
+from peakpool.errors import InfeasibleError, SolveError
+from peakpool.fleet import Fleet
+from peakpool.guard_plan import guard_paths, peak_cap
+from peakpool.guarded_day import run_guard
+from peakpool.known import Known
+from peakpool.outlook import BAND, Outlook
+from peakpool.plan import TOLERANCE_KW, TOLERANCE_KWH, Plan, published, setpoints_along
+from peakpool.stakes import stakes_of
+from peakpool.tariff import Tariff
+
+
+@dataclass(frozen=True, eq=False)
+class Site:
+    """What does not change from day to day."""
+
+    tariff: Tariff
+    batteries: Mapping[str, Battery]
+    connection_limit_kw: float | None = None
+    time_limit_s: float | None = None
+
+
+def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str, float]) -> Plan:
+    """Plan the outlook's day, or from inside it the intervals that have not begun."""
+    batteries = dict(sorted(site.batteries.items()))
+    stakes = stakes_of(site.tariff, known, outlook, Fleet.of(batteries.values()))
+    day = Day(stakes.rates, outlook, batteries, start_kwh, site.connection_limit_kw, site.time_limit_s)
+    paths_kwh, levels_kw, failure = _paths(day)
+    battery_kw = {m: setpoints_along(unit, paths_kwh[m], outlook.step_hours) for m, unit in batteries.items()}
+    soc_kwh = {
+        m: replay(unit, start_kwh[m], battery_kw[m], outlook.step_hours) for m, unit in batteries.items()
+    }
+    output_kw = sum(battery_kw.values())
+    load_kw = day.rest(outlook.expected_kw)
+    cap_kw = peak_cap(day, levels_kw, load_kw - output_kw)
+
+    times = outlook.times[-day.intervals :]
+    reasons = [failure] if failure else _shortfalls(day, soc_kwh)
+    overloads = _overload(day, times, load_kw - output_kw, "The import is expected to")
+    warnings = overloads or _overload(
+        day, times, day.rest(outlook.worst_kw) - output_kw, "At worst, the import could"
+    )
+    if batteries and not failure and np.isfinite(cap_kw).any():
+        try:
+            paths_kwh = guard_paths(day, cap_kw)
+        except SolveError as error:
+            warnings.append(
+                f"A guard will steer for the schedule's charge, not for a course of its own: {error}"
+            )
+
+    low_kw, high_kw = day.rest(outlook.quantiles_kw(*BAND))
+    return Plan(
+        status="fallback" if reasons or overloads else "optimal",
+        times=times,
+        step_hours=outlook.step_hours,
+        start_kwh=dict(start_kwh),
+        battery_kw=battery_kw,
+        soc_kwh={member: published(charge_kwh) for member, charge_kwh in soc_kwh.items()},
+        guard_kwh={member: published(path_kwh[1:]) for member, path_kwh in paths_kwh.items()},
+        grid_kw=published(load_kw - output_kw),
+        peak_cap_kw=published(cap_kw),
+        load_kw=published(load_kw),
+        load_low_kw=published(low_kw),
+        load_high_kw=published(high_kw),
+        persistence=published(day.rest(outlook.persistence)),
+        peaks=stakes.peaks,
+        warnings=reasons + warnings + outlook.warnings + stakes.warnings,
+    )
+
+
+def _paths(day: Day) -> tuple[dict[str, Floats], list[float], str | None]:
+    """The batteries' charge, the peaks' levels, and the reason if they do not come from a solve."""
+    floors_kw = [peak.floor_kw for peak in day.rates.peaks]
+    if np.isnan(day.outlook.anchor_kw).all():
+        failure = "Nothing is known of the load: add readings or a forecast."
+    elif not day.batteries:
+        return {}, floors_kw, None
+    else:
+        try:
+            try:
+                return *best_paths(day), None
+            except InfeasibleError:
+                return *best_paths(day, relaxed=True), None
+        except SolveError as error:
+            failure = str(error)
+    return _resting_paths(day), floors_kw, f"{failure} The batteries rest, as far as the limits allow."
+
+
+def _resting_paths(day: Day) -> dict[str, Floats]:
+    """With no solver: hold the charge, but return to a battery's limits and keep to the connection's.
+
+    That is what the guard does on the expected load, with the connection's limit as its only cap.
+    """
+    hours, load_kw = day.rates.step_hours, np.nan_to_num(day.rest(day.outlook.expected_kw))
+    plan = {"load_kw": load_kw, "peak_cap_kw": load_kw * np.nan, "persistence": load_kw * 0}
+    for member, unit in day.batteries.items():
+        inside_kwh = min(max(day.start_kwh[member], unit.min_kwh), unit.max_kwh)
+        plan[f"{member}.guard_kwh"] = np.linspace(day.start_kwh[member], inside_kwh, day.intervals + 1)[1:]
+    site = day.batteries, day.start_kwh, load_kw, round(hours * 60), day.connection_limit_kw
+    return {
+        member: np.append(
+            day.start_kwh[member], replay(day.batteries[member], day.start_kwh[member], kw, hours)
+        )
+        for member, kw in run_guard(plan, *site).items()
+    }
+
+
+def _shortfalls(day: Day, soc_kwh: Mapping[str, Floats]) -> list[str]:
+    return [
+        f"The battery of {member} cannot reach its target of {unit.target_kwh:,.1f} kWh "
+        + (
+            "at full power"
+            if abs(soc_kwh[member][-1] - day.end_kwh(member)) < TOLERANCE_KWH
+            else "within connection_limit_kw"
+        )
+        + f". It ends at {soc_kwh[member][-1]:,.1f} kWh."
+        for member, unit in day.batteries.items()
+        if abs(soc_kwh[member][-1] - unit.target_kwh) > TOLERANCE_KWH
+    ]
+
+
+def _overload(day: Day, times: pd.DatetimeIndex, grid_kw: Floats, subject: str) -> list[str]:
+    limit_kw = day.connection_limit_kw
+    if limit_kw is None or not grid_kw.max() > limit_kw + TOLERANCE_KW * (1 + len(day.batteries)):
+        return []
+    return [
+        f"{subject} reach {grid_kw.max():,.1f} kW at {times[int(grid_kw.argmax())]:%R}, above "
+        f"connection_limit_kw ({limit_kw:,g}). The batteries cannot prevent that: be ready to shed load."
+    ]

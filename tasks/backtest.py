@@ -1,0 +1,98 @@
+"""The steps of a backtest: gather the record, replay it, and publish what came of it."""
+
+from dataclasses import dataclass
+from pathlib import Path
+
+import pandas as pd
+
+from peakpool.backtest import Outcome, Replay, outcomes, replay_days
+from peakpool.demand import ratchet_reach
+from peakpool.gaps import gaps_in, ratchet_warnings
+from peakpool.known import Record
+from peakpool.periods import Period, calendar_days, midnight
+from peakpool.pool import load_of
+from schemas.results import BacktestReport, IngestReport
+from tasks.artifacts import show_backtest
+from tasks.files import timed_csv, write_atomically
+from tasks.folder import PoolFolder
+from tasks.priced_days import priced_import
+from tasks.progress import progress
+from tasks.record import record_for
+from tasks.reports.backtest import backtest_report, replay_warnings
+from tasks.reports.backtest_page import backtest_page
+from tasks.scoring import forecast_errors
+from tasks.step import step
+from tasks.store.connection import open_store
+
+
+@dataclass(frozen=True, eq=False)
+class Past:
+    days: Period
+    record: Record
+    warnings: list[str]
+
+
+@step("gather the record")
+def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past:
+    config = pool.config
+    with open_store(pool.store) as store:
+        _, days, _ = priced_import(store, config, asked, intake.cautions)
+        record = record_for(store, pool, days, midnight(days.first, config.timezone))
+    dates, warnings = calendar_days(pd.DatetimeIndex(record.net_kw.index)), list(intake.cautions)
+    if days != asked:
+        warnings.append(f"The readings cover whole days only up to {days.last}, so the backtest ends there.")
+    first, last = (Period.billing(day, config.billing_day) for day in (days.first, days.last))
+    if (days.first, days.last) != (first.first, last.last):
+        warnings.append(
+            "The days cut through a billing period. Its plans look to the whole period's peak, but only "
+            "these days are billed, so its figures say little. Replay whole billing periods."
+        )
+    if gaps := gaps_in(record.battery_kw[days.holds(dates)].dropna(axis=1, how="all"), record.minutes):
+        warnings.append(f"Batteries count as idle where their readings are missing: {gaps}.")
+    if not config.batteries:
+        warnings.append(
+            "pool.toml has no battery, so there is nothing to plan. Add one to see what it would save."
+        )
+    warnings += ratchet_warnings(
+        record.net_kw[ratchet_reach(pool.tariff, first).holds(dates)], record.minutes
+    )
+    return Past(days, record, warnings)
+
+
+@step("replay the days")
+def replay(pool: PoolFolder, past: Past, guarded: bool) -> Replay:
+    with progress("Days under the guard" if guarded else "Days on the schedule", past.days.days) as advance:
+        return replay_days(pool.site, past.record, past.days, guarded, on_day=lambda: advance(1))
+
+
+@step("bill the runs")
+def bill_runs(pool: PoolFolder, past: Past, replays: dict[str, Replay]) -> dict[str, list[Outcome]]:
+    setpoints_kw = {"idle": replays["schedule"].battery_kw * 0, "hindsight": None}
+    setpoints_kw |= {run: replayed.battery_kw for run, replayed in replays.items()}
+    return {run: outcomes(pool.site, past.record, past.days, kw) for run, kw in setpoints_kw.items()}
+
+
+@step("publish the backtest")
+def publish_backtest(
+    pool: PoolFolder, past: Past, replays: dict[str, Replay], runs: dict[str, list[Outcome]]
+) -> BacktestReport:
+    record, plans = past.record, replays["schedule"].plans
+    planned = pd.concat([pd.DataFrame(plan.columns(), plan.times) for plan in plans])
+    load_kw = load_of(record.net_kw, record.battery_kw).loc[planned.index]
+    report = backtest_report(
+        pool,
+        past.days,
+        runs,
+        forecast_errors(load_kw, planned, record.forecast_kw),
+        past.warnings + replay_warnings(pool, replays, runs),
+    )
+    files = {
+        f"{run}.csv": timed_csv(replayed.battery_kw.add_suffix(".battery_kw"))
+        for run, replayed in replays.items()
+    }
+    files["result.json"] = report.model_dump_json(indent=2, exclude={"folder"}) + "\n"
+    files["report.html"] = backtest_page(pool, report, runs)
+    for name, text in files.items():
+        write_atomically(Path(report.folder) / name, text)
+    show_backtest(pool, report)
+    return report

@@ -1,0 +1,64 @@
+"""Gather from the store what a plan starts from: the record so far, and each battery's charge."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from peakpool.battery import Battery, roll_forward
+from peakpool.known import Known
+from peakpool.periods import DAY, Period
+from peakpool.plan import TOLERANCE_KWH
+from tasks.folder import PoolFolder
+from tasks.record import record_for
+from tasks.requests import PlanRequest
+from tasks.step import step
+from tasks.store import plans
+from tasks.store.connection import Store, open_store
+
+STALE = 3 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Charges:
+    start_kwh: dict[str, float]
+    warnings: list[str]
+
+
+@step("gather what is known")
+def gather_known(pool: PoolFolder, request: PlanRequest) -> Known:
+    with open_store(pool.store) as store:
+        return Known(record_for(store, pool, Period(request.day, request.day), request.as_of), request.as_of)
+
+
+@step("find the batteries' charge")
+def starting_charge(pool: PoolFolder, request: PlanRequest) -> Charges:
+    start_kwh, warnings = {}, []
+    with open_store(pool.store) as store:
+        for member, battery in pool.config.batteries.items():
+            charge_kwh, measured_at = _charge(
+                store, member, battery, request, pool.config.interval_minutes / 60
+            )
+            if measured_at and request.as_of - measured_at > STALE:
+                warnings.append(
+                    f"The charge of {member} was last measured on {measured_at:%F}, and may be off."
+                )
+            start_kwh[member] = min(charge_kwh, battery.capacity_kwh)
+            if not battery.min_kwh - TOLERANCE_KWH <= charge_kwh <= battery.max_kwh + TOLERANCE_KWH:
+                warnings.append(
+                    f"The battery of {member} holds {charge_kwh:,.1f} kWh, outside its limits of "
+                    f"{battery.min_kwh:,.1f} to {battery.max_kwh:,.1f} kWh. The plan starts from "
+                    f"{start_kwh[member]:,.1f} kWh."
+                )
+    return Charges(start_kwh, warnings)
+
+
+def _charge(
+    store: Store, member: str, battery: Battery, request: PlanRequest, step_hours: float
+) -> tuple[float, pd.Timestamp | None]:
+    """The charge when the plan begins, and when it was last measured."""
+    if measured := plans.measured_charge(store, member, request.as_of):
+        measured_at, charge_kwh = measured
+        power_kw = plans.power_between(store, member, measured_at, request.begins, request.as_of)
+        return roll_forward(battery, charge_kwh, power_kw, step_hours), measured_at
+    planned_kwh = plans.planned_charge(store, member, request.begins, request.as_of)
+    return battery.target_kwh if planned_kwh is None else planned_kwh, None

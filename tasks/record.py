@@ -1,0 +1,32 @@
+"""The part of the store that plans draw on. `dispatch` and `backtest` both get it here."""
+
+import pandas as pd
+
+from peakpool.history import history_span
+from peakpool.known import Record
+from peakpool.periods import Period, day_starts, midnight
+from peakpool.stakes import history_needed
+from tasks.folder import PoolFolder
+from tasks.store import series
+from tasks.store.connection import Store
+
+
+def record_for(store: Store, pool: PoolFolder, days: Period, as_of: pd.Timestamp) -> Record:
+    """For planning these days, the first of them at `as_of`.
+
+    Every other day has the forecast that was there at its start, so that its errors are a day-ahead one's.
+    """
+    config = pool.config
+    last_read = series.last_read_day(store, config, as_of) or as_of.date()
+    billed = Period(history_needed(pool.tariff, days.first).first, days.last)
+    times = pd.DatetimeIndex(
+        config.intervals(history_span(last_read)).union(config.intervals(billed), sort=True)
+    )
+    cutoffs = day_starts(times).dt.as_unit("us")
+    cutoffs[cutoffs == midnight(days.first, config.timezone)] = as_of
+    return Record(
+        config.interval_minutes,
+        series.readings(store, config, "net_kw", times),
+        series.readings(store, config, "battery_kw", times),
+        *series.forecasts(store, config, cutoffs),
+    )

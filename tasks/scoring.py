@@ -1,0 +1,43 @@
+"""Hold the forecasts against the readings that have come in since."""
+
+import pandas as pd
+
+from peakpool.accuracy import accuracy
+from peakpool.periods import DAY, Period, day_starts
+from peakpool.pool import load_of
+from schemas.results import ForecastError
+from tasks.artifacts import show_forecast_errors
+from tasks.folder import PoolFolder
+from tasks.step import step
+from tasks.store import plans, series
+from tasks.store.connection import open_store
+
+SCORED = 28 * DAY
+
+
+@step("score the forecasts")
+def score_forecasts(pool: PoolFolder, as_of: pd.Timestamp) -> list[ForecastError]:
+    """Over the last four weeks of readings, each day with the forecast that was there at its start."""
+    config = pool.config
+    with open_store(pool.store) as store:
+        if not (last := series.last_read_day(store, config, as_of)):
+            return []
+        times = config.intervals(Period(last - SCORED + DAY, last))
+        times = times[times <= as_of - pd.Timedelta(minutes=config.interval_minutes)]
+        load_kw = load_of(*(series.readings(store, config, name, times) for name in ("net_kw", "battery_kw")))
+        cutoffs = day_starts(times)
+        supplied_kw, _ = series.forecasts(store, config, cutoffs)
+        errors = forecast_errors(load_kw, plans.planned_load(store, cutoffs), supplied_kw)
+    show_forecast_errors(pool, errors)
+    return errors
+
+
+def forecast_errors(
+    load_kw: pd.DataFrame, planned: pd.DataFrame, supplied_kw: pd.DataFrame
+) -> list[ForecastError]:
+    """Of the pool's load as the plans expected it, then of each member's as the operator forecast it."""
+    scores = {None: accuracy(load_kw.sum(axis=1, skipna=False), planned)} | {
+        str(member): accuracy(load_kw[member], supplied_kw[member].to_frame("load_kw"))
+        for member in supplied_kw
+    }
+    return [ForecastError(member=member, **vars(score)) for member, score in scores.items() if score]
