@@ -8,7 +8,7 @@ demo: install
 	@$(BIN)/peakpool demo demo-pool
 
 test: install
-	$(BIN)/pytest
+	$(BIN)/pytest --numprocesses 2 --dist worksteal
 
 lint: install
 	$(BIN)/ruff check .

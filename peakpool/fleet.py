@@ -35,7 +35,7 @@ class Fleet:
         return np.asarray(high_kw)
 
     def drain_kw(self, excess_kw: Floats) -> Floats:
-        """What covering an excess takes from the charge, or room under the cap gives back. NaN is ample room."""
+        """What an excess takes from the charge, or room under the cap gives back. NaN is ample room."""
         output_kw = np.minimum(np.fmax(excess_kw, -self.power_kw), self.power_kw)
         return np.where(output_kw > 0, output_kw, output_kw * self.round_trip_efficiency)
 

@@ -92,7 +92,7 @@ def _paid_for(cap_kw: Floats, grid_kw: Floats) -> Floats:
 
 
 def _level(load_kw: Floats, cap_kw: Floats, limit_kw: float, left_kw: float, fleet: Fleet) -> float:
-    """The lowest level to which the caps must rise for the charge to last. It gives `left_kw` for one interval."""
+    """The level to which the lowest caps must rise for the charge, `left_kw` for one interval, to last."""
     if not (load_kw > cap_kw).any():
         return -math.inf
     levels_kw = np.linspace(np.nanmax(load_kw), cap_kw.min(), LEVELS_TRIED)

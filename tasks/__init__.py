@@ -7,3 +7,6 @@ os.environ.setdefault("DO_NOT_TRACK", "1")
 os.environ.setdefault("PREFECT_SERVER_ANALYTICS_ENABLED", "false")
 os.environ.setdefault("PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY", "false")
 os.environ.setdefault("PREFECT_SERVER_UI_SHOW_PROMOTIONAL_CONTENT", "false")
+
+# Our arrays are small, and numpy's idle threads would spin on the cores that the solvers need.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -61,7 +61,7 @@ def test_a_charge_that_cannot_last_is_spread_over_the_whole_peak():
 
 @pytest.mark.parametrize(("persistence", "setpoint_kw"), [(0, 40), (1, 28.3)])
 def test_a_surprise_is_rationed_for_only_where_surprises_last(persistence, setpoint_kw):
-    # After an hour the smoothed surprise is 76% of 60 kW. Lasting, it needs 40 + 3 x 25.6 kWh, and 70 are there.
+    # The smoothed surprise is 76% of 60 kW. Lasting, it needs 40 + 3 x 25.6 kWh, and 70 are there.
     assert setpoint(plan(persistence=persistence), 160, soc_kwh=70) == pytest.approx(setpoint_kw, abs=0.05)
 
 

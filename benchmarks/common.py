@@ -1,0 +1,34 @@
+"""What the dispatch benchmarks share."""
+
+from pathlib import Path
+
+import pandas as pd
+
+from peakpool.backtest import captured, outcomes, replay_days
+from peakpool.known import Record
+from peakpool.periods import Period
+from peakpool.planner import Site
+from tasks.folder import open_pool
+
+
+def read_pool(folder: Path) -> tuple[Site, pd.DataFrame]:
+    """A pool with idle batteries, whose readings are all in inbox/readings.csv."""
+    pool = open_pool(folder)
+    load_kw = pd.read_csv(folder / "inbox" / "readings.csv", index_col="timestamp")
+    times = pd.to_datetime(load_kw.index, utc=True).tz_convert(pool.config.timezone)
+    return pool.site, load_kw.set_axis(times).rename(columns=lambda column: column.removesuffix("_kw"))
+
+
+def last_months(load_kw: pd.DataFrame, months: int = 10) -> Period:
+    last = Period.billing(load_kw.index[-1].date(), billing_day=1)
+    return Period(last.shifted(1 - months).first, last.last)
+
+
+def shares_captured(site: Site, record: Record, days: Period) -> list[float]:
+    """On the schedule, and under the guard."""
+    runs_kw = [replay_days(site, record, days, guarded).battery_kw for guarded in (False, True)]
+    idle, hindsight, *costs = (
+        sum(outcome.cost for outcome in outcomes(site, record, days, setpoints_kw))
+        for setpoints_kw in (runs_kw[0] * 0, None, *runs_kw)
+    )
+    return [captured(idle, hindsight, cost) or 0.0 for cost in costs]
