@@ -1,7 +1,7 @@
 """Dispatch on generated factory loads with rare, sharp peaks: python -m benchmarks.factories [SEED...]
 
-Each is a year at 15 minutes under the paper's tariff, with a two-hour battery of 15% of its peak. The last ten
-months are replayed, and apart from those the first, which has no history.
+Each is a year at 15 minutes under the paper's tariff, with a two-hour battery of 15% of its peak. The last
+ten months are replayed, and apart from those the first, which has no history.
 """
 
 import sys

@@ -2,6 +2,7 @@
 
 It needs `pip install mlforecast lightgbm`. The model is fitted again each week on all earlier days, and its
 day-ahead forecast of the pool's load goes in as an operator's would, to be widened by its own past errors.
+A second trial takes only each day's level from the model, and the shape from earlier days of its type.
 """
 
 import sys
@@ -52,14 +53,19 @@ if __name__ == "__main__":
     for folder in map(Path, sys.argv[1:]):
         site, load_kw = read_pool(folder)
         built_in = Record.of_load(load_kw)
-        # Only the total matters to a plan, so it is shared out evenly.
-        each_kw = day_ahead_kw(load_kw.sum(axis=1)) / load_kw.shape[1]
-        issued_at = day_starts(pd.DatetimeIndex(load_kw.index))
-        learned = replace(
-            built_in,
-            forecast_kw=pd.DataFrame(dict.fromkeys(load_kw, each_kw)),
-            issued_at=pd.DataFrame(dict.fromkeys(load_kw, issued_at)),
-        )
-        for name, record in {"built-in": built_in, "learned": learned}.items():
+        total_kw = load_kw.sum(axis=1)
+        learned_kw, times = day_ahead_kw(total_kw), pd.DatetimeIndex(load_kw.index)
+        alike = total_kw.groupby([times.day_of_week >= 5, times.hour, times.minute])
+        shape_kw = alike.transform(lambda earlier_kw: earlier_kw.ewm(halflife=14).mean().shift())
+        level_kw = shape_kw + (learned_kw - shape_kw).groupby(times.date).transform("mean")
+        records = {"built-in": built_in}
+        for name, forecast_kw in {"learned": learned_kw, "its level": level_kw}.items():
+            # Only the total matters to a plan, so it is shared out evenly.
+            records[name] = replace(
+                built_in,
+                forecast_kw=pd.DataFrame(dict.fromkeys(load_kw, forecast_kw / load_kw.shape[1])),
+                issued_at=pd.DataFrame(dict.fromkeys(load_kw, day_starts(times))),
+            )
+        for name, record in records.items():
             schedule, guarded = shares_captured(site, record, last_months(load_kw))
             print(f"{folder.name:14}{name:10}schedule {schedule:.1%}  guarded {guarded:.1%}", flush=True)

@@ -1,98 +1,18 @@
 """The schedule: the paper's Optimization 2 for a load that is not known, above the peaks paid for anyway."""
 
-from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, cached_property
+from collections.abc import Callable
+from functools import cache
 
 import cvxpy as cp
 import numpy as np
 
 from peakpool.arrays import Floats
-from peakpool.battery import Battery, stored_kwh
-from peakpool.fleet import Fleet
-from peakpool.model import Storage, charge_limits, mean_bill
-from peakpool.outlook import Outlook
-from peakpool.rates import PeakRate, Rates
-from peakpool.solver import minimise, modelling
+from peakpool.day import TIE_BREAK, Day, DayModel
+from peakpool.rates import PeakRate
+from peakpool.solver import modelling
 
-# Among plans of equal cost this picks the one that cycles least and runs most evenly. As a share of the
-# highest energy price, it is far below any real gain and well above the solver's tolerance.
-TIE_BREAK = 1e-4
 PEAK_HOURS = 1.0  # import that tops a level does so for about this long, and is charged for once
-
-
-@dataclass(frozen=True, eq=False)
-class Day:
-    """The problem to solve. The rates cover the intervals still to be planned, and the outlook the day."""
-
-    rates: Rates
-    outlook: Outlook
-    batteries: Mapping[str, Battery]
-    start_kwh: Mapping[str, float]
-    connection_limit_kw: float | None = None
-    time_limit_s: float | None = None
-
-    @property
-    def intervals(self) -> int:
-        return len(self.rates.import_price)
-
-    def rest(self, whole_day: Floats) -> Floats:
-        return whole_day[..., -self.intervals :]
-
-    @cached_property
-    def fleet(self) -> Fleet:
-        return Fleet.of(self.batteries.values())
-
-    @cached_property
-    def price_scale(self) -> float:
-        return float(np.abs(self.rates.import_price).max()) or 1.0
-
-    def end_kwh(self, member: str) -> float:
-        """The charge nearest to the target that the battery can reach in the time."""
-        battery, start_kwh = self.batteries[member], self.start_kwh[member]
-        hours = self.intervals * self.rates.step_hours
-        lowest_kwh = start_kwh + stored_kwh(battery, battery.power_kw, hours)
-        highest_kwh = start_kwh + stored_kwh(battery, -battery.power_kw, hours)
-        return min(max(battery.target_kwh, lowest_kwh), highest_kwh)
-
-    def limits_kwh(self, member: str) -> tuple[Floats, Floats]:
-        return charge_limits(
-            self.batteries[member], self.start_kwh[member], self.end_kwh(member), self.intervals
-        )
-
-
-class DayModel:
-    """The batteries' variables and their cost for energy and wear. Add to `cost` and `rows`, then solve."""
-
-    def __init__(self, day: Day, limits_kwh: Sequence[tuple[Floats, Floats]]) -> None:
-        self._day, hours = day, day.rates.step_hours
-        self.storage = storage = Storage(list(day.batteries.values()), limits_kwh, hours)
-        # A variable of its own, so that the many rows that use it do not each hold every battery.
-        self.output_kw = cp.Variable(day.intervals, bounds=[-day.fleet.power_kw, day.fleet.power_kw])
-        self.rows = [*storage.constraints(), self.output_kw == storage.output_kw()]
-        loads_kw = day.rest(day.outlook.quantiles_kw(0.1, 0.3, 0.5, 0.7, 0.9))
-        if loads_kw.min() >= day.fleet.power_kw:  # with no export, the cost of energy is linear
-            loads_kw = loads_kw[:1]
-        self.cost = mean_bill(replace(day.rates, peaks=()), loads_kw, self.output_kw) + storage.wear()
-        self.cost += TIE_BREAK * day.price_scale * hours * cp.sum(storage.discharge_kw)
-
-    def solve(self) -> dict[str, Floats]:
-        """Each battery's charge at every boundary between intervals."""
-        day = self._day
-        minimise(self.cost, self.rows, day.time_limit_s)
-        paths_kwh = np.array(self.storage.energy_kwh.value)
-        # Batteries that differ only in size could swap work, so sharing it by size is as cheap, and smooth.
-        alike, units = defaultdict(list), self.storage.batteries
-        for n, unit in enumerate(units):
-            shares = (round(value / unit.capacity_kwh, 4) for value in (unit.power_kw, paths_kwh[n, 0]))
-            alike[replace(unit, capacity_kwh=1, power_kw=1), *shares].append(n)
-        for rows in alike.values():
-            sizes_kwh = np.array([units[n].capacity_kwh for n in rows])
-            paths_kwh[rows] = np.outer(sizes_kwh / sizes_kwh.sum(), paths_kwh[rows].sum(axis=0))
-        return dict(
-            zip(day.batteries, paths_kwh.clip(self.storage.low_kwh, self.storage.high_kwh), strict=True)
-        )
+REFILL_WORTH = 3  # times the highest energy price: more than any refill costs, and far less than a new peak
 
 
 def best_paths(day: Day, relaxed: bool = False) -> tuple[dict[str, Floats], list[float]]:
@@ -100,9 +20,11 @@ def best_paths(day: Day, relaxed: bool = False) -> tuple[dict[str, Floats], list
 
     If `relaxed`, the connection limit and then the targets are only approached as far as they can be.
     """
-    limits_kwh = [_widest_limits_kwh(day, m) if relaxed else day.limits_kwh(m) for m in day.batteries]
+    limits_kwh = [_limits_kwh(day, member, relaxed) for member in day.batteries]
     with modelling():
         model = DayModel(day, limits_kwh)
+        if day.has_begun:
+            model.cost -= REFILL_WORTH * day.price_scale * cp.sum(model.storage.energy_kwh[:, -1])
         steps_kw = cp.diff(cp.hstack([np.zeros(1), model.output_kw]))
         model.cost += TIE_BREAK * day.price_scale / 10 * (cp.max(-model.output_kw) + cp.norm1(steps_kw) / 4)
         exceedance = cache(day.outlook.exceedance)
@@ -112,9 +34,12 @@ def best_paths(day: Day, relaxed: bool = False) -> tuple[dict[str, Floats], list
         return model.solve(), [np.asarray(level_kw.value).item() for level_kw in levels_kw]
 
 
-def _widest_limits_kwh(day: Day, member: str) -> tuple[Floats, Floats]:
-    """Limits that resting keeps to: no target, and no duty to come back inside."""
+def _limits_kwh(day: Day, member: str, relaxed: bool) -> tuple[Floats, Floats]:
     battery, start_kwh = day.batteries[member], day.start_kwh[member]
+    if not relaxed:
+        # In the few hours that a re-plan may have, a refill could set the month's peak. Tomorrow can do it.
+        return day.limits_kwh(member, start_kwh) if day.has_begun else day.limits_kwh(member)
+    # Limits that resting keeps to: no target, and no duty to come back inside.
     low_kwh, high_kwh = np.full((2, day.intervals + 1), start_kwh, dtype=float)
     low_kwh[1:], high_kwh[1:] = min(battery.min_kwh, start_kwh), max(battery.max_kwh, start_kwh)
     return low_kwh, high_kwh
@@ -129,8 +54,7 @@ def _price_peak(
     """
     if not (peak.price_per_kw > 0 and peak.averaging.nnz):
         return cp.Constant(peak.floor_kw)
-    width = int(np.diff(peak.averaging.indptr).max())
-    errors_kw, chances = exceedance(width)
+    errors_kw, chances = exceedance(peak.width)
     top_kw = peak.averaging @ day.rest(day.outlook.anchor_kw) + errors_kw[0]
     if not len(at_risk := np.flatnonzero(top_kw + day.fleet.power_kw > peak.floor_kw)):
         return cp.Constant(peak.floor_kw)
@@ -140,7 +64,7 @@ def _price_peak(
     slices_kw = cp.Variable(thickness_kw.shape, bounds=[0, thickness_kw])
     model.rows.append(top_kw[at_risk] - averaging @ model.output_kw - level_kw <= cp.sum(slices_kw, axis=1))
     # An excess that is certain must cost more than a higher level, or it would hide from the bill.
-    weight = max(width * day.rates.step_hours / PEAK_HOURS, 1.25 / peak.days)
+    weight = max(peak.width * day.rates.step_hours / PEAK_HOURS, 1.25 / peak.days)
     excess_kw = cp.sum(cp.multiply(averaging @ chances[-day.intervals :], slices_kw))
     model.cost += peak.price_per_kw * (level_kw / peak.days + weight * excess_kw)
     return level_kw

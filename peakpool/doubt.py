@@ -8,7 +8,7 @@ import pandas as pd
 from peakpool.arrays import Flags, Floats
 from peakpool.errors import listing
 from peakpool.known import Known
-from peakpool.periods import DAY
+from peakpool.periods import DAY, Period
 
 FULL_RECORD = 21 * DAY
 HALF_LIFE = 7 * DAY
@@ -21,10 +21,11 @@ def missing_record(known: Known, supplied: Flags, named: Flags) -> tuple[Floats,
     The record of a member whose forecast is `supplied` takes both past forecasts and readings. Members that
     another warning has `named` get no reason here.
     """
-    step = pd.Timedelta(minutes=known.minutes)
-    end = known.as_of.tz_convert("UTC").floor("h").tz_convert(known.as_of.tz)
-    times = pd.date_range(end=end - step, periods=FULL_RECORD // step, freq=step)
-    weights = 0.5 ** ((end - times) / HALF_LIFE).to_numpy()
+    days = Period(known.as_of.date() - FULL_RECORD, known.as_of.date())
+    times = days.intervals(known.as_of.tz, known.minutes)
+    age = known.as_of - pd.Timedelta(minutes=known.minutes) - times
+    inside = (age >= pd.Timedelta(0)) & (age < pd.Timedelta(FULL_RECORD))
+    times, weights = times[inside], 0.5 ** (age[inside] / HALF_LIFE).to_numpy()
     weights /= weights.sum()
     unread = known.load_kw.reindex(times).isna().to_numpy()
     unforecast = known.forecast_kw.reindex(index=times, columns=known.load_kw.columns).isna().to_numpy()

@@ -16,6 +16,7 @@ from peakpool.fleet import Fleet
 
 SMOOTHING_HOURS = 0.7  # a shorter surprise is a spike, and says little about the hours ahead
 LEVELS_TRIED = 129
+COLUMNS = "peak_cap_kw", "floor_kw", "load_kw", "persistence", "charges", "demand_block"
 
 
 def guard(
@@ -34,47 +35,38 @@ def guard(
     batteries' total output, have a value for each of the plan's rows so far, and the last one is live.
     """
     hours, limit_kw = interval_minutes / 60, connection_limit_kw or math.inf
-    cap_kw, expected_kw, persistence = (
-        np.asarray(plan[name], dtype=float) for name in ("peak_cap_kw", "load_kw", "persistence")
-    )
-    grid_kw, load_kw = _checked(import_kw, output_kw, len(cap_kw), batteries, soc_kwh)
-    now = len(load_kw) - 1
+    cap_kw, floor_kw, expected_kw, persistence, charges, blocks = (_column(plan, name) for name in COLUMNS)
+    grid_kw, load_kw = _checked(import_kw, output_kw, len(cap_kw), [soc_kwh.get(m) for m in batteries])
+    now, fleet = len(load_kw) - 1, Fleet.of(batteries.values())
+    setpoints_kw, most_kw, left_kwh = np.reshape(
+        [
+            _options(unit, soc_kwh[m], _column(plan, f"{m}.guard_kwh")[now], hours)
+            for m, unit in batteries.items()
+        ],
+        (-1, 3),
+    ).T
 
-    def powers_kw(goals_kwh: list[float]) -> Floats:
-        """What takes each battery towards its goal, as far as it can go in one interval."""
-        steps = zip(batteries.items(), goals_kwh, strict=True)
-        wanted_kw = [
-            power_to_store(unit, goal_kwh - soc_kwh[member], hours) for (member, unit), goal_kwh in steps
-        ]
-        return np.clip(wanted_kw, -rated_kw, rated_kw)
-
-    units = batteries.values()
-    rated_kw = np.array([unit.power_kw for unit in units])
-    left_kwh = np.array(
-        [max(soc_kwh[m] - unit.min_kwh, 0) * unit.one_way_efficiency for m, unit in batteries.items()]
-    )
-    least_kw, most_kw = (
-        np.minimum(powers_kw([unit.max_kwh for unit in units]), 0),
-        np.minimum(left_kwh / hours, rated_kw),
-    )
-    setpoints_kw = powers_kw([np.asarray(plan[f"{member}.guard_kwh"])[now] for member in batteries]).clip(
-        least_kw, most_kw
-    )
-
-    # What is left of today, if the surprise so far fades as such surprises have.
+    # The rest of the day: as planned, and if the surprise so far fades as such surprises have.
     surprise_kw = smoothed(np.nan_to_num(load_kw - expected_kw[: now + 1]), hours)[-1]
-    ahead_kw = np.append(load_kw[-1], expected_kw[now + 1 :] + surprise_kw * persistence[now + 1 :].cumprod())
-    cap_kw = np.fmin(_paid_for(cap_kw, grid_kw[:now]), limit_kw)
-    level_kw = _level(ahead_kw, cap_kw, limit_kw, left_kwh.sum() / hours, Fleet.of(units))
+    planned_kw = np.append(load_kw[-1], expected_kw[now + 1 :])
+    ahead_kw = planned_kw + np.append(0, surprise_kw * persistence[now + 1 :].cumprod())
+    cap_kw = np.fmin(np.maximum(cap_kw[now:], _paid_for_kw(grid_kw[:now], charges, blocks)), limit_kw)
+    # Holding the limit until the charge is gone would only make an overload that is sure to come worse.
+    limit_kw = max(limit_kw, _level(planned_kw, cap_kw, math.inf, left_kwh.sum() / hours, fleet))
+    level_kw = _level(ahead_kw, cap_kw, limit_kw, left_kwh.sum() / hours, fleet)
 
-    if level_kw > cap_kw.min():  # every kWh is needed for the peak, and none is spent on prices
-        setpoints_kw = np.minimum(setpoints_kw, 0)
-    # Charge less to stay under the cap. Then discharge to hold the level that the charge can hold.
-    setpoints_kw += _shared(
-        load_kw[-1] - setpoints_kw.sum() - cap_kw[0], np.maximum(-setpoints_kw, 0), rated_kw
+    # Follow prices only with charge that the peak does not need, and only between the floor and the cap.
+    discharge_kw, charge_kw = (
+        np.maximum(setpoints_kw, 0) * (level_kw <= cap_kw.min()),
+        np.maximum(-setpoints_kw, 0),
     )
-    level_kw = min(max(cap_kw[0], level_kw), limit_kw)
-    setpoints_kw += _shared(load_kw[-1] - setpoints_kw.sum() - level_kw, most_kw - setpoints_kw, left_kwh)
+    wanted_kw = discharge_kw.sum() - charge_kw.sum()
+    if wanted_kw > 0:
+        setpoints_kw = _shared(np.fmin(wanted_kw, load_kw[-1] - floor_kw[now]), discharge_kw, discharge_kw)
+    else:
+        setpoints_kw = -_shared(min(-wanted_kw, cap_kw[0] - load_kw[-1]), charge_kw, charge_kw)
+    over_kw = load_kw[-1] - setpoints_kw.sum() - min(max(cap_kw[0], level_kw), limit_kw)
+    setpoints_kw += _shared(over_kw, most_kw - setpoints_kw, left_kwh)
     return dict(zip(batteries, (setpoints_kw + 0.0).tolist(), strict=True))
 
 
@@ -84,11 +76,22 @@ def smoothed(surprise_kw: Floats, step_hours: float) -> Floats:
     return np.asarray(lfilter([1 - memory], [1, -memory], surprise_kw))
 
 
-def _paid_for(cap_kw: Floats, grid_kw: Floats) -> Floats:
-    """The caps from now on. A new peak lifts the cap that it broke, and the looser ones with it."""
-    past_kw, ahead_kw = cap_kw[: len(grid_kw)], cap_kw[len(grid_kw) :]
-    lifts = (ahead_kw[:, None] >= past_kw) & (grid_kw > past_kw)
-    return np.asarray(np.column_stack([ahead_kw, np.where(lifts, grid_kw, -np.inf)]).max(axis=1))
+def _options(battery: Battery, soc_kwh: float, goal_kwh: float, hours: float) -> tuple[float, float, float]:
+    """The power that steers for the goal, the most that it can give in this interval, and all it can give."""
+    left_kwh = max(soc_kwh - battery.min_kwh, 0) * battery.one_way_efficiency
+    most_kw = min(left_kwh / hours, battery.power_kw)
+    gain_kwh = 0.0 if math.isnan(goal_kwh) else min(goal_kwh, max(battery.max_kwh, soc_kwh)) - soc_kwh
+    return min(max(power_to_store(battery, gain_kwh, hours), -battery.power_kw), most_kw), most_kw, left_kwh
+
+
+def _paid_for_kw(grid_kw: Floats, charges: Floats, blocks: Floats) -> Floats:
+    """For each interval from now on, the highest demand so far that all of its charges have seen."""
+    past, bits = len(grid_kw), charges.astype(int)
+    together = blocks[:past, None] == blocks[:past]
+    whole = together.sum(axis=1) == np.bincount(blocks.astype(int)).max()
+    demand_kw = np.where(together, grid_kw, 0).sum(axis=1) / together.sum(axis=1)
+    seen = (bits[past:, None] & ~bits[:past] == 0) & whole & np.isfinite(demand_kw)
+    return np.asarray(np.where(seen, demand_kw, -np.inf).max(axis=1, initial=-np.inf))
 
 
 def _level(load_kw: Floats, cap_kw: Floats, limit_kw: float, left_kw: float, fleet: Fleet) -> float:
@@ -110,20 +113,22 @@ def _shared(total_kw: float, room_kw: Floats, weights: Floats) -> Floats:
     return shares_kw
 
 
+def _column(plan: pd.DataFrame | Mapping[str, Any], name: str) -> Floats:
+    if name not in plan:
+        raise InputError(f"The plan has no column {name}. Pass a published plan, made for these batteries.")
+    return np.asarray(plan[name], dtype=float)
+
+
 def _checked(
-    import_kw: ArrayLike,
-    output_kw: ArrayLike,
-    rows: int,
-    batteries: Mapping[str, Battery],
-    soc_kwh: Mapping[str, float],
+    import_kw: ArrayLike, output_kw: ArrayLike, rows: int, charges_kwh: list[float | None]
 ) -> tuple[Floats, Floats]:
     """The import and the load so far."""
     grid_kw, batteries_kw = np.asarray(import_kw, dtype=float), np.asarray(output_kw, dtype=float)
     if grid_kw.ndim != 1 or grid_kw.shape != batteries_kw.shape or not 0 < len(grid_kw) <= rows:
         raise InputError("import_kw and output_kw each need a value for every row of the plan up to now.")
     load_kw = grid_kw + batteries_kw
-    if not np.isfinite([load_kw[-1], *(soc_kwh.get(member, np.nan) for member in batteries)]).all():
+    if not np.isfinite(np.array([load_kw[-1], *charges_kwh], dtype=float)).all():
         raise InputError(
-            "The live import, the output or a charge is missing. Follow battery_kw until it is back."
+            "The live import, output or a charge is missing. Follow battery_kw until it is back."
         )
     return grid_kw, load_kw

@@ -3,6 +3,7 @@
 from collections.abc import Container
 from dataclasses import dataclass
 from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -26,7 +27,11 @@ class History:
     read_kw: Floats  # NaN where there is no reading
     typical_kw: Floats  # each member's mean on days of that day's type
 
-    @property
+    def alike(self, off: bool) -> Flags:
+        """The days of this type, or all if there are none."""
+        return self.off == off if (self.off == off).any() else np.ones_like(self.off)
+
+    @cached_property
     def load_kw(self) -> Floats:
         return np.where(np.isnan(self.read_kw), self.typical_kw, self.read_kw)
 

@@ -39,9 +39,14 @@ class Outlook:
     def scenarios_kw(self) -> Floats:
         return self.anchor_kw + self.errors_kw
 
+    @property
+    def is_blank(self) -> bool:
+        return bool(np.isnan(self.anchor_kw).all())
+
     @cached_property
     def expected_kw(self) -> Floats:
-        return self.weights @ self.scenarios_kw
+        """The mean within the band, so that one spike or bad reading does not show in it for months."""
+        return np.asarray(self.weights @ self.scenarios_kw.clip(*self.quantiles_kw(*BAND)))
 
     def quantiles_kw(self, *shares: float) -> Floats:
         """A row for each share."""
@@ -71,9 +76,9 @@ class Outlook:
     def persistence(self) -> Floats:
         """The share of a surprise in the interval before that is still there in each interval."""
         lag = round(PERSISTENCE_HOURS / self.step_hours)
-        surprises_kw = self.scenarios_kw - self.expected_kw
-        if not np.isfinite(surprises_kw).all():
+        if self.is_blank:
             return np.zeros(len(self.times))
+        surprises_kw = self.scenarios_kw - self.expected_kw
         # Only high days count. Low ones, such as holidays, last longer and set no peak.
         seen_kw = np.maximum(smoothed(surprises_kw, self.step_hours)[:, :-lag], 0)
         moments = self.weights @ (seen_kw * surprises_kw[:, lag:]), self.weights @ seen_kw**2

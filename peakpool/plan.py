@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Floats
+from peakpool.arrays import Floats, Ints
 from peakpool.battery import Battery, power_to_store, replay, stored_kwh
 from peakpool.errors import PeakpoolError
 from peakpool.stakes import Peaks
@@ -17,7 +17,10 @@ DECIMALS = 3  # plans are published to the watt
 TOLERANCE_KW, TOLERANCE_KWH = 0.002, 0.005
 
 BATTERY_COLUMNS = ("battery_kw", "soc_kwh", "guard_kwh")
-POOL_COLUMNS = ("grid_kw", "peak_cap_kw", "load_kw", "load_low_kw", "load_high_kw", "persistence")
+POOL_COLUMNS = (
+    *("grid_kw", "peak_cap_kw", "load_kw", "load_low_kw", "load_high_kw"),
+    *("floor_kw", "persistence", "charges", "demand_block"),
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,7 +39,10 @@ class Plan:
     load_kw: Floats
     load_low_kw: Floats
     load_high_kw: Floats
+    floor_kw: Floats
     persistence: Floats
+    charges: Ints
+    demand_block: Ints
     peaks: Peaks
     warnings: list[str]
 

@@ -4,15 +4,16 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.battery import Battery, replay
-from peakpool.dispatch import Day, best_paths
+from peakpool.day import Day
+from peakpool.dispatch import best_paths
 from peakpool.errors import InfeasibleError, SolveError
 from peakpool.fleet import Fleet
-from peakpool.guard_plan import guard_paths, peak_cap
+from peakpool.guard_plan import charges_and_blocks, guard_paths, import_floor, peak_cap
 from peakpool.guarded_day import run_guard
+from peakpool.guarding import COLUMNS
 from peakpool.known import Known
 from peakpool.outlook import BAND, Outlook
 from peakpool.plan import TOLERANCE_KW, TOLERANCE_KWH, Plan, published, setpoints_along
@@ -36,32 +37,25 @@ def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str,
     stakes = stakes_of(site.tariff, known, outlook, Fleet.of(batteries.values()))
     day = Day(stakes.rates, outlook, batteries, start_kwh, site.connection_limit_kw, site.time_limit_s)
     paths_kwh, levels_kw, failure = _paths(day)
-    battery_kw = {m: setpoints_along(unit, paths_kwh[m], outlook.step_hours) for m, unit in batteries.items()}
-    soc_kwh = {
-        m: replay(unit, start_kwh[m], battery_kw[m], outlook.step_hours) for m, unit in batteries.items()
-    }
+    battery_kw, load_kw = _setpoints(day, paths_kwh), day.rest(outlook.expected_kw)
+    soc_kwh = {m: replay(batteries[m], start_kwh[m], kw, outlook.step_hours) for m, kw in battery_kw.items()}
     output_kw = sum(battery_kw.values())
-    load_kw = day.rest(outlook.expected_kw)
     cap_kw = peak_cap(day, levels_kw, load_kw - output_kw)
 
-    times = outlook.times[-day.intervals :]
-    reasons = [failure] if failure else _shortfalls(day, soc_kwh)
-    overloads = _overload(day, times, load_kw - output_kw, "The import is expected to")
-    warnings = overloads or _overload(
-        day, times, day.rest(outlook.worst_kw) - output_kw, "At worst, the import could"
-    )
+    overloads = _overload(day, load_kw - output_kw, "The import is expected to")
+    reasons = ([failure] if failure else _shortfalls(day, soc_kwh)) + overloads
+    warnings = [] if overloads else _overload(day, day.rest(outlook.worst_kw) - output_kw, "The import could")
     if batteries and not failure and np.isfinite(cap_kw).any():
         try:
-            paths_kwh = guard_paths(day, cap_kw)
+            paths_kwh = guard_paths(day, cap_kw, paths_kwh)
         except SolveError as error:
-            warnings.append(
-                f"A guard will steer for the schedule's charge, not for a course of its own: {error}"
-            )
+            warnings.append(f"A guard will steer for the schedule's charge, and keep no reserve: {error}")
 
     low_kw, high_kw = day.rest(outlook.quantiles_kw(*BAND))
+    charges, blocks = charges_and_blocks(day)
     return Plan(
-        status="fallback" if reasons or overloads else "optimal",
-        times=times,
+        status="fallback" if reasons else "optimal",
+        times=day.times,
         step_hours=outlook.step_hours,
         start_kwh=dict(start_kwh),
         battery_kw=battery_kw,
@@ -72,17 +66,24 @@ def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str,
         load_kw=published(load_kw),
         load_low_kw=published(low_kw),
         load_high_kw=published(high_kw),
+        floor_kw=published(import_floor(day, load_kw - sum(_setpoints(day, paths_kwh).values()))),
         persistence=published(day.rest(outlook.persistence)),
+        charges=charges,
+        demand_block=blocks,
         peaks=stakes.peaks,
         warnings=reasons + warnings + outlook.warnings + stakes.warnings,
     )
 
 
+def _setpoints(day: Day, paths_kwh: Mapping[str, Floats]) -> dict[str, Floats]:
+    return {m: setpoints_along(unit, paths_kwh[m], day.rates.step_hours) for m, unit in day.batteries.items()}
+
+
 def _paths(day: Day) -> tuple[dict[str, Floats], list[float], str | None]:
     """The batteries' charge, the peaks' levels, and the reason if they do not come from a solve."""
     floors_kw = [peak.floor_kw for peak in day.rates.peaks]
-    if np.isnan(day.outlook.anchor_kw).all():
-        failure = "Nothing is known of the load: add readings or a forecast."
+    if day.outlook.is_blank:
+        failure = "Nothing is known of the load: add earlier days' readings, or a forecast."
     elif not day.batteries:
         return {}, floors_kw, None
     else:
@@ -92,7 +93,7 @@ def _paths(day: Day) -> tuple[dict[str, Floats], list[float], str | None]:
             except InfeasibleError:
                 return *best_paths(day, relaxed=True), None
         except SolveError as error:
-            failure = str(error)
+            failure = f"{error} If a time limit is set, raise it."
     return _resting_paths(day), floors_kw, f"{failure} The batteries rest, as far as the limits allow."
 
 
@@ -102,38 +103,41 @@ def _resting_paths(day: Day) -> dict[str, Floats]:
     That is what the guard does on the expected load, with the connection's limit as its only cap.
     """
     hours, load_kw = day.rates.step_hours, np.nan_to_num(day.rest(day.outlook.expected_kw))
-    plan = {"load_kw": load_kw, "peak_cap_kw": load_kw * np.nan, "persistence": load_kw * 0}
+    plan = dict.fromkeys(COLUMNS, np.zeros(day.intervals)) | {"load_kw": load_kw}
+    plan |= dict.fromkeys(("peak_cap_kw", "floor_kw"), np.full(day.intervals, np.nan))
     for member, unit in day.batteries.items():
         inside_kwh = min(max(day.start_kwh[member], unit.min_kwh), unit.max_kwh)
         plan[f"{member}.guard_kwh"] = np.linspace(day.start_kwh[member], inside_kwh, day.intervals + 1)[1:]
-    site = day.batteries, day.start_kwh, load_kw, round(hours * 60), day.connection_limit_kw
+    run_kw = run_guard(
+        plan, day.batteries, day.start_kwh, load_kw, round(hours * 60), day.connection_limit_kw
+    )
     return {
-        member: np.append(
-            day.start_kwh[member], replay(day.batteries[member], day.start_kwh[member], kw, hours)
-        )
-        for member, kw in run_guard(plan, *site).items()
+        m: replay(unit, day.start_kwh[m], np.append(0, run_kw[m]), hours) for m, unit in day.batteries.items()
     }
 
 
 def _shortfalls(day: Day, soc_kwh: Mapping[str, Floats]) -> list[str]:
-    return [
-        f"The battery of {member} cannot reach its target of {unit.target_kwh:,.1f} kWh "
-        + (
-            "at full power"
-            if abs(soc_kwh[member][-1] - day.end_kwh(member)) < TOLERANCE_KWH
-            else "within connection_limit_kw"
-        )
-        + f". It ends at {soc_kwh[member][-1]:,.1f} kWh."
-        for member, unit in day.batteries.items()
-        if abs(soc_kwh[member][-1] - unit.target_kwh) > TOLERANCE_KWH
-    ]
+    causes = {
+        "within connection_limit_kw": day.connection_limit_kw,
+        "without risking a new peak": day.has_begun,
+    }
+    sentences = []
+    for member, unit in day.batteries.items():
+        if abs((end_kwh := soc_kwh[member][-1]) - unit.target_kwh) > TOLERANCE_KWH:
+            held_back = abs(end_kwh - day.end_kwh(member)) > TOLERANCE_KWH
+            cause = " and ".join(words for words, applies in causes.items() if applies and held_back)
+            sentences.append(
+                f"The battery of {member} cannot reach its target of {unit.target_kwh:,.1f} kWh "
+                f"{cause or 'at full power'}. It ends at {end_kwh:,.1f} kWh."
+            )
+    return sentences
 
 
-def _overload(day: Day, times: pd.DatetimeIndex, grid_kw: Floats, subject: str) -> list[str]:
+def _overload(day: Day, grid_kw: Floats, subject: str) -> list[str]:
     limit_kw = day.connection_limit_kw
     if limit_kw is None or not grid_kw.max() > limit_kw + TOLERANCE_KW * (1 + len(day.batteries)):
         return []
     return [
-        f"{subject} reach {grid_kw.max():,.1f} kW at {times[int(grid_kw.argmax())]:%R}, above "
-        f"connection_limit_kw ({limit_kw:,g}). The batteries cannot prevent that: be ready to shed load."
+        f"{subject} reach {grid_kw.max():,.1f} kW at {day.times[int(grid_kw.argmax())]:%R}, above "
+        f"connection_limit_kw ({limit_kw:,g}). This plan does not prevent that: be ready to shed load."
     ]

@@ -26,6 +26,11 @@ class PeakRate:
         """The intervals whose import counts for this charge."""
         return np.asarray(self.averaging.sum(axis=0) > 0)
 
+    @property
+    def width(self) -> int:
+        """How many intervals make one demand."""
+        return int(np.diff(self.averaging.indptr).max(initial=1))
+
     def billed_kw(self, grid_kw: Floats) -> float:
         return highest(self.averaging, grid_kw, self.floor_kw)
 

@@ -7,6 +7,7 @@ import pandas as pd
 
 from peakpool.backtest import Outcome, Replay, outcomes, replay_days
 from peakpool.demand import ratchet_reach
+from peakpool.errors import listing
 from peakpool.gaps import gaps_in, ratchet_warnings
 from peakpool.known import Record
 from peakpool.periods import Period, calendar_days, midnight
@@ -49,6 +50,11 @@ def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past
         )
     if gaps := gaps_in(record.battery_kw[days.holds(dates)].dropna(axis=1, how="all"), record.minutes):
         warnings.append(f"Batteries count as idle where their readings are missing: {gaps}.")
+    if (undated := (record.forecast_kw.notna() & record.issued_at.isna())[days.holds(dates)].any()).any():
+        warnings.append(
+            f"{listing(list(undated.index[undated]))}: forecasts without issued_at count as known before "
+            "their day. If they were made later, these figures are too good."
+        )
     if not config.batteries:
         warnings.append(
             "pool.toml has no battery, so there is nothing to plan. Add one to see what it would save."

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from peakpool.battery import Battery, roll_forward
+from peakpool.errors import listing
 from peakpool.known import Known
 from peakpool.periods import DAY, Period
 from peakpool.plan import TOLERANCE_KWH
@@ -34,6 +35,11 @@ def gather_known(pool: PoolFolder, request: PlanRequest) -> Known:
 def starting_charge(pool: PoolFolder, request: PlanRequest) -> Charges:
     start_kwh, warnings = {}, []
     with open_store(pool.store) as store:
+        if members := plans.unmetered(store, request.as_of - 7 * DAY, request.as_of):
+            warnings.append(
+                f"{listing(members)}: there are no readings of <id>.battery_kw. If the plans were followed, "
+                "the batteries' work is mistaken for load, and later plans save far less. Add that column."
+            )
         for member, battery in pool.config.batteries.items():
             charge_kwh, measured_at = _charge(
                 store, member, battery, request, pool.config.interval_minutes / 60

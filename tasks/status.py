@@ -19,7 +19,7 @@ def pool_status(pool: PoolFolder, now: pd.Timestamp) -> StatusReport:
             planned, span = plans.status_by_day(store, now), series.metered_span(store, pool.config, now)
     today = now.date()
     problems = [
-        f"The plan for {day} is a fallback. Its reason is in the run's warnings; mend that and plan again."
+        f"The plan for {day} is a fallback. Read the warnings of its run."
         for day, status in planned.items()
         if day >= today and status == "fallback"
     ]

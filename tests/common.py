@@ -46,7 +46,7 @@ def known(as_of, net_kw=None, forecast_kw=None, minutes=15):
     """Readings and forecasts are Series by member. Every member of either is in the pool."""
     as_of = pd.Timestamp(as_of, tz=ZONE) if isinstance(as_of, str) else as_of
     net_kw, forecast_kw = (
-        pd.DataFrame(table or None, index=None if table else days()[:0], dtype=float)
+        pd.DataFrame(table or None, index=None if table else pd.DatetimeIndex([], tz=as_of.tz), dtype=float)
         for table in (net_kw, forecast_kw)
     )
     net_kw = net_kw.reindex(columns=net_kw.columns.union(forecast_kw.columns))

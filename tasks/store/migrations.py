@@ -60,7 +60,10 @@ CREATE TABLE plan_grid (
     load_kw DOUBLE,  -- with its band, the forecast that was issued at the plan's as_of
     load_low_kw DOUBLE,
     load_high_kw DOUBLE,
-    persistence DOUBLE NOT NULL
+    floor_kw DOUBLE,
+    persistence DOUBLE NOT NULL,
+    charges INTEGER NOT NULL,
+    demand_block INTEGER NOT NULL
 );
 CREATE TABLE plan_setpoints (
     plan_id INTEGER NOT NULL,

@@ -62,6 +62,19 @@ def planned_load(store: Store, cutoffs: pd.Series) -> pd.DataFrame:
     return rows.set_index("start").tz_convert(cutoffs.dt.tz)
 
 
+def unmetered(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
+    """Members whose meter was read while their battery had work to do, but whose battery was not."""
+    rows = store.execute(
+        """
+        SELECT member FROM plan_setpoints JOIN raw_readings USING (member, start)
+        WHERE start >= ? AND start + to_minutes(minutes) <= ? AND battery_kw <> 0
+        GROUP BY member HAVING NOT bool_or(quantity = 'battery_kw') ORDER BY member
+        """,
+        [since, as_of],
+    ).fetchall()
+    return [member for (member,) in rows]
+
+
 def status_by_day(store: Store, as_of: pd.Timestamp) -> dict[date, str]:
     """Of each day's last plan."""
     query = "SELECT day, arg_max(status, plan_id) FROM plans WHERE as_of <= ? GROUP BY day ORDER BY day"

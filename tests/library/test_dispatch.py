@@ -136,7 +136,15 @@ def test_without_a_solver_a_fallback_still_keeps_to_the_limits():
 def test_with_nothing_known_a_battery_below_its_floor_is_only_brought_back():
     plan = plan_for(known(TIMES[0], {"a": load(TIMES, 1)}), batteries={"a": LIMITED}, start_kwh=3)
     assert (plan.status, set(plan.battery_kw["a"]), plan.soc_kwh["a"][-1]) == ("fallback", {-0.5}, 15)
-    assert np.isnan(plan.grid_kw).all()
+    assert np.isnan([plan.grid_kw, plan.peak_cap_kw]).all()
+
+
+def test_a_plan_tells_the_guard_its_charges_their_blocks_and_where_export_pays_less():
+    demand = [DemandCharge(3, hours="00:00-12:00"), DemandCharge(25, hours="06:00-24:00", minutes=30)]
+    plan = planned(EVENING_PEAK, demand=demand, export_price=0.05)
+    assert plan.charges.tolist() == [1] * 24 + [3] * 24 + [2] * 48
+    assert (plan.demand_block[:4].tolist(), set(plan.floor_kw)) == ([0, 0, 1, 1], {0})
+    assert np.isnan(planned(EVENING_PEAK).floor_kw).all()
 
 
 def test_a_pool_without_batteries_gets_its_forecast():

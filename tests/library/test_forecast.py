@@ -142,7 +142,7 @@ def test_inside_the_day_a_surprise_is_carried_on_only_where_surprises_last():
 
     def afternoon_kw(error_kw):
         net_kw = (WORKING_WEEK + error_kw).reindex(times, fill_value=130)
-        return outlook({"a": net_kw}, as_of="2024-07-15 12:00").expected_kw[56]
+        return outlook({"a": net_kw, "late": 0 * WORKING_WEEK}, as_of="2024-07-15 12:00").expected_kw[56]
 
     assert (afternoon_kw(by_day_kw), afternoon_kw(noise(10))) == (
         pytest.approx(130, abs=2),
@@ -155,3 +155,15 @@ def test_history_is_laid_on_the_local_clock_through_both_changes(past, day):
     result = outlook({"a": load(days(past), 10, {18: 99})}, day=day)
     assert np.isfinite(result.scenarios_kw).all()
     assert set(days(day)[result.expected_kw > 50].hour) == {18}
+
+
+def test_complete_readings_are_complete_in_a_zone_off_the_hour():
+    times = days("2024-06-01", "2024-07-14", zone="Asia/Kolkata", minutes=60)
+    seen = known(pd.Timestamp("2024-07-15", tz=times.tz), {"a": load(times, 100)}, minutes=60)
+    assert forecast(seen, date(2024, 7, 15), ()).warnings == []
+
+
+def test_with_no_history_a_forecasts_gaps_take_its_highest_value():
+    result = outlook(None, {"a": load(MONDAY, 100, {9: 150})[:48]})
+    assert (result.expected_kw[[0, 60]], result.warnings[0][:2]) == (pytest.approx([100, 150]), "a:")
+    assert band_kw(result) > 20

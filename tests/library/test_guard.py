@@ -14,8 +14,9 @@ from tests.common import LOSSLESS
 from tests.library.strategies import cases
 
 
-def plan(load_kw=(100,) * 4, cap_kw=120, goal_kwh=50, persistence=0, members="a"):
-    columns = {"load_kw": load_kw, "peak_cap_kw": cap_kw, "persistence": persistence}
+def plan(load_kw=(100,) * 4, cap_kw=120, goal_kwh=50, persistence=0, members="a", **others):
+    columns = {"load_kw": load_kw, "peak_cap_kw": cap_kw, "persistence": persistence, "floor_kw": np.nan}
+    columns |= {"charges": 1, "demand_block": range(len(load_kw))} | others
     columns |= {f"{member}.guard_kwh": goal_kwh for member in members}
     return {name: np.broadcast_to(values, len(load_kw)) for name, values in columns.items()}
 
@@ -50,9 +51,35 @@ def test_a_peak_that_is_already_paid_for_is_not_fought_again():
     assert setpoint(plan(), 160, 170) == 10
 
 
-def test_a_peak_outside_a_charges_window_does_not_lift_its_cap():
-    assert setpoint(plan(cap_kw=[140, 120, 120, 120]), 160, 150) == 30
-    assert setpoint(plan(cap_kw=[np.nan, 120, 120, 120]), 160, 150) == 30
+@pytest.mark.parametrize(
+    ("charges", "setpoint_kw"),
+    [([1, 3, 3, 3], 30), ([0, 1, 1, 1], 30), ([1, 2, 2, 2], 30), ([3, 1, 1, 1], 0)],
+)
+def test_a_peak_lifts_a_cap_only_if_all_of_its_charges_saw_it(charges, setpoint_kw):
+    assert setpoint(plan(charges=charges), 160, 150) == setpoint_kw
+
+
+def test_only_the_mean_that_is_billed_counts_as_paid_for():
+    in_pairs = plan(demand_block=[0, 0, 1, 1])
+    assert (setpoint(in_pairs, 160, 150), setpoint(in_pairs, 160, 120, 150)) == (30, 10)
+
+
+def test_no_battery_feeds_another():
+    batteries, soc_kwh = dict.fromkeys("ab", LOSSLESS), {"a": 80, "b": 30}
+    assert guard(plan(members="ab"), batteries, [100], [0], soc_kwh, interval_minutes=60) == {"a": 10, "b": 0}
+
+
+def test_it_does_not_export_for_prices_below_the_floor():
+    assert (setpoint(plan(goal_kwh=0), 20), setpoint(plan(goal_kwh=0, floor_kw=0), 20)) == (50, 20)
+
+
+def test_a_battery_with_no_goal_holds_its_charge_and_still_helps():
+    assert (setpoint(plan(goal_kwh=np.nan), 100), setpoint(plan(goal_kwh=np.nan), 150)) == (0, 30)
+
+
+def test_the_limit_gives_way_to_an_overload_that_is_planned_but_not_to_one_that_is_feared():
+    assert setpoint(plan(load_kw=(160,) * 4), 160, soc_kwh=60, connection_limit_kw=130) == pytest.approx(15)
+    assert setpoint(plan(persistence=1), 180, soc_kwh=60, connection_limit_kw=130) == 50
 
 
 def test_a_charge_that_cannot_last_is_spread_over_the_whole_peak():
@@ -97,7 +124,7 @@ def test_a_gap_earlier_in_the_day_does_no_harm():
         ([], 50, "every row"),
         ([1] * 5, 50, "every row"),
         ([np.nan], 50, "is missing"),
-        ([1], np.nan, "is missing"),
+        ([1], None, "is missing"),
     ],
 )
 def test_bad_live_values_are_refused(import_kw, soc_kwh, cause):

@@ -97,3 +97,23 @@ def test_inside_the_day_the_rest_is_planned_above_the_mornings_peak(as_of, first
     plan = plan_for(known(f"2024-07-01 {as_of}", {"a": net_kw}), batteries={"a": Battery(100, 50)})
     assert (plan.status, f"{plan.times[0]:%R}", len(plan.grid_kw)) == ("optimal", first, intervals)
     assert plan.grid_kw.max() == pytest.approx(130 if intervals > 1 else 100, abs=0.01)
+
+
+@pytest.mark.parametrize(
+    ("as_of", "status", "end_kwh"), [("21:00", "optimal", 50), ("23:00", "fallback", 30)]
+)
+def test_a_late_plan_refills_only_as_far_as_that_sets_no_peak(as_of, status, end_kwh):
+    net_kw = load(days("2024-05-06", "2024-07-01"), 100, {18: 120})
+    plan = plan_for(known(f"2024-07-01 {as_of}", {"a": net_kw}), start_kwh=10)
+    assert (plan.status, plan.soc_kwh["a"][-1]) == (status, pytest.approx(end_kwh, abs=0.005))
+    assert max(plan.grid_kw.max(), plan.peak_cap_kw.max()) <= 120.002
+    assert plan.guard_kwh["a"][-1] == pytest.approx(end_kwh, abs=0.005)
+
+
+@pytest.mark.parametrize("spike_kw", [600, 5000])
+def test_one_past_spike_is_not_expected_back(spike_kw):
+    net_kw = load(JUNE, 100, {18: 150}) + np.random.default_rng(1).normal(0, 2, len(JUNE))
+    net_kw["2024-06-24 10:00":"2024-06-24 10:00"] += spike_kw
+    plan = plan_for(known("2024-07-01", {"a": net_kw}), prices=tariff(energy=CHEAP_HOUR))
+    assert (plan.load_kw[40], plan.load_high_kw[40]) == pytest.approx((100, 100), abs=10)
+    assert max(plan.grid_kw.max(), plan.peak_cap_kw.max()) < 120

@@ -99,6 +99,12 @@ def test_a_backtest_from_the_first_reading_starts_at_rest(ok):
     assert "On 1 of 2 days the schedule was a fallback" in report["warnings"][1]
 
 
+def test_a_forecast_that_may_be_hindsight_is_named(ok):
+    drop("forecasts/undated.csv", {"east_kw": EAST_KW})
+    report = ok("backtest", "--from", "2024-11-01", "--to", "2024-11-01")
+    assert report["warnings"][1].startswith("east: forecasts without issued_at")
+
+
 def test_with_no_battery_nothing_is_captured(ok):
     write_config(CONFIG[: CONFIG.index("battery")])
     report = ok("backtest", *RANGE)

@@ -43,7 +43,8 @@ def test_an_exact_plan_is_published_and_stored(ok):
     assert report["expected_peak_kw"] == pytest.approx(102.08, abs=0.01)
     assert list(plan) == [
         *("timestamp", "west.battery_kw", "west.soc_kwh", "grid_kw", "peak_cap_kw"),
-        *("load_kw", "load_low_kw", "load_high_kw", "persistence", "west.guard_kwh"),
+        *("load_kw", "load_low_kw", "load_high_kw"),
+        *("floor_kw", "persistence", "charges", "demand_block", "west.guard_kwh"),
     ]
     assert plan["timestamp"][0] == "2024-07-01T00:00:00-07:00"
     assert query("SELECT battery_kw, soc_kwh FROM plan_setpoints ORDER BY start") == list(
@@ -236,6 +237,17 @@ def test_with_no_earlier_plan_the_file_holds_the_rest_of_the_day(ok):
     readings("2024-06-27", "2024-07-01", {18: 150})
     plan = plan_of(ok("dispatch", "--date", "2024-07-01", "--as-of", "2024-07-01T23:45"))
     assert plan["timestamp"].tolist() == ["2024-07-01T23:45:00-07:00"]
+
+
+def test_a_planned_battery_without_readings_is_named(ok):
+    readings("2024-06-27", "2024-07-01", {18: 150})
+    ok("dispatch", "--date", "2024-07-01")
+    assert (
+        "west: there are no readings of <id>.battery_kw"
+        in ok("dispatch", "--date", "2024-07-02")["warnings"][-1]
+    )
+    drop("battery.csv", {"west.battery_kw": load(days(), 0)})
+    assert "battery_kw" not in " ".join(ok("dispatch", "--date", "2024-07-02")["warnings"])
 
 
 def test_the_connection_limit_binds_the_plan(ok):
