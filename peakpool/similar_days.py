@@ -8,6 +8,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.history import HALF_LIFE_DAYS, History, age_days
 
 ERROR_DAYS = 84
+FEWEST_DAYS = 5
 WEEKDAY_WEIGHTS = (1, 3, 10, 100)  # how much more a day counts if it is the same day of the week
 EXPECTILE = 0.8  # high days set the peak, so their shape counts more
 
@@ -40,8 +41,10 @@ def course(history: History, load_kw: Floats, off: bool, weekday: int, lean: boo
     for _ in range(3 if lean else 0):
         leaning = weights[:, :, None] * np.where(usual_kw > anchors_kw[:, None], EXPECTILE, 1 - EXPECTILE)
         anchors_kw = (leaning * usual_kw).sum(axis=1) / leaning.sum(axis=1)
-    errors_kw = load_kw - np.vstack([load_kw[0], anchors_kw[:-1]])
-    measured = (age < ERROR_DAYS) & ((age < age[0]) | (len(age) == 1))
+    # A forecast from a day or two says nothing of today's, so the first days are held against today's.
+    early = np.arange(len(age))[:, None] < FEWEST_DAYS
+    errors_kw = load_kw - np.where(early, anchors_kw[-1], np.roll(anchors_kw, 1, axis=0))
+    measured = age < ERROR_DAYS
     days, memory = alike.copy(), 0.5 ** (age[measured] / (2 * HALF_LIFE_DAYS))
     days[alike] = measured
     return Course(anchors_kw[-1], errors_kw[measured], memory / memory.sum(), days)

@@ -167,3 +167,9 @@ def test_with_no_history_a_forecasts_gaps_take_its_highest_value():
     result = outlook(None, {"a": load(MONDAY, 100, {9: 150})[:48]})
     assert (result.expected_kw[[0, 60]], result.warnings[0][:2]) == (pytest.approx([100, 150]), "a:")
     assert band_kw(result) > 20
+
+
+def test_two_unlike_days_foretell_nothing_beyond_them():
+    first, second = days("2024-07-11"), days("2024-07-12")
+    result = outlook({"a": pd.concat([load(first, 10), load(second, 400)])})
+    assert result.expected_kw == pytest.approx(205, abs=5)
