@@ -89,7 +89,7 @@ def measure(case: tuple[str, int]) -> list[float]:
 
 if __name__ == "__main__":
     kinds = "press", "furnace", "batches", "nights", "test_bay"
-    cases = list(product(kinds, [int(seed) for seed in sys.argv[1:]] or [101, 102, 103]))
+    cases = list(product(kinds, [int(seed) for seed in sys.argv[1:]] or [201, 202, 203]))
     print(f"{'':14}{'schedule':>10}{'guarded':>10}   and in the first month")
     with ProcessPoolExecutor() as workers:
         for (kind, seed), shares in zip(cases, workers.map(measure, cases), strict=True):

@@ -12,6 +12,7 @@ from peakpool.rates import PeakRate
 from peakpool.solver import modelling
 
 PEAK_HOURS = 1.0  # import that tops a level does so for about this long, and is charged for once
+CAUTION = 0.02  # of the demand price, for each kW of the hardest charging, if peaks ignore the clock
 REFILL_WORTH = 3  # times the highest energy price: more than any refill costs, and far less than a new peak
 
 
@@ -67,6 +68,11 @@ def _price_peak(
     weight = max(peak.width * day.rates.step_hours / PEAK_HOURS, 1.25 / peak.days)
     excess_kw = cp.sum(cp.multiply(averaging @ chances[-day.intervals :], slices_kw))
     model.cost += peak.price_per_kw * (level_kw / peak.days + weight * excess_kw)
+    if len(errors_kw) > 1:
+        # Where peaks are rare and come at any hour, the odds hardly tell hard charging from gentle. But one
+        # peak in the hardest hour would undo the month.
+        hardest_kw = cp.pos(cp.max(-averaging @ model.output_kw))
+        model.cost += peak.price_per_kw * CAUTION * day.outlook.anywhere**2 * hardest_kw
     return level_kw
 
 

@@ -117,3 +117,13 @@ def test_one_past_spike_is_not_expected_back(spike_kw):
     plan = plan_for(known("2024-07-01", {"a": net_kw}), prices=tariff(energy=CHEAP_HOUR))
     assert (plan.load_kw[40], plan.load_high_kw[40]) == pytest.approx((100, 100), abs=10)
     assert max(plan.grid_kw.max(), plan.peak_cap_kw.max()) < 120
+
+
+def test_a_few_huge_spikes_keep_the_recharge_even_over_the_cheap_hours():
+    net_kw = load(JUNE, 100) + np.random.default_rng(5).normal(0, 3, len(JUNE))
+    for moment in ("05-14 01:00", "05-29 13:15", "06-11 02:30", "06-20 19:00"):
+        net_kw[f"2024-{moment}" : f"2024-{moment}"] = 600
+    prices = tariff(energy=[EnergyPrice(0.1), EnergyPrice(0.3, hours="12:00-18:00")])
+    seen = known("2024-07-02", {"a": pd.concat([net_kw, load(days("2024-07-01"), 100, {9: 300})])})
+    charge_kw = -plan_for(seen, prices=prices).battery_kw["a"]
+    assert charge_kw.max() == pytest.approx(50 / 6, abs=0.01)  # half a battery, from 18:00 to midnight

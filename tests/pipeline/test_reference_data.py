@@ -60,6 +60,15 @@ def test_the_campus_gets_a_feasible_plan(ok):
         assert 0 < power_kw.abs().max() <= battery.power_kw
 
 
+def test_a_month_of_plans_on_the_campus_captures_most_of_the_saving(ok):
+    expected = copy_pool("campus")["whole_pool"]["2019-09"]
+    report = ok("backtest", "--from", "2019-09-01", "--to", "2019-09-30")
+    assert {run: report["cost"][run] for run in expected} == pytest.approx(expected, abs=COST_TOLERANCE)
+    assert report["captured"]["schedule"] >= 0.75
+    assert report["captured"]["guarded"] >= 0.80
+    assert report["warnings"] == []
+
+
 @pytest.mark.parametrize("rate", sorted(path.name for path in TARIFFS.glob("*.json")))
 def test_a_years_bills_match_the_system_advisor_models(ok, rate):
     expected = (
