@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from peakpool.periods import ended_by
 from peakpool.pool import load_of
 from peakpool.terms import interval_minutes
 
@@ -34,7 +35,7 @@ class Known:
     __slots__ = ("as_of", "forecast_kw", "load_kw", "minutes", "net_kw")
 
     def __init__(self, record: Record, as_of: pd.Timestamp) -> None:
-        ended = record.net_kw.index <= as_of - pd.Timedelta(minutes=record.minutes)
+        ended = ended_by(record.net_kw.index, record.minutes, as_of)
         self.as_of, self.minutes = as_of, record.minutes
         self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
         self.load_kw = load_of(self.net_kw, record.battery_kw[ended])

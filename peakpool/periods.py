@@ -113,6 +113,11 @@ def calendar_days(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
     return times.tz_localize(None).normalize()
 
 
+def ended_by(starts: pd.Index, minutes: int, as_of: pd.Timestamp) -> Flags:
+    """A reading is known once its interval has ended, whenever it was ingested."""
+    return np.asarray(starts <= as_of - pd.Timedelta(minutes=minutes))
+
+
 def day_starts(times: pd.DatetimeIndex) -> pd.Series:
     """For each moment, the first moment of its day."""
     day, days = pd.factorize(calendar_days(times))

@@ -15,7 +15,7 @@ from peakpool.fleet import Fleet
 from peakpool.gaps import ratchet_warnings
 from peakpool.known import Known
 from peakpool.outlook import Outlook
-from peakpool.periods import Period, calendar_days
+from peakpool.periods import Period, calendar_days, ended_by
 from peakpool.rates import PeakRate, Rates, rates_at
 from peakpool.tariff import Tariff
 from peakpool.terms import Terms
@@ -83,7 +83,7 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
 def _doubts(terms: Terms, known: Known, net_kw: pd.DataFrame) -> list[str]:
     days = calendar_days(pd.DatetimeIndex(net_kw.index))
     warnings = ratchet_warnings(net_kw[ratchet_reach(terms.tariff, terms.billing).holds(days)], known.minutes)
-    ended = net_kw.index <= known.as_of - pd.Timedelta(minutes=known.minutes)
+    ended = ended_by(net_kw.index, known.minutes, known.as_of)
     incomplete = terms.billing.holds(days) & ended & net_kw.isna().any(axis=1)
     if terms.demand and incomplete.sum() * known.minutes > 60:
         warnings.append(

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from peakpool.accuracy import accuracy
-from peakpool.periods import DAY, Period, day_starts
+from peakpool.periods import DAY, Period, day_starts, ended_by
 from peakpool.pool import load_of
 from schemas.results import ForecastError
 from tasks.artifacts import show_forecast_errors
@@ -23,7 +23,7 @@ def score_forecasts(pool: PoolFolder, as_of: pd.Timestamp) -> list[ForecastError
         if not (last := series.last_read_day(store, config, as_of)):
             return []
         times = config.intervals(Period(last - SCORED + DAY, last))
-        times = times[times <= as_of - pd.Timedelta(minutes=config.interval_minutes)]
+        times = times[ended_by(times, config.interval_minutes, as_of)]
         load_kw = load_of(*(series.readings(store, config, name, times) for name in ("net_kw", "battery_kw")))
         cutoffs = day_starts(times)
         supplied_kw, _ = series.forecasts(store, config, cutoffs)
