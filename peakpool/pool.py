@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Flags, Floats
+from peakpool.arrays import Floats
 from peakpool.battery import Battery
 from peakpool.billing import Bill, itemise, usage_of
-from peakpool.errors import InputError, SolveError
+from peakpool.engine.problem import Problem
+from peakpool.engine.solve import best_import, solve_coalitions
+from peakpool.errors import InputError
 from peakpool.game import Game, all_coalitions, flagged, named
 from peakpool.model import Storage, charge_limits, mean_bill
 from peakpool.rates import Rates, rates_at
@@ -51,89 +53,73 @@ class Pool:
     ) -> None:
         self._times = checked_times(load_kw, "load_kw")
         self.members: tuple[str, ...] = tuple(sorted(load_kw.columns))
-        self._batteries = dict(sorted((batteries or {}).items()))
+        batteries = dict(batteries or {})
         history_kw = load_kw.iloc[:0] if history_kw is None else history_kw
         net_kw = load_kw if net_kw is None else net_kw
-        flagged(self.members, [*self._batteries, *history_kw.columns])
+        flagged(self.members, [*batteries, *history_kw.columns])
         if not checked_times(net_kw, "net_kw").equals(self._times) or set(net_kw) != set(load_kw):
             raise InputError("net_kw and load_kw differ in their members or intervals. Give them the same.")
         if len(history_kw) and not _on_one_clock(history_kw.index, self._times):
             raise InputError("history_kw is on another clock or step than load_kw. Give it the same.")
-        self._load_kw = load_kw[list(self.members)].to_numpy(dtype=float, copy=True).T
 
         self._terms = terms = Terms(tariff, self._times)
-        self._ratchet_kw = terms.ratchet_demands(history_kw.reindex(columns=list(self.members)))
+        ratchet_kw = terms.ratchet_demands(history_kw.reindex(columns=list(self.members)))
+        ratchet_kw = [np.ascontiguousarray(past_kw.T) for past_kw in ratchet_kw]
+        floors_kw = [float(past_kw.sum(axis=0).max(initial=0)) for past_kw in ratchet_kw]
         grid_kw = net_kw[list(self.members)].to_numpy(dtype=float).sum(axis=1)
-        floors_kw = self._floors_kw(np.ones(len(self.members), dtype=bool))
         self._bill = itemise(terms, grid_kw, floors_kw)
-        self._rates = rates_at(terms, usage_of(terms, grid_kw, floors_kw)).above(floors_kw)
-        self.inexact_terms: tuple[str, ...] = self._rates.inexact_terms
+        rates = rates_at(terms, usage_of(terms, grid_kw, floors_kw)).above(floors_kw)
+        self.inexact_terms: tuple[str, ...] = rates.inexact_terms
+        by_member_kw = np.array(load_kw[list(self.members)].T, dtype=float, order="C")
+        self._problem = Problem(self.members, by_member_kw, batteries, rates, tuple(ratchet_kw))
 
     def schedule(self, coalition: Iterable[str] | None = None) -> Schedule:
-        """The paper's Optimization 1 for one member, and Optimization 2 for several; by default, for all."""
+        """The paper's Optimization 1 for one member, and Optimization 2 for several; by default, for all.
+
+        This is the plain model, on every interval. The engine's costs are tested against it.
+        """
+        problem = self._problem
         flags = flagged(self.members, self.members if coalition is None else coalition)
-        cost, storage = self._optimise(flags, None)
-        owners = [member for member in named(self.members, flags) if member in self._batteries]
+        owners = named(self.members, flags & problem.owners)
+        load_kw, rates = problem.load_kw[flags].sum(axis=0), problem.rates.above(problem.floors_kw(flags))
         charge_kw = discharge_kw = soc_kwh = pd.DataFrame(index=self._times, dtype=float)
-        if storage:
+        cost = rates.cost(load_kw) if flags.any() else 0.0
+        if owners:
+            cost, storage = _optimise(rates, load_kw, [problem.batteries[owner] for owner in owners])
             charge_kw, discharge_kw, soc_kwh = (
-                pd.DataFrame(np.asarray(rows.value).T, index=self._times, columns=owners)
+                pd.DataFrame(np.asarray(rows.value).T, index=self._times, columns=list(owners))
                 for rows in (storage.charge_kw, storage.discharge_kw, storage.energy_kwh[:, 1:])
             )
-        grid_kw = (charge_kw - discharge_kw).sum(axis=1) + self._load_kw[flags].sum(axis=0)
+        grid_kw = (charge_kw - discharge_kw).sum(axis=1) + load_kw
         return Schedule(cost, grid_kw, charge_kw, discharge_kw, soc_kwh)
 
     def game(self) -> Game:
         """The least cost of every coalition, one after another."""
-        return Game(self.members, least_costs(self, all_coalitions(len(self.members))))
-
-    def _optimise(self, coalition: Flags, time_limit_s: float | None) -> tuple[float, Storage | None]:
-        members = named(self.members, coalition)
-        batteries = [self._batteries[member] for member in members if member in self._batteries]
-        if not batteries:
-            return self._idle_cost(coalition), None
-        load_kw = self._load_kw[coalition].sum(axis=0, keepdims=True)
-        rates = self._rates.above(self._floors_kw(coalition))
-        limits_kwh = [
-            charge_limits(unit, unit.target_kwh, unit.target_kwh, len(self._times)) for unit in batteries
-        ]
-        with modelling():
-            storage = Storage(batteries, limits_kwh, rates.step_hours)
-            cost = mean_bill(rates, load_kw, storage.output_kw()) + storage.wear()
-            try:
-                return minimise(cost, storage.constraints(), time_limit_s, **DEVEX), storage
-            except SolveError as error:
-                raise SolveError(f"The coalition {'+'.join(members)} has no cost: {error}") from None
-
-    def _idle_cost(self, coalition: Flags) -> float:
-        rates = self._rates.above(self._floors_kw(coalition))
-        return rates.cost(self._load_kw[coalition].sum(axis=0)) if coalition.any() else 0.0
-
-    def _floors_kw(self, coalition: Flags) -> list[float]:
-        """Each coalition is ratcheted on its own past, as if it had always been on its own."""
-        return [float((past_kw @ coalition).max(initial=0)) for past_kw in self._ratchet_kw]
+        return Game(self.members, solve_coalitions(self._problem, all_coalitions(len(self.members))).costs)
 
 
-def least_costs(pool: Pool, coalitions: Flags, time_limit_s: float | None = None) -> Floats:
-    """v(S) for each row of flags. Everything that needs coalition costs gets them here."""
-    return np.array([pool._optimise(coalition, time_limit_s)[0] for coalition in coalitions])
+def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery]) -> tuple[float, Storage]:
+    limits_kwh = [charge_limits(unit, unit.target_kwh, unit.target_kwh, len(load_kw)) for unit in batteries]
+    with modelling():
+        storage = Storage(batteries, limits_kwh, rates.step_hours)
+        cost = mean_bill(rates, load_kw[None], storage.output_kw()) + storage.wear()
+        return minimise(cost, storage.constraints(), **DEVEX), storage
 
 
-def idle_costs(pool: Pool, coalitions: Flags) -> Floats:
-    """The cost of each row of flags with every battery at rest."""
-    return np.array([pool._idle_cost(coalition) for coalition in coalitions])
+def problem_of(pool: Pool) -> Problem:
+    return pool._problem
 
 
 def as_metered(pool: Pool) -> tuple[Bill, Rates]:
     """The whole pool's exact bill for its net import, and its rates in the game."""
-    return pool._bill, pool._rates
+    return pool._bill, pool._problem.rates
 
 
 def exact_cost_of_best(pool: Pool) -> float:
     """What the whole pool's best schedule costs under the exact tariff, wear included."""
-    best = pool.schedule()
-    grid_kw, floors_kw = best.grid_kw.to_numpy(), [peak.floor_kw for peak in pool._rates.peaks]
-    return best.cost - pool._rates.cost(grid_kw) + itemise(pool._terms, grid_kw, floors_kw).total
+    (cost, grid_kw), rates = best_import(pool._problem), pool._problem.rates
+    floors_kw = [peak.floor_kw for peak in rates.peaks]
+    return cost - rates.cost(grid_kw) + itemise(pool._terms, grid_kw, floors_kw).total
 
 
 def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:

@@ -9,10 +9,11 @@ import pandas as pd
 
 from peakpool.allocation import Split, split
 from peakpool.battery import Battery, wear_cost
+from peakpool.engine.problem import idle_costs
 from peakpool.errors import InputError
 from peakpool.game import Game, all_coalitions, weighted_sum
 from peakpool.money import apportion, to_money
-from peakpool.pool import Pool, as_metered, checked_times, idle_costs, load_of
+from peakpool.pool import Pool, as_metered, checked_times, load_of, problem_of
 from peakpool.tariff import Tariff
 
 NOTHING = 1e-6  # an amount of money that is solver noise
@@ -109,7 +110,7 @@ def realised_share(idle: float, actual: float, hindsight: float) -> float:
 def realised_game(metered: Metered, best: Game) -> Game:
     """The game in which every coalition runs its batteries as well as the pool really did."""
     realised = realised_share(metered.idle, metered.actual, best.cost())
-    idle = Game(best.members, idle_costs(metered.pool, all_coalitions(len(best.members))))
+    idle = Game(best.members, idle_costs(problem_of(metered.pool), all_coalitions(len(best.members))))
     return weighted_sum([best, idle], [realised, 1 - realised])
 
 

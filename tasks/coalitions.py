@@ -8,8 +8,9 @@ from prefect.futures import as_completed
 
 from peakpool import Game, Pool
 from peakpool.arrays import Flags, Floats
+from peakpool.engine.solve import solve_coalitions
 from peakpool.game import all_coalitions
-from peakpool.pool import least_costs
+from peakpool.pool import problem_of
 from schemas.settings import read_settings
 from tasks.progress import progress
 from tasks.step import step
@@ -22,7 +23,7 @@ SMALLEST_BATCH, LARGEST_BATCH = 4, 32
 
 @step("solve coalitions")
 def solve_batch(pool: Pool, coalitions: Flags, time_limit_s: float | None) -> Floats:
-    return least_costs(pool, coalitions, time_limit_s)
+    return solve_coalitions(problem_of(pool), coalitions, time_limit_s=time_limit_s).costs
 
 
 @step("gather the game")

@@ -9,9 +9,10 @@ import numpy as np
 
 from peakpool import Game, Pool, Settlement, Split
 from peakpool.allocation import Rule, describe
+from peakpool.engine.problem import idle_costs
 from peakpool.game import weighted_sum
 from peakpool.money import to_money
-from peakpool.pool import as_metered, exact_cost_of_best, idle_costs
+from peakpool.pool import as_metered, exact_cost_of_best, problem_of
 from peakpool.settlement import Metered, realised_share
 from schemas.results import Piece, SettlePiece, SettleReport, StudyReport
 from tasks.collect import Collected
@@ -125,7 +126,7 @@ def _period_fields(
         "currency": pool.config.currency,
         "provisional": readings.provisional,
         "coalitions_solved": len(played) * (2 ** len(pool.config.members) - 1),
-        "idle": sum(to_money(idle_costs(piece.pool, everyone)[0], decimals) for piece in played),
+        "idle": sum(to_money(idle_costs(problem_of(piece.pool), everyone)[0], decimals) for piece in played),
     }
 
 

@@ -11,54 +11,11 @@ from hypothesis import strategies as st
 
 from peakpool import DemandCharge, EnergyPrice, InputError, Pool, Ratchet, Tariff, Tier, bill, settle, split
 from tests.common import LOSSLESS, days, known, load, plan_for, tariff
-from tests.library.strategies import batteries
+from tests.library.strategies import PAST, SPAN, batteries, exact_tariffs
 
 FREE = [EnergyPrice(0)]
 TIMES, LAST_MONTH = days(), days("2024-06-30")
 EVENING_PEAK = load(TIMES, 100, {18: 150})
-
-# A Friday and a Saturday in two months, and the last days of the billing period before them.
-SPAN, PAST = days("2024-05-31", "2024-06-01", minutes=30), days("2024-05-22", "2024-05-23", minutes=30)
-windows = st.fixed_dictionaries(
-    {},
-    optional={
-        "hours": st.sampled_from(["12:00-18:00", "21:00-02:00", "07:00-09:00,17:00-20:00"]),
-        "days": st.sampled_from(["weekdays", "weekends"]),
-        "months": st.sampled_from([[5], [6], [1]]),
-    },
-)
-charges = st.builds(
-    lambda window, **keys: DemandCharge(**keys, **window),
-    windows,
-    price=st.integers(0, 30),
-    minutes=st.sampled_from([None, 60]),
-    ratchet=st.none() | st.builds(Ratchet, share=st.sampled_from([0.5, 1.0]), months=st.integers(1, 2)),
-    prorate=st.booleans(),
-    per_day=st.booleans(),
-)
-
-
-@st.composite
-def exact_tariffs(draw):
-    """Any mix of the terms that an LP holds exactly."""
-    lowest = draw(st.sampled_from([0.05, 0.0, -0.1]))
-    above = st.floats(0, 0.4).map(lambda extra: lowest + round(extra, 3))
-    if draw(st.booleans()):
-        source = {"prices": pd.DataFrame({"price": [draw(above) for _ in range(6)] * 8}, SPAN[::2])}
-    else:
-        own_export = st.sampled_from([None, lowest])
-        rules = [EnergyPrice(draw(above), export_price=draw(own_export), **draw(windows)) for _ in range(2)]
-        source = {"energy": [EnergyPrice(draw(above)), *rules]}
-    return Tariff(
-        **source,
-        demand=draw(st.lists(charges, max_size=3)),
-        export_price=draw(st.sampled_from(["net", lowest, lowest - 0.03])),
-        hourly_netting=draw(st.booleans()),
-        fixed_per_period=draw(st.sampled_from([0, 310])),
-        fixed_per_day=draw(st.sampled_from([0, 2])),
-        billing_day=24,
-        holidays=draw(st.sampled_from([[], [date(2024, 5, 31), date(2024, 5, 22)]])),
-    )
 
 
 @settings(max_examples=100)

@@ -1,13 +1,9 @@
-from concurrent.futures import ThreadPoolExecutor
-
 import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
 
 from peakpool import Battery, DemandCharge, EnergyPrice, InputError, Pool, SolveError
-from peakpool.game import all_coalitions
-from peakpool.pool import least_costs
 from peakpool.solver import minimise, modelling
 from tests.common import LOSSLESS, days, load, tariff
 
@@ -45,21 +41,6 @@ def test_the_game_is_not_submodular():
     game = Pool(load_kw, tariff(energy=[EnergyPrice(0)], demand=[DemandCharge(1)])).game()
     assert [game.cost(group) for group in (["1"], ["1", "3"], ["1", "2"], None)] == [2, 3, 3, 5]
     assert game.cost(["1", "3"]) - game.cost(["1"]) < game.cost() - game.cost(["1", "2"])
-
-
-def test_threads_get_the_costs_that_one_thread_gets():
-    load_kw = pd.DataFrame(np.random.default_rng(1).uniform(0, 200, (96, 5)), TIMES, list("abcde"))
-    pool = Pool(load_kw, tariff(), dict.fromkeys("ace", Battery(100, 50)))
-    coalitions = all_coalitions(5)
-    with ThreadPoolExecutor(8) as threads:
-        costs = list(threads.map(lambda row: least_costs(pool, row[None])[0], coalitions))
-    assert costs == least_costs(pool, coalitions).tolist()
-
-
-def test_a_solve_that_hits_its_time_limit_gives_no_cost():
-    pool = Pool(pd.DataFrame({"a": load(TIMES, 100, {18: 150})}), tariff(), {"a": LOSSLESS})
-    with pytest.raises(SolveError, match=r"coalition a .*TimeLimit"):
-        least_costs(pool, all_coalitions(1), time_limit_s=1e-9)
 
 
 @pytest.mark.parametrize(("bounds", "status"), [((1, 0), "Infeasible"), ((-np.inf, 0), "Unbounded")])

@@ -1,0 +1,1 @@
+"""The coalition LP, solved exactly on merged intervals. docs/engine.md gives the argument."""
