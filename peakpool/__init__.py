@@ -10,6 +10,7 @@ from peakpool.errors import InputError, PeakpoolError, SolveError
 from peakpool.game import Game
 from peakpool.guarding import guard
 from peakpool.pool import Pool, Schedule
+from peakpool.proof.limits import SplitLimits
 from peakpool.settlement import Settlement, settle
 from peakpool.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
 from peakpool.tiers import Tier
@@ -30,6 +31,7 @@ __all__ = [
     "Settlement",
     "SolveError",
     "Split",
+    "SplitLimits",
     "Tariff",
     "Tier",
     "bill",

@@ -37,13 +37,21 @@ class Split:
     rule: Rule
     shares: dict[str, float]
     alone: dict[str, float]
-    shapley: dict[str, float]
-    shapley_worst_excess: float
+    shapley: dict[str, float] | None  # None where it was skipped
+    shapley_worst_excess: float | None
     shapley_worst_coalition: tuple[str, ...]
-    worst_excess: float
+    worst_excess: float  # a proven upper bound, where not every coalition was solved
     worst_coalition: tuple[str, ...]
     spread: float
     spread_lower_bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A split, and the costs of all the coalitions that were solved for it."""
+
+    split: Split
+    claims: Claims
 
 
 def split(game: Game) -> Split:
@@ -72,18 +80,18 @@ def check_core(game: Game, shares: dict[str, float]) -> Objection:
     coalitions = all_coalitions(len(game.members))[:-1]
     if not len(coalitions):
         return Objection((), 0.0)
-    excess = coalitions @ _in_order(game, shares) - costs_of(game, coalitions)
+    excess = coalitions @ in_order(game.members, shares) - costs_of(game, coalitions)
     worst = int(np.argmax(excess.round(4)))  # rounded, so that noise does not choose among ties
     return Objection(named(game.members, coalitions[worst]), float(excess.max()))
 
 
 def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
-    claims = _claims(game)
+    claims = claims_of(game)
     fair = fair_core(claims)
     noise = 1e-10 * claims.base.max()
     rule: Rule = "least-core" if fair.relaxation > ROUNDING_EXCESS + noise else "fair-core"
-    result = describe(game, _by_member(game, fair.shares), rule, fair.least_spread)
+    result = describe(game, by_member(game.members, fair.shares), rule, fair.least_spread)
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
     if error > STABLE_EXCESS + noise:
         raise SolveError(
@@ -94,17 +102,17 @@ def fair_split(game: Game) -> Split:
 
 def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: float | None = None) -> Split:
     """Set shares beside the Shapley value and the fairness LP's optimum, and check both splits."""
-    claims = _claims(game)
+    claims = claims_of(game)
     shapley = shapley_value(game)
     to_shapley, to_shares = check_core(game, shapley), check_core(game, shares)
-    own_spread = spread(claims, _in_order(game, shares))
+    own_spread = spread(claims, in_order(game.members, shares))
     if least_spread is None:
         least_spread = fair_core(claims).least_spread
     return Split(
         total=claims.total,
         rule=rule,
         shares=shares,
-        alone=_by_member(game, claims.alone),
+        alone=by_member(game.members, claims.alone),
         shapley=shapley,
         shapley_worst_excess=to_shapley.excess,
         shapley_worst_coalition=to_shapley.coalition,
@@ -115,7 +123,7 @@ def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: flo
     )
 
 
-def _claims(game: Game) -> Claims:
+def claims_of(game: Game) -> Claims:
     singles = np.eye(len(game.members), dtype=bool)
     alone, total = costs_of(game, singles), game.cost()
     coalitions = all_coalitions(len(game.members))[:-1]
@@ -123,9 +131,9 @@ def _claims(game: Game) -> Claims:
     return Claims(total, alone, base, coalitions, costs_of(game, coalitions))
 
 
-def _in_order(game: Game, amounts: dict[str, float]) -> Floats:
-    return np.array([amounts[member] for member in game.members])
+def in_order(members: tuple[str, ...], amounts: dict[str, float]) -> Floats:
+    return np.array([amounts[member] for member in members])
 
 
-def _by_member(game: Game, amounts: Floats) -> dict[str, float]:
-    return dict(zip(game.members, amounts.tolist(), strict=True))
+def by_member(members: tuple[str, ...], amounts: Floats) -> dict[str, float]:
+    return dict(zip(members, amounts.tolist(), strict=True))

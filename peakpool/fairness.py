@@ -56,13 +56,22 @@ def fair_core(claims: Claims) -> FairCore:
     """Least spread first. Then the lowest rate is raised as far as it goes, then the next, and so on."""
     if len(claims.alone) == 1:
         return FairCore(np.array([claims.total]), 0.0, 0.0)
+    return _choose(claims, None)
+
+
+def fairer(claims: Claims, shares: Floats, step: float) -> FairCore:
+    """The split nearest to these shares whose spread is this part of the way from theirs to the least."""
+    return _choose(claims, (shares, step))
+
+
+def _choose(claims: Claims, near: tuple[Floats, float] | None) -> FairCore:
     for slack in SLACKS[:-1]:
         with suppress(SolveError):
-            return _fair_core(claims, slack)
-    return _fair_core(claims, SLACKS[-1])
+            return _with_slack(claims, near, slack)
+    return _with_slack(claims, near, SLACKS[-1])
 
 
-def _fair_core(claims: Claims, slack: float) -> FairCore:
+def _with_slack(claims: Claims, near: tuple[Floats, float] | None, slack: float) -> FairCore:
     unit = claims.base.max() / LARGEST_BASE
     weight = claims.base / claims.base.max()
     counted = np.flatnonzero(weight)
@@ -75,9 +84,13 @@ def _fair_core(claims: Claims, slack: float) -> FairCore:
         lowest, highest = cp.Variable(), cp.Variable()
         rows += [saving[counted] >= weight[counted] * lowest, saving[counted] <= weight[counted] * highest]
         least_spread = _minimise(highest - lowest, rows)
-        rows.append(highest - lowest <= least_spread + slack)
-
-        _raise_lowest_rates(saving, weight, rows, slack)
+        if near is None:
+            _raise_lowest_rates(saving, weight, [*rows, highest - lowest <= least_spread + slack], slack)
+        else:
+            start, step = near
+            room = (1 - step) * max(0.0, spread(claims, start) * LARGEST_BASE - least_spread)
+            distance = cp.norm1(saving - (claims.alone - start) / unit)
+            _minimise(distance, [*rows, highest - lowest <= least_spread + room + slack])
     shares = np.where(weight > 0, claims.alone - np.asarray(saving.value) * unit, 0.0)
     return FairCore(shares, max(0.0, least_spread / LARGEST_BASE), relaxation * unit)
 

@@ -69,11 +69,6 @@ def costs_of(game: Game, coalitions: Flags) -> Floats:
     return np.where(numbers > 0, game._costs[numbers - 1], 0.0)
 
 
-def weighted_sum(games: Sequence[Game], weights: Sequence[float]) -> Game:
-    """One game from several with the same members. If each has a stable split, so has the sum."""
-    return Game(games[0].members, np.asarray(weights) @ np.array([game._costs for game in games]))
-
-
 def _require_complete(members: tuple[str, ...], table: Mapping[tuple[str, ...], float]) -> None:
     if not members:
         raise InputError("The game has no coalitions. List each with its cost.")

@@ -2,10 +2,12 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
+from peakpool.allocation import Split
 from peakpool.arrays import Floats
 from peakpool.battery import Battery
 from peakpool.billing import Bill, itemise, usage_of
@@ -14,6 +16,8 @@ from peakpool.engine.solve import best_import, solve_coalitions
 from peakpool.errors import InputError
 from peakpool.game import Game, all_coalitions, flagged, named
 from peakpool.model import Storage, charge_limits, mean_bill
+from peakpool.proof.limits import SplitLimits
+from peakpool.proof.proven import split_by
 from peakpool.rates import Rates, rates_at
 from peakpool.solver import minimise, modelling
 from peakpool.tariff import Tariff
@@ -96,6 +100,10 @@ class Pool:
     def game(self) -> Game:
         """The least cost of every coalition, one after another."""
         return Game(self.members, solve_coalitions(self._problem, all_coalitions(len(self.members))).costs)
+
+    def split(self, limits: SplitLimits | None = None) -> Split:
+        """Share the pool's least cost. Unlike `split(pool.game())`, this serves a pool of any size."""
+        return split_by(self._problem, partial(solve_coalitions, self._problem), limits or SplitLimits())
 
 
 def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery]) -> tuple[float, Storage]:

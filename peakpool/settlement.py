@@ -3,17 +3,21 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
-from peakpool.allocation import Split, split
+from peakpool.allocation import Split
+from peakpool.arrays import Flags
 from peakpool.battery import Battery, wear_cost
-from peakpool.engine.problem import idle_costs
+from peakpool.engine.solve import Solved, solve_coalitions
 from peakpool.errors import InputError
-from peakpool.game import Game, all_coalitions, weighted_sum
 from peakpool.money import apportion, to_money
 from peakpool.pool import Pool, as_metered, checked_times, load_of, problem_of
+from peakpool.proof.evidence import Solver, whole_cost
+from peakpool.proof.limits import SplitLimits
+from peakpool.proof.proven import split_by
 from peakpool.tariff import Tariff
 
 NOTHING = 1e-6  # an amount of money that is solver noise
@@ -52,11 +56,15 @@ def settle(
     history_kw: pd.DataFrame | None = None,
     invoice_total: float | None = None,
     decimals: int = 2,
+    limits: SplitLimits | None = None,
 ) -> Settlement:
     """Split the bill for the metered net import. `battery_kw` has a column for each metered battery."""
     metered = read_meters(net_kw, tariff, batteries or {}, battery_kw, history_kw)
-    best = metered.pool.game()
-    return invoice(metered, best, split(realised_game(metered, best)), invoice_total, decimals)
+    problem = problem_of(metered.pool)
+    solve_best = partial(solve_coalitions, problem)
+    hindsight = whole_cost(problem, solve_best)
+    shared = split_by(problem, realised_solver(metered, hindsight, solve_best), limits or SplitLimits())
+    return invoice(metered, hindsight, shared, invoice_total, decimals)
 
 
 def read_meters(
@@ -107,15 +115,29 @@ def realised_share(idle: float, actual: float, hindsight: float) -> float:
     return min(1.0, max(0.0, (idle - actual) / (idle - hindsight)))
 
 
-def realised_game(metered: Metered, best: Game) -> Game:
-    """The game in which every coalition runs its batteries as well as the pool really did."""
-    realised = realised_share(metered.idle, metered.actual, best.cost())
-    idle = Game(best.members, idle_costs(problem_of(metered.pool), all_coalitions(len(best.members))))
-    return weighted_sum([best, idle], [realised, 1 - realised])
+def realised_solver(metered: Metered, hindsight: float, solve_best: Solver) -> Solver:
+    """The game in which every coalition runs its batteries as well as the pool really did.
+
+    Bounds mix as costs do, so the proof for large pools holds for it too.
+    """
+    realised, resting = (
+        realised_share(metered.idle, metered.actual, hindsight),
+        problem_of(metered.pool).idle(),
+    )
+
+    def solve(coalitions: Flags, with_values: bool) -> Solved:
+        idle = solve_coalitions(resting, coalitions, with_values)
+        best = solve_best(coalitions, with_values) if realised else idle
+        return Solved(
+            realised * best.costs + (1 - realised) * idle.costs,
+            realised * best.values + (1 - realised) * idle.values,
+        )
+
+    return solve
 
 
 def invoice(
-    metered: Metered, best: Game, shared: Split, invoice_total: float | None, decimals: int
+    metered: Metered, hindsight: float, shared: Split, invoice_total: float | None, decimals: int
 ) -> Settlement:
     """Add to the shares what the game leaves out, and round."""
     due = metered.bill if invoice_total is None else invoice_total
@@ -143,7 +165,7 @@ def invoice(
         lines[member] = own | {"rounding": amount - sum(own.values())}
     return Settlement(
         bill=to_money(metered.bill, decimals),
-        realised=realised_share(metered.idle, metered.actual, best.cost()),
+        realised=realised_share(metered.idle, metered.actual, hindsight),
         split=shared,
         lines=lines,
         invoices=invoices,

@@ -1,4 +1,4 @@
-"""Generated loads that behave like commercial buildings in a European summer. For the demo only."""
+"""Generated loads that behave like commercial buildings in a European summer. For the demo and benchmarks."""
 
 import numpy as np
 import pandas as pd

@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakpool import Game, Pool, bill, fair_split, settle, split
-from peakpool.game import weighted_sum
+from peakpool.game import all_coalitions, costs_of
 from peakpool.money import apportion, to_money
 from tests.library.strategies import cases
 
@@ -68,7 +68,8 @@ def test_names_that_sort_in_another_order_change_no_share(case, names):
 @given(cases(least=3), st.sampled_from([1e-3, 0.37, 150, 1e4]))
 def test_scaling_every_cost_scales_the_fairness_lps_result(case, factor):
     game = case.pool().game()
-    scaled = fair_split(weighted_sum([game], [factor])).shares
+    costs = costs_of(game, all_coalitions(len(game.members)))
+    scaled = fair_split(Game(game.members, factor * costs)).shares
     assert {member: share / factor for member, share in scaled.items()} == pytest.approx(
         fair_split(game).shares, abs=1e-4
     )

@@ -1,0 +1,66 @@
+"""Split a game of any size: run the rounds that the limits allow, and check the proof once more."""
+
+from collections.abc import Callable
+from itertools import islice
+
+import numpy as np
+
+from peakpool.allocation import STABLE_EXCESS, Shared, Split, by_member, in_order, split
+from peakpool.arrays import Floats
+from peakpool.engine.problem import Problem
+from peakpool.errors import SolveError
+from peakpool.fairness import Claims, spread
+from peakpool.game import Game, all_coalitions, named
+from peakpool.proof.evidence import Evidence, Solver
+from peakpool.proof.generation import NOISE, Standing, by_search, by_table
+from peakpool.proof.limits import SplitLimits, require_within_reach
+from peakpool.proof.table import LARGEST_TABLE
+
+
+def split_by(problem: Problem, solve: Solver, limits: SplitLimits) -> Split:
+    size = len(problem.members)
+    if size > limits.shapley_max_members:
+        return prove(problem, solve, limits).split
+    return split(Game(problem.members, solve(all_coalitions(size), False).costs))
+
+
+def prove(
+    problem: Problem, solve: Solver, limits: SplitLimits, watch: Callable[[int, Shared], None] | None = None
+) -> Shared:
+    """`watch` is given the number of rounds so far, and what would be published if that were the last."""
+    require_within_reach(*problem.load_kw.shape)
+    evidence = Evidence(problem, solve)
+    standings = by_table(evidence) if evidence.size <= LARGEST_TABLE else by_search(evidence, limits.nodes)
+    for rounds, standing in enumerate(islice(standings, limits.rounds_for(evidence.size) + 1)):
+        proven = Shared(describe_proven(problem.members, evidence.claims, standing), evidence.claims)
+        if watch:
+            watch(rounds, proven)
+    _check(evidence, in_order(problem.members, proven.split.shares), proven.split.worst_excess)
+    return proven
+
+
+def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing) -> Split:
+    excess = (claims.coalitions * standing.shares).sum(axis=1) - claims.costs
+    own_spread = spread(claims, standing.shares)
+    return Split(
+        total=claims.total,
+        rule="fair-core",
+        shares=by_member(members, standing.shares),
+        alone=by_member(members, claims.alone),
+        shapley=None,
+        shapley_worst_excess=None,
+        shapley_worst_coalition=(),
+        worst_excess=max(standing.most_excess, float(excess.max())),
+        worst_coalition=named(members, claims.coalitions[excess.round(4).argmax()]),
+        spread=own_spread,
+        spread_lower_bound=min(standing.least_spread, own_spread),
+    )
+
+
+def _check(evidence: Evidence, shares: Floats, worst_excess: float) -> None:
+    """The proof rests on the bounds, so each of them is also held against every cost that is known."""
+    claims = evidence.claims
+    bounds = (evidence.values @ claims.coalitions.T).max(axis=0) + evidence.fixed
+    error = np.max([worst_excess, abs(shares.sum() - claims.total), (bounds - claims.costs).max()])
+    if not error <= STABLE_EXCESS + NOISE * claims.base.max():
+        raise SolveError(f"The proof that the split is stable is off by {error:g}, so it was not used.")
