@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING
 import click
 
 from flows.outcome import BAD_INPUT, FAILED, emit, fail, run
+from tasks.garbage import collect_rarely
 
 if TYPE_CHECKING:
     from tasks.folder import PoolFolder
@@ -237,6 +238,7 @@ def tariff(tariff: Path | None, folder: Path | None, as_json: bool) -> None:
 
 
 def main() -> None:
+    collect_rarely()
     run(cli)
 
 

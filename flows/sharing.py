@@ -7,19 +7,23 @@ from prefect import flow
 from prefect.task_runners import ThreadPoolTaskRunner
 
 from flows.naming import name_run
-from peakpool import Game, Split
+from peakpool import Game
+from peakpool.allocation import Shared, claims_of
+from peakpool.pool import problem_of
+from peakpool.proof.evidence import whole_cost
+from peakpool.settlement import realised_solver
 from schemas.results import SettleReport, StudyReport
 from schemas.settings import read_settings
 from tasks import sharing
-from tasks.coalitions import solve_game
 from tasks.collect import collect_readings, require_whole_period
+from tasks.fanout.solver import fan_out
 from tasks.folder import open_pool
 from tasks.inbox import ingest_inbox
 from tasks.publish import publish_settlement, publish_study
 from tasks.reports.period import Played, Settled
 from tasks.requests import period_request
 
-# Threads are enough to fill every core, as HiGHS releases the GIL.
+# A thread for each batch that is under way on this machine.
 ALL_CORES: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=read_settings().workers)
 
 
@@ -30,11 +34,15 @@ def study(folder: Path, period: str) -> StudyReport:
     asked = period_request(pool.config, period)
     name_run(pool, period)
     readings = collect_readings(pool, asked, ingest_inbox(pool), settling=False)
-    played = []
+    played, limits = [], pool.config.limits
     for piece in readings.pieces:
         members = sharing.recover_loads(pool, piece, wait_for=[readings])
-        game = solve_game(members, piece.label, after=members)
-        played.append(Played(piece.label, members, game, _split(game)))
+        with fan_out(pool, problem_of(members), after=members) as fan:
+            if len(members.members) > limits.shapley_max_members:
+                shared = sharing.generate_rows(fan, fan.solve, limits, piece.label)
+            else:
+                shared = _algorithm_1(sharing.list_game(fan, piece.label))
+        played.append(Played(piece.label, members, shared))
     return publish_study(pool, readings, played)
 
 
@@ -47,20 +55,25 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
     readings = collect_readings(pool, asked, ingest_inbox(pool), settling=True)
     name_run(pool, readings.label)
     require_whole_period(readings, invoice_total)
-    settled = []
+    settled, limits = [], pool.config.limits
     for piece in readings.pieces:
         metered = sharing.price_meters(pool, piece, wait_for=[readings])
-        best = solve_game(metered.pool, piece.label, after=metered)
-        game = sharing.realised_game(metered, best)
-        shared = _split(game)
-        settlement = sharing.make_invoices(pool.config, metered, best, shared, invoice_total)
-        settled.append(Settled(Played(piece.label, metered.pool, game, shared), metered, best, settlement))
+        with fan_out(pool, problem_of(metered.pool), after=metered) as fan:
+            if len(metered.pool.members) > limits.shapley_max_members:
+                hindsight = whole_cost(fan.problem, fan.solve)
+                solve = realised_solver(metered, hindsight, fan.solve)
+                shared = sharing.generate_rows(fan, solve, limits, piece.label)
+            else:
+                best = sharing.list_game(fan, piece.label)
+                hindsight, shared = best.cost(), _algorithm_1(sharing.realised_game(metered, best))
+        settlement = sharing.make_invoices(pool.config, metered, hindsight, shared.split, invoice_total)
+        settled.append(Settled(Played(piece.label, metered.pool, shared), metered, hindsight, settlement))
     return publish_settlement(pool, readings, settled, invoice_total)
 
 
-def _split(game: Game) -> Split:
+def _algorithm_1(game: Game) -> Shared:
     shapley = sharing.shapley_value(game)
     objection = sharing.check_core(game, shapley)
     if objection.stable:
-        return sharing.keep_shapley(game, shapley, objection)
-    return sharing.fairness_lp(game, objection)
+        return Shared(sharing.keep_shapley(game, shapley, objection), claims_of(game))
+    return Shared(sharing.fairness_lp(game, objection), claims_of(game))

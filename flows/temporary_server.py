@@ -10,12 +10,16 @@ import threading
 import time
 
 import uvicorn
-from prefect.server.api.server import create_app
+
+from tasks.garbage import collect_rarely
 
 STOPPING_SECONDS = 10
 
 
 def serve() -> None:
+    collect_rarely()
+    from prefect.server.api.server import create_app
+
     listener = socket.create_server(("127.0.0.1", 0))
     server = uvicorn.Server(uvicorn.Config(create_app(ephemeral=True, final=True), log_level="error"))
 

@@ -3,15 +3,16 @@
 import re
 from difflib import get_close_matches
 from functools import cached_property
-from typing import Annotated
+from typing import Annotated, Self
 from zoneinfo import available_timezones
 
 import pandas as pd
 from iso4217 import Currency
-from pydantic import AfterValidator, Field, field_validator
+from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from peakpool import Battery, InputError
+from peakpool import Battery, InputError, SplitLimits
 from peakpool.periods import Period
+from peakpool.proof.limits import require_within_reach
 from peakpool.tariff import WHOLE_MINUTES
 from schemas.section import Section
 from schemas.tables import LARGEST_READING
@@ -45,6 +46,15 @@ class MemberConfig(Section):
     id: Annotated[str, AfterValidator(_usable_id)]
     name: str | None = None
     battery: BatteryConfig | None = None
+
+
+class SplitConfig(Section):
+    shapley_max_members: int | None = None
+    rounds: int | None = None
+    nodes: int | None = None
+
+    def build(self) -> SplitLimits:
+        return SplitLimits(**self.given())
 
 
 def known_zone(zone: str) -> str:
@@ -90,6 +100,7 @@ class TariffOnlyConfig(Section):
     interval_minutes: Annotated[int, AfterValidator(_divides_an_hour)] = 15
     connection_limit_kw: Annotated[float, AfterValidator(_a_limit)] | None = None
     tariff: TariffConfig
+    split: SplitConfig | None = None
     members: list[MemberConfig] = Field(default_factory=list)
 
     @property
@@ -113,6 +124,11 @@ class PoolConfig(TariffOnlyConfig):
             seen.add(member.id.casefold())
         return sorted(members, key=lambda member: member.id)
 
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        require_within_reach(len(self.members), 31 * 24 * 60 // self.interval_minutes)
+        return self
+
     @cached_property
     def member_ids(self) -> list[str]:
         return [member.id for member in self.members]
@@ -120,6 +136,10 @@ class PoolConfig(TariffOnlyConfig):
     @cached_property
     def batteries(self) -> dict[str, Battery]:
         return {member.id: member.battery.build() for member in self.members if member.battery}
+
+    @property
+    def limits(self) -> SplitLimits:
+        return self.split.build() if self.split else SplitLimits()
 
     def intervals(self, period: Period) -> pd.DatetimeIndex:
         return period.intervals(self.timezone, self.interval_minutes)

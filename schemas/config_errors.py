@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from peakpool.errors import InputError, suggestion
-from schemas.config import BatteryConfig, MemberConfig, PoolConfig, TariffOnlyConfig
+from schemas.config import BatteryConfig, MemberConfig, PoolConfig, SplitConfig, TariffOnlyConfig
 from schemas.section import Section
 from schemas.tariff_config import (
     ChangeConfig,
@@ -26,6 +26,7 @@ SECTIONS: dict[str, type[Section]] = {
     "demand": DemandConfig,
     "tiers": TierConfig,
     "ratchet": RatchetConfig,
+    "split": SplitConfig,
     "members": MemberConfig,
     "battery": BatteryConfig,
 }

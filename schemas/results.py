@@ -166,8 +166,8 @@ class SplitReport(Report):
     rule: Rule
     shares: ByMember
     alone: ByMember
-    shapley: ByMember
-    shapley_worst_excess: Money
+    shapley: ByMember | None
+    shapley_worst_excess: Money | None
     shapley_worst_coalition: list[str]
     worst_excess: Money
     worst_coalition: list[str]

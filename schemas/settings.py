@@ -7,7 +7,6 @@ from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from peakpool.errors import InputError
-from peakpool.game import MOST_MEMBERS
 
 
 def _cores() -> int:
@@ -26,9 +25,7 @@ class Settings(BaseSettings):
 
     pool: Path = Field(default=Path(), description="The pool's folder, where --pool is not given.")
     workers: int = Field(default_factory=_cores, ge=1, description="LPs solved at the same time.")
-    shapley_max_members: int = Field(
-        default=12, ge=1, le=MOST_MEMBERS, description="The largest pool to split."
-    )
+    dask_address: str | None = Field(default=None, description="A Dask scheduler, to solve coalitions there.")
     solver_time_limit_seconds: float | None = Field(default=None, gt=0, description="For one scheduling LP.")
     store_wait_seconds: float = Field(
         default=120, ge=0, description="How long to wait for a store that is in use."

@@ -36,6 +36,10 @@ class PoolFolder:
         return self.root / "out"
 
     @property
+    def cache(self) -> Path:
+        return self.root / ".cache" / "coalitions"
+
+    @property
     def site(self) -> Site:
         limits = self.config.connection_limit_kw, read_settings().solver_time_limit_seconds
         return Site(self.tariff, self.config.batteries, *limits)

@@ -28,3 +28,4 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
                 update_progress_artifact(artifact, round(percent, 1))
 
         yield advance
+        advance(total - int(bar.tasks[row].completed))  # the work may have ended early

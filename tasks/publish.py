@@ -32,7 +32,7 @@ def publish_settlement(
 
 
 def _publish(pool: PoolFolder, readings: Collected, played: Sequence[Played], report: R) -> R:
-    games = {piece.label: piece.game for piece in played}
+    games = {piece.label: piece.shared for piece in played}
     files = {"shares.csv": _shares_csv(pool, report)}
     for label, game in games.items():
         files["coalitions.csv" if len(games) == 1 else f"coalitions-{label}.csv"] = game_csv(game)
@@ -54,8 +54,9 @@ def _publish(pool: PoolFolder, readings: Collected, played: Sequence[Played], re
 
 
 def _shares_csv(pool: PoolFolder, report: PeriodReport) -> str:
+    shapley = report.shapley or {}
     rows = [
-        [member.id, member.name, report.alone[member.id], report.shapley[member.id], report.shares[member.id]]
+        [member.id, member.name, report.alone[member.id], shapley.get(member.id), report.shares[member.id]]
         for member in pool.config.members
     ]
     return csv_text(["member", "name", "alone", "shapley", "share"], rows)

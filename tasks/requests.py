@@ -8,7 +8,6 @@ import pandas as pd
 from peakpool.errors import InputError
 from peakpool.periods import DAY, YEARS, Period
 from schemas.config import PoolConfig
-from schemas.settings import read_settings
 from schemas.tables import LARGEST_COST
 
 
@@ -50,13 +49,6 @@ def backtest_request(first_day: date, last_day: date) -> Period:
 
 
 def period_request(config: PoolConfig, text: str | None, invoice_total: float | None = None) -> Period | None:
-    most = read_settings().shapley_max_members
-    if len(config.members) > most:
-        raise InputError(
-            f"pool.toml, members: a split takes an LP for each of 2^{len(config.members)} - 1 coalitions, "
-            f"and the limit is {most} members. PEAKPOOL_SHAPLEY_MAX_MEMBERS raises it; each further member "
-            "more than doubles the time."
-        )
     period = None if text is None else Period.parse(text, config.billing_day)
     if invoice_total is not None and not abs(invoice_total) < LARGEST_COST:
         raise InputError(

@@ -3,8 +3,9 @@
 from pathlib import Path
 
 from peakpool import Game, InputError
+from peakpool.allocation import Shared
 from peakpool.errors import located
-from peakpool.game import all_coalitions, costs_of, named
+from peakpool.game import named
 from schemas.tables import GAME_CELLS, GAME_VALUES, validate
 from tasks.files import csv_text, read_text
 from tasks.inputs.csv_cells import read_sheet, with_decimal_points
@@ -39,14 +40,16 @@ def read_game(path: Path) -> Game:
         return Game.from_costs(costs)
 
 
-def game_rows(game: Game) -> list[tuple[str, float]]:
-    """Small coalitions first. Costs are not rounded, so that the same split follows from them."""
-    coalitions = all_coalitions(len(game.members))
-    rows = zip(
-        (named(game.members, row) for row in coalitions), costs_of(game, coalitions).tolist(), strict=True
-    )
+def game_rows(shared: Shared) -> list[tuple[str, float]]:
+    """Small coalitions first. Costs are not rounded, so that the same split follows from a full table."""
+    members, claims = tuple(shared.split.shares), shared.claims
+    rows = [
+        (named(members, row), cost)
+        for row, cost in zip(claims.coalitions, claims.costs.tolist(), strict=True)
+    ]
+    rows.append((members, claims.total))
     return [("+".join(names), cost) for names, cost in sorted(rows, key=lambda row: (len(row[0]), row[0]))]
 
 
-def game_csv(game: Game) -> str:
-    return csv_text(HEADER, game_rows(game))
+def game_csv(shared: Shared) -> str:
+    return csv_text(HEADER, game_rows(shared))

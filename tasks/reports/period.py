@@ -3,16 +3,17 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from decimal import Decimal
-from typing import Any, get_args
+from typing import Any
 
 import numpy as np
 
-from peakpool import Game, Pool, Settlement, Split
-from peakpool.allocation import Rule, describe
+from peakpool import Pool, Settlement
+from peakpool.allocation import Shared
 from peakpool.engine.problem import idle_costs
-from peakpool.game import weighted_sum
 from peakpool.money import to_money
 from peakpool.pool import as_metered, exact_cost_of_best, problem_of
+from peakpool.proof.generation import close_enough
+from peakpool.ranges import added_up
 from peakpool.settlement import Metered, realised_share
 from schemas.results import Piece, SettlePiece, SettleReport, StudyReport
 from tasks.collect import Collected
@@ -35,15 +36,14 @@ class Played:
 
     label: str
     pool: Pool
-    game: Game
-    split: Split
+    shared: Shared
 
 
 @dataclass(frozen=True, eq=False)
 class Settled:
     played: Played
     metered: Metered
-    best: Game
+    hindsight: float
     settlement: Settlement
 
 
@@ -57,7 +57,9 @@ def study_report(pool: PoolFolder, readings: Collected, played: Sequence[Played]
         )
     return StudyReport(
         **_period_fields(pool, readings, played, warnings),
-        pieces=[Piece(**dict(split_report(piece.split, decimals)), period=piece.label) for piece in played],
+        pieces=[
+            Piece(**dict(split_report(piece.shared.split, decimals)), period=piece.label) for piece in played
+        ],
         folder=str(pool.out / "studies" / readings.label),
     )
 
@@ -77,7 +79,7 @@ def settle_report(
             "give. Check all three before you send anything."
         )
     idle, actual, hindsight = np.sum(
-        [(piece.metered.idle, piece.metered.actual, piece.best.cost()) for piece in settled], axis=0
+        [(piece.metered.idle, piece.metered.actual, piece.hindsight) for piece in settled], axis=0
     )
     return SettleReport(
         **_period_fields(pool, readings, [piece.played for piece in settled], warnings),
@@ -92,7 +94,7 @@ def settle_report(
         revision=0,  # the store numbers it
         pieces=[
             SettlePiece(
-                **dict(split_report(piece.played.split, decimals)),
+                **dict(split_report(piece.played.shared.split, decimals)),
                 period=piece.played.label,
                 bill=piece.settlement.bill,
                 bill_lines=period_bill(as_metered(piece.played.pool)[0], decimals).lines,
@@ -109,8 +111,8 @@ def _period_fields(
     pool: PoolFolder, readings: Collected, played: Sequence[Played], warnings: list[str]
 ) -> dict[str, Any]:
     decimals = pool.config.decimals
-    whole = split_report(_combined(played), decimals)
-    parts = [split_report(piece.split, decimals) for piece in played]
+    whole = split_report(added_up([piece.shared for piece in played]), decimals)
+    parts = [split_report(piece.shared.split, decimals) for piece in played]
     everyone = np.ones((1, len(pool.config.members)), dtype=bool)
     inexact = list(dict.fromkeys(term for piece in played for term in piece.pool.inexact_terms))
     if inexact:
@@ -119,24 +121,27 @@ def _period_fields(
         "inexact_terms": inexact,
         "total": sum(part.total for part in parts),
         "shares": _added([part.shares for part in parts]),
-        "warnings": readings.warnings + whole.warnings + warnings,
+        "warnings": readings.warnings + whole.warnings + _unfinished(played) + warnings,
         "period": readings.label,
         "first_day": readings.priced.first,
         "last_day": readings.priced.last,
         "currency": pool.config.currency,
         "provisional": readings.provisional,
-        "coalitions_solved": len(played) * (2 ** len(pool.config.members) - 1),
+        "coalitions_solved": sum(len(piece.shared.claims.costs) + 1 for piece in played),
         "idle": sum(to_money(idle_costs(problem_of(piece.pool), everyone)[0], decimals) for piece in played),
     }
 
 
-def _combined(played: Sequence[Played]) -> Split:
-    """The pieces' shares added up, and checked against their games added up."""
-    if len(played) == 1:
-        return played[0].split
-    game = weighted_sum([piece.game for piece in played], [1.0] * len(played))
-    shares = {member: sum(piece.split.shares[member] for piece in played) for member in game.members}
-    return describe(game, shares, max((piece.split.rule for piece in played), key=get_args(Rule).index))
+def _unfinished(played: Sequence[Played]) -> list[str]:
+    return [
+        f"In {piece.label} the budget ended before these shares were shown to be the fairest. They are "
+        f"proven stable, and their rates of saving lie {100 * split.spread:.2f} points apart; in any stable "
+        f"split they lie at least {100 * split.spread_lower_bound:.2f} apart. More rounds under [split] in "
+        "pool.toml may narrow that."
+        for piece in played
+        if (split := piece.shared.split).shapley is None
+        and not close_enough(split.spread, split.spread_lower_bound)
+    ]
 
 
 def _added(amounts: Sequence[Mapping[str, Decimal]]) -> dict[str, Decimal]:

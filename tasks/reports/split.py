@@ -9,7 +9,7 @@ RATE_DIGITS = 6
 
 def split_report(split: Split, decimals: int = 2) -> SplitReport:
     total = to_money(split.total, decimals)
-    warnings = []
+    shapley, objection, warnings = split.shapley, split.shapley_worst_excess, []
     if split.rule == "least-core":
         warnings.append(
             "No split of these costs is stable: the core is empty. This one keeps the most that any "
@@ -20,8 +20,10 @@ def split_report(split: Split, decimals: int = 2) -> SplitReport:
         rule=split.rule,
         shares=apportion(split.shares, total, decimals),
         alone={member: to_money(cost, decimals) for member, cost in split.alone.items()},
-        shapley={member: to_money(share, decimals) for member, share in split.shapley.items()},
-        shapley_worst_excess=to_money(split.shapley_worst_excess, max(decimals, 2)),
+        shapley=None
+        if shapley is None
+        else {member: to_money(shapley[member], decimals) for member in shapley},
+        shapley_worst_excess=None if objection is None else to_money(objection, max(decimals, 2)),
         shapley_worst_coalition=list(split.shapley_worst_coalition),
         worst_excess=to_money(split.worst_excess, max(decimals, 2)),
         worst_coalition=list(split.worst_coalition),

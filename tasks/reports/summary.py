@@ -176,6 +176,11 @@ def _other_lines(report: SettleReport) -> list[str]:
 def _stability(report: SplitReport, unit: str) -> list[str]:
     if len(report.shares) == 1:
         return []
+    if report.shapley_worst_excess is None:
+        return [
+            "The shares are the fair core: it is proven that no member or group would gain by leaving. "
+            f"The Shapley value was skipped, as {len(report.shares):,} members are above shapley_max_members."
+        ]
     if report.rule == "shapley":
         return ["The shares are the Shapley value: no member or group would gain by leaving."]
     leavers = " + ".join(report.shapley_worst_coalition)
@@ -193,7 +198,7 @@ def _stability(report: SplitReport, unit: str) -> list[str]:
 def _table(report: SplitReport) -> list[list[str]]:
     columns = {
         "alone": report.alone,
-        "Shapley": report.shapley,
+        **({"Shapley": report.shapley} if report.shapley else {}),
         "share": report.shares,
         "saving": {member: report.alone[member] - share for member, share in report.shares.items()},
     }
@@ -201,5 +206,6 @@ def _table(report: SplitReport) -> list[list[str]]:
         columns["invoice"] = report.invoices
     rows = [[member, *(f"{column[member]:,}" for column in columns.values())] for member in report.shares]
     totals = {name: sum(column.values()) for name, column in columns.items()}
-    totals["Shapley"] = report.total  # which its rounded values may miss by a cent
+    if report.shapley:
+        totals["Shapley"] = report.total  # which its rounded values may miss by a cent
     return [["member", *columns], *rows, ["total", *(f"{total:,}" for total in totals.values())]]

@@ -7,7 +7,7 @@ from importlib.metadata import version
 
 import pandas as pd
 
-from peakpool import Game
+from peakpool.allocation import Shared
 from schemas.results import PeriodReport, SettleReport
 from tasks.inputs.game_file import game_rows
 from tasks.store.connection import Store, scalar, transaction
@@ -16,7 +16,7 @@ from tasks.store.connection import Store, scalar, transaction
 def add_result(
     store: Store,
     report: PeriodReport,
-    games: Mapping[str, Game],
+    games: Mapping[str, Shared],
     inputs_digest: str,
     last_file_id: int,
     config_texts: dict[str, str],
@@ -41,11 +41,12 @@ def add_result(
             "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
             [result_id, kind, report.period, revision + 1, *made_from, document],
         )
+        amounts_by_member = [report.alone, report.shapley or {}, report.shares, invoices]
         store.executemany(
             "INSERT INTO result_members VALUES (?, ?, ?, ?, ?, ?)",
             [
-                [result_id, member, report.alone[member], report.shapley[member], share, invoices.get(member)]
-                for member, share in report.shares.items()
+                [result_id, member, *(each.get(member) for each in amounts_by_member)]
+                for member in report.shares
             ],
         )
         for period, game in games.items():

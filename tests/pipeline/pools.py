@@ -5,6 +5,7 @@ import tomllib
 from pathlib import Path
 
 import duckdb
+import numpy as np
 import pandas as pd
 
 from schemas.config import PoolConfig
@@ -56,6 +57,27 @@ def four_members():
     write_config(CONFIG + '[[members]]\nid = "north"\n[[members]]\nid = "south"\n')
     peaks_kw = {"east": {9: 200}, "west": {19: 300}, "north": {19: 250}, "south": {3: 40}}
     drop("readings.csv", {f"{member}_kw": load(days(), 20, hours) for member, hours in peaks_kw.items()})
+
+
+def many_members(size, settings="", times=None):
+    """Every second member has a battery, which helped a little with each day's peak."""
+    times, rng = days() if times is None else times, np.random.default_rng(size)
+    names = [f"m{n:02}" for n in range(size)]
+    battery = "battery = { capacity_kwh = 60, power_kw = 30 }\n"
+    members = [f'[[members]]\nid = "{name}"\n{battery * (n % 2 == 0)}' for n, name in enumerate(names)]
+    write_config(CONFIG.split("[[members]]")[0] + f"{settings}\n" + "".join(members))
+    daily = np.sin(np.arange(len(times))[:, None] * np.pi / 48 + rng.uniform(0, 3, size))
+    table = pd.DataFrame(60 + 50 * daily + rng.normal(0, 15, daily.shape), times, names).round(1)
+    total_kw = table.sum(axis=1)
+    output_kw = 5.0 * (total_kw == total_kw.groupby(times.date).transform("max"))
+    table[names[::2]] = table[names[::2]].sub(output_kw, axis=0)
+    table = table.add_suffix("_kw").assign(**{f"{name}.battery_kw": output_kw for name in names[::2]})
+    drop("readings.csv", table)
+    return table
+
+
+def batch_files():
+    return sorted(Path(".cache").rglob("*.npz"))
 
 
 def query(sql):

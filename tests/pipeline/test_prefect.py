@@ -20,8 +20,7 @@ from markdown_it import MarkdownIt
 
 from tasks.artifacts import markdown
 from tasks.reports.summary import Summary
-from tests.common import days, load
-from tests.pipeline.pools import CONFIG, drop, four_members, write_config
+from tests.pipeline.pools import batch_files, four_members, many_members
 
 STUDY = "study", "--period", "2024-07-01..2024-07-01", "--json"
 STUDY_STEPS = [
@@ -29,7 +28,8 @@ STUDY_STEPS = [
     "collect the readings",
     "recover the loads",
     "solve coalitions",
-    "gather the game",
+    "gather the costs",
+    "make the game",
     "Shapley value",
     "core check",
     "fairness LP",
@@ -64,23 +64,19 @@ def test_without_a_server_a_command_is_quiet_and_loses_no_task_run():
     four_members()
     process = run(*STUDY)
     assert (process.returncode, process.stderr, json.loads(process.stdout)["rule"]) == (0, "", "fair-core")
-    assert recorded("SELECT state_type, count(*) FROM task_run GROUP BY 1") == [("COMPLETED", 12)]
+    assert recorded("SELECT state_type, count(*) FROM task_run GROUP BY 1") == [
+        ("COMPLETED", len(STUDY_STEPS))
+    ]
 
     process = run("settle", "--period", "2030-01")
     assert (process.returncode, process.stdout, len(process.stderr.splitlines())) == (2, "", 1)
 
 
 def test_ctrl_c_ends_a_command_cleanly_and_its_run_is_recorded_as_crashed():
-    members = [f"m{n}" for n in range(10)]
-    battery = "battery = { capacity_kwh = 100, power_kw = 50 }"
-    write_config(
-        CONFIG.split("[[members]]")[0] + "".join(f'[[members]]\nid = "{id}"\n{battery}\n' for id in members)
-    )
-    drop("a.csv", {f"{member}_kw": load(days(), 20, {n: 90}) for n, member in enumerate(members)})
-    process = start(*STUDY)
-    while process.poll() is None and not Path("peakpool.duckdb").exists():
-        time.sleep(0.1)
-    time.sleep(2)
+    many_members(12)
+    process = start(*STUDY, PEAKPOOL_WORKERS="2")
+    while process.poll() is None and not batch_files():
+        time.sleep(0.05)
     os.killpg(process.pid, signal.SIGINT)  # as a terminal does
     _, errors = process.communicate(timeout=300)
     assert (process.returncode, errors.strip()) == (
@@ -111,7 +107,7 @@ def test_with_a_server_the_runs_graph_reads_as_algorithm_1(api_url):
 
     named = {"name": {"any_": ["Graph 2024-07-01..2024-07-01"]}}
     deadline = time.monotonic() + 60
-    while len(find("task_runs", flow_runs=named)) < 12 and time.monotonic() < deadline:
+    while len(find("task_runs", flow_runs=named)) < len(STUDY_STEPS) and time.monotonic() < deadline:
         time.sleep(0.3)
     tasks = find("task_runs", flow_runs=named)
     steps = {task["id"]: re.sub(r" \d+ to \d+", "", task["name"]) for task in tasks}
@@ -122,7 +118,6 @@ def test_with_a_server_the_runs_graph_reads_as_algorithm_1(api_url):
         for source in sources
     }
     assert set(pairwise(STUDY_STEPS)) <= edges <= set(combinations(STUDY_STEPS, 2))
-    assert list(steps.values()).count("solve coalitions") == 4
 
     artifacts = {
         artifact["type"]: artifact["data"]
@@ -143,7 +138,7 @@ def test_a_server_that_is_down_is_named_without_its_password():
     assert f"http://{address}/api does not answer" in process.stderr
 
 
-@pytest.mark.parametrize("module", ["flows.sharing", "tasks.coalitions"])
+@pytest.mark.parametrize("module", ["flows.sharing", "tasks.fanout.cluster"])
 def test_telemetry_is_off_before_prefect_is_first_imported(module):
     spy = f"""
 import os, sys

@@ -197,11 +197,6 @@ def test_readings_are_not_reread_at_another_interval(ok, refused):
     assert "ingested as 15-minute means" in refused("settle", "--period", DAY)
 
 
-def test_a_pool_beyond_the_limit_is_refused(refused, monkeypatch):
-    monkeypatch.setenv("PEAKPOOL_SHAPLEY_MAX_MEMBERS", "1")
-    assert "the limit is 1 members" in refused("study", "--period", DAY)
-
-
 def test_a_solve_that_is_not_optimal_publishes_nothing(cli, monkeypatch):
     monkeypatch.setenv("PEAKPOOL_SOLVER_TIME_LIMIT_SECONDS", "1e-9")
     four_members()

@@ -1,0 +1,69 @@
+"""Finished batches on disk, under a hash of all that their costs follow from."""
+
+import hashlib
+import io
+import shutil
+import time
+from contextlib import suppress
+from functools import cache
+from importlib.metadata import version
+from importlib.resources import files
+from pathlib import Path
+
+import numpy as np
+
+from peakpool.arrays import Flags, Floats
+from peakpool.engine.problem import Problem
+from peakpool.engine.solve import Solved
+from tasks.files import write_atomically
+
+KEPT_SECONDS = 90 * 24 * 3600  # after a game's last use
+
+
+@cache
+def engine_digest() -> str:
+    """Of the code that turns a problem into costs. So a corrected engine never meets the old one's."""
+    package = files("peakpool")
+    sources = [*sorted(package.joinpath("engine").iterdir(), key=str), package / "solver.py"]
+    texts = [source.read_text(encoding="utf-8") for source in sources if source.name.endswith(".py")]
+    return hashlib.sha256("".join([version("highspy"), *texts]).encode()).hexdigest()
+
+
+class CostCache:
+    """One game's solved coalitions. It does not matter in which batches they came."""
+
+    def __init__(self, root: Path, problem: Problem) -> None:
+        self._folder = root / hashlib.sha256(f"{engine_digest()}{problem.digest}".encode()).hexdigest()[:32]
+        self._known: dict[tuple[bytes, bool], tuple[float, Floats]] = {}
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._folder.touch()
+        _remove_unused(root)
+        for path in self._folder.glob("*.npz"):
+            # A damaged file fails in many ways, its checksums among them. Its batch is then solved again.
+            with suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as batch:
+                self._remember(batch["coalitions"], Solved(batch["costs"], batch["values"]))
+
+    def missing(self, coalitions: Flags, with_values: bool) -> Flags:
+        return coalitions[[(row.tobytes(), with_values) not in self._known for row in coalitions]]
+
+    def read(self, coalitions: Flags, with_values: bool) -> Solved:
+        costs, values = zip(*(self._known[row.tobytes(), with_values] for row in coalitions), strict=True)
+        return Solved(np.array(costs), np.array(values))
+
+    def keep(self, coalitions: Flags, solved: Solved) -> None:
+        content = io.BytesIO()
+        np.savez_compressed(content, coalitions=coalitions, costs=solved.costs, values=solved.values)
+        name = hashlib.sha256(coalitions.tobytes() + bytes([solved.values.size > 0])).hexdigest()[:32]
+        write_atomically(self._folder / f"{name}.npz", content.getvalue())
+        self._remember(coalitions, solved)
+
+    def _remember(self, coalitions: Flags, solved: Solved) -> None:
+        for row, cost, values in zip(coalitions, solved.costs, solved.values, strict=True):
+            self._known[row.tobytes(), len(values) > 0] = cost, values
+
+
+def _remove_unused(root: Path) -> None:
+    for folder in root.glob("?" * 32):
+        with suppress(OSError):  # another run may be doing the same
+            if folder.stat().st_mtime < time.time() - KEPT_SECONDS:
+                shutil.rmtree(folder)

@@ -1,0 +1,100 @@
+"""Batches on a Dask cluster. Import this only where the extra `dask` is wanted."""
+
+import uuid
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any, cast
+
+import dask
+from dask.utils import parse_timedelta
+from distributed import Client, WorkerPlugin, get_worker
+from prefect import Task
+from prefect.futures import PrefectFuture
+from prefect.utilities.engine import collect_task_run_inputs_sync
+from prefect_dask.task_runners import DaskTaskRunner
+
+from peakpool.arrays import Flags
+from peakpool.engine.problem import Problem
+from peakpool.engine.solve import Solved, solve_coalitions
+from peakpool.errors import InputError, PeakpoolError
+from schemas.settings import Settings
+from tasks.fanout.batches import Batch
+from tasks.fanout.cache import engine_digest
+from tasks.step import step
+
+SAME_INSTALLATION = "Install the same versions of peakpool and highspy on the scheduler and every worker."
+
+
+class Delivery(WorkerPlugin):
+    """The scheduler hands a plugin to each worker once, also to one that joins later."""
+
+    def __init__(self, problem: Problem, time_limit_s: float | None) -> None:
+        self.name, self._engine = f"peakpool-{uuid.uuid4().hex}", engine_digest()
+        self._problem, self._time_limit_s = problem, time_limit_s
+
+    def solve(self, coalitions: Flags, with_values: bool) -> Solved:
+        if engine_digest() != self._engine:
+            raise PeakpoolError(f"A Dask worker has another engine than this machine. {SAME_INSTALLATION}")
+        return solve_coalitions(self._problem, coalitions, with_values, self._time_limit_s)
+
+
+@step("solve coalitions")
+def solve_batch(delivery: str, coalitions: Flags, with_values: bool) -> Solved:
+    return cast(Delivery, get_worker().plugins[delivery]).solve(coalitions, with_values)
+
+
+class Cluster:
+    def __init__(self, runner: DaskTaskRunner, delivery: str) -> None:
+        self._runner, self._delivery = runner, delivery
+        self.count = max(1, runner.client.scheduler_info()["total_threads"])
+
+    def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
+        task: Task[..., Any] = solve_batch.with_options(task_run_name=batch.name)
+        arguments = {
+            "delivery": self._delivery,
+            "coalitions": batch.coalitions,
+            "with_values": batch.with_values,
+        }
+        # As `wait_for`, it would travel with every task.
+        follows: dict[str, Any] = {"coalitions": collect_task_run_inputs_sync(after, max_depth=0)}
+        return self._runner.submit(task, arguments, dependencies=follows)
+
+
+@contextmanager
+def cluster(problem: Problem, address: str, settings: Settings) -> Iterator[Cluster]:
+    delivery = Delivery(problem, settings.solver_time_limit_seconds)
+    with ExitStack() as stack:
+        runner = stack.enter_context(DaskTaskRunner(address=address))
+        client = _connected(runner, address)
+        stack.callback(_take_back, client, delivery.name)
+        try:
+            client.register_plugin(delivery)
+        except (ImportError, AttributeError) as error:
+            raise PeakpoolError(
+                f"The Dask cluster cannot load peakpool: {error}. {SAME_INSTALLATION}"
+            ) from None
+        yield Cluster(runner, delivery.name)
+
+
+def _connected(runner: DaskTaskRunner, address: str) -> Client:
+    instead = "or unset PEAKPOOL_DASK_ADDRESS to solve on this machine."
+    try:
+        client = runner.client
+    except ValueError:
+        raise InputError(
+            f"PEAKPOOL_DASK_ADDRESS = {address!r} is no scheduler's address. Write it like tcp://host:8786."
+        ) from None
+    except OSError:
+        raise PeakpoolError(f"The Dask scheduler at {address} does not answer. Start it, {instead}") from None
+    try:
+        client.wait_for_workers(1, parse_timedelta(dask.config.get("distributed.comm.timeouts.connect")))
+    except TimeoutError:
+        raise PeakpoolError(
+            f"The Dask scheduler at {address} has no workers. Start some, {instead}"
+        ) from None
+    return client
+
+
+def _take_back(client: Client, delivery: str) -> None:
+    with suppress(Exception):  # a cluster that is gone has forgotten it anyway
+        client.unregister_worker_plugin(delivery)

@@ -1,0 +1,64 @@
+"""Batches on this machine. Half of an LP's time is Python's, so it takes processes to fill the cores."""
+
+import os
+import pickle
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import partial
+
+from loky import BrokenProcessPool, ProcessPoolExecutor
+from prefect.futures import PrefectFuture
+
+from peakpool.arrays import Flags
+from peakpool.engine.problem import Problem
+from peakpool.engine.solve import Solved, solve_coalitions
+from peakpool.errors import PeakpoolError
+from schemas.settings import Settings
+from tasks.fanout import process
+from tasks.fanout.batches import Batch
+from tasks.step import step
+
+WORTH_PROCESSES = 4e6  # of work: less is done before they have started
+
+
+@step("solve coalitions")
+def solve_batch(solve: Callable[[Flags, bool], Solved], coalitions: Flags, with_values: bool) -> Solved:
+    return solve(coalitions, with_values)
+
+
+class Cores:
+    """The tasks run in the flow's threads, where they solve their batch or wait for a process to."""
+
+    def __init__(self, count: int, solve: Callable[[Flags, bool], Solved]) -> None:
+        self.count, self._solve = count, solve
+
+    def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
+        return solve_batch.with_options(task_run_name=batch.name).submit(
+            self._solve, batch.coalitions, batch.with_values, return_state=False, wait_for=[after]
+        )
+
+
+@contextmanager
+def cores(problem: Problem, settings: Settings, expected_work: float) -> Iterator[Cores]:
+    count, limit_s = settings.workers, settings.solver_time_limit_seconds
+    if count == 1 or expected_work < WORTH_PROCESSES:
+        yield Cores(count, partial(solve_coalitions, problem, time_limit_s=limit_s))
+        return
+    pool = ProcessPoolExecutor(
+        count, initializer=process.start, initargs=(pickle.dumps(problem), os.getpid())
+    )
+
+    def solve(coalitions: Flags, with_values: bool) -> Solved:
+        try:
+            solved: Solved = pool.submit(process.solve, coalitions, with_values, limit_s).result()
+        except BrokenProcessPool:
+            raise PeakpoolError(
+                "A worker process died, perhaps for want of memory. Run the command again, with fewer "
+                "PEAKPOOL_WORKERS if need be: the finished coalitions are kept."
+            ) from None
+        return solved
+
+    try:
+        yield Cores(count, solve)
+    finally:
+        pool.shutdown(kill_workers=True)
