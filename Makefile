@@ -2,13 +2,16 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test lint install pins
+.PHONY: demo test bench lint install pins
 
 demo: install
 	@$(BIN)/peakpool demo demo-pool
 
 test: install
 	$(BIN)/pytest --numprocesses 2 --dist worksteal
+
+bench: install
+	$(BIN)/python -m benchmarks.coalitions
 
 lint: install
 	$(BIN)/ruff check .
@@ -26,5 +29,5 @@ $(INSTALLED): requirements.txt pyproject.toml
 
 # Names and versions only, so that the pins work with any package mirror. Needs uv.
 pins:
-	uv pip compile pyproject.toml --extra dev --universal --python-version 3.11 \
+	uv pip compile pyproject.toml --extra dask --extra dev --universal --python-version 3.11 \
 		--no-annotate --no-header --quiet --output-file requirements.txt

@@ -1,4 +1,4 @@
-"""What the dispatch benchmarks share."""
+"""What the benchmarks share."""
 
 from pathlib import Path
 
