@@ -27,7 +27,7 @@ from peakpool.pool import problem_of
 
 SIZES = "7", "12", "20", "200"
 SAMPLE = 128  # coalitions. All of twelve members' would take half an hour.
-LARGEST_BASELINE = 300  # members
+LARGEST_BASELINE = 300  # members. Past it, one plain solve takes longer than the whole study.
 HEADER = "pool", "study", "baseline", "ratio", "coalitions", "spread above bound", "peak memory", "dispatch"
 
 

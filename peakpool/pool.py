@@ -23,9 +23,6 @@ from peakpool.solver import minimise, modelling
 from peakpool.tariff import Tariff
 from peakpool.terms import Terms
 
-# On month-long LPs this pricing rule is faster than the one that HiGHS would choose.
-DEVEX = {"simplex_dual_edge_weight_strategy": 1}
-
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -111,7 +108,7 @@ def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery]) -> tuple[
     with modelling():
         storage = Storage(batteries, limits_kwh, rates.step_hours)
         cost = mean_bill(rates, load_kw[None], storage.output_kw()) + storage.wear()
-        return minimise(cost, storage.constraints(), **DEVEX), storage
+        return minimise(cost, storage.constraints()), storage
 
 
 def problem_of(pool: Pool) -> Problem:
