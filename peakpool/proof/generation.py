@@ -15,7 +15,7 @@ from peakpool.proof.table import BoundTable
 
 NOISE = 1e-10  # of the largest base
 CLOSE_ENOUGH = 1e-3  # of the spread
-PROVEN_EXCESS = 0.8 * STABLE_EXCESS
+PROVEN_EXCESS = STABLE_EXCESS / 20  # so that even a year of them is no reason to leave
 AIMED_AT = 2  # members at each end of the rates, in a round
 # A larger pool gets fewer searches for leavers in a round: they are dear to solve, and teach little.
 MEMBER_SEARCHES, FEWEST_SEARCHES, MOST_SEARCHES = 500, 2, 16
