@@ -18,6 +18,8 @@ LARGEST_BASE = 1e4
 SLACKS = (1e-8, 1e-7, 1e-6, 1e-5, 1e-4)
 # A base this far below the largest is solver noise around zero.
 ZERO_BASE = 1e-9
+# Past each of these parts of the cut in spread, moving a rate counts for more. So many rates move a little.
+KINKS = (0, 1 / 64, 1 / 16, 1 / 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,9 +90,10 @@ def _with_slack(claims: Claims, near: tuple[Floats, float] | None, slack: float)
             _raise_lowest_rates(saving, weight, [*rows, highest - lowest <= least_spread + slack], slack)
         else:
             start, step = near
-            room = (1 - step) * max(0.0, spread(claims, start) * LARGEST_BASE - least_spread)
-            distance = cp.norm1(saving - (claims.alone - start) / unit)
-            _minimise(distance, [*rows, highest - lowest <= least_spread + room + slack])
+            gap = max(0.0, spread(claims, start) * LARGEST_BASE - least_spread)
+            change = cp.abs(saving - (claims.alone - start) / unit)
+            distance = cp.sum(cp.hstack([cp.pos(change - weight * kink * step * gap) for kink in KINKS]))
+            _minimise(distance, [*rows, highest - lowest <= least_spread + (1 - step) * gap + slack])
     shares = np.where(weight > 0, claims.alone - np.asarray(saving.value) * unit, 0.0)
     return FairCore(shares, max(0.0, least_spread / LARGEST_BASE), relaxation * unit)
 

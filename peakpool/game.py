@@ -77,8 +77,11 @@ def _require_complete(members: tuple[str, ...], table: Mapping[tuple[str, ...], 
         every = (group for size in range(len(members)) for group in combinations(members, size + 1))
         missing = ["+".join(group) for group in islice((group for group in every if group not in table), 5)]
         more = ", ..." if needed - len(table) > len(missing) else ""
+        remedy = "Add the rest, or correct a misspelt member."
+        if len(members) > MOST_MEMBERS:
+            remedy = f"A table can have at most {MOST_MEMBERS} members."
         raise InputError(
             f"The cost of the coalition {', '.join(missing)}{more} is missing: {len(members)} members "
-            f"({listing(members)}) form {needed:,} coalitions, and {len(table):,} are given. "
-            "Add the rest, or correct a misspelt member."
+            f"({listing(members)}) form {needed:,} coalitions, and {len(table):,} are given. {remedy} "
+            "(To redo a split that skipped the Shapley value, run study or settle again.)"
         )

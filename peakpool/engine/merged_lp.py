@@ -31,7 +31,7 @@ OPTIONS: dict[str, float | str] = {
     "dual_feasibility_tolerance": 1e-9,
 }
 LARGEST_PRICE = 100.0  # money counts in a unit that gives the dearest interval this price
-# A reward for holding charge, different for each battery. Without it, every round picks another of many
+# A reward for holding charge, different for each battery. Without it, every pass picks another of many
 # equally good schedules, which needs other cuts. It is taken out again before a cost counts.
 NUDGE = 1e-4
 GOLDEN_RATIO = 0.6180339887

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from peakpool.arrays import Flags, Floats
+from peakpool.arrays import Flags, Floats, Ints
 from peakpool.battery import Battery
 from peakpool.engine.bank import Bank
 from peakpool.engine.layout import Layout
@@ -54,6 +54,16 @@ class Problem:
             digest.update(repr(array.shape).encode())
             digest.update(np.ascontiguousarray(array, dtype=float).data)
         return digest.hexdigest()
+
+    @cached_property
+    def twins(self) -> Ints:
+        """A number for each member, which it shares with those that the game cannot tell from it."""
+        figures = np.hstack([self.load_kw, *self.ratchet_kw]) + 0.0  # without negative zeros
+        keys = [
+            (row.tobytes(), self.batteries.get(id)) for row, id in zip(figures, self.members, strict=True)
+        ]
+        numbers = {key: n for n, key in enumerate(dict.fromkeys(keys))}
+        return np.array([numbers[key] for key in keys])
 
     def idle(self) -> "Problem":
         """The same members with their batteries at rest."""

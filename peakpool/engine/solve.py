@@ -60,7 +60,7 @@ def best_import(problem: Problem) -> tuple[float, Floats]:
 def _optimise(
     problem: Problem, coalition: Flags, case: Case, time_limit_s: float | None, steady: bool = False
 ) -> tuple[MergedLP, Merged]:
-    """Every round but the last two cuts a segment, so this ends: at the latest on the full LP."""
+    """Every pass but the last two cuts a segment, so this ends: at the latest on the full LP."""
     basis = _trading_basis(problem).only(coalition[problem.owners])
     lp, starts, nudged = MergedLP(case, time_limit_s), basis.starts, True
     try:

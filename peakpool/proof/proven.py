@@ -1,6 +1,7 @@
 """Split a game of any size: run the rounds that the limits allow, and check the proof once more."""
 
 from collections.abc import Callable
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -32,6 +33,9 @@ def prove(
     evidence = Evidence(problem, solve)
     standings = by_table(evidence) if evidence.size <= LARGEST_TABLE else by_search(evidence, limits.nodes)
     for rounds, standing in enumerate(islice(standings, limits.rounds_for(evidence.size) + 1)):
+        # Twins may swap shares and the split stays stable, so their mean is stable too, and no less fair.
+        means = np.bincount(problem.twins, standing.shares) / np.bincount(problem.twins)
+        standing = replace(standing, shares=means[problem.twins])
         proven = Shared(describe_proven(problem.members, evidence.claims, standing), evidence.claims)
         if watch:
             watch(rounds, proven)

@@ -15,6 +15,7 @@ import numpy as np
 from peakpool.arrays import Flags, Floats
 from peakpool.engine.problem import Problem
 from peakpool.engine.solve import Solved
+from peakpool.errors import PeakpoolError
 from tasks.files import write_atomically
 
 KEPT_SECONDS = 90 * 24 * 3600  # after a game's last use
@@ -35,8 +36,14 @@ class CostCache:
     def __init__(self, root: Path, problem: Problem) -> None:
         self._folder = root / hashlib.sha256(f"{engine_digest()}{problem.digest}".encode()).hexdigest()[:32]
         self._known: dict[tuple[bytes, bool], tuple[float, Floats]] = {}
-        self._folder.mkdir(parents=True, exist_ok=True)
-        self._folder.touch()
+        try:
+            self._folder.mkdir(parents=True, exist_ok=True)
+            self._folder.touch()
+        except OSError as error:
+            raise PeakpoolError(
+                f"{root} cannot hold the solved coalitions: {error.strerror}. Make it writable, or remove "
+                "what is in its way."
+            ) from None
         _remove_unused(root)
         for path in self._folder.glob("*.npz"):
             # A damaged file fails in many ways, its checksums among them. Its batch is then solved again.

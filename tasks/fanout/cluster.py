@@ -2,12 +2,15 @@
 
 import uuid
 from collections.abc import Iterator
+from concurrent.futures import CancelledError
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any, cast
 
 import dask
 from dask.utils import parse_timedelta
-from distributed import Client, WorkerPlugin, get_worker
+from distributed import Client, KilledWorker, WorkerPlugin, get_worker
+from distributed.client import ClosedClientError
+from distributed.comm.core import CommClosedError
 from prefect import Task
 from prefect.futures import PrefectFuture
 from prefect.utilities.engine import collect_task_run_inputs_sync
@@ -73,7 +76,13 @@ def cluster(problem: Problem, address: str, settings: Settings) -> Iterator[Clus
             raise PeakpoolError(
                 f"The Dask cluster cannot load peakpool: {error}. {SAME_INSTALLATION}"
             ) from None
-        yield Cluster(runner, delivery.name)
+        try:
+            yield Cluster(runner, delivery.name)
+        except (CancelledError, ClosedClientError, CommClosedError, KilledWorker) as error:
+            raise PeakpoolError(
+                f"The Dask cluster at {address} broke down ({type(error).__name__}); its log says why. "
+                "Run the command again: the finished coalitions are kept."
+            ) from None
 
 
 def _connected(runner: DaskTaskRunner, address: str) -> Client:

@@ -177,9 +177,12 @@ def _stability(report: SplitReport, unit: str) -> list[str]:
     if len(report.shares) == 1:
         return []
     if report.shapley_worst_excess is None:
+        apart = f"The members' rates of saving lie {100 * report.spread:.2f} points apart"
+        least = f"{100 * report.spread_lower_bound:.2f}"
         return [
-            "The shares are the fair core: it is proven that no member or group would gain by leaving. "
-            f"The Shapley value was skipped, as {len(report.shares):,} members are above shapley_max_members."
+            "It is proven that no member or group would gain by leaving.",
+            f"{apart}. In any stable split they lie at least {least} apart.",
+            f"The Shapley value was skipped: {len(report.shares):,} members are above shapley_max_members.",
         ]
     if report.rule == "shapley":
         return ["The shares are the Shapley value: no member or group would gain by leaving."]

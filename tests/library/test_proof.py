@@ -107,6 +107,20 @@ def test_the_search_proves_fairer_splits_and_every_one_of_them_is_stable(seed, f
     assert spreads[-1] - least < (spreads[0] - least) / 2
 
 
+def test_members_that_are_alike_pay_the_same_whichever_split_is_proven(monkeypatch):
+    load_kw, prices, fleet = estate(3)
+    pool = Pool(load_kw.assign(no_battery=load_kw["m00"], twin=load_kw["m01"]), prices, fleet)
+    assert problem_of(pool).twins.tolist() == [0, 1, 2, 3, 1]
+    even, dual_split = pool.split(replace(NO_SHAPLEY, rounds=0)), Evidence.dual_split
+    monkeypatch.setattr(Evidence, "dual_split", lambda it: np.add(dual_split(it), [0, 1e-3, 0, 0, -1e-3]))
+    assert pool.split(replace(NO_SHAPLEY, rounds=0)).shares == pytest.approx(even.shares, abs=1e-9)
+
+
+def test_a_table_of_a_large_pool_is_not_asked_to_be_completed():
+    with pytest.raises(InputError, match=r"at most 20 members.*run study or settle again"):
+        Game.from_costs({(f"m{n}",): 1.0 for n in range(21)})
+
+
 def test_without_nodes_the_search_keeps_the_whole_pools_prices():
     evidence = evidence_of(Pool(*estate(8, 2, fixed_per_period=3100)))
     assert list(islice(by_search(evidence, 0), 10))[-1].shares.tolist() == evidence.dual_split().tolist()

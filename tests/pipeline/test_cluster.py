@@ -15,6 +15,7 @@ import pytest
 from distributed import Client
 
 from peakpool.engine.problem import Problem
+from tasks.fanout.cluster import Cluster
 from tests.pipeline.pools import batch_files, many_members
 
 SETTLE = "settle", "--period", "2024-07-01..2024-07-01"
@@ -104,6 +105,17 @@ def test_a_cluster_that_cannot_work_is_named(cli, scheduler, monkeypatch):
             monkeypatch.setenv("PEAKPOOL_DASK_ADDRESS", address)
             outcome = cli(*SETTLE)
             assert (outcome.status, cause in outcome.err) == (status, True), outcome.err
+
+
+def test_a_scheduler_that_stops_in_mid_run_is_named(cli, scheduler, monkeypatch):
+    many_members(2)
+    address, submit = scheduler.scheduler.address, Cluster.submit
+    monkeypatch.setenv("PEAKPOOL_DASK_ADDRESS", address)
+    monkeypatch.setattr(Client, "wait_for_workers", lambda *_: None)  # without any, the batch stays pending
+    monkeypatch.setattr(Cluster, "submit", lambda *batch: (submit(*batch), scheduler.shutdown())[0])
+    with dask.config.set({"distributed.comm.timeouts.connect": "3s"}):
+        outcome = cli(*SETTLE)
+    assert (outcome.status, f"cluster at {address} broke down" in outcome.err) == (1, True), outcome.err
 
 
 def test_without_the_extra_the_setting_says_how_to_install_it(refused, monkeypatch):

@@ -78,6 +78,12 @@ def test_a_game_that_was_long_unused_is_removed(ok):
     assert not old.parent.exists()
 
 
+def test_a_cache_that_cannot_be_written_is_named(cli):
+    many_members(2)
+    Path(".cache").touch()
+    assert "cannot hold the solved coalitions: Not a directory" in cli(*SETTLE).err
+
+
 def workers():
     children = psutil.Process().children()
     return [

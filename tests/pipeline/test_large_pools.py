@@ -32,7 +32,7 @@ def test_thirteen_members_are_above_the_default_limit_and_the_summary_says_so(cl
     many_members(13)
     outcome = cli("settle", "--period", DAY)
     assert (outcome.status, outcome.err) == (0, "")
-    assert "it is proven that no member or group would gain by leaving" in outcome.out
+    assert "It is proven that no member or group would gain by leaving" in outcome.out
     assert "The Shapley value was skipped" in outcome.out
 
 
