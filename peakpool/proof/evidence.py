@@ -73,7 +73,11 @@ class Evidence:
         """A bound on every coalition's excess, from the whole pool's values alone."""
         return float(np.maximum(shares - self.values[0], 0).sum() - self.fixed)
 
+    def least_costs(self, coalitions: Flags) -> Floats:
+        """The best bound on each one's cost."""
+        return np.array([self.values[:, members].sum(axis=1).max() + self.fixed for members in coalitions])
+
     def excess_bounds(self, shares: Floats, coalitions: Flags) -> Floats:
         """The most excess that each of these coalitions can have."""
-        over = shares - self.values
-        return np.array([over[:, members].sum(axis=1).min() - self.fixed for members in coalitions])
+        most: Floats = (coalitions * shares).sum(axis=1) - self.least_costs(coalitions)
+        return most

@@ -10,11 +10,11 @@ from peakpool.arrays import Flags, Floats
 from peakpool.fairness import fair_core, fairer, spread
 from peakpool.proof.branching import branch_and_bound
 from peakpool.proof.evidence import Evidence
-from peakpool.proof.search import likely_leaver, two_halves
+from peakpool.proof.search import Halving, likely_leaver
 from peakpool.proof.table import BoundTable
 
 NOISE = 1e-10  # of the largest base
-CLOSE_ENOUGH = 1e-3  # of the spread
+CLOSE_ENOUGH = 0.005  # of the spread
 PROVEN_EXCESS = STABLE_EXCESS / 20  # so that even a year of them is no reason to leave
 AIMED_AT = 2  # members at each end of the rates, in a round
 # A larger pool gets fewer searches for leavers in a round: they are dear to solve, and teach little.
@@ -48,6 +48,7 @@ def by_table(evidence: Evidence) -> Iterator[Standing]:
 def by_search(evidence: Evidence, nodes: int) -> Iterator[Standing]:
     """Yields before each round. A round raises the bound on the spread, or proves a fairer split, or both."""
     standing, rng, step = _start(evidence), np.random.default_rng(0), FIRST_STEP
+    halving = Halving(evidence, rng)
     searches = min(MOST_SEARCHES, max(FEWEST_SEARCHES, MEMBER_SEARCHES // evidence.size))
     while True:
         trial = fairer(evidence.claims, standing.shares, step)
@@ -62,7 +63,9 @@ def by_search(evidence: Evidence, nodes: int) -> Iterator[Standing]:
             found, nodes = verdict.doubtful, nodes - verdict.nodes
             if verdict.proven:
                 standing, step = Standing(trial.shares, PROVEN_EXCESS), FIRST_STEP
-        evidence.add(np.vstack([found, *_at_the_ends(evidence, standing.shares, rng)]))
+        evidence.add(
+            np.vstack([found, *_at_the_ends(evidence, standing.shares, trial.least_spread, halving)])
+        )
 
 
 def close_enough(own_spread: float, least_spread: float) -> bool:
@@ -74,10 +77,12 @@ def _start(evidence: Evidence) -> Standing:
     return Standing(shares, evidence.most_excess(shares))
 
 
-def _at_the_ends(evidence: Evidence, shares: Floats, rng: np.random.Generator) -> list[Flags]:
+def _at_the_ends(evidence: Evidence, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
     """The coalitions that keep the lowest rates from rising, and the highest from falling."""
     claims = evidence.claims
     counted = np.flatnonzero(claims.base)
-    ranked = counted[np.argsort((claims.alone - shares)[counted] / claims.base[counted], kind="stable")]
-    all_but_one = np.arange(evidence.size) != ranked[:AIMED_AT, None]
-    return [all_but_one, *(two_halves(evidence, member, rng) for member in ranked[-AIMED_AT:])]
+    rates = (claims.alone - shares)[counted] / claims.base[counted]
+    order = np.argsort(rates, kind="stable")
+    too_low = counted[order][rates[order] < rates.max() - least_spread]
+    all_but_one = evidence.unsolved(np.arange(evidence.size) != too_low[:, None])[:AIMED_AT]
+    return [all_but_one, *(halving.halves(member) for member in counted[order][-AIMED_AT:])]

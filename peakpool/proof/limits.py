@@ -7,7 +7,7 @@ from peakpool.game import MOST_MEMBERS
 
 LARGEST_POOL = 2000  # members
 MOST_READINGS = 10_000_000  # members times intervals, in one game
-MEMBER_ROUNDS, FEWEST_ROUNDS = 2000, 20
+MEMBER_ROUNDS, FEWEST_ROUNDS, MOST_ROUNDS = 10_000, 20, 100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -30,7 +30,8 @@ class SplitLimits:
 
     def rounds_for(self, members: int) -> int:
         """By default a larger pool gets fewer: its rounds take longer, and it needs fewer of them."""
-        return max(FEWEST_ROUNDS, MEMBER_ROUNDS // members) if self.rounds is None else self.rounds
+        default = min(MOST_ROUNDS, max(FEWEST_ROUNDS, MEMBER_ROUNDS // members))
+        return default if self.rounds is None else self.rounds
 
 
 def require_within_reach(members: int, intervals: int) -> None:
