@@ -46,7 +46,7 @@ def by_table(evidence: Evidence) -> Iterator[Standing]:
 
 
 def by_search(evidence: Evidence, nodes: int) -> Iterator[Standing]:
-    """Yields before each round. A round raises the bound on the spread, or proves a fairer split, or both."""
+    """Yields before each round. A round tries to raise the bound, and to prove a fairer split."""
     standing, rng, step = _start(evidence), np.random.default_rng(0), FIRST_STEP
     halving = Halving(evidence, rng)
     searches = min(MOST_SEARCHES, max(FEWEST_SEARCHES, MEMBER_SEARCHES // evidence.size))

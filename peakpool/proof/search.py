@@ -10,7 +10,7 @@ from peakpool.proof.evidence import Evidence
 STEPS_PER_MEMBER, MOST_STEPS = 10, 2000
 TABU_STEPS = 3, 11  # a member that has just moved stays for a number of steps in this range
 NEARBY_STEPS, TRIES = 20, 16  # after as many tries, or one that repeats, halving starts afresh
-UNLIKE_DIVISOR = 16
+UNLIKE_DIVISOR = 16  # how much less the difference between two halves counts than their bounds
 LARGEST_SUM = 2**28
 
 
