@@ -6,7 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from peakpool.arrays import Floats
+from peakpool.arrays import Flags, Floats
 from peakpool.errors import SolveError
 from peakpool.fairness import Claims, fair_core, saving_bases, spread
 from peakpool.game import Game, all_coalitions, costs_of, named
@@ -80,20 +80,23 @@ def check_core(game: Game, shares: dict[str, float]) -> Objection:
     coalitions = all_coalitions(len(game.members))[:-1]
     if not len(coalitions):
         return Objection((), 0.0)
-    excess = coalitions @ in_order(game.members, shares) - costs_of(game, coalitions)
+    return worst_of(game.members, coalitions, costs_of(game, coalitions), in_order(game.members, shares))
+
+
+def worst_of(members: tuple[str, ...], coalitions: Flags, costs: Floats, shares: Floats) -> Objection:
+    excess = coalitions @ shares - costs
     worst = int(np.argmax(excess.round(4)))  # rounded, so that noise does not choose among ties
-    return Objection(named(game.members, coalitions[worst]), float(excess.max()))
+    return Objection(named(members, coalitions[worst]), float(excess.max()))
 
 
 def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
     claims = claims_of(game)
     fair = fair_core(claims)
-    noise = 1e-10 * claims.base.max()
-    rule: Rule = "least-core" if fair.relaxation > ROUNDING_EXCESS + noise else "fair-core"
+    rule: Rule = "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
     result = describe(game, by_member(game.members, fair.shares), rule, fair.least_spread)
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
-    if error > STABLE_EXCESS + noise:
+    if error > STABLE_EXCESS + claims.noise:
         raise SolveError(
             f"The fairness LP's split misses its own constraints by {error:g}, so it was not used."
         )

@@ -32,6 +32,11 @@ class Claims:
     coalitions: Flags  # any number of them, the whole pool left out
     costs: Floats
 
+    @property
+    def noise(self) -> float:
+        """An amount that rounding in the solvers explains."""
+        return 1e-10 * float(self.base.max())
+
 
 @dataclass(frozen=True, eq=False)
 class FairCore:

@@ -6,7 +6,7 @@ from itertools import combinations, compress, islice
 
 import numpy as np
 
-from peakpool.arrays import Flags, Floats
+from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError, listing
 
 MOST_MEMBERS = 20  # a million coalitions: past this the table alone is out of reach
@@ -16,7 +16,16 @@ def all_coalitions(size: int) -> Flags:
     """A row of flags for each coalition. Row `k` is `k + 1` in binary, so the whole pool is last."""
     if size > MOST_MEMBERS:
         raise InputError(f"{size} members have too many coalitions to list. The most is {MOST_MEMBERS}.")
-    return np.asarray(np.arange(1, 2**size)[:, None] >> np.arange(size) & 1, dtype=bool)
+    return from_numbers(np.arange(1, 2**size), size)
+
+
+def from_numbers(numbers: Ints, size: int) -> Flags:
+    """A coalition's number has a bit for each member, the first member's lowest."""
+    return np.asarray(numbers[:, None] >> np.arange(size) & 1, dtype=bool)
+
+
+def to_numbers(coalitions: Flags) -> Ints:
+    return np.asarray(coalitions @ (1 << np.arange(coalitions.shape[-1])))
 
 
 def named(members: Sequence[str], coalition: Flags) -> tuple[str, ...]:
@@ -65,7 +74,7 @@ class Game:
 
 def costs_of(game: Game, coalitions: Flags) -> Floats:
     """The cost of each row of flags. The empty coalition pays nothing."""
-    numbers = coalitions @ (1 << np.arange(len(game.members)))
+    numbers = to_numbers(coalitions)
     return np.where(numbers > 0, game._costs[numbers - 1], 0.0)
 
 

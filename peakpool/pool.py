@@ -11,7 +11,7 @@ from peakpool.allocation import Split
 from peakpool.arrays import Floats
 from peakpool.battery import Battery
 from peakpool.billing import Bill, itemise, usage_of
-from peakpool.engine.problem import Problem
+from peakpool.engine.problem import Problem, ratchet_floors_kw
 from peakpool.engine.solve import best_import, solve_coalitions
 from peakpool.errors import InputError
 from peakpool.game import Game, all_coalitions, flagged, named
@@ -66,7 +66,7 @@ class Pool:
         self._terms = terms = Terms(tariff, self._times)
         ratchet_kw = terms.ratchet_demands(history_kw.reindex(columns=list(self.members)))
         ratchet_kw = [np.ascontiguousarray(past_kw.T) for past_kw in ratchet_kw]
-        floors_kw = [float(past_kw.sum(axis=0).max(initial=0)) for past_kw in ratchet_kw]
+        floors_kw = ratchet_floors_kw(ratchet_kw, np.ones(len(self.members), dtype=bool))
         grid_kw = net_kw[list(self.members)].to_numpy(dtype=float).sum(axis=1)
         self._bill = itemise(terms, grid_kw, floors_kw)
         rates = rates_at(terms, usage_of(terms, grid_kw, floors_kw)).above(floors_kw)

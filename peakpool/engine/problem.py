@@ -1,7 +1,7 @@
 """All that the coalitions' costs follow from. This is what a worker is sent, and what a cache key covers."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
@@ -70,8 +70,12 @@ class Problem:
         return replace(self, batteries={})
 
     def floors_kw(self, coalition: Flags) -> list[float]:
-        """Each coalition is ratcheted on its own past, as if it had always been on its own."""
-        return [float(past_kw[coalition].sum(axis=0).max(initial=0)) for past_kw in self.ratchet_kw]
+        return ratchet_floors_kw(self.ratchet_kw, coalition)
+
+
+def ratchet_floors_kw(ratchet_kw: Sequence[Floats], coalition: Flags) -> list[float]:
+    """Each coalition is ratcheted on its own past, as if it had always been on its own."""
+    return [float(past_kw[coalition].sum(axis=0).max(initial=0)) for past_kw in ratchet_kw]
 
 
 def idle_costs(problem: Problem, coalitions: Flags) -> Floats:

@@ -13,7 +13,6 @@ from peakpool.proof.evidence import Evidence
 from peakpool.proof.search import Halving, likely_leaver
 from peakpool.proof.table import BoundTable
 
-NOISE = 1e-10  # of the largest base
 CLOSE_ENOUGH = 0.005  # of the spread
 PROVEN_EXCESS = STABLE_EXCESS / 20  # so that even a year of them is no reason to leave
 AIMED_AT = 2  # members at each end of the rates, in a round
@@ -37,7 +36,7 @@ def by_table(evidence: Evidence) -> Iterator[Standing]:
     table, standing = BoundTable(evidence), _start(evidence)
     while True:
         fair = fair_core(evidence.claims)
-        most_excess, doubtful = table.worst(fair.shares, above=NOISE * evidence.claims.base.max())
+        most_excess, doubtful = table.worst(fair.shares, above=evidence.claims.noise)
         if not len(evidence.unsolved(doubtful)):
             yield Standing(fair.shares, most_excess, fair.least_spread)
             return

@@ -6,14 +6,14 @@ from itertools import islice
 
 import numpy as np
 
-from peakpool.allocation import STABLE_EXCESS, Shared, Split, by_member, in_order, split
+from peakpool.allocation import STABLE_EXCESS, Shared, Split, by_member, in_order, split, worst_of
 from peakpool.arrays import Floats
 from peakpool.engine.problem import Problem
 from peakpool.errors import SolveError
 from peakpool.fairness import Claims, spread
-from peakpool.game import Game, all_coalitions, named
+from peakpool.game import Game, all_coalitions
 from peakpool.proof.evidence import Evidence, Solver
-from peakpool.proof.generation import NOISE, Standing, by_search, by_table
+from peakpool.proof.generation import Standing, by_search, by_table
 from peakpool.proof.limits import SplitLimits, require_within_reach
 from peakpool.proof.table import LARGEST_TABLE
 
@@ -44,7 +44,7 @@ def prove(
 
 
 def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing) -> Split:
-    excess = (claims.coalitions * standing.shares).sum(axis=1) - claims.costs
+    worst = worst_of(members, claims.coalitions, claims.costs, standing.shares)
     own_spread = spread(claims, standing.shares)
     return Split(
         total=claims.total,
@@ -54,8 +54,8 @@ def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing
         shapley=None,
         shapley_worst_excess=None,
         shapley_worst_coalition=(),
-        worst_excess=max(standing.most_excess, float(excess.max())),
-        worst_coalition=named(members, claims.coalitions[excess.round(4).argmax()]),
+        worst_excess=max(standing.most_excess, worst.excess),
+        worst_coalition=worst.coalition,
         spread=own_spread,
         spread_lower_bound=min(standing.least_spread, own_spread),
     )
@@ -66,5 +66,5 @@ def _check(evidence: Evidence, shares: Floats, worst_excess: float) -> None:
     claims = evidence.claims
     bounds = (evidence.values @ claims.coalitions.T).max(axis=0) + evidence.fixed
     error = np.max([worst_excess, abs(shares.sum() - claims.total), (bounds - claims.costs).max()])
-    if not error <= STABLE_EXCESS + NOISE * claims.base.max():
+    if not error <= STABLE_EXCESS + claims.noise:
         raise SolveError(f"The proof that the split is stable is off by {error:g}, so it was not used.")

@@ -3,6 +3,7 @@
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
+from peakpool.game import from_numbers, to_numbers
 from peakpool.proof.evidence import Evidence
 
 LARGEST_TABLE = 22  # members: four million coalitions
@@ -23,15 +24,14 @@ class BoundTable:
         excess[[0, -1]] = -np.inf
         parts = excess.reshape(min(PARTS, len(excess)), -1)
         numbers = parts.argmax(axis=1) + parts.shape[1] * np.arange(len(parts))
-        doubtful = numbers[excess[numbers] > above, None] >> np.arange(len(shares)) & 1
-        return float(excess[numbers].max()), doubtful.astype(bool)
+        return float(excess[numbers].max()), from_numbers(numbers[excess[numbers] > above], len(shares))
 
     def _update(self) -> None:
         evidence, claims = self._evidence, self._evidence.claims
         for values in evidence.values[self._rows_used :]:
             np.maximum(self._bounds, _sums(values, evidence.fixed), out=self._bounds)
         self._rows_used = len(evidence.values)
-        self._bounds[claims.coalitions @ (1 << np.arange(evidence.size))] = claims.costs
+        self._bounds[to_numbers(claims.coalitions)] = claims.costs
 
 
 def _sums(amounts: Floats, start: float = 0.0) -> Floats:

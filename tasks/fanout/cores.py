@@ -2,7 +2,7 @@
 
 import os
 import pickle
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
@@ -13,6 +13,7 @@ from peakpool.arrays import Flags
 from peakpool.engine.problem import Problem
 from peakpool.engine.solve import Solved, solve_coalitions
 from peakpool.errors import PeakpoolError
+from peakpool.proof.evidence import Solver
 from schemas.settings import Settings
 from tasks.fanout import process
 from tasks.fanout.batches import Batch
@@ -22,14 +23,14 @@ WORTH_PROCESSES = 4e6  # of work: less is done before they have started
 
 
 @step("solve coalitions")
-def solve_batch(solve: Callable[[Flags, bool], Solved], coalitions: Flags, with_values: bool) -> Solved:
+def solve_batch(solve: Solver, coalitions: Flags, with_values: bool) -> Solved:
     return solve(coalitions, with_values)
 
 
 class Cores:
     """The tasks run in the flow's threads, where they solve their batch or wait for a process to."""
 
-    def __init__(self, count: int, solve: Callable[[Flags, bool], Solved]) -> None:
+    def __init__(self, count: int, solve: Solver) -> None:
         self.count, self._solve = count, solve
 
     def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
