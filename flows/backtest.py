@@ -9,7 +9,7 @@ from flows.naming import name_run
 from schemas.results import BacktestReport
 from tasks.backtest import bill_runs, gather_record, publish_backtest, replay
 from tasks.folder import open_pool
-from tasks.inbox import ingest_inbox
+from tasks.intake.inbox import ingest_inbox
 from tasks.requests import backtest_request
 
 

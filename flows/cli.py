@@ -4,10 +4,11 @@ import sys
 from contextlib import AbstractContextManager
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import click
 
+from flows.file_options import file_options, read_options
 from flows.outcome import BAD_INPUT, FAILED, emit, fail, run
 from tasks.garbage import collect_rarely
 
@@ -205,19 +206,37 @@ def split(table: Path, as_json: bool) -> None:
 
 
 @cli.command()
+@click.argument("file", type=click.Path(path_type=Path))
+@click.option("--timezone", metavar="ZONE", required=True, help="The site's, such as Europe/Vienna.")
+@file_options
+@json_option
+def inspect(file: Path, timezone: str, as_json: bool, **flags: Any) -> None:
+    """Say what a meter file holds, and how it is read.
+
+    FILE is a CSV or Excel table, Green Button XML, NEM12, or a zip of those. The other options are needed
+    only where the file leaves something open, and then a message asks for them.
+    """
+    from tasks.reports.inspection import inspect_file
+
+    emit(inspect_file(file, timezone, read_options(flags)), as_json)
+
+
+@cli.command()
 @click.argument("tariff", type=click.Path(path_type=Path))
 @click.argument("readings", type=click.Path(path_type=Path))
 @click.option("--timezone", metavar="ZONE", help="Such as America/Denver.  [default: that of pool.toml]")
+@file_options
 @json_option
-def bill(tariff: Path, readings: Path, timezone: str | None, as_json: bool) -> None:
+def bill(tariff: Path, readings: Path, timezone: str | None, as_json: bool, **flags: Any) -> None:
     """Itemise a meter file's bills, to check a tariff against an invoice.
 
-    TARIFF is a pool.toml or a URDB rate in JSON. The meters in the READINGS file are added up.
+    TARIFF is a pool.toml or a URDB rate in JSON. READINGS is any file that inspect reads. Its meters are
+    added up.
     """
     from tasks.inputs.tariff_source import open_tariff
     from tasks.reports.bills import bill_file
 
-    emit(bill_file(open_tariff(tariff), readings, timezone), as_json)
+    emit(bill_file(open_tariff(tariff), readings, timezone, read_options(flags)), as_json)
 
 
 @cli.command()

@@ -9,7 +9,7 @@ from flows.naming import name_run
 from schemas.results import DispatchReport
 from tasks.folder import open_pool
 from tasks.gather import gather_known, starting_charge
-from tasks.inbox import ingest_inbox
+from tasks.intake.inbox import ingest_inbox
 from tasks.planning import checked, forecast_load, make_plan, publish_plan
 from tasks.requests import plan_request
 from tasks.scoring import score_forecasts

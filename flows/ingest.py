@@ -7,7 +7,9 @@ from prefect import flow
 from flows.naming import name_run
 from schemas.results import IngestReport
 from tasks.folder import open_pool
-from tasks.inbox import ingest_inbox
+from tasks.intake.inbox import ingest_inbox
+from tasks.marks import in_words
+from tasks.quality import check_new_readings
 from tasks.requests import now
 from tasks.scoring import score_forecasts
 
@@ -18,5 +20,7 @@ def ingest(folder: Path) -> IngestReport:
     pool = open_pool(folder)
     name_run(pool, "inbox")
     intake = ingest_inbox(pool)
-    errors = score_forecasts(pool, now(pool.config), wait_for=[intake])
-    return intake.model_copy(update={"forecast_errors": errors})
+    marks = check_new_readings(pool, intake)
+    errors = score_forecasts(pool, now(pool.config), wait_for=[marks, intake])
+    warnings = intake.warnings + in_words(marks)
+    return intake.model_copy(update={"forecast_errors": errors, "marks": marks, "warnings": warnings})

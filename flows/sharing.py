@@ -18,7 +18,7 @@ from tasks import sharing
 from tasks.collect import collect_readings, require_whole_period
 from tasks.fanout.solver import fan_out
 from tasks.folder import open_pool
-from tasks.inbox import ingest_inbox
+from tasks.intake.inbox import ingest_inbox
 from tasks.publish import publish_settlement, publish_study
 from tasks.reports.period import Played, Settled
 from tasks.requests import period_request

@@ -15,6 +15,7 @@ from schemas.results import (
     DispatchReport,
     IngestReport,
     InitReport,
+    InspectReport,
     PeriodReport,
     Report,
     SplitReport,
@@ -23,6 +24,7 @@ from schemas.results import (
 )
 from tasks.reports import summary, tariff_summary
 from tasks.reports.backtest import of_backtest
+from tasks.reports.inspection import of_inspection
 
 
 def show(report: Report) -> None:
@@ -43,6 +45,8 @@ def show(report: Report) -> None:
             _print(summary.of_split(report), f"Files: {_nearby(report.folder)}")
         case SplitReport():
             _print(summary.of_split(report))
+        case InspectReport():
+            _print(of_inspection(report))
         case BillReport():
             _print_all(tariff_summary.of_bills(report))
         case TariffReport():

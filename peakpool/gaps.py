@@ -5,15 +5,20 @@ from collections import defaultdict
 import numpy as np
 import pandas as pd
 
+from peakpool.arrays import Flags, Ints
 from peakpool.errors import listing
+
+
+def runs_of(flags: Flags) -> Ints:
+    """A row for each run of True: its first position, and the one after its last."""
+    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
 
 
 def gaps_in(table: pd.DataFrame, minutes: int) -> str:
     """Each run of missing values, by column and span. Empty if there is none."""
     interval, columns_by_span = pd.Timedelta(minutes=minutes), defaultdict(list)
     for column in table.columns:
-        edges = np.flatnonzero(np.diff(table[column].isna(), prepend=False, append=False))
-        for first, after in edges.reshape(-1, 2):
+        for first, after in runs_of(table[column].isna().to_numpy()):
             span = f"from {table.index[first]:%F %R} to {table.index[after - 1] + interval:%F %R}"
             columns_by_span[span].append(column)
     return listing([f"{listing(columns)} {span}" for span, columns in columns_by_span.items()], most=8)

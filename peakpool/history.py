@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
-from peakpool.known import Known
+from peakpool.known import HISTORY_DAYS, Known
 from peakpool.periods import DAY, Period, calendar_days, minute_of_day
 from peakpool.windows import MINUTES_A_DAY, is_weekend
 
-HISTORY_DAYS = 112
 HALF_LIFE_DAYS = 20
 
 

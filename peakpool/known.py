@@ -1,12 +1,17 @@
 """What a plan may look at: a pool's record, cut off at one moment."""
 
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, field
 
 import pandas as pd
 
-from peakpool.periods import ended_by
+from peakpool.battery import Battery
+from peakpool.periods import DAY, ended_by
 from peakpool.pool import load_of
+from peakpool.screening import screen, without
 from peakpool.terms import interval_minutes
+
+HISTORY_DAYS = 112
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +23,8 @@ class Record:
     battery_kw: pd.DataFrame
     forecast_kw: pd.DataFrame  # the operator's own
     issued_at: pd.DataFrame  # of each of those values; NaT counts as long ago
+    meter_kw: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of the members that have several
+    batteries: Mapping[str, Battery] = field(default_factory=dict)
 
     @classmethod
     def of_load(cls, load_kw: pd.DataFrame) -> "Record":
@@ -29,16 +36,22 @@ class Record:
 class Known:
     """A copy of the readings that had ended by `as_of`, and of the forecasts that had been issued by then.
 
-    It keeps no link to the record, so code that is given only this cannot look ahead.
+    It keeps no link to the record, so code that is given only this cannot look ahead. Readings that
+    look wrong are missing from the load, but not from the net import, as they are billed.
     """
 
-    __slots__ = ("as_of", "forecast_kw", "load_kw", "minutes", "net_kw")
+    __slots__ = ("as_of", "findings", "forecast_kw", "load_kw", "minutes", "net_kw")
 
     def __init__(self, record: Record, as_of: pd.Timestamp) -> None:
         ended = ended_by(record.net_kw.index, record.minutes, as_of)
         self.as_of, self.minutes = as_of, record.minutes
         self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
-        self.load_kw = load_of(self.net_kw, record.battery_kw[ended])
+        read = self.net_kw.dropna(how="all").index
+        span, battery_kw = HISTORY_DAYS * DAY, record.battery_kw[ended]
+        since = (read[-1] if len(read) else as_of) - span
+        meter_kw = {member: table[ended] for member, table in record.meter_kw.items()}
+        self.findings = screen(self.net_kw, battery_kw, meter_kw, record.batteries, self.minutes, since, span)
+        self.load_kw = without(load_of(self.net_kw, battery_kw), self.findings)
         later = (record.issued_at > as_of).reindex(
             index=record.forecast_kw.index, columns=record.forecast_kw.columns, fill_value=False
         )

@@ -7,7 +7,7 @@ from datetime import date, timedelta, tzinfo
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Flags
+from peakpool.arrays import Flags, Ints
 from peakpool.errors import InputError
 
 DAY = timedelta(days=1)
@@ -129,3 +129,8 @@ def day_starts(times: pd.DatetimeIndex) -> pd.Series:
 def _add_months(day: date, months: int) -> date:
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return day.replace(year=year, month=month + 1)
+
+
+def seconds_of(stamps: pd.Series | pd.DatetimeIndex) -> Ints:
+    """Since 1970 in UTC, or on their own clock if they have no zone."""
+    return np.asarray(pd.DatetimeIndex(stamps).values.astype("datetime64[s]"), dtype=np.int64)

@@ -1,10 +1,8 @@
 """pool.toml. The models give its shape; the library's own classes judge the values."""
 
 import re
-from difflib import get_close_matches
 from functools import cached_property
 from typing import Annotated, Self
-from zoneinfo import available_timezones
 
 import pandas as pd
 from iso4217 import Currency
@@ -14,9 +12,11 @@ from peakpool import Battery, InputError, SplitLimits
 from peakpool.periods import Period
 from peakpool.proof.limits import require_within_reach
 from peakpool.tariff import WHOLE_MINUTES
+from schemas.read_options import Names, ReadOptions
 from schemas.section import Section
 from schemas.tables import LARGEST_READING
 from schemas.tariff_config import TariffConfig
+from schemas.zones import Zone
 
 
 class BatteryConfig(Section):
@@ -42,9 +42,28 @@ def _usable_id(text: str) -> str:
     return text
 
 
-class MemberConfig(Section):
+def _a_multiplier(factor: float) -> float:
+    if not 0 < factor <= 1e6:
+        raise InputError(f"{factor:g} is impossible. Give what the readings are multiplied by, like 40.")
+    return factor
+
+
+def _a_share(share: float) -> float:
+    if not 0 <= share < 1:
+        raise InputError(f"{share:g} is impossible. Give a share from 0 to below 1, like 0.1 for a tenth.")
+    return share
+
+
+def meter_key(name: str) -> str:
+    """Exports write one identifier with or without spaces, dashes and leading zeros."""
+    return re.sub(r"[\W_]", "", name.casefold()).lstrip("0") or name.strip()
+
+
+class MemberConfig(ReadOptions):
     id: Annotated[str, AfterValidator(_usable_id)]
     name: str | None = None
+    meter: Names = Field(default_factory=list)
+    multiplier: Annotated[float, AfterValidator(_a_multiplier)] = 1.0
     battery: BatteryConfig | None = None
 
 
@@ -55,16 +74,6 @@ class SplitConfig(Section):
 
     def build(self) -> SplitLimits:
         return SplitLimits(**self.given())
-
-
-def known_zone(zone: str) -> str:
-    zones = available_timezones() - {"localtime"}  # that one changes with the machine
-    if zone not in zones:
-        by_city = [known for known in sorted(zones) if known.lower().endswith(f"/{zone.lower()}")]
-        nearest = by_city or get_close_matches(zone, sorted(zones), n=1)
-        remedy = f"Did you mean {nearest[0]!r}?" if nearest else "Use an IANA name, like 'Europe/Berlin'."
-        raise InputError(f"{zone!r} is not a known time zone. {remedy}")
-    return zone
 
 
 def _known_currency(code: str) -> str:
@@ -87,7 +96,6 @@ def _a_limit(power_kw: float) -> float:
     return power_kw
 
 
-Zone = Annotated[str, AfterValidator(known_zone)]
 CurrencyCode = Annotated[str, AfterValidator(_known_currency)]
 
 
@@ -99,6 +107,7 @@ class TariffOnlyConfig(Section):
     currency: CurrencyCode | None = None
     interval_minutes: Annotated[int, AfterValidator(_divides_an_hour)] = 15
     connection_limit_kw: Annotated[float, AfterValidator(_a_limit)] | None = None
+    max_missing_share: Annotated[float, AfterValidator(_a_share)] = 0.1
     tariff: TariffConfig
     split: SplitConfig | None = None
     members: list[MemberConfig] = Field(default_factory=list)
@@ -124,6 +133,24 @@ class PoolConfig(TariffOnlyConfig):
             seen.add(member.id.casefold())
         return sorted(members, key=lambda member: member.id)
 
+    @field_validator("members")
+    @classmethod
+    def _distinct_meters(cls, members: list[MemberConfig]) -> list[MemberConfig]:
+        owners: dict[str, str] = {}
+        for member in members:
+            for meter in member.meter:
+                if not (key := meter_key(meter)):
+                    raise InputError(
+                        f"A meter of {member.id} is empty. Give its identifier, or leave it out."
+                    )
+                if key in owners:
+                    raise InputError(
+                        f"The meter {meter!r} is listed for {owners[key]}, and again for {member.id}. "
+                        "It would count twice: list it once."
+                    )
+                owners[key] = member.id
+        return members
+
     @model_validator(mode="after")
     def _within_reach(self) -> Self:
         require_within_reach(len(self.members), 31 * 24 * 60 // self.interval_minutes)
@@ -132,6 +159,10 @@ class PoolConfig(TariffOnlyConfig):
     @cached_property
     def member_ids(self) -> list[str]:
         return [member.id for member in self.members]
+
+    @cached_property
+    def by_id(self) -> dict[str, MemberConfig]:
+        return {member.id: member for member in self.members}
 
     @cached_property
     def batteries(self) -> dict[str, Battery]:

@@ -32,7 +32,7 @@ SECTIONS: dict[str, type[Section]] = {
 }
 
 # These are no slips of the pen, so the nearest known key would be bad advice.
-UNSUPPORTED = {"members.joined", "members.left", "members.meter", "members.multiplier"}
+UNSUPPORTED = {"members.joined", "members.left"}
 
 EXPECTED = {
     "float_type": "a number, without quotes",

@@ -1,6 +1,6 @@
 """What the commands report. These models are the `--json` output and the published `result.json`."""
 
-from datetime import date
+from datetime import date, datetime
 from decimal import Decimal
 from typing import Annotated, Literal
 
@@ -8,8 +8,11 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, PlainSerializer
 
 from peakpool.allocation import Rule
 from peakpool.billing import Kind
+from peakpool.suspects import Suspicion
 
 Money = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
+Stamp = Annotated[AwareDatetime, PlainSerializer(datetime.isoformat, when_used="json")]  # +00:00, never Z
+MarkKind = Literal["estimated", "utility_estimate", "spread"] | Suspicion
 ByMember = dict[str, Money]
 
 
@@ -34,6 +37,16 @@ class ForecastError(Report):
     inside_band: float | None
 
 
+class Mark(Report):
+    """A span of readings that is not plainly measured, or that looks wrong. `end` is not part of it."""
+
+    member: str
+    meter: str
+    kind: MarkKind
+    start: Stamp
+    end: Stamp
+
+
 class IngestReport(Report):
     files: int
     new_readings: int
@@ -42,12 +55,37 @@ class IngestReport(Report):
     revised_forecasts: int
     rejected: list[Rejection]
     forecast_errors: list[ForecastError] = []
+    marks: list[Mark] = []
     warnings: list[str]
 
     @property
     def cautions(self) -> list[str]:
         """What a command that ingests first must pass on."""
         return [f"Not ingested: {rejection.reason}" for rejection in self.rejected] + self.warnings
+
+
+class MeterReport(Report):
+    """`meter` is empty where the file holds only one."""
+
+    file: str
+    meter: str
+    timezone: str
+    options: str
+    interval_minutes: int
+    intervals: int
+    first_start: Stamp
+    last_start: Stamp
+    import_kwh: float
+    export_kwh: float
+    peak_kw: float
+    peak_start: Stamp
+    note: str
+
+
+class InspectReport(Report):
+    meters: list[MeterReport]
+    how_read: list[str]
+    warnings: list[str]
 
 
 class DispatchReport(Report):
@@ -187,6 +225,7 @@ class PeriodReport(SplitReport):
     coalitions_solved: int
     idle: Money
     inexact_terms: list[str]
+    marks: list[Mark]
     folder: str
 
 

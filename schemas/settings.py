@@ -30,6 +30,9 @@ class Settings(BaseSettings):
     store_wait_seconds: float = Field(
         default=120, ge=0, description="How long to wait for a store that is in use."
     )
+    quiet_seconds: float = Field(
+        default=2, ge=0, description="How long a file must have been still to count as fully copied."
+    )
     debug: bool = Field(default=False, description="Show tracebacks and Prefect's log.")
 
 

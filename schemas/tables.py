@@ -1,62 +1,25 @@
-"""pandera schemas of the tables that users give us. Rows are indexed by their line in the file.
+"""pandera schemas of the values that users give us. Each check's error is its cause and its remedy."""
 
-A file is validated twice: its cells as text, then its values. Each check's error is its cause and remedy.
-"""
-
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
+from peakpool.channels import Channel
 from peakpool.errors import InputError
 from peakpool.periods import YEARS, minute_of_day
 
 LARGEST_READING = 1e7  # 10 GW: beyond it lie the markers that loggers write for "no value"
 LARGEST_COST = 1e13  # beyond it a float cannot hold the cents
 FAULTS_SHOWN = 3
-
-NUMBER = r"[+-]?(?:[0-9]+\.?[0-9]*|\.[0-9]+)(?:[eE][+-]?[0-9]+)?"
-STAMP = r"[0-9]{4}-[0-9]{2}-[0-9]{2}[T ][0-9]{2}:[0-9]{2}(?::[0-9]{2}(?:\.[0-9]+)?)?"
-OFFSET = r"(?:Z|[+-][0-9]{2}(?::?[0-9]{2})?)"
-NOT_A_NUMBER = "is not a number. Write it like 1234.5, with no unit and no thousands mark"
-EXAMPLE_STAMP = "2024-07-01T00:15:00-07:00"
-
-
-def parse_stamps(cells: pd.Series) -> pd.Series:
-    return pd.to_datetime(cells, format="ISO8601", utc=True, errors="coerce")
-
-
-def _text(pattern: str, error: str) -> pa.Check:
-    return pa.Check(lambda cells: cells.str.fullmatch(pattern), error=error)
-
-
-def _stamp_cells(optional: bool) -> pa.Column:
-    def is_a_time(cells: pd.Series) -> pd.Series:
-        is_real: pd.Series = cells.str.fullmatch(f"{STAMP}{OFFSET}?") & parse_stamps(cells).dt.year.isin(
-            YEARS
-        )
-        return is_real | cells.eq("") if optional else is_real
-
-    checks = [
-        pa.Check(is_a_time, error=f"is not a date and time in ISO 8601. Write it like {EXAMPLE_STAMP}."),
-        _text(f"(?!{STAMP}$).*", f"has no UTC offset, so it is ambiguous. Write it like {EXAMPLE_STAMP}."),
-    ]
-    return pa.Column(str, checks)
-
-
-def series_cells(value_columns: Sequence[str]) -> pa.DataFrameSchema:
-    """A table with a timestamp and columns of numbers, as text."""
-    number = _text(f"(?:{NUMBER})?", f"{NOT_A_NUMBER}, or leave the cell empty if it is unknown.")
-    columns = {name: pa.Column(str, number) for name in value_columns}
-    issued_at = _stamp_cells(optional=True)
-    issued_at.required = False
-    return pa.DataFrameSchema({"timestamp": _stamp_cells(optional=False), "issued_at": issued_at, **columns})
+COALITION = r"[^+]*[^+\s][^+]*(?:\+[^+]*[^+\s][^+]*)*"
 
 
 def series_values(value_columns: Sequence[str]) -> pa.DataFrameSchema:
-    """The same, parsed."""
+    """The columns of numbers in one of peakpool's own tables."""
     plausible = pa.Check.in_range(
         -LARGEST_READING,
         LARGEST_READING,
@@ -85,36 +48,80 @@ def on_the_grid(timezone: str, minutes: int) -> pa.DataFrameSchema:
     return pa.DataFrameSchema({"timestamp": pa.Column(checks=on_grid)})
 
 
-GAME_CELLS = pa.DataFrameSchema(
+GAME = pa.DataFrameSchema(
     {
         "coalition": pa.Column(
-            str, _text(r"[^+]*[^+\s][^+]*(?:\+[^+]*[^+\s][^+]*)*", "is not a coalition. Join names with +.")
+            str,
+            pa.Check(
+                lambda cells: cells.str.fullmatch(COALITION), error="is not a coalition. Join names with +."
+            ),
         ),
-        "cost": pa.Column(str, _text(NUMBER, f"{NOT_A_NUMBER}.")),
-    }
-)
-
-GAME_VALUES = pa.DataFrameSchema(
-    {
         "cost": pa.Column(
             float, pa.Check.in_range(-LARGEST_COST, LARGEST_COST, error="is too large. Use a larger unit.")
-        )
+        ),
+    }
+)
+
+READINGS = pa.DataFrameSchema(
+    {
+        "power_kw": pa.Column(
+            float,
+            pa.Check.in_range(
+                -LARGEST_READING,
+                LARGEST_READING,
+                error="is beyond ten million kW. Check the unit, or empty the cell if it is no value.",
+            ),
+            nullable=True,
+        ),
+        "year": pa.Column(
+            checks=pa.Check.in_range(YEARS[0], YEARS[-1], error="has an impossible date. Export it again.")
+        ),
     }
 )
 
 
-def validate(schema: pa.DataFrameSchema, table: pd.DataFrame, source: str, cells: pd.DataFrame) -> None:
-    """Raise on the first few faults, quoting the `cells` as the user wrote them."""
+def validate(
+    schema: pa.DataFrameSchema, table: pd.DataFrame, source: str, cell: Callable[[int, str], str]
+) -> None:
+    """The table is indexed by line, and `cell` quotes it as the user wrote it."""
+    _require(
+        schema,
+        table,
+        source,
+        lambda row, name: f"{source}, row {row}, column {name}: {cell(row, name)!r:.60}",
+    )
+
+
+def validate_channels(channels: Sequence[Channel], source: str, timezone: str) -> None:
+    """Only each channel's extremes can be at fault, so only those are put in the table."""
+    extremes = [
+        (channel, at)
+        for channel in channels
+        for at in dict.fromkeys([0, len(channel.values) - 1, int(np.abs(channel.power_kw).argmax())])
+    ]
+    starts = np.array([channel.start_s[at] for channel, at in extremes]).astype("datetime64[s]")
+    powers_kw = [channel.take(np.array([at])).power_kw[0] for channel, at in extremes]
+    table = pd.DataFrame({"power_kw": powers_kw, "year": starts.astype("datetime64[Y]").astype(int) + 1970})
+
+    def subject(row: int, column: str) -> str:
+        channel, at = extremes[row]
+        when = starts[row] if column == "year" else pd.Timestamp(starts[row], tz="UTC").tz_convert(timezone)
+        return f"{source}: the value {channel.values[at]:g} of {channel.label!r} at {when}"
+
+    _require(READINGS, table, source, subject)
+
+
+def _require(
+    schema: pa.DataFrameSchema, table: pd.DataFrame, source: str, subject: Callable[[Any, Any], str]
+) -> None:
     try:
-        schema.validate(table, lazy=True)
+        schema.validate(table, lazy=True, inplace=True)
     except SchemaErrors as errors:
         faults = errors.failure_cases.drop_duplicates(["index", "column"]).sort_values("index", kind="stable")
-        lines = [_sentence(fault, cells, source) for fault in faults.head(FAULTS_SHOWN).to_dict("records")]
+        lines = [
+            f"{subject(fault['index'], fault['column'])} {fault['check']}"
+            for fault in faults.head(FAULTS_SHOWN).to_dict("records")
+        ]
         if len(faults) > FAULTS_SHOWN:
             lines.append(f"{source}: further cells at fault: {len(faults) - FAULTS_SHOWN:,}.")
         raise InputError("\n".join(lines)) from None
-
-
-def _sentence(fault: Mapping[str, Any], cells: pd.DataFrame, source: str) -> str:
-    row, column = fault["index"], fault["column"]
-    return f"{source}, row {row}, column {column}: {cells[column][row]!r:.60} {fault['check']}"

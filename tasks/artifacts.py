@@ -11,10 +11,12 @@ from schemas.results import (
     DispatchReport,
     ForecastError,
     IngestReport,
+    Mark,
     PeriodReport,
     SettleReport,
 )
 from tasks.folder import PoolFolder
+from tasks.marks import in_words
 from tasks.reports import summary
 from tasks.reports.backtest import of_backtest
 from tasks.reports.charts import data_uri
@@ -23,6 +25,11 @@ from tasks.reports.charts import data_uri
 def show_ingest(pool: PoolFolder, report: IngestReport) -> None:
     if report.files or report.rejected:
         _show(pool, "ingest", replace(summary.of_ingest(report), warnings=report.cautions))
+
+
+def show_marks(pool: PoolFolder, marks: list[Mark]) -> None:
+    if marks:
+        _show(pool, "suspect-readings", summary.Summary("Readings that look wrong", [], in_words(marks)))
 
 
 def show_plan(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, picture: str) -> None:

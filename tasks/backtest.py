@@ -1,6 +1,6 @@
 """The steps of a backtest: gather the record, replay it, and publish what came of it."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -15,9 +15,12 @@ from peakpool.pool import load_of
 from schemas.results import BacktestReport, IngestReport
 from tasks.artifacts import show_backtest
 from tasks.files import timed_csv, write_atomically
+from tasks.filling import filled
 from tasks.folder import PoolFolder
-from tasks.priced_days import priced_import
+from tasks.marks import in_words
+from tasks.priced_days import priced_days, refusing_with
 from tasks.progress import progress
+from tasks.quality import screened
 from tasks.record import record_for
 from tasks.reports.backtest import backtest_report, replay_warnings
 from tasks.reports.backtest_page import backtest_page
@@ -36,10 +39,14 @@ class Past:
 @step("gather the record")
 def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past:
     config = pool.config
-    with open_store(pool.store) as store:
-        _, days, _ = priced_import(store, config, asked, intake.cautions)
+    with open_store(pool.store) as store, refusing_with(intake.cautions):
+        _, days = priced_days(store, config, asked)
+        readings = screened(store, config, days)
+        billed = filled(pool, readings, days)
         record = record_for(store, pool, days, midnight(days.first, config.timezone))
     dates, warnings = calendar_days(pd.DatetimeIndex(record.net_kw.index)), list(intake.cautions)
+    record = replace(record, net_kw=record.net_kw.fillna(billed.net_kw))
+    warnings += in_words(billed.marks + readings.marks)
     if days != asked:
         warnings.append(f"The readings cover whole days only up to {days.last}, so the backtest ends there.")
     first, last = (Period.billing(day, config.billing_day) for day in (days.first, days.last))

@@ -11,13 +11,17 @@ from peakpool.errors import InputError, listing
 from peakpool.gaps import gaps_in, ratchet_warnings
 from peakpool.periods import Period
 from schemas.config import PoolConfig
-from schemas.results import IngestReport
+from schemas.results import IngestReport, Mark
+from tasks.filling import filled, peak_warnings
 from tasks.folder import PoolFolder
-from tasks.priced_days import priced_import
+from tasks.marks import in_words, marks_of_table
+from tasks.priced_days import priced_days, refusing_with
+from tasks.quality import screened
 from tasks.step import step
 from tasks.store import series
 from tasks.store.connection import open_store
-from tasks.store.intake import last_file_id, undone_corrections
+from tasks.store.files import last_file_id
+from tasks.store.revisions import undone_corrections
 
 IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains
 
@@ -39,6 +43,7 @@ class Collected:
     cut_short: bool
     pieces: list[PieceReadings]
     provisional: bool
+    marks: list[Mark]
     warnings: list[str]
     last_file_id: int
     digest: str  # of everything that the amounts follow from
@@ -49,16 +54,20 @@ def collect_readings(
     pool: PoolFolder, asked: Period | None, intake: IngestReport, settling: bool
 ) -> Collected:
     config = pool.config
-    with open_store(pool.store) as store:
-        asked, priced, net_kw = priced_import(store, config, asked, intake.cautions)
-        times = pd.DatetimeIndex(net_kw.index)
-        battery_kw = series.readings(store, config, "battery_kw", times)
+    with open_store(pool.store) as store, refusing_with(intake.cautions):
+        asked, priced = priced_days(store, config, asked)
+        readings, times = screened(store, config, priced), config.intervals(priced)
+        billed = filled(pool, readings, priced)
+        net_kw, battery_kw = billed.net_kw, readings.battery_kw.loc[times]
         reach = ratchet_reach(pool.tariff, Period.billing(priced.first, config.billing_day))
         remembered = Period(reach.first, priced.last if reach.days else reach.last)
-        history_kw = series.readings(store, config, "net_kw", config.intervals(remembered))
+        history_kw = series.net_import(store, config, config.intervals(remembered)).kw.fillna(net_kw)
         strangers, last_file = series.strangers(store, config, times), last_file_id(store)
-        notes = undone_corrections(store, times[0], times[-1])
+        notes = undone_corrections(store, times)
 
+    marks = billed.marks + readings.marks
+    notes += in_words(marks) + peak_warnings(net_kw, marks, pool.tariff, config.interval_minutes)
+    notes += _unlisted_meters(readings.net.meter_kw, config)
     doubts, pieces = [], []
     if priced != asked:
         doubts.append(f"The readings cover whole days only up to {priced.last}, so this is the bill so far.")
@@ -76,6 +85,7 @@ def collect_readings(
         output_kw = battery_kw.loc[inside].dropna(axis=1, how="all")
         pieces.append(PieceReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
         if gaps := gaps_in(output_kw, config.interval_minutes):
+            marks += marks_of_table(output_kw.isna(), config.interval_minutes, "estimated")
             doubts.append(f"Batteries count as idle where their readings are missing: {gaps}.")
         if settling and (unmetered := sorted(set(config.batteries) - set(output_kw.columns))):
             notes.append(
@@ -93,7 +103,8 @@ def collect_readings(
         priced=priced,
         cut_short=priced != asked,
         pieces=pieces,
-        provisional=bool(doubts),
+        provisional=bool(doubts) or any(mark.kind == "estimated" for mark in marks),
+        marks=marks,
         warnings=list(dict.fromkeys(intake.cautions + doubts + notes)),
         last_file_id=last_file,
         digest=_digest(config, net_kw, battery_kw, history_kw),
@@ -106,6 +117,15 @@ def require_whole_period(readings: Collected, invoice_total: float | None) -> No
             f"--invoice-total is for all of {readings.label}, but the readings cover whole days only up to "
             f"{readings.priced.last}. Add the rest, or leave it out for a bill so far."
         )
+
+
+def _unlisted_meters(meter_kw: dict[str, pd.DataFrame], config: PoolConfig) -> list[str]:
+    return [
+        f"The meters {listing(list(meters.columns))} in the files of {member} are added up. List them under "
+        "meter in pool.toml to confirm that."
+        for member, meters in meter_kw.items()
+        if not config.by_id[member].meter
+    ]
 
 
 def _digest(config: PoolConfig, *tables: pd.DataFrame) -> str:

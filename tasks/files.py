@@ -7,7 +7,7 @@ import os
 import uuid
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
-from pathlib import Path
+from pathlib import Path, PurePath
 
 import pandas as pd
 
@@ -15,14 +15,35 @@ from peakpool.errors import InputError
 
 Cell = str | float | Decimal | None
 
+LARGEST_FILE_BYTES = 400_000_000
+# Hidden files, an office program's lock files, and downloads that are still running.
+PASSED_OVER_PREFIXES = (".", "~$", "__MACOSX")
+PASSED_OVER_ENDINGS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "thumbs.db", "desktop.ini")
+
+
+def is_passed_over(path: PurePath) -> bool:
+    is_hidden = any(part.startswith(PASSED_OVER_PREFIXES) and part != ".." for part in path.parts)
+    return is_hidden or path.name.lower().endswith(PASSED_OVER_ENDINGS)
+
+
+def too_large(source: str) -> InputError:
+    return InputError(
+        f"{source} is larger than {LARGEST_FILE_BYTES // 10**6} MB. Split it into smaller files."
+    )
+
 
 def read_bytes(path: Path, source: str) -> bytes:
     try:
-        return path.read_bytes()
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # zero for a pipe
+            data = b"" if size > LARGEST_FILE_BYTES else file.read(-1 if size else LARGEST_FILE_BYTES + 1)
     except OSError as error:
         raise InputError(
             f"{source} cannot be read: {error.strerror}. Check its path and permissions."
         ) from None
+    if max(size, len(data)) > LARGEST_FILE_BYTES:
+        raise too_large(source)
+    return data
 
 
 def read_text(path: Path, source: str) -> str:

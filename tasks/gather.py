@@ -4,11 +4,12 @@ from dataclasses import dataclass
 
 import pandas as pd
 
-from peakpool.battery import Battery, roll_forward
+from peakpool.battery import roll_forward
 from peakpool.errors import listing
 from peakpool.known import Known
 from peakpool.periods import DAY, Period
 from peakpool.plan import TOLERANCE_KWH
+from schemas.config import PoolConfig
 from tasks.folder import PoolFolder
 from tasks.record import record_for
 from tasks.requests import PlanRequest
@@ -28,7 +29,8 @@ class Charges:
 @step("gather what is known")
 def gather_known(pool: PoolFolder, request: PlanRequest) -> Known:
     with open_store(pool.store) as store:
-        return Known(record_for(store, pool, Period(request.day, request.day), request.as_of), request.as_of)
+        day = Period(request.day, request.day)
+        return Known(record_for(store, pool, day, request.as_of, ended_by=request.as_of), request.as_of)
 
 
 @step("find the batteries' charge")
@@ -41,9 +43,7 @@ def starting_charge(pool: PoolFolder, request: PlanRequest) -> Charges:
                 "the batteries' work is mistaken for load, and later plans save far less. Add that column."
             )
         for member, battery in pool.config.batteries.items():
-            charge_kwh, measured_at = _charge(
-                store, member, battery, request, pool.config.interval_minutes / 60
-            )
+            charge_kwh, measured_at = _charge(store, pool.config, member, request)
             if measured_at and request.as_of - measured_at > STALE:
                 warnings.append(
                     f"The charge of {member} was last measured on {measured_at:%F}, and may be off."
@@ -59,12 +59,13 @@ def starting_charge(pool: PoolFolder, request: PlanRequest) -> Charges:
 
 
 def _charge(
-    store: Store, member: str, battery: Battery, request: PlanRequest, step_hours: float
+    store: Store, config: PoolConfig, member: str, request: PlanRequest
 ) -> tuple[float, pd.Timestamp | None]:
     """The charge when the plan begins, and when it was last measured."""
+    battery, step_hours = config.batteries[member], config.interval_minutes / 60
     if measured := plans.measured_charge(store, member, request.as_of):
         measured_at, charge_kwh = measured
-        power_kw = plans.power_between(store, member, measured_at, request.begins, request.as_of)
+        power_kw = plans.power_between(store, config, member, measured_at, request.begins, request.as_of)
         return roll_forward(battery, charge_kwh, power_kw, step_hours), measured_at
     planned_kwh = plans.planned_charge(store, member, request.begins, request.as_of)
     return battery.target_kwh if planned_kwh is None else planned_kwh, None

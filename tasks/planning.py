@@ -17,11 +17,14 @@ from tasks.artifacts import show_plan
 from tasks.files import timed_csv, write_atomically
 from tasks.folder import PoolFolder
 from tasks.gather import Charges
+from tasks.marks import in_words, marks_of_findings
 from tasks.reports.plan_chart import plan_chart
 from tasks.requests import PlanRequest
 from tasks.step import step
 from tasks.store.connection import open_store, transaction
 from tasks.store.plans import add_plan, rows_before
+
+WARNED_OF = pd.Timedelta(days=7)  # older suspect readings stay out of the forecast without a word
 
 
 @step("forecast the load")
@@ -32,7 +35,9 @@ def forecast_load(pool: PoolFolder, request: PlanRequest, known: Known, exact: b
 @step("plan the day")
 def make_plan(pool: PoolFolder, known: Known, outlook: Outlook, charges: Charges) -> Plan:
     plan = plan_day(pool.site, known, outlook, charges.start_kwh)
-    return replace(plan, warnings=plan.warnings + charges.warnings)
+    marks = marks_of_findings(known.findings, pd.DatetimeIndex(known.net_kw.index), known.minutes)
+    recent = [mark for mark in marks if mark.end > known.as_of - WARNED_OF]
+    return replace(plan, warnings=plan.warnings + charges.warnings + in_words(recent))
 
 
 @step("check the plan")

@@ -1,9 +1,11 @@
-"""Which days a split can price, and the refusal where readings are missing."""
+"""Which days a split can price."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
 
 import pandas as pd
 
 from peakpool.errors import InputError
-from peakpool.gaps import gaps_in
 from peakpool.periods import DAY, Period
 from schemas.config import PoolConfig
 from tasks.folder import INBOX
@@ -11,20 +13,17 @@ from tasks.store import series
 from tasks.store.connection import Store
 
 
-def priced_import(
-    store: Store, config: PoolConfig, asked: Period | None, cautions: list[str]
-) -> tuple[Period, Period, pd.DataFrame]:
-    """The period meant, the days of it that can be priced, and a reading for every interval of those.
-
-    A refusal carries the ingest's `cautions`, as a rejected file may be why readings are missing.
-    """
+@contextmanager
+def refusing_with(cautions: list[str]) -> Iterator[None]:
+    """A refusal carries the ingest's cautions, as a rejected file may be why readings are missing."""
     try:
-        return _priced(store, config, asked)
+        yield
     except InputError as error:
         raise InputError("\n".join([str(error), *cautions])) from None
 
 
-def _priced(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period, pd.DataFrame]:
+def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period]:
+    """The period meant, and the days of it that the readings reach."""
     span = series.metered_span(store, config, pd.Timestamp.now("UTC"))
     if span is None:
         period = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
@@ -39,16 +38,7 @@ def _priced(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Per
     priced = Period(asked.first, min(asked.last, span[1].date() - DAY))
     if priced.days < 1:
         raise InputError(f"There is not yet a whole day of readings for {label}. {covered} {remedy}")
-    net_kw = series.readings(store, config, "net_kw", config.intervals(priced))
-    if net_kw.isna().all(axis=None):
-        raise InputError(f"There are no readings for {label}. {remedy}")
-    if gaps := gaps_in(net_kw, config.interval_minutes):
-        raise InputError(
-            f"Readings are missing in {label}, and any of them could be the peak: {gaps}. Put them in "
-            f"{INBOX}/, or choose a range of complete days (a period can be FIRST..LAST). "
-            "A member with only a battery needs its meter's readings too."
-        )
-    return asked, priced, net_kw
+    return asked, priced
 
 
 def _last_period(config: PoolConfig, first: pd.Timestamp, end: pd.Timestamp) -> Period:

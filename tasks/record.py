@@ -9,9 +9,12 @@ from peakpool.stakes import history_needed
 from tasks.folder import PoolFolder
 from tasks.store import series
 from tasks.store.connection import Store
+from tasks.store.forecasts import forecasts
 
 
-def record_for(store: Store, pool: PoolFolder, days: Period, as_of: pd.Timestamp) -> Record:
+def record_for(
+    store: Store, pool: PoolFolder, days: Period, as_of: pd.Timestamp, ended_by: pd.Timestamp | None = None
+) -> Record:
     """For planning these days, the first of them at `as_of`.
 
     Every other day has the forecast that was there at its start, so that its errors are a day-ahead one's.
@@ -24,9 +27,7 @@ def record_for(store: Store, pool: PoolFolder, days: Period, as_of: pd.Timestamp
     )
     cutoffs = day_starts(times).dt.as_unit("us")
     cutoffs[cutoffs == midnight(days.first, config.timezone)] = as_of
-    return Record(
-        config.interval_minutes,
-        series.readings(store, config, "net_kw", times),
-        series.readings(store, config, "battery_kw", times),
-        *series.forecasts(store, config, cutoffs),
-    )
+    net = series.net_import(store, config, times, ended_by)
+    battery_kw = series.of_batteries(store, config, "battery_kw", times, ended_by)
+    supplied = forecasts(store, config, cutoffs)
+    return Record(config.interval_minutes, net.kw, battery_kw, *supplied, net.meter_kw, config.batteries)

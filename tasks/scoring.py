@@ -11,6 +11,7 @@ from tasks.folder import PoolFolder
 from tasks.step import step
 from tasks.store import plans, series
 from tasks.store.connection import open_store
+from tasks.store.forecasts import forecasts
 
 SCORED = 28 * DAY
 
@@ -24,9 +25,12 @@ def score_forecasts(pool: PoolFolder, as_of: pd.Timestamp) -> list[ForecastError
             return []
         times = config.intervals(Period(last - SCORED + DAY, last))
         times = times[ended_by(times, config.interval_minutes, as_of)]
-        load_kw = load_of(*(series.readings(store, config, name, times) for name in ("net_kw", "battery_kw")))
+        load_kw = load_of(
+            series.net_import(store, config, times).kw,
+            series.of_batteries(store, config, "battery_kw", times),
+        )
         cutoffs = day_starts(times)
-        supplied_kw, _ = series.forecasts(store, config, cutoffs)
+        supplied_kw, _ = forecasts(store, config, cutoffs)
         errors = forecast_errors(load_kw, plans.planned_load(store, cutoffs), supplied_kw)
     show_forecast_errors(pool, errors)
     return errors

@@ -1,21 +1,19 @@
 """The manual's examples work, and its reference tables are complete."""
 
 import re
-import tomllib
 from pathlib import Path
 
 import pytest
 
 import peakpool
 from schemas import results
-from schemas.config import PoolConfig
-from schemas.config_errors import SECTIONS, parse_config
+from schemas.config_errors import SECTIONS
 from schemas.settings import Settings
 from tasks.inputs.game_file import read_game
-from tasks.inputs.series_file import read_series
 from tasks.inputs.tariff_source import open_tariff
 from tasks.reports.tariff_view import view_tariff
 from tasks.scaffold import starter
+from tests.pipeline.pools import routed
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
@@ -52,8 +50,7 @@ def test_a_csv_example_is_read(text, tmp_path):
         (tmp_path / "game.csv").write_text(text)
         assert read_game(tmp_path / "game.csv").members
     else:
-        config = parse_config(PoolConfig, tomllib.loads(starter("paper")), "starter")
-        assert len(read_series(text.encode(), "example", "readings", config))
+        assert routed(text, "example", starter("paper"))
 
 
 def test_every_key_setting_and_public_name_is_in_the_manual():

@@ -6,22 +6,25 @@ from peakpool import Game, InputError
 from peakpool.allocation import Shared
 from peakpool.errors import located
 from peakpool.game import named
-from schemas.tables import GAME_CELLS, GAME_VALUES, validate
-from tasks.files import csv_text, read_text
-from tasks.inputs.csv_cells import read_sheet, with_decimal_points
+from schemas.tables import GAME, validate
+from tasks.files import csv_text, read_bytes
+from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading, beyond_doubt
+from tasks.inputs.sheet import numbers_of, open_sheet
 
 HEADER = ["coalition", "cost"]
 
 
 def read_game(path: Path) -> Game:
     source = str(path)
-    sheet = read_sheet(read_text(path, source), source, "coalition").renamed(str.casefold)
-    if "cost" not in sheet.cells:
-        raise InputError(f"{source}, row {sheet.header_row}: no column is named cost. Write: coalition,cost")
-    cells = with_decimal_points(sheet, ["cost"])
-    validate(GAME_CELLS, cells, source, sheet.cells)
-    table = cells.astype({"cost": float})
-    validate(GAME_VALUES, table, source, sheet.cells)
+    sheet = open_sheet(read_bytes(path, source), source, "coalition").renamed(str.casefold)
+    if "cost" not in sheet.columns:
+        raise InputError(f"{sheet.header}: no column is named cost. Write: coalition,cost")
+    reading = Reading(sheet.source, "UTC", remedy=WRITE_IT_PLAINLY)
+    with beyond_doubt(reading):
+        table = numbers_of(sheet, ["cost"], reading)
+    sheet.refuse(sheet.codes("cost") == 0, "cost", "is not a number. Write the cost like 1234.5.")
+    table["coalition"] = sheet.grid.texts[sheet.codes("coalition")]
+    validate(GAME, table, source, sheet.cell)
 
     costs: dict[frozenset[str], float] = {}
     first_row: dict[frozenset[str], int] = {}

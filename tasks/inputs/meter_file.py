@@ -1,38 +1,78 @@
-"""A readings file on its own, without a pool to say what its meters and its interval are."""
+"""A meter file on its own, outside any inbox."""
 
+from collections import defaultdict
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
-from peakpool.errors import InputError
+from peakpool.channels import OF_A_METER, Channel
+from peakpool.errors import InputError, listing
+from peakpool.metering import as_received, intervals_between, metering
 from peakpool.tariff import WHOLE_MINUTES
-from schemas.tables import on_the_grid, validate
-from tasks.files import read_text
-from tasks.inputs.csv_cells import read_sheet
-from tasks.inputs.timed_table import minutes_between, timed_table
+from schemas.read_options import ReadOptions
+from tasks.files import read_bytes
+from tasks.inputs.cells.reading import Reading
+from tasks.inputs.meters.any_file import Document, merged, read_documents
+from tasks.inputs.routing import Owner, Router
 
-OF_A_BATTERY = (".battery_kw", ".soc_kwh")
+
+def read_meter_file(path: Path, reading_for: Callable[[str], Reading]) -> list[Document]:
+    return read_documents(read_bytes(path, str(path)), str(path), reading_for)
 
 
-def read_meters(path: Path, timezone: str) -> tuple[pd.DataFrame, int]:
-    """Each meter's net import, indexed by local time, and the interval in minutes."""
-    source = str(path)
-    sheet = read_sheet(read_text(path, source), source, "timestamp").renamed(str.casefold)
-    meters = [name for name in sheet.cells.columns if name != "timestamp" and not name.endswith(OF_A_BATTERY)]
-    if not meters or not all(name.endswith("_kw") for name in meters):
-        cause = next(
-            (f"the column {name!r} is unknown" for name in meters if not name.endswith("_kw")),
-            "no column is a meter",
-        )
-        raise InputError(
-            f"{source}, row {sheet.header_row}: {cause}. Give mean net import in kW, as <meter>_kw."
-        )
-    table = timed_table(sheet, meters).dropna(subset=meters, how="all").sort_values("timestamp")
-    steps = minutes_between(table["timestamp"])
-    if steps.empty or steps.mode()[0] not in WHOLE_MINUTES:
-        raise InputError(
-            f"{source}: its rows show no interval that divides an hour. Give a row for each interval."
-        )
-    minutes = int(steps.mode()[0])
-    validate(on_the_grid(timezone, minutes), table, source, sheet.cells)
-    return table.set_index("timestamp").tz_convert(timezone)[meters], minutes
+def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.DataFrame, int, list[str]]:
+    """By local time and meter; the interval in minutes; and warnings.
+
+    A meter that is a member's has that member's multiplier, and its options unless others are given.
+    """
+
+    def reading_for(source: str) -> Reading:
+        reading = replace(router.reading_for(in_pool(source)), source=source)
+        return replace(reading, options=options, options_for=None) if options.stated() else reading
+
+    def in_pool(source: str) -> str:
+        whole = Path(source).absolute().as_posix()
+        return whole[whole.rfind("/inbox/") + 1 :] if "/inbox/" in whole else path.name
+
+    documents = read_meter_file(path, reading_for)
+    channels, warnings = [], [warning for each in documents for warning in each.reading.warnings]
+    for document in documents:
+        for channel in document.channels:
+            owner = router.owner(channel, replace(document, path=in_pool(document.path)))
+            factor = owner.member.multiplier if isinstance(owner, Owner) else 1
+            channels.append(
+                replace(channel, meter=channel.meter or path.name, values=channel.values * factor)
+            )
+            if factor != 1:
+                warnings.append(f"{channels[-1].meter} was multiplied by {factor:g}, as pool.toml says.")
+    meters = by_meter(channels, str(path), router.timezone)
+    minutes = min(map(commonest_minutes, meters.values()))
+    if minutes not in WHOLE_MINUTES:
+        raise InputError(f"{path}: its {minutes}-minute intervals do not divide an hour. Export others.")
+    first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
+    start_s = intervals_between(first_s, end_s, router.timezone, minutes)
+    tracks = {name: metering(as_received(own, 0), [], start_s, minutes).total for name, own in meters.items()}
+    if spread := [name for name, track in tracks.items() if track.spread.any()]:
+        warnings.append(f"Longer readings of {listing(spread)} were spread evenly, which may hide a peak.")
+    times = pd.to_datetime(start_s, unit="s", utc=True).tz_convert(router.timezone)
+    net_kw = pd.DataFrame({name: track.kw for name, track in tracks.items()}, times).dropna(how="all")
+    if net_kw.empty:
+        raise InputError(f"{path}: no interval has all of a meter's readings. Export it again.")
+    return net_kw, minutes, list(dict.fromkeys(warnings))
+
+
+def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, list[Channel]]:
+    """Batteries are left out."""
+    found = defaultdict(list)
+    for channel in merged([each for each in channels if each.quantity in OF_A_METER], source, zone):
+        found[channel.meter].append(channel)
+    if not found:
+        raise InputError(f"{source}: no column is a meter. Give mean net import in kW, as <meter>_kw.")
+    return dict(found)
+
+
+def commonest_minutes(channels: Sequence[Channel]) -> int:
+    return min(int(np.bincount(channel.minutes).argmax()) for channel in channels)

@@ -6,6 +6,8 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
+
 from peakpool import InputError, Tariff
 from peakpool.errors import located
 from peakpool.terms import overridden_prices
@@ -14,8 +16,9 @@ from schemas.config import TariffOnlyConfig
 from schemas.days_off import DaysOff
 from schemas.tariff_config import IN_A_URDB_RATE, TariffConfig, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
-from tasks.files import read_text
-from tasks.inputs.timed_table import read_prices
+from tasks.files import read_bytes, read_text, timed_csv
+from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
+from tasks.inputs.price_file import read_prices
 
 BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
 
@@ -36,6 +39,13 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
         files[name] = read_text(toml.parent / name, name)
         return files[name]
 
+    def prices_of(name: str) -> pd.DataFrame:
+        reading = Reading(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
+        prices = read_prices(read_bytes(toml.parent / name, name), reading)
+        warnings.extend(reading.warnings)
+        files[name] = timed_csv(prices)  # as text, though it may have been a workbook
+        return prices
+
     built = []
     in_force: dict[str, Any] = {}
     for place, section in _sections(config):
@@ -43,7 +53,7 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
         with located(f"{toml}, {place}"):
             keys = dict(in_force)
             if keys.get("prices") is not None:
-                keys["prices"] = read_prices(text_of(keys["prices"]), keys["prices"])
+                keys["prices"] = prices_of(keys["prices"])
                 if pool.currency in BELOW_ONE_A_KWH and (typical := keys["prices"]["price"].median()) > 5:
                     warnings.append(
                         f"{in_force['prices']}: a typical price is {typical:g}. Give them per kWh, not MWh."

@@ -4,7 +4,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from peakpool import Tariff
-from schemas.config import TariffOnlyConfig
+from schemas.config import MemberConfig, TariffOnlyConfig
 from tasks.files import read_text
 from tasks.folder import CONFIG, read_config
 from tasks.inputs.tariff_file import load_tariff, read_urdb
@@ -21,6 +21,7 @@ class TariffSource:
     currency: str | None = None
     decimals: int = 2
     interval_minutes: int | None = None
+    members: list[MemberConfig] = field(default_factory=list)
 
 
 def open_tariff(path: Path) -> TariffSource:
@@ -39,4 +40,5 @@ def open_tariff(path: Path) -> TariffSource:
         config.currency,
         config.decimals,
         config.interval_minutes if config.members else None,
+        config.members,
     )

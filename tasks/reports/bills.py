@@ -12,15 +12,17 @@ from peakpool.gaps import gaps_in, ratchet_warnings
 from peakpool.money import to_money
 from peakpool.periods import Period, calendar_days
 from peakpool.terms import check_whole_year
-from schemas.config import known_zone
+from schemas.read_options import ReadOptions
 from schemas.results import BillReport, LineReport, PeriodBill
-from tasks.inputs.meter_file import read_meters
+from schemas.zones import known_zone
+from tasks.inputs.meter_file import net_import
+from tasks.inputs.routing import Router
 from tasks.inputs.tariff_source import TariffSource
 
 PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
 
 
-def bill_file(source: TariffSource, readings: Path, timezone: str | None) -> BillReport:
+def bill_file(source: TariffSource, readings: Path, timezone: str | None, options: ReadOptions) -> BillReport:
     zone, warnings = timezone or source.timezone, list(source.warnings)
     if zone is None:
         raise InputError(
@@ -28,7 +30,8 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None) -> Bil
         )
     with located("--timezone"):
         known_zone(zone)
-    net_kw, minutes = read_meters(readings, zone)
+    net_kw, minutes, cautions = net_import(readings, Router(source.members, zone), options)
+    warnings += cautions
     if source.timezone not in (None, zone):
         warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
     if source.interval_minutes not in (None, minutes):
@@ -43,7 +46,7 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None) -> Bil
         currency=source.currency,
         timezone=zone,
         interval_minutes=minutes,
-        meters=[str(name).removesuffix("_kw") for name in net_kw],
+        meters=list(net_kw.columns),
         periods=[period_bill(each, source.decimals) for each in bills],
         warnings=warnings,
     )

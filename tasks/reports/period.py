@@ -119,6 +119,7 @@ def _period_fields(
         warnings = [f"In the game, {' and '.join(IN_THE_GAME[term] for term in inexact)}.", *warnings]
     return dict(whole) | {
         "inexact_terms": inexact,
+        "marks": readings.marks,
         "total": sum(part.total for part in parts),
         "shares": _added([part.shares for part in parts]),
         "warnings": readings.warnings + whole.warnings + _unfinished(played) + warnings,

@@ -7,41 +7,70 @@ FORMAT_1 = """
 CREATE TABLE store_format (version INTEGER NOT NULL);
 INSERT INTO store_format VALUES (0);
 
--- A later file has a higher file_id, and of two values for one reading the later counts.
+-- Of two values for one reading, that of the higher rank counts. A file that is read again under other
+-- settings gets a new row with its old rank.
 CREATE TABLE files (
     file_id INTEGER PRIMARY KEY,
     path VARCHAR NOT NULL,
     kind VARCHAR NOT NULL,
     sha256 VARCHAR NOT NULL,
+    rank INTEGER NOT NULL,
+    digest VARCHAR NOT NULL,
+    how_read VARCHAR NOT NULL,
     ingested_at TIMESTAMPTZ NOT NULL
 );
+CREATE TABLE inbox_seen (path VARCHAR NOT NULL, state VARCHAR NOT NULL);  -- a cache
 
-CREATE TABLE raw_readings (
+CREATE TABLE channels (
+    channel_id INTEGER NOT NULL,
     file_id INTEGER NOT NULL,
     member VARCHAR NOT NULL,
+    meter VARCHAR NOT NULL,  -- empty for the member as a whole
+    quantity VARCHAR NOT NULL,
+    register VARCHAR NOT NULL,
+    label VARCHAR NOT NULL,
+    unit VARCHAR NOT NULL,
+    first_start TIMESTAMPTZ NOT NULL,  -- the span that the file has for this meter
+    last_end TIMESTAMPTZ NOT NULL,
+    flows BOOLEAN NOT NULL
+);
+CREATE TABLE channel_values (
+    channel_id INTEGER NOT NULL,
+    start TIMESTAMPTZ NOT NULL,
+    minutes SMALLINT NOT NULL,
+    value DOUBLE NOT NULL,
+    estimated BOOLEAN NOT NULL
+);
+CREATE TABLE retired_channels (channel_id INTEGER NOT NULL, by_file_id INTEGER NOT NULL);
+CREATE VIEW current_channels AS
+SELECT channels.*, path, rank FROM channels JOIN files USING (file_id)
+WHERE channel_id NOT IN (SELECT channel_id FROM retired_channels);
+CREATE VIEW raw_readings AS
+SELECT file_id, path, rank, member, meter, quantity, register, start, minutes, value, unit, estimated
+FROM channel_values JOIN current_channels USING (channel_id);
+
+CREATE TABLE revisions (
+    file_id INTEGER NOT NULL,
+    member VARCHAR NOT NULL,
+    meter VARCHAR NOT NULL,
     quantity VARCHAR NOT NULL,
     start TIMESTAMPTZ NOT NULL,
-    minutes INTEGER NOT NULL,
-    value DOUBLE NOT NULL
+    old_value DOUBLE NOT NULL,
+    new_value DOUBLE NOT NULL
 );
-CREATE VIEW readings AS
-SELECT max(file_id) AS file_id, member, quantity, start,
-       arg_max(minutes, file_id) AS minutes, arg_max(value, file_id) AS value
-FROM raw_readings GROUP BY member, quantity, start;
 
 CREATE TABLE raw_forecasts (
     file_id INTEGER NOT NULL,
     member VARCHAR NOT NULL,
-    quantity VARCHAR NOT NULL,
     start TIMESTAMPTZ NOT NULL,
     issued_at TIMESTAMPTZ,
     minutes INTEGER NOT NULL,
     value DOUBLE NOT NULL
 );
 CREATE VIEW forecasts AS
-SELECT max(file_id) AS file_id, member, quantity, start, issued_at,
+SELECT max(file_id) AS file_id, member, start, issued_at,
        arg_max(minutes, file_id) AS minutes, arg_max(value, file_id) AS value
-FROM raw_forecasts GROUP BY member, quantity, start, issued_at;
+FROM raw_forecasts GROUP BY member, start, issued_at;
 
 CREATE TABLE plans (
     plan_id INTEGER PRIMARY KEY,

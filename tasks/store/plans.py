@@ -2,14 +2,16 @@
 
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
+from peakpool.periods import Period
 from peakpool.plan import BATTERY_COLUMNS, POOL_COLUMNS, Plan
+from schemas.config import PoolConfig
 from schemas.results import DispatchReport
 from tasks.store.connection import Store, scalar
-from tasks.store.series import cutoff_rows
+from tasks.store.forecasts import cutoff_rows
+from tasks.store.series import of_batteries
 
 
 def add_plan(store: Store, plan: Plan, report: DispatchReport) -> None:
@@ -85,8 +87,9 @@ def measured_charge(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.
     """The last charge known at `as_of`, and the moment at which it was measured."""
     rows = store.execute(
         """
-        SELECT start + to_minutes(minutes) AS measured_at, value FROM readings
-        WHERE member = ? AND quantity = 'soc_kwh' AND measured_at <= ? ORDER BY start DESC LIMIT 1
+        SELECT start + to_minutes(minutes) AS measured_at, value FROM raw_readings
+        WHERE member = ? AND quantity = 'soc_kwh' AND measured_at <= ?
+        ORDER BY measured_at DESC, rank DESC LIMIT 1
         """,
         [member, as_of],
     ).fetchall()
@@ -109,22 +112,23 @@ def planned_charge(store: Store, member: str, until: pd.Timestamp, as_of: pd.Tim
 
 
 def power_between(
-    store: Store, member: str, since: pd.Timestamp, until: pd.Timestamp, as_of: pd.Timestamp
+    store: Store,
+    config: PoolConfig,
+    member: str,
+    since: pd.Timestamp,
+    until: pd.Timestamp,
+    as_of: pd.Timestamp,
 ) -> Floats:
     """The battery's power in each interval that has one: as metered by `as_of`, or else as last published."""
-    rows = store.execute(
+    published = store.execute(
         """
-        WITH published AS (
-            SELECT start, arg_max(battery_kw, plan_id) AS power_kw
-            FROM plan_setpoints JOIN plans USING (plan_id)
-            WHERE member = $member AND as_of <= $as_of GROUP BY start
-        ), metered AS (
-            SELECT start, value AS power_kw FROM readings
-            WHERE member = $member AND quantity = 'battery_kw' AND start + to_minutes(minutes) <= $as_of
-        )
-        SELECT coalesce(metered.power_kw, published.power_kw) FROM published FULL JOIN metered USING (start)
-        WHERE start >= $since AND start < $until ORDER BY start
+        SELECT start, arg_max(battery_kw, plan_id) AS power_kw FROM plan_setpoints JOIN plans USING (plan_id)
+        WHERE member = ? AND as_of <= ? AND start >= ? AND start < ? GROUP BY start
         """,
-        {"member": member, "since": since, "until": until, "as_of": as_of},
-    ).fetchall()
-    return np.array([power_kw for (power_kw,) in rows], dtype=float)
+        [member, as_of, since, until],
+    ).df()
+    times = config.intervals(Period(since.date(), max(since, until).date()))
+    times = times[(times >= since) & (times < until)]
+    metered_kw = of_batteries(store, config, "battery_kw", times, as_of, [member])[member]
+    power_kw = metered_kw.tz_convert("UTC").combine_first(published.set_index("start")["power_kw"])
+    return power_kw.dropna().sort_index().to_numpy(dtype=float)

@@ -23,7 +23,7 @@ def add_result(
 ) -> int:
     """Return the result's revision: the latest one if inputs and amounts are the same, else a new one."""
     kind, invoices = ("settle", report.invoices) if isinstance(report, SettleReport) else ("study", {})
-    amounts = report.model_dump_json(exclude={"folder", "revision", "warnings"})
+    amounts = report.model_dump_json(exclude={"folder", "revision", "warnings", "marks"})
     fingerprint = hashlib.sha256(f"{inputs_digest}{amounts}".encode()).hexdigest()
     revision, latest_fingerprint = store.execute(
         "SELECT coalesce(max(revision), 0), arg_max(fingerprint, revision) FROM results "

@@ -1,53 +1,108 @@
-"""Stored readings and forecasts, as tables with a column for each member and NaN for what is missing."""
+"""The series that are used: stored readings on the pool's intervals, with a column for each member."""
 
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from datetime import date
 
 import pandas as pd
 
-from peakpool.errors import InputError
-from schemas.config import PoolConfig
+from peakpool.arrays import Flags, Floats
+from peakpool.channels import OF_A_METER, Quantity
+from peakpool.metering import Metering, Received, Track, metering
+from peakpool.periods import seconds_of
+from schemas.config import PoolConfig, meter_key
+from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
 
-
-def readings(store: Store, config: PoolConfig, quantity: str, times: pd.DatetimeIndex) -> pd.DataFrame:
-    members = config.member_ids if quantity == "net_kw" else list(config.batteries)
-    if times.empty:
-        return pd.DataFrame(index=times, columns=members, dtype=float)
-    rows = store.execute(
-        "SELECT member, start, minutes, value FROM readings WHERE quantity = ? AND start BETWEEN ? AND ?",
-        [quantity, times[0], times[-1]],
-    ).df()
-    return _by_member(rows, members, times, config)
+MEMBERS_AT_ONCE = 25
 
 
-def forecasts(store: Store, config: PoolConfig, cutoffs: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For each interval the last value issued by its cutoff, and when. Members without any have no column.
+@dataclass(frozen=True, eq=False)
+class NetImport:
+    """By interval and member, with the multipliers applied."""
 
-    Between that value and one with no issue time, the later file counts.
-    """
-    store.register("cutoffs", cutoff_rows(cutoffs))
-    rows = store.execute(
-        """
-        WITH candidates AS (
-            SELECT * FROM forecasts JOIN cutoffs USING (start) WHERE issued_at IS NULL OR issued_at <= cutoff
-            QUALIFY 1 = row_number()
-                OVER (PARTITION BY member, start, issued_at IS NULL ORDER BY issued_at DESC)
+    kw: pd.DataFrame  # NaN where a reading is missing
+    spread: pd.DataFrame
+    estimated: pd.DataFrame  # by the utility
+    meter_kw: dict[str, pd.DataFrame]  # by meter, for each member that has several
+
+
+def net_import(
+    store: Store,
+    config: PoolConfig,
+    times: pd.DatetimeIndex,
+    ended_by: pd.Timestamp | None = None,
+    members: list[str] | None = None,
+) -> NetImport:
+    factors = {member: config.by_id[member].multiplier for member in members or config.member_ids}
+    found = _meterings(store, config, list(factors), OF_A_METER, times, ended_by)
+
+    def table(part: Callable[[Track], Floats | Flags], kind: type) -> pd.DataFrame:
+        return pd.DataFrame(
+            {member: part(each.total) for member, each in found.items()}, times, list(factors), kind
         )
-        SELECT member, start, minutes, value, issued_at FROM candidates
-        QUALIFY row_number() OVER (PARTITION BY member, start ORDER BY file_id DESC, issued_at NULLS LAST) = 1
-        """
-    ).df()
-    members, times = sorted(set(rows["member"]) & set(config.member_ids)), pd.DatetimeIndex(cutoffs.index)
-    return _by_member(rows, members, times, config), _wide(rows, "issued_at", members, times)
 
-
-def cutoff_rows(cutoffs: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "start": pd.DatetimeIndex(cutoffs.index).tz_convert("UTC"),
-            "cutoff": pd.DatetimeIndex(cutoffs).tz_convert("UTC"),
-        }
+    meter_kw = {
+        member: pd.DataFrame({meter: track.kw for meter, track in each.meters.items()}, times)
+        * factors[member]
+        for member, each in found.items()
+        if each.meters
+    }
+    return NetImport(
+        table(lambda track: track.kw, float) * pd.Series(factors),
+        table(lambda track: track.spread, bool),
+        table(lambda track: track.estimated, bool),
+        meter_kw,
     )
+
+
+def of_batteries(
+    store: Store,
+    config: PoolConfig,
+    quantity: Quantity,
+    times: pd.DatetimeIndex,
+    ended_by: pd.Timestamp | None = None,
+    members: list[str] | None = None,
+) -> pd.DataFrame:
+    members = list(config.batteries) if members is None else members
+    found = _meterings(store, config, members, (quantity,), times, ended_by)
+    return pd.DataFrame({member: each.total.kw for member, each in found.items()}, times, members, float)
+
+
+def _meterings(
+    store: Store,
+    config: PoolConfig,
+    members: list[str],
+    quantities: tuple[Quantity, ...],
+    times: pd.DatetimeIndex,
+    ended_by: pd.Timestamp | None,
+) -> dict[str, Metering]:
+    if times.empty or not members:
+        return {}
+    start_s, minutes, channels, found = (
+        seconds_of(times),
+        config.interval_minutes,
+        current_channels(store),
+        {},
+    )
+    for first in range(0, len(members), MEMBERS_AT_ONCE):
+        some = members[first : first + MEMBERS_AT_ONCE]
+        stored = [
+            each for member in some for each in channels[member] if each.received.quantity in quantities
+        ]
+        stored = with_readings(store, stored, int(start_s[0]), int(start_s[-1]) + 60 * minutes)
+        for member in some:
+            received = [_cut_off(each.received, ended_by) for each in stored if each.member == member]
+            listed = map(meter_key, config.by_id[member].meter if quantities == OF_A_METER else [])
+            found[member] = metering(received, list(listed), start_s, minutes)
+    return found
+
+
+def _cut_off(received: Received, moment: pd.Timestamp | None) -> Received:
+    """An hourly reading is not known before its hour is over."""
+    if moment is None or not received.channel:
+        return received
+    return replace(received, channel=received.channel.take(received.channel.end_s <= moment.timestamp()))
 
 
 def last_read_day(store: Store, config: PoolConfig, as_of: pd.Timestamp) -> date | None:
@@ -61,21 +116,23 @@ def metered_span(
     """From the start of the members' first reading to the end of the last one that has ended by `as_of`."""
     first, last = store.execute(
         """
-        SELECT min(start), max(start + to_minutes(minutes)) AS last FROM raw_readings
-        WHERE quantity = 'net_kw' AND list_contains(?, member)
-          AND start + to_minutes(minutes) <= ?
+        SELECT min(start), max(epoch_ms(start) + 60000 * minutes::BIGINT) FROM raw_readings
+        WHERE list_contains(?, quantity) AND list_contains(?, member)
+          AND epoch_ms(start) + 60000 * minutes::BIGINT <= ?
         """,
-        [config.member_ids, as_of],
+        [list(OF_A_METER), config.member_ids, 1000 * as_of.timestamp()],
     ).fetchall()[0]
     if first is None:
         return None
-    return pd.Timestamp(first).tz_convert(config.timezone), pd.Timestamp(last).tz_convert(config.timezone)
+    return pd.Timestamp(first).tz_convert(config.timezone), pd.Timestamp(
+        last, unit="ms", tz="UTC"
+    ).tz_convert(config.timezone)
 
 
 def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:
     """Members and batteries that have readings at these times, but are no longer in pool.toml."""
     rows = store.execute(
-        "SELECT DISTINCT member, quantity FROM raw_readings WHERE start BETWEEN ? AND ?",
+        "SELECT DISTINCT member, quantity FROM current_channels WHERE last_end > ? AND first_start <= ?",
         [times[0], times[-1]],
     ).fetchall()
     members = {member for member, _ in rows} - set(config.member_ids)
@@ -83,20 +140,3 @@ def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list
         {member for member, quantity in rows if quantity == "battery_kw"} - set(config.batteries) - members
     )
     return sorted(members) + [f"the battery of {member}" for member in sorted(owners)]
-
-
-def _by_member(
-    rows: pd.DataFrame, members: list[str], times: pd.DatetimeIndex, config: PoolConfig
-) -> pd.DataFrame:
-    rows = rows[rows["member"].isin(members)]
-    if other := set(rows["minutes"]) - {config.interval_minutes}:
-        raise InputError(
-            f"pool.toml, interval_minutes: it is {config.interval_minutes}, but values for these days were "
-            f"ingested as {min(other)}-minute means. Set it back, or start a new pool folder."
-        )
-    return _wide(rows, "value", members, times).astype(float)
-
-
-def _wide(rows: pd.DataFrame, values: str, members: list[str], times: pd.DatetimeIndex) -> pd.DataFrame:
-    table = rows.pivot(index="start", columns="member", values=values)
-    return table.reindex(index=times.tz_convert("UTC"), columns=members).set_axis(times)

@@ -29,6 +29,7 @@ def _own_settings(monkeypatch, tmp_path):
     monkeypatch.chdir(tmp_path)
     for name in [name for name in os.environ if name.startswith("PEAKPOOL_")]:
         monkeypatch.delenv(name)
+    monkeypatch.setenv("PEAKPOOL_QUIET_SECONDS", "0")
 
 
 @pytest.fixture(scope="session")

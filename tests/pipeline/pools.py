@@ -10,6 +10,11 @@ import pandas as pd
 
 from schemas.config import PoolConfig
 from schemas.config_errors import parse_config
+from tasks.folder import open_pool
+from tasks.inputs.meters.any_file import read_documents
+from tasks.inputs.routing import Router
+from tasks.store.connection import open_store
+from tasks.store.series import net_import
 from tests.common import days, load
 
 CONFIG = """\
@@ -33,6 +38,21 @@ battery = { capacity_kwh = 100, power_kw = 50, round_trip_efficiency = 1.0 }
 
 def config_of(text=CONFIG):
     return parse_config(PoolConfig, tomllib.loads(text), "pool.toml")
+
+
+def routed(content, path, config=CONFIG):
+    """Each member's channels, as an ingest would store them."""
+    config = config_of(config)
+    router = Router(config.members, config.timezone, config.interval_minutes)
+    data = content.encode() if isinstance(content, str) else content
+    return router.by_member(read_documents(data, path, router.reading_for), path)[0]
+
+
+def used_kw(first="2024-07-01", last=None):
+    """The members' series as a settlement would get them from the store, without estimates."""
+    pool = open_pool(Path())
+    with open_store(pool.store) as store:
+        return net_import(store, pool.config, days(first, last)).kw
 
 
 def write_config(text=CONFIG):

@@ -3,14 +3,18 @@ import shutil
 import pytest
 
 from tests.common import days, load
-from tests.pipeline.pools import CONFIG, drop, query, write_config
+from tests.pipeline.pools import CONFIG, drop, query, used_kw, write_config
 
 DAY = {"east_kw": load(days(), 100), "west_kw": load(days(), 50)}
-NOON = "SELECT value FROM {} WHERE member = 'east' AND start = '2024-07-01 12:00-07:00' ORDER BY file_id"
+NOON = "SELECT value FROM raw_readings WHERE member = 'east' AND start = '2024-07-01 12:00-07:00' ORDER BY file_id"
 
 
 def correction(value):
     return f"timestamp,east_kw\n2024-07-01T12:00:00-07:00,{value}\n"
+
+
+def noon_kw():
+    return used_kw()["east"].iloc[48]
 
 
 def counts(report):
@@ -36,10 +40,7 @@ def test_a_later_file_revises_a_reading_and_the_old_value_is_kept(ok):
     ok("ingest")
     drop("a-fix.csv", correction(130), modified=1)  # a later run outranks an older modification time
     assert counts(ok("ingest")) == (1, 0, 1)
-    assert (query(NOON.format("readings")), query(NOON.format("raw_readings"))) == (
-        [(130,)],
-        [(100,), (130,)],
-    )
+    assert (noon_kw(), query(NOON)) == (130, [(100,), (130,)])
 
 
 def test_a_moved_original_does_not_undo_a_correction_but_a_restored_file_does(ok):
@@ -52,7 +53,7 @@ def test_a_moved_original_does_not_undo_a_correction_but_a_restored_file_does(ok
     for value in (140, 130):
         drop("fix.csv", correction(value))
         ok("ingest")
-        assert query(NOON.format("readings")) == [(value,)]
+        assert noon_kw() == value
 
 
 def test_in_one_run_the_newer_file_wins_then_the_later_name_with_a_warning(ok):
@@ -60,7 +61,7 @@ def test_in_one_run_the_newer_file_wins_then_the_later_name_with_a_warning(ok):
     drop("b.csv", correction(3), modified=2000)
     drop("a.csv", correction(2), modified=2000)
     report = ok("ingest")
-    assert query(NOON.format("raw_readings")) == [(1,), (2,), (3,)]
+    assert query(NOON) == [(1,), (2,), (3,)]
     assert "inbox/b.csv and inbox/a.csv disagree" in report["warnings"][1]
 
 
@@ -82,9 +83,7 @@ def test_a_bad_file_stores_nothing_and_blocks_no_other(cli, bad, cause):
     assert (outcome.status, counts(outcome.json)) == (2, (1, 192, 0))
     assert [rejection["file"] for rejection in outcome.json["rejected"]] == ["inbox/bad.csv"]
     assert f"inbox/bad.csv, {cause}" in outcome.err
-    assert query("SELECT path, count(*) FROM raw_readings JOIN files USING (file_id) GROUP BY path") == [
-        ("inbox/good.csv", 192)
-    ]
+    assert query("SELECT path, count(*) FROM raw_readings GROUP BY path") == [("inbox/good.csv", 192)]
 
 
 def test_a_rejected_file_goes_in_once_pool_toml_knows_its_member(ok, refused):
@@ -96,7 +95,7 @@ def test_a_rejected_file_goes_in_once_pool_toml_knows_its_member(ok, refused):
 
 def test_forecasts_are_kept_apart_from_readings(ok):
     drop("forecasts/day.csv", DAY)
-    assert (ok("ingest")["new_forecasts"], query("SELECT count(*) FROM readings")) == (192, [(0,)])
+    assert (ok("ingest")["new_forecasts"], query("SELECT count(*) FROM raw_readings")) == (192, [(0,)])
     drop("forecasts/fix.csv", correction(130))
     assert ok("ingest")["revised_forecasts"] == 1
 
@@ -116,7 +115,7 @@ def test_hidden_and_unfinished_files_are_passed_over_and_any_name_is_text(ok):
 def test_a_misplaced_forecast_is_not_taken_for_readings(refused, name, day, cause):
     drop(name, {"east_kw": load(days(day), 5)})
     assert cause in refused("ingest")
-    assert query("FROM readings") == []
+    assert query("FROM raw_readings") == []
 
 
 def test_a_file_that_takes_back_a_correction_is_named_then_and_in_the_settlement(ok):

@@ -6,8 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakpool import InputError
-from tasks.inputs.series_file import read_series
-from tests.pipeline.pools import config_of
+from tasks.inputs.cells.reading import Reading
+from tasks.inputs.forecast_file import read_forecasts
+from tests.pipeline.pools import config_of, routed
 
 CONFIG = config_of()
 CLEAN = """\
@@ -16,20 +17,28 @@ timestamp,east_kw,west_kw,west.soc_kwh
 2024-11-03T01:00:00-08:00,-1.25,1234.5,50
 """
 EXPECTED = {
-    ("east", "net_kw", "08:45", 10.5),
-    ("west", "net_kw", "08:45", 20),
-    ("east", "net_kw", "09:00", -1.25),
-    ("west", "net_kw", "09:00", 1234.5),
+    ("east", "net", "08:45", 10.5),
+    ("west", "net", "08:45", 20),
+    ("east", "net", "09:00", -1.25),
+    ("west", "net", "09:00", 1234.5),
     ("west", "soc_kwh", "09:00", 50),
 }
 HEADER, FIRST, SECOND = CLEAN.splitlines(keepends=True)
 
 
-def read(content, kind="readings"):
-    values = read_series(content.encode() if isinstance(content, str) else content, "a.csv", kind, CONFIG)
-    rows = [(row.member, row.quantity, f"{row.start:%H:%M}", row.value) for row in values.itertuples()]
+def read(content):
+    rows = [
+        (member, each.quantity, f"{pd.Timestamp(start_s, unit='s'):%H:%M}", value)
+        for member, channels in routed(content, "a.csv").items()
+        for each in channels
+        for start_s, value in zip(each.start_s, each.values, strict=True)
+    ]
     assert len(rows) == len(set(rows))
     return set(rows)
+
+
+def forecast(text):
+    return read_forecasts(text.encode(), Reading("a.csv", CONFIG.timezone), CONFIG)
 
 
 @pytest.mark.parametrize(
@@ -125,14 +134,14 @@ def test_a_forecast_may_hold_several_issues_of_one_interval():
     text = (
         f"timestamp,issued_at,east_kw\n{stamp},2024-06-29T12:00Z,1\n{stamp},2024-06-30T12:00Z,2\n{stamp},,3\n"
     )
-    values = read_series(text.encode(), "a.csv", "forecasts", CONFIG)
+    values = forecast(text)
     assert values["value"].tolist() == [1, 2, 3]
     assert [None if pd.isna(issued) else issued.day for issued in values["issued_at"]] == [29, 30, None]
 
 
 def test_a_forecast_has_no_battery_columns():
     with pytest.raises(InputError, match="a forecast has only loads"):
-        read(CLEAN, "forecasts")
+        forecast(CLEAN)
 
 
 @settings(max_examples=200)

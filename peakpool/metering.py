@@ -1,0 +1,208 @@
+"""From the readings as they were received to the one series of a member that is used.
+
+A member is the sum of its meters, a meter its import less its export, and each of those the sum of its
+registers. At each level a value for the whole competes with the sum of the parts: one that is as fine as
+the interval outranks a coarser one, and then the later file counts.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.channels import Channel, Quantity
+
+DAY_S = 86_400
+LATE_S = 35 * DAY_S  # for so long after a series' last file, the next one may still be on its way
+RANKS = 1 << 32
+WHOLE = ""  # as a meter or a register: all of them together
+
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    """One channel of one file. `channel` is None where its readings are not needed."""
+
+    meter: str
+    quantity: Quantity
+    register: str
+    rank: int
+    first_s: int  # the span that the file has for this meter
+    end_s: int
+    flows: bool  # whether any value is not zero
+    channel: Channel | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A value for each interval, with its origin."""
+
+    kw: Floats  # NaN where it is missing
+    priority: Ints
+    spread: Flags  # it is a share of a longer reading
+    estimated: Flags  # by the utility
+
+    @property
+    def rank(self) -> Ints:
+        return self.priority % RANKS
+
+
+@dataclass(frozen=True, eq=False)
+class Metering:
+    total: Track
+    meters: dict[str, Track]  # if there are several
+
+
+def metering(received: Sequence[Received], listed: Sequence[str], start_s: Ints, minutes: int) -> Metering:
+    """`received` is all that the member has, and `listed` are the meters that it is known to have."""
+    cells = _Cells(received, start_s, minutes)
+    by_meter = _grouped(received, lambda each: each.meter)
+    names = sorted({*listed, *by_meter} - {WHOLE})
+    if len(names) <= 1:
+        return Metering(cells.averaged(_meter(received, cells)), {})
+    spans = {name: _span(by_meter[name]) for name in names if by_meter[name]}
+    meters = {name: _meter(by_meter[name], cells) for name in names}
+    parts = [(meters[name], cells.within(*_in_service(name, spans, listed))) for name in names]
+    total = _better(_meter(by_meter[WHOLE], cells), _added(parts))
+    return Metering(cells.averaged(total), {name: cells.averaged(track) for name, track in meters.items()})
+
+
+class _Cells:
+    """Time cut so finely that every reading and every interval is made of whole cells."""
+
+    def __init__(self, received: Sequence[Received], start_s: Ints, minutes: int) -> None:
+        self.minutes, self.origin_s = minutes, int(start_s[0])
+        edges_s = [start_s - self.origin_s, np.array([60 * minutes])]
+        for channel in (each.channel for each in received if each.channel):
+            edges_s += [channel.start_s - self.origin_s, 60 * channel.minutes]
+        self.step_s = int(np.gcd.reduce(np.concatenate(edges_s)))
+        self.start_s = np.arange(self.origin_s, start_s[-1] + 60 * minutes, self.step_s)
+        self.of_intervals = (edges_s[0] // self.step_s)[:, None] + np.arange(60 * minutes // self.step_s)
+
+    def within(self, first_s: float, end_s: float) -> Flags:
+        return (self.start_s >= first_s) & (self.start_s < end_s)
+
+    def painted(self, received: Iterable[Received]) -> Track:
+        size = len(self.start_s)
+        track = Track(np.full(size, np.nan), np.full(size, -1), *np.zeros((2, size), dtype=bool))
+        for each in received:
+            if not (channel := each.channel):
+                continue
+            since_s, lengths = channel.start_s - self.origin_s, 60 * channel.minutes // self.step_s
+            of = np.repeat(np.arange(len(lengths)), lengths)
+            at = (since_s // self.step_s - np.cumsum(lengths) + lengths)[of] + np.arange(len(of))
+            of, at = of[(at >= 0) & (at < size)], at[(at >= 0) & (at < size)]
+            priority = (DAY_S - np.maximum(channel.minutes, self.minutes)) * RANKS + each.rank
+            wins = priority[of] >= track.priority[at]
+            of, at = of[wins], at[wins]
+            track.kw[at], track.priority[at] = channel.power_kw[of], priority[of]
+            track.spread[at] = (since_s // 60 % self.minutes + channel.minutes > self.minutes)[of]
+            track.estimated[at] = channel.estimated[of]
+        return track
+
+    def averaged(self, track: Track) -> Track:
+        at = self.of_intervals
+        kw = track.kw[at].mean(axis=1)
+        marks = (flags[at].any(axis=1) & np.isfinite(kw) for flags in (track.spread, track.estimated))
+        return Track(kw, track.priority[at].max(axis=1), *marks)
+
+
+def _meter(received: Sequence[Received], cells: _Cells) -> Track:
+    inward, outward = ([each for each in received if each.quantity == way] for way in ("import", "export"))
+    net = cells.painted(each for each in received if each.quantity not in ("import", "export"))
+    if not inward and not outward:
+        return net
+    drawn, fed = _direction(inward, cells), _direction(outward, cells)
+    # Some files leave one direction blank while the other flows.
+    due_in = bool(inward) & ~(_covered(inward, cells) & (fed.kw > 0))
+    due_out = _due(outward, cells) & ~(_covered(outward, cells) & (drawn.kw > 0))
+    return _better(net, _added([(drawn, due_in), (replace(fed, kw=-fed.kw), due_out)]))
+
+
+def _direction(received: Sequence[Received], cells: _Cells) -> Track:
+    registers = _grouped(received, lambda each: each.register)
+    whole = cells.painted(registers.pop(WHOLE, []))
+    parts = [(cells.painted(own), _due(own, cells)) for own in registers.values()]
+    return _better(whole, _added(parts)) if parts else whole
+
+
+def _added(parts: list[tuple[Track, Flags]]) -> Track:
+    """Each comes with where it is due. Without it there, the sum is missing."""
+    kw, due = np.array([track.kw for track, _ in parts]), np.array([due for _, due in parts])
+    missing = (np.isnan(kw) & due).any(axis=0) | np.isnan(kw).all(axis=0)
+    return Track(
+        np.where(missing, np.nan, np.nansum(kw, axis=0)),
+        np.where(missing, -1, np.max([track.priority for track, _ in parts], axis=0)),
+        np.any([track.spread for track, _ in parts], axis=0),
+        np.any([track.estimated for track, _ in parts], axis=0),
+    )
+
+
+def _better(one: Track, other: Track) -> Track:
+    wins = one.priority > other.priority
+    return Track(**{name: np.where(wins, own, vars(other)[name]) for name, own in vars(one).items()})
+
+
+def _due(received: Sequence[Received], cells: _Cells) -> Flags:
+    """An export, or a further register, is due from when it first flows until long after its last file."""
+    first_s, end_s = _span([each for each in received if each.flows])
+    return cells.within(first_s, end_s + LATE_S)
+
+
+def _covered(received: Sequence[Received], cells: _Cells) -> Flags:
+    covered = np.zeros(len(cells.start_s), dtype=bool)
+    for each in received:
+        covered[slice(*np.searchsorted(cells.start_s, [each.first_s, each.end_s]))] = True
+    return covered
+
+
+def _in_service(
+    name: str, spans: dict[str, tuple[float, float]], listed: Sequence[str]
+) -> tuple[float, float]:
+    """Always, unless one meter takes over from another, or this one has been taken off the list."""
+    if name not in spans:
+        return -np.inf, np.inf
+    if listed and name not in listed:
+        return spans[name]
+
+    def takes_over(later: tuple[float, float], earlier: tuple[float, float]) -> bool:
+        return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
+
+    own = spans[name]
+    first_s = own[0] if any(takes_over(own, other) for other in spans.values()) else -np.inf
+    return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
+
+
+def _span(received: Sequence[Received]) -> tuple[float, float]:
+    first_s = min((each.first_s for each in received), default=np.inf)
+    return first_s, max((each.end_s for each in received), default=-np.inf)
+
+
+def _grouped(received: Iterable[Received], key: Callable[[Received], str]) -> dict[str, list[Received]]:
+    groups: dict[str, list[Received]] = defaultdict(list)
+    for each in received:
+        groups[key(each)].append(each)
+    return groups
+
+
+def as_received(channels: Sequence[Channel], rank: int) -> list[Received]:
+    """The channels of one file, for one member."""
+    spans: dict[str, tuple[int, int]] = {}
+    for channel in channels:
+        first_s, end_s = int(channel.start_s[0]), int(channel.end_s[-1])
+        known = spans.get(channel.meter, (first_s, end_s))
+        spans[channel.meter] = min(first_s, known[0]), max(end_s, known[1])
+    return [
+        Received(
+            each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each
+        )
+        for each in channels
+    ]
+
+
+def intervals_between(first_s: int, end_s: int, timezone: str, minutes: int) -> Ints:
+    """The starts of the local clock's intervals that this span touches."""
+    local = pd.Timestamp(first_s, unit="s", tz="UTC").tz_convert(timezone)
+    return np.arange(first_s - 60 * (local.minute % minutes), end_s, 60 * minutes)

@@ -1,0 +1,105 @@
+"""The net import that is billed: the readings, with estimates in their gaps."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from peakpool import Tariff, bill
+from peakpool.errors import InputError, listing
+from peakpool.estimates import estimates
+from peakpool.gaps import gaps_in
+from peakpool.periods import Period
+from peakpool.pool import load_of
+from peakpool.screening import without
+from schemas.config import PoolConfig
+from schemas.results import Mark
+from tasks.folder import INBOX, PoolFolder
+from tasks.marks import marks_of_table
+from tasks.quality import Screened
+
+SETS_A_PEAK = {
+    "estimated": "An estimate",
+    "utility_estimate": "The utility's estimate",
+    "spread": "A longer reading that was spread",
+    "spike": "A spike",
+    "unit_jump": "A reading whose unit is in doubt",
+    "stuck": "A stuck meter",
+}
+
+
+@dataclass(frozen=True, eq=False)
+class Filled:
+    net_kw: pd.DataFrame
+    marks: list[Mark]
+
+
+def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
+    config, times, minutes = pool.config, pool.config.intervals(days), pool.config.interval_minutes
+    net_kw = readings.net.kw
+    for piece in days.pieces(config.billing_day):
+        _require_enough(readings, piece, config)
+    wanted = net_kw.isna()
+    wanted.loc[wanted.index < times[0]] = False
+    load_kw = without(load_of(net_kw, readings.battery_kw), readings.findings)
+    guessed_kw = load_of(estimates(load_kw, wanted, minutes, pool.tariff.holidays), -readings.battery_kw)
+    net_kw = net_kw.fillna(guessed_kw).loc[times]
+    if gaps := gaps_in(net_kw, minutes):
+        raise InputError(
+            f"Readings are missing, and no other day has any at those times to estimate them from: {gaps}. "
+            f"Put them in {INBOX}/."
+        )
+    marks = marks_of_table(wanted.loc[times], minutes, "estimated")
+    marks += marks_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
+    return Filled(net_kw, marks + marks_of_table(readings.net.spread.loc[times], minutes, "spread"))
+
+
+def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> None:
+    times = config.intervals(piece)
+    share = readings.net.kw.loc[times].isna().mean()
+    if (share == 1).all():
+        raise InputError(
+            f"There are no readings for {piece.label(config.billing_day)}. Put the meter files in {INBOX}/, "
+            "or choose other days."
+        )
+    if not (members := list(share.index[share > config.max_missing_share])):
+        return
+    lacking = readings.net.kw.loc[times, members]
+    for member in sorted(set(members) & set(readings.net.meter_kw)):
+        is_missing = lacking.pop(member).isna()
+        for meter, kw in readings.net.meter_kw[member].loc[times].items():
+            lacking[f"{member} (meter {meter})"] = kw.where(is_missing, 0)
+    raise InputError(
+        f"Readings are missing in {piece.label(config.billing_day)}: "
+        f"{gaps_in(lacking, config.interval_minutes)}. That is "
+        f"{listing([f'{share[member]:.1%} of {member}' for member in members], most=20)}, and no more than "
+        f"{100 * config.max_missing_share:g}% is estimated (max_missing_share in pool.toml). Put them in "
+        f"{INBOX}/, or choose a range of complete days (a period can be FIRST..LAST). A member with only a "
+        "battery needs its meter's readings too."
+    )
+
+
+def peak_warnings(net_kw: pd.DataFrame, marks: list[Mark], tariff: Tariff, minutes: int) -> list[str]:
+    """Where a marked value is part of a peak that the pool is billed for, or that its member would be."""
+    marks = [mark for mark in marks if mark.kind in SETS_A_PEAK]
+    if not marks:
+        return []
+    versions = (tariff, *tariff.changes.values())
+    block = pd.Timedelta(
+        minutes=max([minutes, *(each.minutes or 0 for terms in versions for each in terms.demand)])
+    )
+    payers = {"": net_kw.sum(axis=1)} | {mark.member: net_kw[mark.member] for mark in marks}
+    warnings = []
+    for payer, kw in payers.items():
+        own = [mark for mark in marks if payer in ("", mark.member)]
+        for line in (line for each in bill(kw, tariff) for line in each.lines if line.at and line.amount):
+            inside = [mark for mark in own if line.at and mark.start < line.at + block and line.at < mark.end]
+            if payer:  # that all of a member's readings are spread has been said
+                inside = [mark for mark in inside if mark.kind != "spread"]
+            for kind in dict.fromkeys(mark.kind for mark in inside):
+                members = listing(list(dict.fromkeys(mark.member for mark in inside if mark.kind == kind)))
+                whose = f"the peak that {payer} would pay for alone" if payer else "the pool's billed peak"
+                warnings.append(
+                    f"{SETS_A_PEAK[kind]}, of {members}, is part of {whose}: {line.quantity:,.1f} kW at "
+                    f"{line.at:%F %R} ({line.name})."
+                )
+    return warnings

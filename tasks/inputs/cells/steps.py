@@ -1,0 +1,30 @@
+"""How long the intervals are that a list of stamps stands for."""
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Ints
+
+STEPS_THAT_SHOW_A_CHANGE = 8  # fewer equal steps in a row may be gaps
+
+
+def usual_minutes(stamps_s: Ints) -> int:
+    """The commonest step, or 0 if there is only one stamp."""
+    steps, counts = np.unique(np.diff(np.unique(stamps_s)) // 60, return_counts=True)
+    return int(steps[counts.argmax()]) if len(steps) else 0
+
+
+def minutes_of(stamps_s: Ints, at_ends: bool, otherwise: int) -> Ints:
+    """For each stamp. A meter's interval can change within a file, but a gap is not a longer interval."""
+    if at_ends:
+        return minutes_of(-stamps_s, False, otherwise)
+    distinct, at = np.unique(stamps_s, return_inverse=True)
+    steps = np.append(np.diff(distinct) // 60, 0)
+    run = np.cumsum(np.diff(steps, prepend=-1) != 0)
+    steady = (np.bincount(run)[run] >= STEPS_THAT_SHOW_A_CHANGE) & (steps <= 60)
+    if not steady.any():
+        return np.full(len(stamps_s), otherwise)
+    shown = pd.Series(np.where(steady, steps, np.nan))
+    before, after = shown.ffill().bfill().to_numpy(), shown.bfill().ffill().to_numpy()
+    minutes = np.where((steps == after) | ((steps > 0) & (steps < before)), after, before)
+    return np.asarray(minutes[at], dtype=np.int64)

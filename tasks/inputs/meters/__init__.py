@@ -1,0 +1,1 @@
+"""Meter files: a reader for each standard, and one for all other tables."""

@@ -1,0 +1,163 @@
+"""Bring a meter's series down to one for each direction: add what adds up, and drop what repeats."""
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from peakpool.channels import Channel, is_energy, joined
+from peakpool.errors import InputError, listing
+from tasks.inputs.cells.reading import Reading
+from tasks.inputs.meters.words import Sense
+
+SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
+
+
+@dataclass(frozen=True, eq=False)
+class Part:
+    channel: Channel
+    sense: Sense = Sense()  # noqa: RUF009
+    was_cumulative: bool = False
+    is_picked: bool = False
+    is_gross: bool = False  # what the site uses or makes, which may not be what crosses the meter
+
+
+def without_repeats(channels: list[Channel], source: str, zone: str) -> Channel:
+    """One series from its pieces. They may repeat each other, but not disagree or overlap."""
+    whole = joined(channels)
+    again = np.append(False, (np.diff(whole.start_s) == 0) & (np.diff(whole.minutes) == 0))
+    differs = again & ~np.isclose(whole.values, np.roll(whole.values, 1), rtol=1e-9, atol=0)
+    if differs.any():
+        at = differs.argmax()
+        raise InputError(
+            f"{source}: conflicting values for {whole.label} at {_local(whole.start_s[at], zone)} "
+            f"({whole.values[at - 1]:g} and {whole.values[at]:g}). Keep the right one. If they are of two "
+            "meters, give each a file of its own."
+        )
+    whole = whole.take(~again)
+    if (overlaps := whole.start_s[1:] < whole.end_s[:-1]).any():
+        at = overlaps.argmax()
+        raise InputError(
+            f"{source}: the {whole.minutes[at]}-minute reading of {whole.label} at "
+            f"{_local(whole.start_s[at], zone)} overlaps the next. Export it at one interval."
+        )
+    return whole
+
+
+def _local(utc_s: int, zone: str) -> str:
+    return pd.Timestamp(utc_s, unit="s", tz="UTC").tz_convert(zone).isoformat(timespec="minutes")
+
+
+def combined(parts: list[Part], reading: Reading) -> list[Channel]:
+    by_meter: dict[str, dict[str, list[Part]]] = defaultdict(lambda: defaultdict(list))
+    for part in parts:
+        by_meter[part.channel.meter][part.channel.quantity].append(part)
+    channels: list[Channel] = []
+    for by_quantity in by_meter.values():
+        found = {quantity: _one_of(alike, reading) for quantity, alike in by_quantity.items()}
+        if "net" in found and len(found) > 1:
+            others = [part for quantity, alike in by_quantity.items() if quantity != "net" for part in alike]
+            found = _net_or_both(found, all(part.is_gross for part in others), reading)
+        channels += found.values()
+    return channels
+
+
+def _one_of(parts: list[Part], reading: Reading) -> Channel:
+    labels = [part.channel.label for part in parts]
+    for is_better in (
+        lambda part: part.channel.values.any(),
+        lambda part: part.is_picked or not part.was_cumulative,
+        lambda part: part.is_picked or is_energy(part.channel.unit),  # power beside it may be a peak
+        lambda part: (
+            part.is_picked or not part.is_gross or _is_register(part) or part.channel.quantity != "export"
+        ),
+    ):
+        better = list(filter(is_better, parts))
+        parts = better + [part for part in parts if part not in better and _fills_in(part, better)] or parts
+    channels = [part.channel for part in parts]
+    wholes = [part.channel for part in parts if not _is_register(part)]
+    distinct = len({channel.label for channel in channels}) == len(channels)
+    if len(parts) == 1:
+        one = channels[0]
+    elif _apart(channels) or (distinct and _add_up(parts)):
+        one = _added(channels, reading)
+    elif len(wholes) == 1 and _same_flow(
+        wholes[0], _added([c for c in channels if c is not wholes[0]], reading)
+    ):
+        one = wholes[0]
+    else:
+        one = min(channels, key=lambda channel: channel.minutes.mean())
+        if not all(_same_flow(one, other) for other in channels):
+            _doubt(channels, reading)
+    if left_out := [repr(label) for label in dict.fromkeys(labels) if label not in one.label.split(" + ")]:
+        reading.tell(f"Left out, as it adds nothing: {listing(left_out)}.")
+    return one
+
+
+def _add_up(parts: list[Part]) -> bool:
+    wholes = [part for part in parts if not _is_register(part)]
+    beside_circuits = len(wholes) == 1 and not wholes[0].sense.has("total")
+    beside_circuits &= all(part in wholes or part.sense.has("apart") for part in parts)
+    return not wholes or beside_circuits or all(part.is_picked for part in parts)
+
+
+def _fills_in(part: Part, others: list[Part]) -> bool:
+    """Zeros, say, at times that the others do not cover."""
+    return bool(others) and all(_apart([part.channel, other.channel]) for other in others)
+
+
+def _is_register(part: Part) -> bool:
+    return part.sense.has("register", "phase") and not part.sense.has("total")
+
+
+def _apart(channels: list[Channel]) -> bool:
+    whole = joined(channels)
+    return bool((whole.start_s[1:] >= whole.end_s[:-1]).all())
+
+
+def _same_flow(one: Channel, other: Channel) -> bool:
+    if one.minutes.mean() != other.minutes.mean():
+        return bool(np.isclose(one.energy_kwh.sum(), other.energy_kwh.sum(), rtol=SAME_ENERGY))
+    return _same_power(one, [other])
+
+
+def _same_power(one: Channel, terms: list[Channel]) -> bool:
+    """But for rounding, with an export counted as negative."""
+
+    def signed(channel: Channel) -> pd.Series:
+        return pd.Series(channel.power_kw * (-1 if channel.quantity == "export" else 1), channel.start_s)
+
+    total_kw = pd.concat([signed(one), *(-signed(term) for term in terms)]).groupby(level=0).sum()
+    return bool(total_kw.abs().sum() <= SAME_ENERGY * np.abs(one.power_kw).sum())
+
+
+def _added(channels: list[Channel], reading: Reading) -> Channel:
+    whole = joined(channels)
+    firsts = np.flatnonzero(np.append(True, (np.diff(whole.start_s) != 0) | (np.diff(whole.minutes) != 0)))
+    total = replace(
+        whole.take(firsts),
+        values=np.add.reduceat(whole.values, firsts).round(9),
+        estimated=np.logical_or.reduceat(whole.estimated, firsts),
+        label=" + ".join(dict.fromkeys(channel.label for channel in channels)),
+    )
+    return without_repeats([total], reading.source, reading.timezone)
+
+
+def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: Reading) -> dict[str, Channel]:
+    net = found.pop("net")
+    if _same_power(net, list(found.values())):
+        reading.tell(f"Left out, as it adds nothing: {net.label!r}.")
+        return found
+    if are_gross or (len(found) == 1 and "import" in found and net.values.min() < 0):
+        return {"net": net}
+    _doubt([*found.values(), net], reading)
+    return found
+
+
+def _doubt(channels: list[Channel], reading: Reading) -> None:
+    reading.doubt(
+        f"any of {listing([repr(channel.label) for channel in channels], most=8)} could be the meter's own "
+        "reading, and they differ.",
+        "Name the import with --column, and any export with --export-column. Several add up.",
+    )

@@ -1,0 +1,171 @@
+"""NEM12, the Australian market's format for interval data.
+
+The nemreader package is not used: it logs and skips a day with too few values, where a bill needs a refusal.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+
+from peakpool.arrays import Flags, Floats
+from peakpool.channels import KILO, Channel, Quantity
+from peakpool.errors import InputError, listing, located
+from peakpool.periods import YEARS
+from tasks.inputs.cells.clock import standard_offset_s
+from tasks.inputs.cells.csv_grid import CUT_SHORT
+from tasks.inputs.cells.grid import Grid
+from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
+from tasks.inputs.cells.shapes import Kind
+from tasks.inputs.cells.stamps import HOUR_S
+
+MARKET_TIME = timezone(timedelta(hours=10))
+FLOWS: dict[str, Quantity] = {"E": "import", "B": "export", "N": "net"}  # by a suffix's first letter
+NOT_ACTUAL, NO_DATA = "EFS", "N"  # a quality's first letter
+
+
+@dataclass(frozen=True)
+class Stream:
+    nmi: str
+    suffix: str
+    serial: str
+    unit: str
+    minutes: int
+
+
+@dataclass(eq=False)
+class Day:
+    stream: Stream
+    midnight_s: int
+    updated: str
+    values: Floats
+    estimated: Flags
+
+    def mark(self, first: int, last: int, quality: str) -> None:
+        self.estimated[first - 1 : last] = quality[:1].upper() in tuple(NOT_ACTUAL)
+        if quality[:1].upper() == NO_DATA:
+            self.values[first - 1 : last] = np.nan
+
+
+def is_nem(grid: Grid) -> bool:
+    if grid.codes.shape[1] < 2:
+        return False
+    starts = [grid.row(row)[:2] for row in range(min(len(grid.codes), 10))]
+    records = [first for first, _ in starts]
+    is_headed = any(first == "100" and second.upper().startswith("NEM1") for first, second in starts)
+    return is_headed or records[:2] == ["200", "300"]
+
+
+def read_nem12(grid: Grid, reading: Reading) -> list[Channel]:
+    days = _days(grid)
+    reading.settle_options({day.stream.nmi for day in days})
+    pieces: dict[tuple[str, str], list[Channel]] = defaultdict(list)
+    for day in _latest(days):
+        stream = day.stream
+        if stream.suffix[:1] in FLOWS and stream.unit in KILO and np.isfinite(day.values).any():
+            pieces[stream.nmi, stream.suffix].append(_channel(day, reading))
+    directed = {nmi for nmi, suffix in pieces if suffix[0] != "N"}
+    pieces = {key: each for key, each in pieces.items() if key[1][0] != "N" or key[0] not in directed}
+    if not pieces:
+        raise NoReadingsError(f"{grid.source} has no readings of active energy (E or B). Export those.")
+    clock = reading.options.clock or "UTC+10"
+    reading.tell(f"It is a NEM12 file, whose clock is {clock} all year.")
+    if left_out := {day.stream.suffix for day in days if (day.stream.nmi, day.stream.suffix) not in pieces}:
+        reading.tell(f"Left out: the channels {listing(sorted(left_out))}.")
+    with beyond_doubt(reading):
+        if reading.timezone == "Australia/Perth" and not reading.options.clock:
+            reading.doubt(
+                "the standard's clock is UTC+10, but files from Western Australia follow their own.",
+                "Say which: --clock Australia/Perth or --clock Australia/Brisbane.",
+            )
+    return [channel for each in pieces.values() for channel in each]
+
+
+def _days(grid: Grid) -> list[Day]:
+    days: list[Day] = []
+    stream, is_open = None, False
+    for row, line in enumerate(grid.lines):
+        cells = [*grid.row(row), *[""] * 9]
+        with located(f"{grid.source}, row {line}"):
+            match cells[0]:
+                case "100" if cells[1].upper() != "NEM12":
+                    raise InputError(f"{cells[1]:.20} holds no interval readings. Ask for a NEM12 file.")
+                case "100" | "900":
+                    is_open = cells[0] == "100"
+                case "200":
+                    stream = _stream(cells)
+                case "300" if stream:
+                    days.append(_day(stream, cells, grid.kinds[row]))
+                case "400" if days and cells[1].isdecimal() and cells[2].isdecimal() and len(cells[2]) < 5:
+                    days[-1].mark(max(int(cells[1][:5]), 1), int(cells[2]), cells[3])
+                case "500":
+                    pass
+                case record if stream or record == "300":
+                    raise InputError(
+                        f"the record {record!r:.20} is unknown or out of place. Export it again."
+                    )
+    if is_open:
+        raise InputError(f"{grid.source} lacks its closing 900 record. {CUT_SHORT}")
+    return days
+
+
+def _stream(cells: list[str]) -> Stream:
+    if not re.fullmatch("0?[1-9][0-9]?", cells[8]) or 60 % int(cells[8]):
+        raise InputError(f"{cells[8]!r:.20} is no interval length. Export it again.")
+    suffix, unit = cells[4].upper(), cells[7].lower()
+    if suffix[:1] in ("E", "B") and unit not in KILO:
+        raise InputError(
+            f"{cells[7]!r:.20} is no unit of active energy, as {suffix:.9} needs. Export it again."
+        )
+    return Stream(cells[1], suffix, cells[6], unit, int(cells[8]))
+
+
+def _day(stream: Stream, cells: list[str], kinds: np.ndarray) -> Day:
+    expected = 24 * 60 // stream.minutes
+    quality = next((n for n in range(2, len(kinds)) if re.fullmatch(r"[A-Za-z]\d*", cells[n])), None)
+    found = (quality or int(np.flatnonzero(kinds != Kind.EMPTY)[-1]) + 1) - 2
+    if found != expected:
+        raise InputError(
+            f"the day is declared as {stream.minutes}-minute, so {expected} values were expected, but "
+            f"{found} were found. Export it again."
+        )
+    try:
+        midnight = datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=MARKET_TIME)
+        values = np.array([float(cell or "nan") for cell in cells[2 : 2 + expected]])
+    except ValueError as error:
+        raise InputError(f"a date or a number is damaged ({error!s:.80}). Export it again.") from None
+    if midnight.year not in YEARS or len(cells[1]) != 8 or (kinds[2 : 2 + expected] > Kind.NUMBER).any():
+        raise InputError("a date or a number is damaged. Export it again.")
+    day = Day(stream, int(midnight.timestamp()), cells[5 + expected], values, np.zeros(expected, dtype=bool))
+    day.mark(1, expected, cells[2 + expected])
+    return day
+
+
+def _latest(days: list[Day]) -> list[Day]:
+    """A day may be sent again with a later time of update."""
+    newest: dict[tuple[str, str, int], str] = defaultdict(str)
+    for day in days:
+        key = day.stream.nmi, day.stream.suffix, day.midnight_s
+        newest[key] = max(newest[key], day.updated)
+    return [day for day in days if day.updated == newest[day.stream.nmi, day.stream.suffix, day.midnight_s]]
+
+
+def _channel(day: Day, reading: Reading) -> Channel:
+    stream, midnight_s = day.stream, day.midnight_s
+    if clock := reading.options.clock:
+        midnight_s += 10 * HOUR_S - int(standard_offset_s(midnight_s, clock))
+    channel = Channel(
+        FLOWS[stream.suffix[0]],
+        stream.unit,
+        midnight_s + 60 * stream.minutes * np.arange(len(day.values)),
+        np.full(len(day.values), stream.minutes),
+        day.values,
+        day.estimated,
+        meter=stream.nmi,
+        register=stream.suffix,
+        label=stream.suffix,
+        aliases=(stream.serial,),
+    )
+    return channel.take(np.isfinite(day.values))

@@ -1,0 +1,220 @@
+"""The reader for any table of interval readings. It knows no utility, only these steps:
+
+find the tables; find the time; cut them into series; choose those of the meter; read units and numbers;
+place them on the clock; take the differences of registers; and add up what belongs together.
+"""
+
+from collections import defaultdict
+from dataclasses import replace
+from itertools import compress
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Floats
+from peakpool.channels import Channel, Quantity
+from peakpool.errors import InputError
+from tasks.inputs.cells.csv_grid import require_whole_last_row
+from tasks.inputs.cells.grid import Grid
+from tasks.inputs.cells.numbers import NOT_A_NUMBER, Numbers, read_numbers
+from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
+from tasks.inputs.meters.blocks import Table, find_tables
+from tasks.inputs.meters.choice import OUTWARD, Chosen, choose, unit_of
+from tasks.inputs.meters.columns import Series, cut_into_series, roles_of
+from tasks.inputs.meters.combine import Part, combined, without_repeats
+from tasks.inputs.meters.day_rows import Values, day_columns
+from tasks.inputs.meters.placing import Stamped, intervals_of, require_intervals
+from tasks.inputs.meters.registers import are_cumulative, differences
+from tasks.inputs.meters.reshape import reshaped, side_by_side
+from tasks.inputs.meters.time_columns import read_moments, read_timing
+from tasks.inputs.meters.timing import counted_from_midnight
+from tasks.inputs.meters.words import BLANKS, IDENTIFIERS, sense_of, without_unit
+
+LARGEST = 1e13  # of a number in any unit
+
+
+def read_table(grid: Grid, reading: Reading) -> list[Channel]:
+    tables = [part for table in find_tables(reshaped(grid)) for part in side_by_side(table)]
+    reading.settle_options(_names(tables))
+    with beyond_doubt(reading):
+        reading.warnings += require_whole_last_row(
+            tables[-1].grid, max(tables, key=lambda t: t.rows[-1]).rows
+        )
+        series = _series_of_all(tables, reading)
+        chosen = choose(series, reading.is_known, reading)
+        parts = _parts(chosen, reading)
+        return combined(parts, reading)
+
+
+def _names(tables: list[Table]) -> set[str]:
+    """Whatever may name a meter."""
+    names: set[str] = set()
+    for table in tables:
+        names |= set(table.preamble.identifiers)
+        for name in table.header:
+            names |= {without_unit(name), *sense_of(name).identifiers}
+        for column, name in enumerate(table.header):
+            if sense_of(name).has(*IDENTIFIERS):
+                names |= set(table.grid.texts[pd.unique(table.codes[:, column])[:5000]])
+    return names
+
+
+def _series_of_all(tables: list[Table], reading: Reading) -> list[Series]:
+    """A table of daily sums or of dates beside the real one is passed over."""
+    series, refusals = [], []
+    for table in tables:
+        trial = reading.draft()
+        try:
+            series += _series(table, trial)
+        except NoReadingsError as error:
+            refusals.append(error)
+            reading.tell(
+                f"Left out: the table from row {table.grid.lines[table.rows[0]]}, as it has no intervals."
+            )
+        except InputError:
+            reading.adopt(trial)
+            raise
+        else:
+            reading.adopt(trial)
+    if not series:
+        raise refusals[0]
+    return series
+
+
+def _series(table: Table, reading: Reading) -> list[Series]:
+    moments = read_moments(table, reading)
+    if quantities := day_columns(table, moments, reading):
+        taken = {column for each in quantities for column in each.columns}
+        taken |= {column for each in moments for column in each.columns}
+        roles = roles_of(table, taken)
+    else:
+        timing, taken = read_timing(table, moments, reading)
+        roles = roles_of(table, taken)
+        quantities = [Values(table.name(n), [n], timing, moments[0].day_s) for n in roles.numeric]
+        _refuse_nameless(table, roles.numeric)
+    if not quantities:
+        raise NoReadingsError(f"{reading.source}: no column holds values. Export it again, with the data.")
+    require_intervals(quantities[0].timing, bool(roles.durations or table.preamble.minutes), reading)
+    if table.preamble.multiplier:
+        reading.warn(
+            f"it names a multiplier of {table.preamble.multiplier:.20}, which was not applied. If its values "
+            "lack it, set multiplier for the member in pool.toml."
+        )
+    return list(cut_into_series(table, quantities, roles))
+
+
+def _refuse_nameless(table: Table, numeric: list[int]) -> None:
+    """A decimal comma between commas would else pass for two cells."""
+    named = [column for column, name in enumerate(table.header) if name]
+    if named and numeric and numeric[-1] > named[-1] and numeric[0] <= named[-1]:
+        row = table.rows[np.argmax(table.codes[:, numeric[-1]] != 0)]
+        raise InputError(
+            f"{table.grid.source}, row {table.grid.lines[row]}: it has a value in column {numeric[-1] + 1}, "
+            f"but the header names only {named[-1] + 1}. Name the column, or mend the row."
+        )
+
+
+def _parts(chosen: list[Chosen], reading: Reading) -> list[Part]:
+    numbers = read_numbers(chosen[0].series.table.grid, [each.series.codes for each in chosen], reading)
+    stamped = [_stamped(each, numbers, reading) for each in chosen]
+    filled = [np.isfinite(each.values).any() for each in stamped]
+    chosen, stamped = list(compress(chosen, filled)), list(compress(stamped, filled))
+    if not chosen:
+        raise NoReadingsError(f"{reading.source}: every value is empty. Export it again, with the data.")
+    units = [
+        unit_of(
+            each, {unit for unit, cells in numbers.units.items() if cells[each.series.codes].any()}, reading
+        )
+        for each in chosen
+    ]
+    in_order = [each.values[np.argsort(each.stamps_s, kind="stable")] for each in stamped]
+    cumulative = are_cumulative(
+        [values[np.isfinite(values)] for values in in_order],
+        units,
+        [each.sense.has("cumulative") for each in chosen],
+        [each.label for each in chosen],
+        reading,
+    )
+    stamped = [replace(each, is_instant=is_one) for each, is_one in zip(stamped, cumulative, strict=True)]
+    pieces: dict[tuple[str, str, int], list[tuple[Channel, Chosen, bool]]] = defaultdict(list)
+    for table in dict.fromkeys(each.series.table for each in chosen):
+        own = [n for n, each in enumerate(chosen) if each.series.table is table]
+        placed = intervals_of([stamped[n] for n in own], reading, table.preamble.minutes)
+        for n, (start_s, minutes) in zip(own, placed, strict=True):
+            each, values = chosen[n], stamped[n].values
+            kept = np.isfinite(start_s) & np.isfinite(values)
+            names = _identifiers(each)
+            channel = Channel(
+                "import",
+                units[n],
+                np.nan_to_num(start_s).astype(np.int64),
+                minutes * (not cumulative[n]),
+                values,
+                each.series.estimated,
+                meter=names[0],
+                label=each.label,
+                aliases=names[1:],
+                by_column=bool(each.meter),
+            ).take(kept)
+            if kept.any():
+                pieces[names[0], each.label, each.series.column].append((channel, each, cumulative[n]))
+    return [_part(alike, reading) for alike in pieces.values()]
+
+
+def _stamped(each: Chosen, numbers: Numbers, reading: Reading) -> Stamped:
+    series = each.series
+    table, timing, values = series.table, series.timing, numbers.values[series.codes]
+    for code in np.unique(series.codes[~(np.abs(values) <= LARGEST)]):
+        if code and table.grid.texts[code].lower() not in BLANKS:
+            row = table.rows[series.rows[np.argmax(series.codes == code)]]
+            cause = NOT_A_NUMBER if np.isnan(numbers.values[code]) else "is too large. Correct it."
+            raise table.grid.fault(row, series.name.removeprefix("column "), code, cause)
+    values[series.missing & (values == 0)] = np.nan
+    if timing.numbered:
+        timing, beyond = counted_from_midnight(timing, series.day_s, values, reading)
+        if (extra := beyond & (np.nan_to_num(values) != 0)).any():
+            day = series.day_s == series.day_s[extra.argmax()]
+            raise InputError(
+                f"{reading.source}, row {table.grid.lines[table.rows[series.rows[extra.argmax()]]]}: "
+                f"{(day & ~beyond).sum()} values were expected for the day, but "
+                f"{(day & np.isfinite(values)).sum()} were found. Check the time zone, or export it again."
+            )
+        values[beyond] = np.nan
+    return Stamped(timing, values)
+
+
+def _identifiers(each: Chosen) -> tuple[str, ...]:
+    """The meter's name, which may be empty, and then its others."""
+    series = each.series
+    if each.meter:
+        return each.meter, *each.sense.identifiers
+    names = *series.identifiers, *series.table.preamble.identifiers
+    return tuple(dict.fromkeys((*(names or [""]), *each.sense.identifiers)))
+
+
+def _part(pieces: list[tuple[Channel, Chosen, bool]], reading: Reading) -> Part:
+    _, each, is_cumulative = pieces[0]
+    channel = without_repeats([piece[0] for piece in pieces], reading.source, reading.timezone)
+    if is_cumulative:
+        channel = differences(channel, reading)
+    quantity, values = _quantity(each, channel.values, reading)
+    is_gross = each.direction in ("use", "generation")
+    return Part(
+        replace(channel, quantity=quantity, values=values),
+        each.sense,
+        is_cumulative,
+        each.is_picked,
+        is_gross,
+    )
+
+
+def _quantity(each: Chosen, values: Floats, reading: Reading) -> tuple[Quantity, Floats]:
+    is_negative = values.min() < 0 and values.max() <= 0
+    if each.direction in OUTWARD:
+        return "export", np.abs(values) if is_negative else values
+    if each.direction in ("import", "use") and is_negative and not each.is_picked:
+        reading.doubt(
+            f"{each.label!r} is never above zero, so its sign may be turned.",
+            "If it is fed into the grid, name it with --column. If it is drawn, take the minus signs out.",
+        )
+    return "net" if each.direction == "net" or (not each.direction and values.min() < 0) else "import", values

@@ -1,0 +1,161 @@
+"""Whose readings a file holds: by a listed meter, by a member's id as a name, or by the file's folder."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+from peakpool.channels import OF_A_METER, Channel
+from peakpool.errors import InputError, listing, suggestion
+from peakpool.metering import WHOLE
+from schemas.config import MemberConfig, meter_key
+from schemas.read_options import ReadOptions
+from tasks.inputs.cells.reading import Reading
+from tasks.inputs.meters.any_file import Document, merged
+
+
+@dataclass(frozen=True, eq=False)
+class Owner:
+    member: MemberConfig
+    meter: str = WHOLE
+
+
+class Router:
+    def __init__(self, members: Sequence[MemberConfig], timezone: str, minutes: int = 0) -> None:
+        self.timezone, self.minutes = timezone, minutes
+        self._by_id = {member.id.casefold(): Owner(member) for member in members}
+        self._by_meter = {
+            meter_key(name): Owner(each, meter_key(name)) for each in members for name in each.meter
+        }
+
+    def reading_for(self, path: str) -> Reading:
+        folder = self._folder(path)
+
+        def options_for(names: set[str]) -> ReadOptions:
+            listed = [self._by_meter[key] for key in map(meter_key, names) if key in self._by_meter]
+            named = [self._by_id[key] for key in map(str.casefold, names) if key in self._by_id]
+            return _common_options(listed or ([folder] if folder else named), path)
+
+        def is_known(name: str) -> bool:
+            """In one member's folder, another's id is more likely a plain word, such as solar."""
+            owner = self._by_id.get(name.casefold())
+            is_a_member = bool(owner and (not folder or owner.member is folder.member))
+            return is_a_member or meter_key(name) in self._by_meter
+
+        return Reading(path, self.timezone, options_for=options_for, is_known=is_known, minutes=self.minutes)
+
+    def by_member(
+        self, documents: Sequence[Document], source: str
+    ) -> tuple[dict[str, list[Channel]], list[str]]:
+        """Each member's channels, under the names of their meters in the store; and warnings."""
+        found, strangers = defaultdict(list), {}
+        for document in documents:
+            for channel in document.channels:
+                owner = self.owner(channel, document)
+                if isinstance(owner, Owner):
+                    _require_battery(channel, owner.member, source)
+                    meter = owner.meter if channel.quantity in OF_A_METER else WHOLE
+                    found[owner.member.id].append(replace(channel, meter=meter))
+                elif (
+                    document.own_header
+                    or not channel.meter
+                    or (channel.by_column and self._folder(document.path))
+                ):
+                    raise InputError(f"{document.own_header or document.reading.source}: {owner}")
+                else:
+                    strangers[channel.meter] = f"{document.reading.source}: {owner}"
+        if not found:
+            raise InputError(next(iter(strangers.values())))
+        left_out = f"{source}: no member lists the meters {listing(list(strangers))}, so they were left out."
+        by_member = {member: merged(channels, source, self.timezone) for member, channels in found.items()}
+        return by_member, [left_out] if strangers else []
+
+    def owner(self, channel: Channel, document: Document) -> Owner | str:
+        """Or else why there is none."""
+        names, folder = (
+            [name for name in (channel.meter, *channel.aliases) if name],
+            self._folder(document.path),
+        )
+        if listed := [self._by_meter[key] for key in map(meter_key, names) if key in self._by_meter]:
+            if listed[0].member is not listed[-1].member:
+                owners = listing([owner.member.id for owner in listed])
+                raise InputError(
+                    f"{document.path}: {listing(names)} name one meter, but are listed for {owners}. Keep "
+                    "one."
+                )
+            return listed[0]
+        for name in names:
+            if name.casefold() in self._by_id and (document.own_header or document.reading.is_known(name)):
+                member = self._by_id[name.casefold()].member
+                return Owner(member) if name == channel.meter else _unlisted(channel, member)
+        is_alone = len({each.meter for each in document.channels}) == 1
+        if folder and is_alone and folder.meter:
+            return folder
+        if folder and (is_alone or not channel.by_column):
+            return _unlisted(replace(channel, meter=WHOLE) if channel.by_column else channel, folder.member)
+        return self._why_unknown(channel, document)
+
+    def _why_unknown(self, channel: Channel, document: Document) -> str:
+        if document.own_header:
+            nearest = suggestion(channel.meter, [owner.member.id for owner in self._by_id.values()])
+            remedy = f"{nearest} If it is new, add it to pool.toml."
+            return f"the column {channel.label!r} names an unknown member. {remedy}"
+        if channel.by_column:
+            return (
+                f"the column {channel.label!r} is one of several that could each be a meter. List "
+                f"{channel.meter!r} under a member's meter in pool.toml, or name those that count with "
+                "column."
+            )
+        if channel.meter:
+            return (
+                f"no member has its meter. Set meter = {_quoted(channel.meter)} for one in pool.toml, or "
+                "move the file to inbox/<id>/."
+            )
+        return "it names no meter and no member. Move it to its member's folder, inbox/<id>/."
+
+    def _folder(self, path: str) -> Owner | None:
+        """The innermost one that is named after a meter or a member."""
+        folders = path.split("/")[1:-1]
+        for name in reversed(folders):
+            if owner := self._by_meter.get(meter_key(name)) or self._by_id.get(name.casefold()):
+                return owner
+        return None
+
+
+def _unlisted(channel: Channel, member: MemberConfig) -> Owner | str:
+    """A member that lists its meters has no others, and must be told which of them a file is of."""
+    if not member.meter or (not channel.meter and len(member.meter) == 1):
+        return Owner(member, meter_key(channel.meter))
+    move = (
+        f"move the file to the folder of the one that it is of, such as inbox/{member.id}/{member.meter[0]}/."
+    )
+    if channel.meter:
+        return f"{member.id} lists other meters. Add {_quoted(channel.meter)} if it is one more, or {move}"
+    return f"it names no meter, and {member.id} has several. So {move}"
+
+
+def _quoted(meter: str) -> str:
+    return f'"{meter:.60}"'
+
+
+def _require_battery(channel: Channel, member: MemberConfig, source: str) -> None:
+    if channel.quantity not in OF_A_METER and not member.battery:
+        raise InputError(
+            f"{source}: the column {channel.label!r} is of a battery, but {member.id} has none in pool.toml. "
+            "Add the battery, or remove the column."
+        )
+
+
+def _common_options(owners: list[Owner], path: str) -> ReadOptions:
+    """A file is read in one way, so its members must not contradict each other."""
+    members = sorted({owner.member.id: owner.member for owner in owners}.items())
+    common: dict[str, object] = {}
+    for name, member in members:
+        for key, value in member.stated().items():
+            if (len(members) == 1 or not key.endswith("column")) and common.setdefault(key, value) != value:
+                raise InputError(
+                    f"{path} is of several members, and {name} differs from another in {key}. Make them "
+                    "agree in pool.toml, or give each a file of its own."
+                )
+    if common.get("day_first") and common.get("month_first"):
+        raise InputError(f"{path} is of members with day_first and with month_first. Give each its own file.")
+    return ReadOptions.model_validate(common)

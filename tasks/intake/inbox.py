@@ -1,0 +1,147 @@
+"""Take the inbox into the store, one file at a time, so that a bad file blocks no other."""
+
+import hashlib
+import re
+import time
+from dataclasses import replace
+from importlib.metadata import version
+
+from peakpool.channels import Channel
+from peakpool.errors import InputError
+from schemas.config import PoolConfig
+from schemas.results import IngestReport, Rejection
+from schemas.settings import read_settings
+from tasks.artifacts import show_ingest
+from tasks.folder import FORECASTS, INBOX, PoolFolder
+from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
+from tasks.inputs.forecast_file import read_forecasts
+from tasks.inputs.meters.any_file import read_documents
+from tasks.inputs.routing import Router
+from tasks.intake.arrivals import Arrival, arrivals, at_rest
+from tasks.intake.changes import Change
+from tasks.intake.ledger import Ledger, digest_of
+from tasks.intake.tally import Tally
+from tasks.step import step
+from tasks.store.connection import open_store
+from tasks.store.files import Kind, StoredFile, seen_states, set_seen_states
+
+AS_KEYS = (
+    'In a pool, such an option is a key of the member in pool.toml, like unit = "kwh" or day_first = true.'
+)
+
+
+@step("ingest the inbox")
+def ingest_inbox(pool: PoolFolder) -> IngestReport:
+    report = take_in(pool)
+    show_ingest(pool, report)
+    return report
+
+
+def take_in(pool: PoolFolder) -> IngestReport:
+    tally, settings, quiet_seconds = (
+        Tally(list(pool.warnings)),
+        _settings(pool.config),
+        read_settings().quiet_seconds,
+    )
+    if not (pool.root / INBOX).is_dir():
+        tally.warnings.append(f"There is no folder {pool.root / INBOX}, so nothing was ingested.")
+    with open_store(pool.store) as store:
+        present, seen = arrivals(pool.root), seen_states(store)
+        states = {
+            each.name: state
+            for each in present
+            if seen.get(each.name) == (state := f"{each.state} {settings}")
+        }
+        if len(states) < len(present):
+            intake = _Intake(Ledger(store, pool.config), tally, present)
+            for arrival in (each for each in present if each.name not in states):
+                try:
+                    arrival, data = at_rest(arrival, quiet_seconds)
+                    intake.take(arrival.name, data)
+                    states[arrival.name] = f"{arrival.state} {settings}"
+                except InputError as error:
+                    tally.rejected.append(Rejection(file=arrival.name, reason=_for_a_pool(error)))
+            intake.ledger.write()
+        if states != seen:
+            set_seen_states(store, states)
+        return tally.report(store)
+
+
+class _Intake:
+    def __init__(self, ledger: Ledger, tally: Tally, present: list[Arrival]) -> None:
+        self.ledger, self.tally, self.config = ledger, tally, ledger.config
+        self.router = Router(self.config.members, self.config.timezone, self.config.interval_minutes)
+        self.present = {each.name for each in present}
+
+    def take(self, name: str, data: bytes) -> None:
+        kind: Kind = "forecasts" if name.lower().startswith(f"{FORECASTS}/") else "readings"
+        file_id = self.ledger.next_file_id
+        file = StoredFile(file_id, name, kind, hashlib.sha256(data).hexdigest(), rank=file_id)
+        twins = self._twins(file)
+        if kind == "forecasts":
+            if not twins:
+                reading = Reading(name, self.config.timezone, remedy=WRITE_IT_PLAINLY)
+                change = self.ledger.add_forecasts(file, read_forecasts(data, reading, self.config))
+                self._count(file, change, reading.warnings)
+            return
+        # The same file, or one that has been moved. A copy in another member's folder is a file of its own.
+        earlier = next((each for each in twins[::-1] if each.path == name), None)
+        earlier = earlier or next((each for each in twins[::-1] if each.path not in self.present), None)
+        try:
+            self._take_readings(replace(file, rank=earlier.rank) if earlier else file, data, twins)
+        except InputError as error:
+            if not earlier:
+                raise
+            self.tally.warnings.append(
+                f"What was stored from {earlier.path} stays, but now it cannot be read: {error}"
+            )
+
+    def _twins(self, file: StoredFile) -> list[StoredFile]:
+        """A file that was only copied, moved or touched must not undo the corrections that came after it.
+
+        But one that is put back to an earlier content is news again: that is how a correction is undone.
+        """
+        here = [each.sha256 for each in self.ledger.files_with(file.path)]
+        if file.sha256 in here[:-1] and file.sha256 != here[-1]:
+            return []
+        return [each for each in self.ledger.files_with(file.sha256) if each.kind == file.kind]
+
+    def _take_readings(self, file: StoredFile, data: bytes, twins: list[StoredFile]) -> None:
+        documents = read_documents(data, file.path, self.router.reading_for)
+        by_member, warnings = self.router.by_member(documents, file.path)
+        _refuse_a_forecast(file.path, by_member, self.config)
+        account = dict.fromkeys(sentence for each in documents for sentence in each.reading.account)
+        file = replace(file, digest=digest_of(by_member), how_read=" ".join(account))
+        if any(twin.digest == file.digest for twin in twins):
+            return
+        warnings += [warning for each in documents for warning in each.reading.warnings]
+        if file.rank != file.file_id:
+            warnings.append(
+                f"{file.path} now reads differently, or is another member's. Its earlier reading is "
+                "withdrawn."
+            )
+        self._count(file, self.ledger.add_readings(file, by_member), warnings)
+
+    def _count(self, file: StoredFile, change: Change, warnings: list[str]) -> None:
+        self.tally.warnings += warnings
+        self.tally.count(file, change, self.ledger.by_rank)
+
+
+def _settings(config: PoolConfig) -> str:
+    """Of all that bears on how a file is read. When it changes, every file is read again."""
+    members = [(each.id, each.meter, each.stated(), bool(each.battery)) for each in config.members]
+    facts = version("peakpool"), config.timezone, config.interval_minutes, members
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
+
+
+def _for_a_pool(error: InputError) -> str:
+    return f"{error} {AS_KEYS}" if re.search(r" --[a-z]", str(error)) else str(error)
+
+
+def _refuse_a_forecast(name: str, by_member: dict[str, list[Channel]], config: PoolConfig) -> None:
+    """A forecast has the layout of readings, and once stored as such it would be invoiced."""
+    remedy = f"Move a forecast to {FORECASTS}/"
+    if all(channel.start_s[0] > time.time() for channels in by_member.values() for channel in channels):
+        raise InputError(f"{name}: all of its rows lie in the future, so they are no readings. {remedy}.")
+    if any("forecast" in part.lower() and part not in config.member_ids for part in name.split("/")):
+        raise InputError(f"{name}: by its name this is a forecast. {remedy}, or rename a file of readings.")

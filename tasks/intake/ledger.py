@@ -1,0 +1,155 @@
+"""One run's additions to the store. Many small files go in as one transaction, and none goes in by half."""
+
+import hashlib
+from collections import defaultdict
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from peakpool.channels import Channel
+from peakpool.metering import as_received
+from schemas.config import PoolConfig
+from tasks.intake.changes import Change, compare, refuse_twins
+from tasks.store.channels import (
+    ROWS_AT_ONCE,
+    Stored,
+    add_channels,
+    current_channels,
+    last_channel_id,
+    retire,
+    with_readings,
+)
+from tasks.store.connection import Store, transaction
+from tasks.store.files import StoredFile, add_files, last_file_id, stored_files
+from tasks.store.forecasts import add_forecasts
+from tasks.store.revisions import add_revisions
+
+
+class Ledger:
+    def __init__(self, store: Store, config: PoolConfig) -> None:
+        self.store, self.config = store, config
+        self.next_file_id = last_file_id(store) + 1
+        self.by_rank: dict[int, StoredFile] = {}
+        self._ranks: dict[str, list[int]] = defaultdict(list)  # by content, and by path
+        for file in stored_files(store):
+            self._note(file)
+        self._channels, self._last_channel_id = current_channels(store), last_channel_id(store)
+        self._unwritten_files: list[StoredFile] = []
+        self._unwritten: list[Stored] = []
+        self._unwritten_rows = 0
+
+    def files_with(self, sha256_or_path: str) -> list[StoredFile]:
+        """The oldest first."""
+        return [self.by_rank[rank] for rank in sorted(set(self._ranks[sha256_or_path]))]
+
+    def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> Change:
+        self.write()
+        with transaction(self.store):
+            add_files(self.store, [file])
+            counts = add_forecasts(self.store, file.file_id, values, self.config.interval_minutes)
+        self._note(file)
+        change = Change(new=counts.pop(None, 0))
+        change.revised_by_rank.update({rank: count for rank, count in counts.items() if rank})
+        return change
+
+    def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Change:
+        """With the rank of an earlier file, it takes that one's place."""
+        change, incoming, revisions = Change(), list[Stored](), {}
+        retired = (
+            [each for own in self._channels.values() for each in own if each.received.rank == file.rank]
+            if file.rank in self.by_rank
+            else []
+        )
+        for member, channels in by_member.items():
+            received = as_received(channels, file.rank)
+            known = self._known(
+                member, min(each.first_s for each in received), max(each.end_s for each in received)
+            )
+            retired += [each for each in known if self._is_outdated(each, file, channels)]
+            kept = [
+                each.received for each in known if all(each.channel_id != gone.channel_id for gone in retired)
+            ]
+            refuse_twins(kept, received, self.config.by_id[member], self.config, file.path)
+            compare([each.received for each in known], kept, received, self.config, change)
+            if change.revisions and file.rank == file.file_id:
+                revisions[member] = pd.concat(change.revisions)
+            change.revisions = []
+            for each, channel in zip(received, channels, strict=True):
+                self._last_channel_id += 1
+                incoming.append(Stored(self._last_channel_id, file.file_id, member, channel.unit, each))
+        self._enter(file, incoming, retired)
+        if retired or revisions or self._unwritten_rows > ROWS_AT_ONCE:
+            with transaction(self.store):
+                self._write()
+                retire(self.store, retired, file.file_id)
+                for member, revised in revisions.items():
+                    add_revisions(self.store, file.file_id, member, revised)
+        return change
+
+    def write(self) -> None:
+        if self._unwritten_files:
+            with transaction(self.store):
+                self._write()
+
+    def _write(self) -> None:
+        add_files(self.store, self._unwritten_files)
+        add_channels(self.store, self._unwritten)
+        self._unwritten_files, self._unwritten, self._unwritten_rows = [], [], 0
+
+    def _note(self, file: StoredFile) -> None:
+        self.by_rank[file.rank] = file
+        self._ranks[file.sha256].append(file.rank)
+        self._ranks[file.path].append(file.rank)
+        self.next_file_id = max(self.next_file_id, file.file_id + 1)
+
+    def _enter(self, file: StoredFile, incoming: list[Stored], retired: list[Stored]) -> None:
+        self._note(file)
+        self._unwritten_files.append(file)
+        self._unwritten += incoming
+        self._unwritten_rows += sum(
+            len(each.received.channel.values) for each in incoming if each.received.channel
+        )
+        for gone in retired:
+            self._channels[gone.member] = [
+                each for each in self._channels[gone.member] if each.channel_id != gone.channel_id
+            ]
+        for each in incoming:
+            self._channels[each.member].append(replace(each, received=replace(each.received, channel=None)))
+
+    def _known(self, member: str, first_s: int, end_s: int) -> list[Stored]:
+        """The member's channels. Those that touch this span have their readings."""
+        own = self._channels[member]
+        touching = [each for each in own if each.overlaps(first_s, end_s)]
+        if not touching:
+            return list(own)
+        unwritten = {each.channel_id: each for each in self._unwritten if each.member == member}
+        written = [each for each in own if each.channel_id not in unwritten]
+        return [*with_readings(self.store, written, first_s, end_s), *unwritten.values()]
+
+    def _is_outdated(self, old: Stored, file: StoredFile, channels: list[Channel]) -> bool:
+        """An export that grows repeats all that it had. Its earlier versions then count for nothing."""
+        earlier = old.received
+        if not earlier.channel or earlier.rank >= file.rank or self.by_rank[earlier.rank].path != file.path:
+            return False
+        return any(
+            (new.meter, new.quantity, new.register) == (earlier.meter, earlier.quantity, earlier.register)
+            and new.start_s[0] <= earlier.first_s
+            and new.end_s[-1] >= earlier.end_s
+            and np.isin(_keys(earlier.channel), _keys(new)).all()
+            for new in channels
+        )
+
+
+def _keys(channel: Channel) -> np.ndarray:
+    return channel.start_s * 2048 + channel.minutes
+
+
+def digest_of(by_member: dict[str, list[Channel]]) -> str:
+    digest = hashlib.sha256()
+    for member, channels in sorted(by_member.items()):
+        for each in channels:
+            digest.update(repr((member, each.meter, each.quantity, each.register, each.unit)).encode())
+            for array in (_keys(each), each.values, each.estimated):
+                digest.update(array.tobytes())
+    return digest.hexdigest()

@@ -1,0 +1,64 @@
+"""Stored readings with the weeks before them, and what looks wrong in them."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from peakpool.periods import Period, midnight
+from peakpool.screening import CONTEXT, Finding, screen
+from peakpool.suspects import beyond_charge
+from schemas.config import PoolConfig
+from schemas.results import IngestReport, Mark
+from tasks.artifacts import show_marks
+from tasks.folder import PoolFolder
+from tasks.marks import marks_of_findings
+from tasks.step import step
+from tasks.store import series
+from tasks.store.channels import days_of_last_files
+from tasks.store.connection import Store, open_store
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The tables begin some weeks before the days that were asked for."""
+
+    net: series.NetImport
+    battery_kw: pd.DataFrame
+    findings: list[Finding]
+    marks: list[Mark]
+
+
+def screened(store: Store, config: PoolConfig, days: Period, members: list[str] | None = None) -> Screened:
+    times, since = (
+        config.intervals(Period(days.first - CONTEXT, days.last)),
+        midnight(days.first, config.timezone),
+    )
+    net = series.net_import(store, config, times, members=members)
+    batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
+    battery_kw, soc_kwh = (
+        series.of_batteries(store, config, quantity, times, members=list(batteries))
+        for quantity in ("battery_kw", "soc_kwh")
+    )
+    findings = screen(net.kw, battery_kw, net.meter_kw, batteries, config.interval_minutes, since)
+    charges = [
+        Finding(
+            member, "", "battery_limit", beyond_charge(battery, soc_kwh[member].to_numpy()) & (times >= since)
+        )
+        for member, battery in batteries.items()
+    ]
+    return Screened(
+        net, battery_kw, findings, marks_of_findings(findings + charges, times, config.interval_minutes)
+    )
+
+
+@step("check the readings")
+def check_new_readings(pool: PoolFolder, intake: IngestReport) -> list[Mark]:
+    marks = []
+    with open_store(pool.store) as store:
+        for days, members in days_of_last_files(store, intake.files, pool.config.timezone).items():
+            for first in range(0, len(members), series.MEMBERS_AT_ONCE):
+                marks += screened(
+                    store, pool.config, days, members[first : first + series.MEMBERS_AT_ONCE]
+                ).marks
+    show_marks(pool, marks)
+    return marks

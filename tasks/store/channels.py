@@ -1,0 +1,131 @@
+"""Readings as they were received. They are never updated or deleted, but a channel can be retired."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from peakpool.channels import Channel
+from peakpool.metering import DAY_S, Received
+from peakpool.periods import Period
+from tasks.store.connection import Store, scalar
+
+ROWS_AT_ONCE = 1_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Stored:
+    channel_id: int
+    file_id: int
+    member: str
+    unit: str
+    received: Received
+
+    def overlaps(self, first_s: int, end_s: int) -> bool:
+        return self.received.first_s < end_s and first_s < self.received.end_s
+
+
+def last_channel_id(store: Store) -> int:
+    return int(scalar(store, "SELECT coalesce(max(channel_id), 0) FROM channels"))
+
+
+def current_channels(store: Store) -> dict[str, list[Stored]]:
+    """By member, and without their readings."""
+    rows = store.execute(
+        """
+        SELECT channel_id, file_id, member, unit, meter, quantity, register, rank,
+               epoch(first_start)::BIGINT, epoch(last_end)::BIGINT, flows
+        FROM current_channels ORDER BY channel_id
+        """
+    ).fetchall()
+    found = defaultdict(list)
+    for channel_id, file_id, member, unit, *rest in rows:
+        found[member].append(Stored(channel_id, file_id, member, unit, Received(*rest)))
+    return found
+
+
+def days_of_last_files(store: Store, files: int, timezone: str) -> dict[Period, list[str]]:
+    """The members that these files have readings of, by the days that those span."""
+    rows = store.execute(
+        """
+        SELECT member, min(first_start), max(last_end - INTERVAL 1 MINUTE) FROM current_channels
+        WHERE file_id > (SELECT max(file_id) FROM files) - ? GROUP BY member ORDER BY member
+        """,
+        [files],
+    ).fetchall()
+    found = defaultdict(list)
+    for member, *edges in rows:
+        found[Period(*(pd.Timestamp(edge).tz_convert(timezone).date() for edge in edges))].append(member)
+    return found
+
+
+def with_readings(store: Store, stored: Sequence[Stored], first_s: int, end_s: int) -> list[Stored]:
+    """The same channels, each with its readings of this span if it has any."""
+    wanted = [each.channel_id for each in stored if each.overlaps(first_s, end_s)]
+    if not wanted:
+        return list(stored)
+    rows = store.execute(
+        """
+        SELECT channel_id, epoch_ms(start) // 1000 AS start_s, minutes, value, estimated FROM channel_values
+        WHERE channel_id BETWEEN ? AND ? AND channel_id IN (SELECT unnest(?))
+          AND start >= to_timestamp(?) AND start < to_timestamp(?)
+        """,
+        [min(wanted), max(wanted), wanted, first_s - DAY_S, end_s],
+    ).fetchnumpy()
+    order = np.lexsort((rows["start_s"], rows["channel_id"]))
+    ids, start_s, minutes, values, estimated = (np.asarray(column)[order] for column in rows.values())
+
+    def filled(each: Stored) -> Stored:
+        at = slice(*np.searchsorted(ids, [each.channel_id, each.channel_id + 1]))
+        if at.start == at.stop:
+            return each
+        readings = start_s[at], minutes[at].astype(np.int64), values[at], estimated[at]
+        channel = Channel(each.received.quantity, each.unit, *readings)
+        return replace(each, received=replace(each.received, channel=channel))
+
+    return [filled(each) for each in stored]
+
+
+def add_channels(store: Store, stored: Sequence[Stored]) -> None:
+    """Each must have its readings."""
+    with_values = [(each, each.received.channel) for each in stored if each.received.channel]
+    if not with_values:
+        return
+    facts = pd.DataFrame(
+        [vars(each.received) | vars(each) | {"label": channel.label} for each, channel in with_values]
+    )
+    store.register("facts", facts.drop(columns=["received", "channel"]))
+    store.execute(
+        """
+        INSERT INTO channels SELECT channel_id, file_id, member, meter, quantity, register, label, unit,
+                                    to_timestamp(first_s), to_timestamp(end_s), flows FROM facts
+        """
+    )
+    batch = np.cumsum([len(channel.values) for _, channel in with_values]) // ROWS_AT_ONCE
+    for number in np.unique(batch):
+        _add_values(
+            store, {with_values[n][0].channel_id: with_values[n][1] for n in np.flatnonzero(batch == number)}
+        )
+
+
+def _add_values(store: Store, channels: dict[int, Channel]) -> None:
+    columns = {
+        name: np.concatenate([getattr(channel, name) for channel in channels.values()])
+        for name in ("start_s", "minutes", "values", "estimated")
+    }
+    columns["channel_id"] = np.repeat(list(channels), [len(channel.values) for channel in channels.values()])
+    store.register("incoming", pd.DataFrame(columns, copy=False))
+    store.execute(
+        """
+        INSERT INTO channel_values
+        SELECT channel_id, make_timestamptz(start_s * 1000000), minutes, "values", estimated FROM incoming
+        """
+    )
+    store.unregister("incoming")
+
+
+def retire(store: Store, stored: Iterable[Stored], by_file_id: int) -> None:
+    if ids := [each.channel_id for each in stored]:
+        store.execute("INSERT INTO retired_channels SELECT unnest(?), ?", [ids, by_file_id])

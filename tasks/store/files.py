@@ -1,0 +1,49 @@
+"""Which files have been stored, and how the inbox looked when it was last gone through."""
+
+from dataclasses import asdict, dataclass, fields
+from typing import Literal
+
+import pandas as pd
+
+from tasks.store.connection import Store, scalar
+
+Kind = Literal["readings", "forecasts"]
+
+
+@dataclass(frozen=True)
+class StoredFile:
+    file_id: int
+    path: str
+    kind: Kind
+    sha256: str
+    rank: int  # the first file_id of this content: a file that is read again keeps its place
+    digest: str = ""  # of what was read from it
+    how_read: str = ""
+
+
+def last_file_id(store: Store) -> int:
+    return int(scalar(store, "SELECT coalesce(max(file_id), 0) FROM files"))
+
+
+def stored_files(store: Store) -> list[StoredFile]:
+    """The latest reading of each, the oldest file first."""
+    names = ", ".join(field.name for field in fields(StoredFile))
+    query = f"SELECT {names} FROM files QUALIFY file_id = max(file_id) OVER (PARTITION BY rank) ORDER BY rank"
+    return [StoredFile(*row) for row in store.execute(query).fetchall()]
+
+
+def add_files(store: Store, files: list[StoredFile]) -> None:
+    if files:
+        store.register("news", pd.DataFrame(map(asdict, files)))
+        store.execute("INSERT INTO files BY NAME SELECT *, now() AS ingested_at FROM news")
+
+
+def seen_states(store: Store) -> dict[str, str]:
+    """By path: what a file's size, its times and the pool's settings were when it was last dealt with."""
+    return dict(store.execute("SELECT path, state FROM inbox_seen").fetchall())
+
+
+def set_seen_states(store: Store, states: dict[str, str]) -> None:
+    store.execute("DELETE FROM inbox_seen")
+    if states:
+        store.append("inbox_seen", pd.DataFrame(states.items()))

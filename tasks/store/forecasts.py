@@ -1,0 +1,72 @@
+"""An operator's forecasts in the store. Nothing is ever updated or deleted."""
+
+import pandas as pd
+
+from peakpool.errors import InputError
+from schemas.config import PoolConfig
+from tasks.store.connection import Store
+
+
+def add_forecasts(store: Store, file_id: int, values: pd.DataFrame, minutes: int) -> dict[int | None, int]:
+    """Store those that are new or differ. Count them by the file that they revise, or None."""
+    store.register("parsed", values)
+    store.execute(
+        """
+        CREATE OR REPLACE TEMP TABLE new_forecasts AS
+        SELECT parsed.member, parsed.start, parsed.issued_at, parsed.value, known.file_id AS revises
+        FROM parsed LEFT JOIN (SELECT * FROM forecasts WHERE start BETWEEN ? AND ?) known
+          ON (parsed.member, parsed.start) = (known.member, known.start)
+         AND parsed.issued_at IS NOT DISTINCT FROM known.issued_at
+        WHERE known.value IS DISTINCT FROM parsed.value OR known.minutes != ?
+        """,
+        [values["start"].min(), values["start"].max(), minutes],
+    )
+    store.unregister("parsed")
+    store.execute(
+        """
+        INSERT INTO raw_forecasts BY NAME
+        SELECT * EXCLUDE (revises), ? AS file_id, ? AS minutes FROM new_forecasts ORDER BY start
+        """,
+        [file_id, minutes],
+    )
+    return dict(store.execute("SELECT revises, count(*) FROM new_forecasts GROUP BY revises").fetchall())
+
+
+def forecasts(store: Store, config: PoolConfig, cutoffs: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """For each interval the last value issued by its cutoff, and when. Members without any have no column.
+
+    Between that value and one with no issue time, the later file counts.
+    """
+    store.register("cutoffs", cutoff_rows(cutoffs))
+    rows = store.execute(
+        """
+        WITH candidates AS (
+            SELECT * FROM forecasts JOIN cutoffs USING (start) WHERE issued_at IS NULL OR issued_at <= cutoff
+            QUALIFY 1 = row_number()
+                OVER (PARTITION BY member, start, issued_at IS NULL ORDER BY issued_at DESC)
+        )
+        SELECT member, start, minutes, value, issued_at FROM candidates
+        QUALIFY row_number() OVER (PARTITION BY member, start ORDER BY file_id DESC, issued_at NULLS LAST) = 1
+        """
+    ).df()
+    members, times = sorted(set(rows["member"]) & set(config.member_ids)), pd.DatetimeIndex(cutoffs.index)
+    if other := set(rows["minutes"]) - {config.interval_minutes}:
+        raise InputError(
+            f"pool.toml, interval_minutes: it is {config.interval_minutes}, but forecasts for these days "
+            f"were ingested as {min(other)}-minute means. Set it back, or start a new pool folder."
+        )
+    return _wide(rows, "value", members, times).astype(float), _wide(rows, "issued_at", members, times)
+
+
+def cutoff_rows(cutoffs: pd.Series) -> pd.DataFrame:
+    return pd.DataFrame(
+        {
+            "start": pd.DatetimeIndex(cutoffs.index).tz_convert("UTC"),
+            "cutoff": pd.DatetimeIndex(cutoffs).tz_convert("UTC"),
+        }
+    )
+
+
+def _wide(rows: pd.DataFrame, values: str, members: list[str], times: pd.DatetimeIndex) -> pd.DataFrame:
+    table = rows.pivot(index="start", columns="member", values=values)
+    return table.reindex(index=times.tz_convert("UTC"), columns=members).set_axis(times)
