@@ -12,6 +12,7 @@ test: install
 
 bench: install
 	$(BIN)/python -m benchmarks.coalitions
+	$(BIN)/python -m benchmarks.ingest
 
 lint: install
 	$(BIN)/ruff check .

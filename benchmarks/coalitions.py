@@ -4,20 +4,17 @@ A number stands for a generated pool of that size, and a folder for its last mon
 no store, no kept batches, and a temporary Prefect server. The baseline is `Pool.schedule` on one core.
 """
 
-import json
 import os
 import shutil
-import subprocess
 import sys
 import tempfile
 import time
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import psutil
 
+from benchmarks.command import run
 from benchmarks.common import last_months, read_pool
 from benchmarks.generated_pool import write_pool
 from peakpool import Pool
@@ -29,24 +26,6 @@ SIZES = "7", "12", "20", "200"
 SAMPLE = 128  # coalitions. All of twelve members' would take half an hour.
 LARGEST_BASELINE = 300  # members. Past it, one plain solve takes longer than the whole study.
 HEADER = "pool", "study", "baseline", "ratio", "coalitions", "spread above bound", "peak memory", "dispatch"
-
-
-def run(*arguments: str | Path) -> tuple[dict[str, Any], float, float]:
-    """The command's JSON, its seconds, and the most GB that it, its workers and its server held at once."""
-    command = [Path(sys.executable).with_name("peakpool"), *arguments, "--json"]
-    with tempfile.TemporaryFile() as output:
-        started, most_bytes = time.perf_counter(), 0
-        process = psutil.Popen(command, stdout=output, env=os.environ | {"PREFECT_API_URL": ""})
-        while process.poll() is None:
-            with suppress(psutil.Error):
-                family = [process, *process.children(recursive=True)]
-                most_bytes = max(most_bytes, sum(each.memory_info().rss for each in family))
-            time.sleep(0.2)
-        seconds = time.perf_counter() - started
-        if process.returncode:
-            raise subprocess.CalledProcessError(process.returncode, command)
-        output.seek(0)
-        return json.load(output), seconds, most_bytes / 1e9
 
 
 def every_coalition_seconds(pool: Pool) -> float:

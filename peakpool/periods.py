@@ -133,4 +133,4 @@ def _add_months(day: date, months: int) -> date:
 
 def seconds_of(stamps: pd.Series | pd.DatetimeIndex) -> Ints:
     """Since 1970 in UTC, or on their own clock if they have no zone."""
-    return np.asarray(pd.DatetimeIndex(stamps).values.astype("datetime64[s]"), dtype=np.int64)
+    return np.asarray(pd.DatetimeIndex(stamps).as_unit("s").astype(np.int64))

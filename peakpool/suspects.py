@@ -18,7 +18,7 @@ LONG_HOURS = 6
 ABOUT_ZERO = 0.02  # of the usual level
 SPIKE_FACTOR, SPIKE_MINUTES, SMALLEST_SPIKE_KW = 3, 30, 10
 UNIT_FACTORS = {4: 1.35, 10: 1.6}  # kWh taken for kW, or a lost digit; each with its tolerance
-FAR_BEYOND = 30  # times the usual level, as W taken for kW is
+FAR_BEYOND = 60  # times the usual level, as W taken for kW is
 HOURS_OF_A_JUMP = 20  # in 24
 OVERLOAD = 0.05  # of a battery's power or capacity, which metering error explains
 

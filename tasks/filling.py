@@ -36,6 +36,11 @@ class Filled:
 def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
     config, times, minutes = pool.config, pool.config.intervals(days), pool.config.interval_minutes
     net_kw = readings.net.kw
+    if net_kw.loc[times].isna().all(axis=None) and not readings.net.meter_kw:
+        raise InputError(
+            f"There are no readings for {days.label(config.billing_day)}. Put the meter files in {INBOX}/, "
+            "or choose other days."
+        )
     for piece in days.pieces(config.billing_day):
         _require_enough(readings, piece, config)
     wanted = net_kw.isna()
@@ -56,11 +61,6 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
 def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> None:
     times = config.intervals(piece)
     share = readings.net.kw.loc[times].isna().mean()
-    if (share == 1).all():
-        raise InputError(
-            f"There are no readings for {piece.label(config.billing_day)}. Put the meter files in {INBOX}/, "
-            "or choose other days."
-        )
     if not (members := list(share.index[share > config.max_missing_share])):
         return
     lacking = readings.net.kw.loc[times, members]

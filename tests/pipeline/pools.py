@@ -72,6 +72,18 @@ def drop(name, content, modified=None):
     return path
 
 
+def with_east(keys):
+    write_config(CONFIG.replace('id = "east"', f'id = "east"\n{keys}'))
+
+
+def export(power_kw, times=None, meter=None, column="kWh"):
+    """A utility's file of energy, on the local clock."""
+    times = days() if times is None else times
+    energy_kwh = pd.Series(power_kw, times) * ((times[1] - times[0]) / pd.Timedelta(hours=1))
+    preamble = f"Meter,{meter}\n" if meter else ""
+    return f"{preamble}Start,{column}\n" + energy_kwh.to_csv(header=False, date_format="%F %R")
+
+
 def four_members():
     """West and north both need east's quiet evening, so the Shapley value gives them too much."""
     write_config(CONFIG + '[[members]]\nid = "north"\n[[members]]\nid = "south"\n')

@@ -6,7 +6,7 @@ from tests.common import days, load
 from tests.pipeline.pools import CONFIG, drop, query, used_kw, write_config
 
 DAY = {"east_kw": load(days(), 100), "west_kw": load(days(), 50)}
-NOON = "SELECT value FROM raw_readings WHERE member = 'east' AND start = '2024-07-01 12:00-07:00' ORDER BY file_id"
+NOON = "SELECT value FROM raw_readings WHERE member = 'east' AND start = '2024-07-01 19:00Z' ORDER BY file_id"
 
 
 def correction(value):

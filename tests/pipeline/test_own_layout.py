@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from peakpool import InputError
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.forecast_file import read_forecasts
+from tests.meters.files import workbook
 from tests.pipeline.pools import config_of, routed
 
 CONFIG = config_of()
@@ -54,6 +55,9 @@ def forecast(text):
         ("Zählerexport\n\n" + CLEAN).encode("cp1252"),
         HEADER.upper() + SECOND + FIRST,
         CLEAN + CLEAN,
+        CLEAN.replace("1234.5", '"1,234.5"'),
+        CLEAN + "Total,9.25,1254.5,\nExported by hand\n",
+        workbook([line.split(",") for line in CLEAN.splitlines()]),
         CLEAN.replace("-1.25", "\N{MINUS SIGN}1.25"),
         CLEAN.replace("\n", ",Remarks\n"),
         CLEAN.replace("2024-11-03T01:45:00-07:00", "2024-11-03 08:45Z"),
@@ -76,19 +80,18 @@ def test_the_same_readings_however_they_were_saved(content):
         (CLEAN.replace("west.soc_kwh", "issued_at"), "Move the file to inbox/forecasts/"),
         (CLEAN.replace("west_kw", "East_kw"), "'east_kw' occurs twice"),
         (CLEAN.replace("east_kw", ""), "values but no name"),
-        (CLEAN.replace("timestamp", "time"), "header with 'timestamp'"),
+        (CLEAN.replace("timestamp", "time"), "--stamps"),
         (CLEAN.replace("-1.25", "n/a"), "row 3, column east_kw: 'n/a' is not a number. Write it like"),
         ("Title\n\n" + CLEAN.replace("-1.25", "12 kW"), "row 5, column east_kw: '12 kW' is not a number"),
         *[
             (CLEAN.replace("20,", f"{text},"), "row 2, column west_kw")
             for text in ("nan", "inf", "1_0", "1e999", "9.9e37")
         ],
-        (CLEAN.replace("1234.5", '"1,234.5"'), "'1,234.5' is not a number"),
         (HEADER + '2024-11-03T01:45:00-07:00,"1,234",20,\n', "could set off thousands or decimals"),
         ("timestamp;east_kw\n2024-11-03T01:45:00-07:00;1.234\n", "could set off thousands or decimals"),
         (CLEAN.replace(",50", ",-50"), "row 3, column west.soc_kwh: '-50' is a negative charge"),
-        (CLEAN.replace("-07:00", ""), "row 2, column timestamp: '2024-11-03T01:45:00' has no UTC offset"),
-        (CLEAN.replace("2024-11-03T01:45:00-07:00", "03/11/2024 01:45"), "not a date and time in ISO 8601"),
+        (CLEAN.replace("-07:00", ""), "01:45 comes twice in America/Los_Angeles"),
+        (CLEAN.replace("2024-11-03T01:45:00-07:00", "03/11/2024 01:45"), "its dates fit either order"),
         (CLEAN.replace("11-03T01:45", "11-31T01:45"), "row 2, column timestamp"),
         (CLEAN.replace("2024-11-03T01:45:00-07:00", ""), "row 2, column timestamp"),
         (
@@ -104,10 +107,6 @@ def test_the_same_readings_however_they_were_saved(content):
         (CLEAN[:-8], "row 3: it has 3 cells, but the header has 4"),
         (CLEAN.replace("10.5", "10,5").replace("20,", "20,7"), "row 2: it has 5 cells"),
         (
-            "timestamp,east_kw\n" + "".join(f"2024-07-01T0{hour}:00Z,5\n" for hour in range(6)),
-            "60 minutes apart",
-        ),
-        (
             "timestamp,east_kw\n" + "".join(f"2024-07-0{day}T07:00Z,5\n" for day in "12345"),
             "1440 minutes apart",
         ),
@@ -118,8 +117,9 @@ def test_the_same_readings_however_they_were_saved(content):
         ),
         (HEADER, "no rows"),
         (HEADER + "2024-11-03T01:45:00-07:00,,,\n", "every value is empty"),
-        ("", "header"),
-        (b"PK\x03\x04\x14\x00\x00\x00\xff", "not a text file"),
+        ("", "is empty"),
+        (b"PK\x03\x04\x14\x00\x00\x00\xff", "not a whole zip file"),
+        (b"\x89PNG\x00\x01\x02\xff", "not a text file"),
     ],
 )
 def test_a_fault_is_named_with_file_row_and_cause(content, message):
@@ -137,6 +137,17 @@ def test_a_forecast_may_hold_several_issues_of_one_interval():
     values = forecast(text)
     assert values["value"].tolist() == [1, 2, 3]
     assert [None if pd.isna(issued) else issued.day for issued in values["issued_at"]] == [29, 30, None]
+
+
+def test_a_forecast_that_a_spreadsheet_rewrote_is_on_the_pools_clock():
+    values = forecast("timestamp;issued_at;east_kw\n13.07.2024 00:15;12.07.2024 18:00;1,5\n")
+    expected = [pd.Timestamp("2024-07-13 07:15Z"), pd.Timestamp("2024-07-13 01:00Z"), "east", 1.5]
+    assert values.iloc[0].tolist() == expected
+
+
+def test_a_forecast_must_be_at_the_pools_interval():
+    with pytest.raises(InputError, match="60 minutes apart"):
+        forecast("timestamp,east_kw\n" + "".join(f"2024-07-01T0{hour}:00Z,5\n" for hour in range(6)))
 
 
 def test_a_forecast_has_no_battery_columns():

@@ -167,7 +167,8 @@ def test_what_the_game_cannot_hold_and_who_is_left_out_are_named(ok):
     ok("ingest")
     write_config(CONFIG.replace("[tariff]", "[tariff]\nexport_price = 0.3"))
     report = ok("study", "--period", DAY)
-    assert report["warnings"][:2] == [
+    assert report["warnings"][0].startswith("What was stored from inbox/readings.csv stays")
+    assert report["warnings"][1:3] == [
         "Readings that pool.toml has no member or battery for are left out: north, south.",
         "In the game, the export price is capped at the import price.",
     ]
@@ -185,16 +186,16 @@ def test_a_period_with_no_readings_is_refused(refused, command):
 
 def test_missing_readings_are_refused_by_member_and_span(refused):
     table = meters(days())
-    table.iloc[8:12, 1] = None
+    table.iloc[8:20, 1] = None
     drop("readings.csv", table)
-    assert "west from 2024-07-01 02:00 to 2024-07-01 03:00" in refused("settle", "--period", DAY)
+    assert "west from 2024-07-01 02:00 to 2024-07-01 05:00" in refused("settle", "--period", DAY)
 
 
-def test_readings_are_not_reread_at_another_interval(ok, refused):
+def test_stored_readings_follow_a_new_interval(ok):
     meters(days())
-    ok("ingest")
+    bill = ok("settle", "--period", DAY)["bill"]
     write_config(CONFIG.replace("= 15", "= 30"))
-    assert "ingested as 15-minute means" in refused("settle", "--period", DAY)
+    assert ok("settle", "--period", DAY)["bill"] == bill
 
 
 def test_a_solve_that_is_not_optimal_publishes_nothing(cli, monkeypatch):

@@ -18,7 +18,7 @@ HOLD = "import duckdb, sys; store = duckdb.connect('peakpool.duckdb'); print(flu
 @pytest.fixture(autouse=True)
 def _store_with_a_file(_own_settings):
     with open_store(PATH) as store:
-        store.execute("INSERT INTO files VALUES (1, 'inbox/a.csv', 'readings', '', now())")
+        store.execute("INSERT INTO files VALUES (1, 'inbox/a.csv', 'readings', '', 1, '', '', now())")
 
 
 def test_a_new_store_has_the_current_format():

@@ -97,7 +97,7 @@ def test_a_change_keeps_what_it_does_not_name_and_may_bring_another_source_of_pr
             days(minutes=60),
             "60-minute readings cannot give",
         ),
-        ([ENERGY], days().delete([8, 9]), "east_kw, west_kw from 2024-07-01 02:00 to 2024-07-01 02:30"),
+        ([ENERGY], days().delete([8, 9]), "east, west from 2024-07-01 02:00 to 2024-07-01 02:30"),
         ([ENERGY], days()[:1], "show no interval"),
         (
             ['prices = "prices.csv"'],

@@ -119,7 +119,7 @@ def _is_header(grid: Grid, row: int, anchor: int, numeric: Flags) -> bool:
         return False
     sense = sense_of(grid.row(row)[anchor])
     if (over_values == Kind.NUMBER).any():  # the numbers of intervals, or of meters
-        is_labelled = sense.has("date", "time") and not sense.has("total")
+        is_labelled = sense.has("date", "time", "start", "end") and not sense.has("total")
         return is_labelled or _count_up(grid.texts[grid.codes[row][kinds == Kind.NUMBER]].tolist())
     is_fact = (kinds != Kind.EMPTY).sum() == 2 and sense.has(*IDENTIFIERS, "unit", "kind", "remark")
     has_names = bool(np.isin(over_values, [Kind.TEXT, Kind.TIME]).any())

@@ -43,6 +43,8 @@ def day_columns(table: Table, moments: list[Moment], reading: Reading) -> list[V
             continue
         role, marks = role_of(stem), list(labels.values())
         day_s = np.repeat(day.day_s, len(marks))
+        if len({mark[0].isdigit() for mark in marks}) > 1:
+            raise InputError(f"{reading.source}: its header mixes times of day with numbers. Correct it.")
         if marks[0][0].isdigit():
             numbers = np.array([float(mark[0]) for mark in marks])
             numbers[-1] = numbers[-1] or 2400

@@ -41,7 +41,7 @@ def intervals_of(
         raise _too_coarse(usual, reading)
     if not all(each.is_instant for each in series):
         role = role or _role(series, usual, reading)
-    minutes = [_minutes(each, role, usual, reading) for each in series]
+    minutes = [_minutes(each, role, usual, stated_minutes or 0, reading) for each in series]
     backs_s = [
         60 * length * (role == "end" and not each.is_instant)
         for each, length in zip(series, minutes, strict=True)
@@ -115,21 +115,20 @@ def _role(series: list[Stamped], minutes: int, reading: Reading) -> str:
     return role
 
 
-def _minutes(each: Stamped, role: str, usual: int, reading: Reading) -> Ints:
-    present, minutes = np.isfinite(each.values), np.full(len(each.values), usual)
-    minutes[present] = minutes_of(each.stamps_s[present], role == "end", usual)
+def _minutes(each: Stamped, role: str, usual: int, said_above: float, reading: Reading) -> Ints:
+    present, found = np.isfinite(each.values), np.full(len(each.values), usual)
+    found[present] = minutes_of(each.stamps_s[present], role == "end", usual)
     stated = each.timing.minutes
-    found = minutes.copy()
-    minutes = np.where(np.isfinite(stated), stated, minutes).astype(np.int64)
-    if (found < minutes)[present].mean() > 0.5:
-        row = int(np.argmax(present & (found < minutes)))
+    declared = np.where(np.isfinite(stated), stated, said_above).astype(np.int64)
+    if (found < declared)[present].mean() > 0.5:
+        row = int(np.argmax(present & (found < declared)))
         day = each.timing.wall_s // DAY_S == each.timing.wall_s[row] // DAY_S
         raise InputError(
-            f"{reading.source}: it declares {minutes[row]}-minute intervals, so {1440 // minutes[row]} "
+            f"{reading.source}: it declares {declared[row]}-minute intervals, so {1440 // declared[row]} "
             f"values were expected on {pd.Timestamp(each.timing.wall_s[row], unit='s'):%F}, but "
             f"{(day & present).sum()} were found. Export it again."
         )
-    return minutes
+    return np.where(np.isfinite(stated), declared, found)
 
 
 def _on_the_clock(series: list[Stamped], backs_s: list[Ints], reading: Reading) -> list[Floats]:

@@ -1,0 +1,95 @@
+"""What a file leaves open is asked for, and what is no meter file is refused."""
+
+import pytest
+
+from peakpool import InputError
+from tests.common import days
+from tests.meters.files import TIMES, ZONE, by_start, day_rows, kwh, read, table
+
+MAY_3, FIXED = days("2024-05-03", zone=ZONE), days("2024-03-30", "2024-03-31", "Etc/GMT-1")
+PLAIN = table("Start,kWh", "{s:%F %R},{v}")
+
+
+@pytest.mark.parametrize(
+    ("content", "flag", "options", "times"),
+    [
+        (table("Start,Value", "{s:%F %R},{v}"), "--unit", {"unit": "kwh"}, TIMES),
+        (table("Time,kWh", "{e:%F %R},{v}", TIMES[9:50]), "--stamps", {"stamps": "end"}, TIMES[9:50]),
+        (table("Start,kWh", "{s:%d/%m/%Y %R},{v}", MAY_3), "--day-first", {"day_first": True}, MAY_3),
+        (table("Start,kWh", "{s:%m/%d/%Y %R},{v}", MAY_3), "--month-first", {"month_first": True}, MAY_3),
+        (
+            table("Start,Usage kWh,Billed use kWh", "{s:%F %R},{v},{w}"),
+            "--column",
+            {"column": "usage"},
+            TIMES,
+        ),
+        (table("Idő,Elvett kWh,Átadott kWh", "{s:%F %R},{v},{w}"), "--column", {"column": "Elvett"}, TIMES),
+        (table("Beginn;Lieferung kWh", "{s:%F %R};{c}"), "--export-column", {"column": "Lieferung"}, TIMES),
+        (table("Start,kWh", "{s:%F %R},{v}", FIXED), "--clock Etc/GMT-1", {"clock": "Etc/GMT-1"}, FIXED),
+    ],
+    ids=lambda value: value if str(value).startswith("--") else "",
+)
+def test_a_doubt_names_the_option_that_settles_it(content, flag, options, times):
+    with pytest.raises(InputError, match=flag):
+        read(content)
+    assert read(content, **options) == {("", "import"): by_start(kwh(times))}
+
+
+def test_a_short_rise_may_or_may_not_be_a_register():
+    content = "Start,kWh\n" + "".join(f"{start:%F %R},{500 + n}\n" for n, start in enumerate(TIMES[:5]))
+    with pytest.raises(InputError, match="--cumulative or --no-cumulative"):
+        read(content)
+    totals = [sum(read(content, cumulative=said)["", "import"].values()) for said in (True, False)]
+    assert totals == [4, 2510]
+
+
+def test_a_mark_that_could_set_off_thousands_is_asked_for():
+    content = table("Start,Wh", '{s:%F %R},"1,250"')
+    with pytest.raises(InputError, match="--decimal-mark"):
+        read(content)
+    assert set(read(content, decimal_mark="point")["", "import"].values()) == {1.25}
+
+
+def test_one_refusal_names_every_doubt():
+    with pytest.raises(InputError, match=r"(?s)--day-first.*--unit.*--stamps"):
+        read(table("Time,Value", "{s:%d/%m/%Y %R},{v}", MAY_3[5:40]))
+
+
+def test_an_option_does_not_overrule_the_file():
+    with pytest.raises(InputError, match="is in kWh, but the unit was given as kW"):
+        read(PLAIN, unit="kw")
+    with pytest.raises(InputError, match="start, but the stamps were given as end"):
+        read(PLAIN, stamps="end")
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("", "is empty"),
+        ("Dear customer,\nhere is your data.\n", "no row has both a time and a number"),
+        (table("Start,Gas kWh", "{s:%F %R},{v}"), "no active electric energy"),
+        (table("Start,kWh,Calorific value", "{s:%F %R},{v},39"), "is of gas"),
+        (table("Start,kWh", "{s:%F},{v}", TIMES[::96]), "24 hours apart"),
+        (PLAIN + "2024-05-13 00:00,999\n", "conflicting values"),
+        (
+            PLAIN.replace("2024-05-13 12:00", "2024-05-33 12:00"),
+            "row 50, column Start: '2024-05-33 12:00' is not a date",
+        ),
+        (PLAIN.replace("12:00,", "12:00,x", 1), "row 50, column kWh: 'x"),
+        (PLAIN.replace("12:00,", '12:00,"', 1), "quote"),
+        (PLAIN + "2024-05-15 00:00,99999999999\n", "beyond ten million kW"),
+        (table("Start,kWh", "{s:%F %R},{c}"), "the header names only 2"),
+        (table("Start,kWh", "{s:%F %R},{v:.3f}")[:-3], "cut short"),
+        (PLAIN + "2024-05-15 0", "cut short"),
+        (
+            day_rows(f"Date,{','.join(f'kWh_{n}' for n in range(1, 49))}", "{d}"),
+            "48 values were expected for the day, but 96",
+        ),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_a_fault_is_named(content, message):
+    with pytest.raises(InputError) as error:
+        read(content)
+    assert str(error.value).startswith("a.csv")
+    assert message in str(error.value)

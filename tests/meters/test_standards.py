@@ -1,0 +1,70 @@
+"""Green Button and NEM12."""
+
+import pytest
+
+from peakpool import InputError
+from tests.common import days
+from tests.meters.files import by_start, documents, green_button, kwh, nem12, read
+
+MARKET_DAY = days("2024-01-15", zone="Etc/GMT-10", minutes=30)
+FEED = green_button(("7", 1, 72, 0, kwh() * 1000))
+ONE_DAY = nem12(("NMI1", "E1", "kWh", 30, [1] * 48))
+
+
+def test_green_button_has_meters_directions_and_powers_of_ten():
+    feed = green_button(
+        ("7", 1, 72, -3, kwh()[::-1] * 1e6),
+        ("7", 19, 72, 0, kwh(seed=1) * 1000),
+        ("7", 1, 73, 0, kwh(seed=2)),  # reactive
+        ("8", 4, 38, 0, kwh(seed=3) * -4000),  # net, in W
+    )
+    assert read(feed) == {
+        ("7", "import"): by_start(kwh()),
+        ("7", "export"): by_start(kwh(seed=1)),
+        ("8", "net"): by_start(-kwh(seed=3)),
+    }
+
+
+def test_nem12_stays_on_market_time_and_adds_its_active_channels():
+    one, two, out = (kwh(MARKET_DAY, seed) for seed in range(3))
+    content = nem12(
+        ("NMI1", "B1", "KWH", 30, out),
+        ("NMI1", "E1", "kWh", 30, one),
+        ("NMI1", "E2", "Wh", 30, two * 1000),
+        ("NMI1", "Q1", "kVArh", 30, one),
+        day="20240115",
+    )
+    expected = {("NMI1", "import"): by_start(one + two), ("NMI1", "export"): by_start(out)}
+    assert read(content, "Australia/Sydney") == expected
+
+
+def test_nem12_marks_substitutes_and_leaves_out_null_data():
+    content = ONE_DAY.replace(",A,", ",V,").replace(
+        "900", "400,1,10,A,,\n400,11,12,S53,,\n400,13,48,N,,\n900"
+    )
+    [channel] = documents(content)[0].channels
+    assert list(channel.estimated) == [False] * 10 + [True] * 2
+
+
+def test_nem12_in_western_australia_needs_its_clock():
+    with pytest.raises(InputError, match="--clock Australia/Perth"):
+        read(ONE_DAY, "Australia/Perth")
+    starts = read(ONE_DAY, "Australia/Perth", clock="Australia/Perth")["NMI1", "import"]
+    assert min(starts) == days("2024-05-13", zone="Australia/Perth")[0].timestamp()
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        (ONE_DAY.removesuffix("900\n"), "lacks its closing 900"),
+        (ONE_DAY.replace("NEM12", "NEM13"), "Ask for a NEM12 file"),
+        (ONE_DAY.replace("20240513", "20241313"), "row 3: a date or a number is damaged"),
+        (FEED[:-200], "not whole, valid XML"),
+        (green_button(("7", 1, 169, 0, kwh())), "no Green Button readings of electricity"),
+        ("<html><body>Please log in</body></html>", "no Green Button readings"),
+    ],
+    ids=lambda value: value[:25],
+)
+def test_a_fault_is_named(content, message):
+    with pytest.raises(InputError, match=message):
+        read(content)

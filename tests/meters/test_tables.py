@@ -1,0 +1,183 @@
+"""One series in many layouts."""
+
+import numpy as np
+import pytest
+
+from tests.common import days
+from tests.meters.files import (
+    AUTUMN,
+    QUARTER,
+    SPRING,
+    TIMES,
+    by_start,
+    day_rows,
+    documents,
+    kwh,
+    read,
+    table,
+    workbook,
+    zipped,
+)
+
+IMPORT, EXPORT = by_start(kwh()), by_start(kwh(seed=1))
+PLAIN = table("Start,kWh", "{s:%F %R},{v}")
+GERMAN = table("Zählpunkt;AT001\n\nDatum;Uhrzeit;Verbrauch [kWh]", "{s:%d.%m.%Y};{s:%R};{c}")
+ENDS = [f"{minute // 60:02}:{minute % 60:02}" for minute in range(15, 1441, 15)]
+NAIVE = list(zip(TIMES.tz_localize(None).to_pydatetime(), kwh(), strict=True))
+
+LAYOUTS = {
+    "plain": PLAIN,
+    **{encoding: GERMAN.encode(encoding) for encoding in ("utf-8-sig", "cp1252", "utf-16", "utf-16-le")},
+    "tabs and CRLF": PLAIN.replace(",", "\t").replace("\n", "\r\n"),
+    "bars": PLAIN.replace(",", " | "),
+    "quoted decimal commas": table("Start,kWh", '"{s:%F %R}","{c}"'),
+    "title, blank rows and total": f"Usage report\n\n{PLAIN}\n,\nTotal,{kwh().sum()}\nThank you\n",
+    "newest first": table("Start,kWh", "{s:%F %R},{v}", order=-1),
+    "twice over": PLAIN + PLAIN,
+    "12-hour clock": table("Date,Start Time,Usage,Units,Cost", "{s:%m/%d/%Y},{s:%I:%M %p},{v},kWh,$0.12"),
+    "month names": table("From,Consumption (kWh)", "{s:%d-%b-%y %R},{v}"),
+    "ends by header": table("Interval End,kWh", "{e:%F %R},{v}"),
+    "ends by whole days": table("Messzeitpunkt;Verbrauch (kWh)", "{e:%d.%m.%Y %R};{c}"),
+    "24:00": table("Date,Time,kWh", "{s:%F},{e:%R},{v}").replace(",00:00,", ",24:00,"),
+    "midnight under the old date": table("Date,Time,kWh", "{s:%F},{e:%R},{v}"),
+    "from and to": table("Datum;von;bis;Bezug kWh", "{s:%d.%m.%Y};{s:%R};{e:%R};{c}"),
+    "a span in one cell": table("Period,Usage (kWh)", "{s:%F %T} to {e:%F %T},{v}"),
+    "offsets": table("Début;Énergie (kWh)", "{s:%FT%T%z};{c}"),
+    "parts of a date": table("Year,Month,Day,Time,kWh", "{s:%Y},{s.month},{s.day},{s:%R},{v}"),
+    "unix time": "start,kWh\n" + "".join(f"{start},{value}\n" for start, value in IMPORT.items()),
+    "UTC in the header": "Start (UTC),kWh\n"
+    + kwh().tz_convert("UTC").to_csv(header=False, date_format="%F %R"),
+    "kW": table("Start,Power (kW)", "{s:%F %R},{p}"),
+    "W, said above": table("Unité;W\nHorodate;Valeur", "{e:%FT%T%z};{p}e3"),
+    "Wh": table("Start,Wh", "{s:%F %R},{v}e3"),
+    "MW": table("Start,MW", "{s:%F %R},{p}e-3"),
+    "MWh": table("Start,MWh", "{s:%F %R},{v}e-3"),
+    "unit in the cell": table("Start,Usage", "{s:%F %R},{v} kWh"),
+    "reactive and other columns": table("Start,kVArh,kWh,Voltage,Max kW", "{s:%F %R},{w},{v},230,{w}"),
+    "reactive rows": table("Start,Value,Unit", "{s:%F %R},{w},kvarh\n{s:%F %R},{v},kWh"),
+    "energy and power": table("Start,kWh,kW", "{s:%F %R},{v},{p}"),
+    "day rows by their ends": day_rows(f"Unit: kWh\nDate,Total,{','.join(ENDS)}", "{d},{total}"),
+    "day rows, numbered": day_rows(f"Date,{','.join(f'kWh_{n}' for n in range(1, 97))}", "{d:%d/%m/%Y}"),
+    "a column for each day": "kWh\nStart,2024-05-13,2024-05-14\n"
+    + "".join(f"{s:%R},{kwh()[s]},{kwh().iloc[n + 96]}\n" for n, s in enumerate(TIMES[:96])),
+    "beside a table of days": "From,kWh,From,kWh\n"
+    + "".join(f"{f'2024-05-{13 + n},9' if n < 2 else ','},{s:%F %R},{v}\n" for n, (s, v) in enumerate(NAIVE)),
+    "workbook": workbook([["Read me"]], [["Start", "kWh"], *NAIVE]),
+    "workbook with dates and times apart": workbook(
+        [["Date", "Time", "kWh"], *[(s.date(), s.time(), v) for s, v in NAIVE]]
+    ),
+    "zip": zipped(a=table("Start,kWh", "{s:%F %R},{v}", TIMES[:96]), b=PLAIN, readme="Your data."),
+}
+
+
+@pytest.mark.parametrize("content", LAYOUTS.values(), ids=LAYOUTS)
+def test_every_layout_gives_the_same_readings(content):
+    assert list(read(content).values()) == [IMPORT]
+
+
+BOTH_WAYS = {
+    "columns": table("Start,Import kWh,Export kWh", "{s:%F %R},{v},{w}"),
+    "own-looking columns": table("timestamp,import_kwh,export_kwh", "{s:%FT%T%z},{v},{w}"),
+    "a negative export": table("Start,Bezug kWh,Einspeisung kWh", "{s:%F %R},{v},-{w}"),
+    "register codes": table("Start,1-1:1.29.0 kWh,1-1:2.29.0 kWh,1-1:5.29.0", "{s:%F %R},{v},{w},3"),
+    "rows": table(
+        "Start,Register,Volume,Unit", "{s:%F %R},Offtake Day,{v},kWh\n{s:%F %R},Injection Day,{w},kWh"
+    ),
+    "blocks": table("Start,Delivered kWh", "{s:%F %R},{v}") + table("\nStart,Received kWh", "{s:%F %R},{w}"),
+    "beside the house's own": table(
+        "Start,Load kWh,PV kWh,From grid kWh,To grid kWh", "{s:%F %R},9,8,{v},{w}"
+    ),
+    "only the export says so": table("Start,Tariff 1 kWh,Tariff 1 returned kWh,Gas", "{s:%F %R},{v},{w},2"),
+}
+
+
+@pytest.mark.parametrize("content", BOTH_WAYS.values(), ids=BOTH_WAYS)
+def test_import_and_export_are_kept_apart(content):
+    assert read(content) == {("", "import"): IMPORT, ("", "export"): EXPORT}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("Start,HT kWh,NT kWh", "{s:%F %R},{v},{w}"),
+        table("Start,Type,kWh", "{s:%F %R},Consumption,{v}\n{s:%F %R},Controlled Load,{w}"),
+        table("Start,Register,kWh", "{s:%F %R},77#E1,{v}\n{s:%F %R},77#E2,{w}"),
+    ],
+)
+def test_registers_add_up(content):
+    assert read(content) == {("", "import"): by_start(kwh() + kwh(seed=1))}
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("MPAN,Start,kWh", "A100001,{s:%F %R},{v}\nA100002,{s:%F %R},{w}"),
+        table("Start,A100001 kWh,A100002 kWh", "{s:%F %R},{v},{w}"),
+        table("Meter: A100001\nStart,kWh", "{s:%F %R},{v}")
+        + table("Meter: A100002\nStart,kWh", "{s:%F %R},{w}"),
+    ],
+)
+def test_several_meters_are_kept_apart(content):
+    assert read(content) == {("A100001", "import"): IMPORT, ("A100002", "import"): EXPORT}
+
+
+@pytest.mark.parametrize("times", [SPRING, AUTUMN], ids=["spring", "autumn"])
+@pytest.mark.parametrize("order", [1, -1])
+@pytest.mark.parametrize(
+    ("header", "row"),
+    [
+        ("Start,kWh", "{s:%F %R},{v}"),
+        ("End,kWh", "{e:%F %R},{v}"),
+        ("Date,From,To,kWh", "{s:%F},{s:%R},{e:%R},{v}"),
+    ],
+)
+def test_a_local_clock_is_followed_through_its_changes(times, order, header, row):
+    assert read(table(header, row, times, order)) == {("", "import"): by_start(kwh(times))}
+
+
+def test_the_two_autumn_hours_may_be_interleaved():
+    header, *rows = table("Start,kWh", "{s:%F %R},{v}", AUTUMN).splitlines(keepends=True)
+    interleaved = sorted(rows, key=lambda row: row[:16])
+    assert read("".join([header, *interleaved])) == {("", "import"): by_start(kwh(AUTUMN))}
+
+
+def test_numbered_hours_run_on_through_a_change_of_the_clock():
+    hours = kwh(days("2024-10-26", "2024-10-28", "Europe/Madrid", 60))
+    numbers = hours.groupby(hours.index.date).cumcount() + 1
+    rows = "".join(f"{s:%d/%m/%Y};{n};{v}\n" for (s, v), n in zip(hours.items(), numbers, strict=True))
+    assert read(f"Fecha;Hora;Consumo_kWh\n{rows}", "Europe/Madrid") == {("", "import"): by_start(hours)}
+
+
+def test_a_fixed_clock_is_taken_from_the_option_or_where_only_utc_fits():
+    times = days("2024-03-30", "2024-04-01", "UTC")
+    content, expected = table("Start,kWh", "{s:%F %R},{v}", times), {("", "import"): by_start(kwh(times))}
+    assert read(content, clock="UTC") == read(content, "Europe/London") == expected
+
+
+def test_no_header_needs_only_the_unit():
+    assert read(table("", "{s:%F %R},{v}"), unit="kwh") == {("", "import"): IMPORT}
+
+
+def test_a_register_is_differenced_and_a_reset_leaves_a_gap():
+    states = (50_000 + kwh().cumsum()).set_axis(TIMES + QUARTER)
+    states.iloc[100:] -= 49_000
+    content = "Time,Import kWh\n" + states.to_csv(header=False, date_format="%F %R")
+    assert read(content) == {("", "import"): by_start(kwh().drop(TIMES[[0, 100]]))}
+    assert "falls" in documents(content)[0].reading.warnings[0]
+
+
+def test_blanks_are_missing_and_the_utilitys_estimates_are_marked():
+    rows = "00:00,1,Actual", "00:15,,", "00:30,0,Missing", "00:45,2,Estimated", "01:00,-,", "01:15,0,Actual"
+    content = "Start,kWh,Status\n" + "".join(f"2024-05-13 {row}\n" for row in rows)
+    [channel] = documents(content)[0].channels
+    assert (list(channel.values), list(channel.estimated), set(channel.minutes)) == (
+        [1, 2, 0],
+        [0, 1, 0],
+        {15},
+    )
+
+
+def test_an_interval_that_changes_within_the_file_is_followed():
+    times = days("2024-05-12", zone="Europe/Vienna", minutes=60).append(TIMES)
+    [channel] = documents(table("Start,kWh", "{s:%F %R},{v}", times))[0].channels
+    assert list(channel.minutes) == list(np.repeat([60, 15], [24, 192]))

@@ -1,0 +1,201 @@
+"""From a utility's file to its member's series."""
+
+import shutil
+import threading
+import time
+from pathlib import Path
+
+import pytest
+
+from tasks.folder import open_pool
+from tasks.intake.inbox import take_in
+from tests.common import days, load
+from tests.meters.files import kwh, zipped
+from tests.pipeline.pools import CONFIG, drop, export, query, used_kw, with_east, write_config
+
+DAY = days()
+
+
+def ingest():
+    return take_in(open_pool(Path()))
+
+
+def east_kw(*span):
+    assert ingest().rejected == []
+    return set(used_kw(*span)["east"].fillna(-1))
+
+
+def reason():
+    [rejection] = ingest().rejected
+    assert Path(rejection.file).is_file()
+    return rejection.reason
+
+
+@pytest.fixture(autouse=True)
+def _config():
+    write_config()
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "content"),
+    [
+        ("", "east/a.csv", export(10)),
+        ("", "2024/EAST/july/a.csv", export(10, meter="M-100")),
+        ("", "a.csv", export(10, column="east (kWh)")),
+        ("", "east/a.csv", {"meter_kw": load(DAY, 10)}),
+        ('meter = "00 123 456"', "a.csv", export(10, meter="123456")),
+        ('meter = "123456"', "west/a.csv", export(10, meter="123456")),
+        ('meter = "123456"', "a.csv", export(10, column="123456 kWh")),
+        ('meter = "123456"', "east/a.csv", export(10)),
+        ('unit = "kWh"', "east/a.csv", export(10, column="Value")),
+        ('meter = "M1"\nunit = "kwh"', "a.csv", export(10, meter="M1", column="Value")),
+    ],
+    ids=range(10),
+)
+def test_a_file_finds_its_member(keys, name, content):
+    with_east(keys)
+    drop(name, content)
+    assert (east_kw(), used_kw()["west"].count()) == ({10}, 0)
+
+
+def test_a_zip_may_have_the_members_folders():
+    drop("all.zip", "").write_bytes(zipped(**{"east/a.csv": export(10), "west/a.csv": export(20)}))
+    assert (east_kw(), set(used_kw()["west"])) == ({10}, {20})
+
+
+@pytest.mark.parametrize(
+    ("keys", "name", "content", "message"),
+    [
+        ("", "a.csv", export(10), "Move it to its member's folder"),
+        ("", "a.csv", export(10, meter="M9"), 'Set meter = "M9"'),
+        ('meter = "M1"', "east/a.csv", export(10, meter="M9"), "east lists other meters"),
+        ('meter = ["M1", "M2"]', "east/a.csv", export(10), "inbox/east/M1/"),
+        ("", "east/a.csv", export(10, column="Value"), 'like unit = "kwh"'),
+        ("", "east/a.csv", {"hall_kw": load(DAY, 1), "oven_kw": load(DAY, 1)}, "names an unknown member"),
+    ],
+    ids=range(6),
+)
+def test_a_file_whose_member_is_in_doubt_is_rejected(keys, name, content, message):
+    with_east(keys)
+    drop(name, content)
+    assert message in reason()
+    assert query("FROM raw_readings") == []
+
+
+def test_meters_that_no_member_lists_are_left_out_with_a_warning():
+    with_east('meter = "M1"')
+    drop("a.csv", export(10, meter="M1") + export(20, meter="M2"))
+    assert "no member lists the meters M2" in ingest().warnings[0]
+    assert east_kw() == {10}
+
+
+@pytest.mark.parametrize("listed", ['meter = ["M1", "M2"]', ""])
+def test_meters_add_up_the_multiplier_applies_once_and_a_correction_covers_them_all(listed):
+    with_east(f"multiplier = 40\n{listed}")
+    drop("east/M1/a.csv", export(1, meter="M1"))
+    drop("east/M2/a.csv", export(2, meter="M2"))
+    assert east_kw() == {120}
+    drop("fix.csv", {"east_kw": load(DAY[:1], 5)})
+    assert east_kw() == {120, 200}
+    assert query("SELECT DISTINCT value, unit FROM raw_readings ORDER BY 1") == [
+        (0.25, "kwh"),
+        (0.5, "kwh"),
+        (5, "kw"),
+    ]
+
+
+def test_a_sum_is_missing_while_one_of_its_meters_is():
+    with_east('meter = ["M1", "M2"]')
+    drop("a.csv", export(1, meter="M1"))
+    assert east_kw() == {-1}
+
+
+def test_one_meter_may_take_over_from_another():
+    drop("east/a.csv", export(1, meter="OLD"))
+    drop("east/b.csv", export(2, days("2024-07-02"), meter="NEW"))
+    assert east_kw("2024-07-01", "2024-07-02") == {1, 2}
+
+
+def test_one_meter_under_two_names_does_not_count_twice():
+    drop("east/a.csv", export(kwh(DAY), meter="M1"), modified=1)
+    drop("east/b.csv", export(kwh(DAY), meter="M2"))
+    assert "would count twice" in reason()
+
+
+def test_two_nameless_meters_in_one_folder_are_not_silently_taken_for_one():
+    drop("east/a.csv", export(1))
+    ingest()
+    drop("east/b.csv", export(2))
+    assert "If they are of two meters" in ingest().warnings[0]
+
+
+def test_an_export_in_its_own_file_is_netted_and_missed_when_it_is_late():
+    both = days("2024-07-01", "2024-07-02")
+    drop("east/in.csv", export(10, both, column="Import kWh"))
+    drop("east/out.csv", export(4, column="Export kWh"))
+    assert (east_kw(), east_kw("2024-07-02")) == ({6}, {-1})
+
+
+def test_finer_readings_are_averaged_and_outrank_coarser_ones():
+    fine = days(minutes=5)
+    drop("east/fine.csv", export(load(fine, 6).where(fine.minute % 15 > 0, 12), fine))
+    ingest()
+    drop("east/hourly.csv", export(20, days("2024-07-01", "2024-07-02", minutes=60)))
+    assert "The finer ones still count" in ingest().warnings[0]
+    assert (east_kw(), east_kw("2024-07-02")) == ({8}, {20})
+
+
+def test_a_file_is_read_again_when_its_options_change_and_later_corrections_stay():
+    with_east('unit = "kw"')
+    drop("east/a.csv", export(8, column="Value"))
+    assert east_kw() == {2}
+    drop("fix.csv", {"east_kw": load(DAY[:1], 5)})
+    ingest()
+    with_east('unit = "kwh"')
+    assert (ingest().revised_readings, east_kw()) == (95, {5, 8})
+    assert query("SELECT count(*) FROM channel_values") == [(193,)]
+    write_config(CONFIG)
+    assert "What was stored from inbox/east/a.csv stays" in ingest().warnings[0]
+    assert east_kw() == {5, 8}
+
+
+def test_a_misfiled_file_is_withdrawn_when_moved_but_a_copy_counts_for_both():
+    drop("west/a.csv", export(10))
+    ingest()
+    Path("inbox/west").rename("inbox/east")
+    assert (east_kw(), used_kw()["west"].count()) == ({10}, 0)
+    shutil.copytree("inbox/east", "inbox/west")
+    assert (east_kw(), set(used_kw()["west"])) == ({10}, {10})
+
+
+def test_an_export_that_grows_retires_its_earlier_version_and_one_that_rolls_does_not():
+    for first, last in ((1, 1), (1, 2), (2, 3)):
+        drop("east/a.csv", export(10, days(f"2024-07-0{first}", f"2024-07-0{last}")))
+        assert ingest().new_readings == 96
+    assert query("SELECT file_id FROM current_channels ORDER BY 1") == [(2,), (3,)]
+    assert east_kw("2024-07-01", "2024-07-03") == {10}
+
+
+def test_an_unchanged_inbox_is_not_even_opened(monkeypatch):
+    drop("east/a.csv", export(10))
+    ingest()
+    monkeypatch.delattr("tasks.intake.arrivals.read_bytes")
+    assert ingest().files == 0
+
+
+def test_a_file_that_is_being_copied_is_waited_for(monkeypatch):
+    monkeypatch.setenv("PEAKPOOL_QUIET_SECONDS", "1.5")
+    rows = export(10).splitlines(keepends=True)
+    path = drop("east/a.csv", "".join(rows[:20]))
+
+    def copy_the_rest():
+        for row in rows[20:]:
+            time.sleep(0.01)
+            with path.open("a") as file:
+                file.write(row)
+
+    copying = threading.Thread(target=copy_the_rest)
+    copying.start()
+    report = ingest()
+    copying.join()
+    assert (report.files, report.new_readings) == (1, 96)
