@@ -10,6 +10,7 @@ from tasks.collect import Collected
 from tasks.files import Cell, csv_text, write_atomically
 from tasks.folder import PoolFolder
 from tasks.inputs.game_file import game_csv
+from tasks.marks import in_words
 from tasks.reports.period import Played, Settled, settle_report, study_report
 from tasks.step import step
 from tasks.store.connection import open_store
@@ -71,7 +72,15 @@ def _invoices_csv(pool: PoolFolder, report: SettleReport) -> str:
     ]
     lines = list(next(iter(report.lines.values())))
     rows = [
-        [member.id, member.name, report.invoices[member.id], *about, *report.lines[member.id].values()]
+        [
+            member.id,
+            member.name,
+            report.invoices[member.id],
+            *about,
+            " ".join(in_words([mark for mark in report.marks if mark.member == member.id])),
+            *report.lines[member.id].values(),
+        ]
         for member in pool.config.members
     ]
-    return csv_text(["member", "name", "amount", "currency", "period", "revision", "status", *lines], rows)
+    header = ["member", "name", "amount", "currency", "period", "revision", "status", "notes", *lines]
+    return csv_text(header, rows)

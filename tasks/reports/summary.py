@@ -135,8 +135,8 @@ def of_split(report: SplitReport) -> Summary:
 def of_init(folder: str) -> Summary:
     steps = [
         "1. Describe the tariff and the members in pool.toml.",
-        "2. Put the meter readings in inbox/, as CSV: timestamp, and <id>_kw for each member.",
-        "3. In that folder, check the tariff against an invoice: peakpool bill pool.toml inbox/FILE.csv",
+        "2. Put each member's meter files in inbox/<id>/. To see how one is read: peakpool inspect FILE",
+        "3. In that folder, check the tariff against an invoice: peakpool bill pool.toml FILE",
         "4. Then try: peakpool study --period YYYY-MM",
     ]
     return Summary(f"A new pool is in {folder}", steps, [])

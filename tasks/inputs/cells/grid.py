@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count
+from itertools import chain, count, islice
 from typing import Any
 
 import numpy as np
@@ -18,6 +18,7 @@ from tasks.inputs.cells.shapes import kind_of
 
 MOST_CELLS = 60_000_000
 MOST_COLUMNS = 10_000
+ROWS_AT_ONCE = 128
 Texts = Any  # an array of str, whose items numpy's types would take for arrays
 Codes = NDArray[Any]  # positions in a grid's texts
 
@@ -69,15 +70,13 @@ class Grid:
 def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
     known: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
     code_of, cells, numbers, lengths = known.__getitem__, array("i"), array("q"), array("q")
-    widest = 1
-    for line, row in numbered_rows:
-        if any(row):
-            cells.extend(map(code_of, row))
-            numbers.append(line)
-            lengths.append(len(row))
-            if len(row) > widest or not line % 4096:
-                widest = _checked_width(source, len(numbers), max(widest, len(row)))
-    _checked_width(source, len(numbers), widest)
+    widest, filled_rows = 1, (each for each in numbered_rows if any(each[1]))
+    while batch := list(islice(filled_rows, ROWS_AT_ONCE)):
+        rows = [row for _, row in batch]
+        widest = _checked_width(source, len(numbers) + len(rows), max(widest, *map(len, rows)))
+        cells.fromlist(list(map(code_of, chain.from_iterable(rows))))
+        numbers.fromlist([line for line, _ in batch])
+        lengths.fromlist(list(map(len, rows)))
     merged, texts = pd.factorize(np.array(_trimmed(known), dtype=object))
     lines, widths = np.frombuffer(numbers, dtype=np.int64), np.frombuffer(lengths, dtype=np.int64)
     codes = np.zeros((len(widths), widest), dtype=np.int32)
@@ -98,7 +97,7 @@ def _trimmed(texts: Iterable[str]) -> list[str]:
     joined = "\0".join(texts)
     for odd, plain in _PLAIN.items():
         joined = joined.replace(odd, plain)
-    trimmed = [text.strip() for text in joined.split("\0")]
+    trimmed = list(map(str.strip, joined.split("\0")))
     if '="' in joined or "\0'" in joined:  # how spreadsheets are told to keep a cell as text
         return [text[2:-1] if text[:2] + text[-1:] == '=""' else text.removeprefix("'") for text in trimmed]
     return trimmed

@@ -11,6 +11,7 @@ from tasks.inputs.cells.reading import Reading
 from tasks.inputs.cells.shapes import Kind, as_number
 
 NOT_A_NUMBER = "is not a number. Write it like 1234.5, or leave the cell empty if it is unknown."
+BELOW_ONE = re.compile(r"\n[-+]?0")
 MARKS = {"point": ".", "comma": ","}
 
 
@@ -40,7 +41,7 @@ def read_numbers(grid: Grid, cells: list[Codes], reading: Reading) -> Numbers:
             continue
         texts = grid.texts[codes]
         if set(shape) - set("9.+-e") or (mark == "," and "." in shape):
-            plain = re.sub(rf"[^-+0-9eE\n{mark}]", "", "\n".join(texts)).replace(",", ".")
+            plain = re.sub(rf"[^-+0-9eE\n{mark}]+", "", "\n".join(texts)).replace(",", ".")
             grouped = re.search(rf"9[^9e{mark}]9", shape)
             texts = np.array(plain.split("\n"), dtype=object)
             if grouped:  # 0,125 is no number where the comma sets off thousands
@@ -59,7 +60,7 @@ def _decimal_mark(grid: Grid, groups: dict[str, Codes], reading: Reading) -> str
         if len(marks := list(as_number(shape))) == 1:
             votes[marks[0]] += len(codes)
         elif written := next((mark for mark in votes if mark in shape), ""):
-            votes[written] += sum(text.lstrip("+-").startswith("0") for text in grid.texts[codes])
+            votes[written] += len(BELOW_ONE.findall("\n" + "\n".join(grid.texts[codes])))
             open_cell = open_cell if "," in open_cell else grid.texts[codes[0]]
     if any(votes.values()) or not open_cell:
         return max(votes, key=votes.__getitem__)

@@ -19,6 +19,8 @@ ORDERS = {
     "month first": ("year", "first", "second"),
     "year first": ("first", "second", "year"),
 }
+# The first day of each month, counted from 1970.
+FIRSTS = np.arange(f"{YEARS[0]}-01", f"{YEARS[-1] + 1}-02", dtype="M8[M]").astype("M8[D]").astype(float)
 
 Fields = dict[str, Floats]
 
@@ -91,9 +93,10 @@ def _days(fields: Fields, order: str) -> Floats:
         for written, fixed in zip(ORDERS[order], ("year", "month", "day"), strict=True)
     )
     year = np.where(year < 100, year + np.where(year < 70, 2000, 1900), year)
-    months = np.nan_to_num((year - 1970) * 12 + month - 1).astype("datetime64[M]")
-    first, after = (each.astype("datetime64[D]").astype(float) for each in (months, months + 1))
-    exists = np.isin(year, YEARS) & (month >= 1) & (month <= 12) & (day >= 1) & (day <= after - first)
+    months = np.nan_to_num((year - YEARS[0]) * 12 + month - 1).clip(0, len(FIRSTS) - 2).astype(np.int64)
+    first, after = FIRSTS[months], FIRSTS[months + 1]
+    exists = (year >= YEARS[0]) & (year <= YEARS[-1]) & (month >= 1) & (month <= 12)
+    exists &= (day >= 1) & (day <= after - first)
     return np.where(exists, (first + day - 1) * DAY_S, np.where(np.isnan(year), np.nan, np.inf))
 
 

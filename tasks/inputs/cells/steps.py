@@ -10,7 +10,8 @@ STEPS_THAT_SHOW_A_CHANGE = 8  # fewer equal steps in a row may be gaps
 
 def usual_minutes(stamps_s: Ints) -> int:
     """The commonest step, or 0 if there is only one stamp."""
-    steps, counts = np.unique(np.diff(np.unique(stamps_s)) // 60, return_counts=True)
+    steps_s = np.diff(np.sort(stamps_s))
+    steps, counts = np.unique(steps_s[steps_s > 0] // 60, return_counts=True)
     return int(steps[counts.argmax()]) if len(steps) else 0
 
 
@@ -24,6 +25,8 @@ def minutes_of(stamps_s: Ints, at_ends: bool, otherwise: int) -> Ints:
     steady = (np.bincount(run)[run] >= STEPS_THAT_SHOW_A_CHANGE) & (steps <= 60)
     if not steady.any():
         return np.full(len(stamps_s), otherwise)
+    if (steps[steady] == steps[steady][0]).all():
+        return np.full(len(stamps_s), steps[steady][0])
     shown = pd.Series(np.where(steady, steps, np.nan))
     before, after = shown.ffill().bfill().to_numpy(), shown.bfill().ffill().to_numpy()
     minutes = np.where((steps == after) | ((steps > 0) & (steps < before)), after, before)
