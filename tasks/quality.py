@@ -29,10 +29,8 @@ class Screened:
 
 
 def screened(store: Store, config: PoolConfig, days: Period, members: list[str] | None = None) -> Screened:
-    times, since = (
-        config.intervals(Period(days.first - CONTEXT, days.last)),
-        midnight(days.first, config.timezone),
-    )
+    times = config.intervals(Period(days.first - CONTEXT, days.last))
+    since = midnight(days.first, config.timezone)
     net = series.net_import(store, config, times, members=members)
     batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
     battery_kw, soc_kwh = (
@@ -57,8 +55,7 @@ def check_new_readings(pool: PoolFolder, intake: IngestReport) -> list[Mark]:
     with open_store(pool.store) as store:
         for days, members in days_of_last_files(store, intake.files, pool.config.timezone).items():
             for first in range(0, len(members), series.MEMBERS_AT_ONCE):
-                marks += screened(
-                    store, pool.config, days, members[first : first + series.MEMBERS_AT_ONCE]
-                ).marks
+                some = members[first : first + series.MEMBERS_AT_ONCE]
+                marks += screened(store, pool.config, days, some).marks
     show_marks(pool, marks)
     return marks

@@ -1,22 +1,19 @@
 """Batches on this machine. Half of an LP's time is Python's, so it takes processes to fill the cores."""
 
-import os
-import pickle
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import partial
 
-from loky import BrokenProcessPool, ProcessPoolExecutor
 from prefect.futures import PrefectFuture
 
 from peakpool.arrays import Flags
 from peakpool.engine.problem import Problem
 from peakpool.engine.solve import Solved, solve_coalitions
-from peakpool.errors import PeakpoolError
 from peakpool.proof.evidence import Solver
 from schemas.settings import Settings
 from tasks.fanout import process
 from tasks.fanout.batches import Batch
+from tasks.fanout.processes import processes
 from tasks.step import step
 
 WORTH_PROCESSES = 4e6  # of work: less is done before they have started
@@ -45,21 +42,5 @@ def cores(problem: Problem, settings: Settings, expected_work: float) -> Iterato
     if count == 1 or expected_work < WORTH_PROCESSES:
         yield Cores(count, partial(solve_coalitions, problem, time_limit_s=limit_s))
         return
-    pool = ProcessPoolExecutor(
-        count, initializer=process.start, initargs=(pickle.dumps(problem), os.getpid())
-    )
-
-    def solve(coalitions: Flags, with_values: bool) -> Solved:
-        try:
-            solved: Solved = pool.submit(process.solve, coalitions, with_values, limit_s).result()
-        except BrokenProcessPool:
-            raise PeakpoolError(
-                "A worker process died, perhaps for want of memory. Run the command again, with fewer "
-                "PEAKPOOL_WORKERS if need be: the finished coalitions are kept."
-            ) from None
-        return solved
-
-    try:
-        yield Cores(count, solve)
-    finally:
-        pool.shutdown(kill_workers=True)
+    with processes(count, problem) as submit:
+        yield Cores(count, lambda rows, with_values: submit(process.solve, rows, with_values, limit_s)())

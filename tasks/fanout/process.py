@@ -5,29 +5,34 @@ import pickle
 import signal
 import threading
 import time
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from tasks.garbage import collect_rarely
 
 if TYPE_CHECKING:
     from peakpool.arrays import Flags
-    from peakpool.engine.problem import Problem
     from peakpool.engine.solve import Solved
+    from tasks.inputs.routing import Routed
 
-_problems: list["Problem"] = []
+_shared: list[Any] = []  # a Problem to solve, or a Router to read with
 
 
-def start(pickled_problem: bytes, parent: int) -> None:
+def start(pickled: bytes, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers it, and ends its workers
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     collect_rarely()
-    _problems.append(pickle.loads(pickled_problem))
+    _shared.append(pickle.loads(pickled))
 
 
 def solve(coalitions: "Flags", with_values: bool, time_limit_s: float | None) -> "Solved":
     from peakpool.engine.solve import solve_coalitions
 
-    return solve_coalitions(_problems[0], coalitions, with_values, time_limit_s)
+    return solve_coalitions(_shared[0], coalitions, with_values, time_limit_s)
+
+
+def read(name: str, data: bytes) -> "Routed":
+    routed: Routed = _shared[0].read(name, data)
+    return routed
 
 
 def _end_with(parent: int) -> None:

@@ -10,13 +10,22 @@ from peakpool.metering import WHOLE
 from schemas.config import MemberConfig, meter_key
 from schemas.read_options import ReadOptions
 from tasks.inputs.cells.reading import Reading
-from tasks.inputs.meters.any_file import Document, merged
+from tasks.inputs.meters.any_file import Document, merged, read_documents
 
 
 @dataclass(frozen=True, eq=False)
 class Owner:
     member: MemberConfig
     meter: str = WHOLE
+
+
+@dataclass(frozen=True, eq=False)
+class Routed:
+    """A file's channels, under the names of their meters in the store."""
+
+    by_member: dict[str, list[Channel]]
+    how_read: str
+    warnings: list[str]
 
 
 class Router:
@@ -43,10 +52,8 @@ class Router:
 
         return Reading(path, self.timezone, options_for=options_for, is_known=is_known, minutes=self.minutes)
 
-    def by_member(
-        self, documents: Sequence[Document], source: str
-    ) -> tuple[dict[str, list[Channel]], list[str]]:
-        """Each member's channels, under the names of their meters in the store; and warnings."""
+    def read(self, source: str, data: bytes) -> Routed:
+        documents = read_documents(data, source, self.reading_for)
         found, strangers = defaultdict(list), {}
         for document in documents:
             for channel in document.channels:
@@ -67,20 +74,20 @@ class Router:
             raise InputError(next(iter(strangers.values())))
         left_out = f"{source}: no member lists the meters {listing(list(strangers))}, so they were left out."
         by_member = {member: merged(channels, source, self.timezone) for member, channels in found.items()}
-        return by_member, [left_out] if strangers else []
+        account = dict.fromkeys(sentence for each in documents for sentence in each.reading.account)
+        warnings = [warning for each in documents for warning in each.reading.warnings]
+        return Routed(by_member, " ".join(account), [left_out] * bool(strangers) + warnings)
 
     def owner(self, channel: Channel, document: Document) -> Owner | str:
         """Or else why there is none."""
-        names, folder = (
-            [name for name in (channel.meter, *channel.aliases) if name],
-            self._folder(document.path),
-        )
+        names = [name for name in (channel.meter, *channel.aliases) if name]
+        folder = self._folder(document.path)
         if listed := [self._by_meter[key] for key in map(meter_key, names) if key in self._by_meter]:
             if listed[0].member is not listed[-1].member:
                 owners = listing([owner.member.id for owner in listed])
                 raise InputError(
-                    f"{document.path}: {listing(names)} name one meter, but are listed for {owners}. Keep "
-                    "one."
+                    f"{document.path}: {listing(names)} name one meter, but are listed for {owners}. "
+                    "Keep one."
                 )
             return listed[0]
         for name in names:

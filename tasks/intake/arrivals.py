@@ -8,7 +8,7 @@ from pathlib import Path
 
 from peakpool.errors import InputError
 from tasks.files import is_passed_over, read_bytes
-from tasks.folder import INBOX
+from tasks.folder import FORECASTS, INBOX
 
 MOST_WAITS = 15
 
@@ -20,6 +20,10 @@ class Arrival:
     size: int
     modified_ns: int
     changed_ns: int  # a copy can keep the original's time of modification, but not this
+
+    @property
+    def is_a_forecast(self) -> bool:
+        return self.name.lower().startswith(f"{FORECASTS}/")
 
     @property
     def state(self) -> str:

@@ -74,9 +74,9 @@ def refuse_twins(
             if len(np.unique(one.kw[same])) >= VALUES_THAT_SHOW_A_TWIN and same[both].mean() > 0.9:
                 raise InputError(
                     f"{source}: its meter {meter} has the readings that {member.id} already has under the "
-                    "name "
-                    f'{other}, and would count twice. If it is one meter, set meter = "{other}" in pool.toml '
-                    f"and move the file to inbox/{member.id}/{other}/. If they are two, list both there."
+                    f'name {other}, and would count twice. If it is one meter, set meter = "{other}" in '
+                    f"pool.toml and move the file to inbox/{member.id}/{other}/. If they are two, list "
+                    "both there."
                 )
 
 

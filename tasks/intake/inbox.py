@@ -3,6 +3,7 @@
 import hashlib
 import re
 import time
+from contextlib import closing
 from dataclasses import replace
 from importlib.metadata import version
 
@@ -15,10 +16,10 @@ from tasks.artifacts import show_ingest
 from tasks.folder import FORECASTS, INBOX, PoolFolder
 from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
 from tasks.inputs.forecast_file import read_forecasts
-from tasks.inputs.meters.any_file import read_documents
-from tasks.inputs.routing import Router
-from tasks.intake.arrivals import Arrival, arrivals, at_rest
+from tasks.inputs.routing import Routed, Router
+from tasks.intake.arrivals import Arrival, arrivals
 from tasks.intake.changes import Change
+from tasks.intake.fetching import Fetched, fetched
 from tasks.intake.ledger import Ledger, digest_of
 from tasks.intake.tally import Tally
 from tasks.step import step
@@ -38,29 +39,24 @@ def ingest_inbox(pool: PoolFolder) -> IngestReport:
 
 
 def take_in(pool: PoolFolder) -> IngestReport:
-    tally, settings, quiet_seconds = (
-        Tally(list(pool.warnings)),
-        _settings(pool.config),
-        read_settings().quiet_seconds,
-    )
+    tally, digest = Tally(list(pool.warnings)), _digest_of_settings(pool.config)
     if not (pool.root / INBOX).is_dir():
         tally.warnings.append(f"There is no folder {pool.root / INBOX}, so nothing was ingested.")
     with open_store(pool.store) as store:
         present, seen = arrivals(pool.root), seen_states(store)
-        states = {
-            each.name: state
-            for each in present
-            if seen.get(each.name) == (state := f"{each.state} {settings}")
-        }
-        if len(states) < len(present):
+        states = {each.name: f"{each.state} {digest}" for each in present}
+        if new := [each for each in present if seen.get(each.name) != states[each.name]]:
             intake = _Intake(Ledger(store, pool.config), tally, present)
-            for arrival in (each for each in present if each.name not in states):
-                try:
-                    arrival, data = at_rest(arrival, quiet_seconds)
-                    intake.take(arrival.name, data)
-                    states[arrival.name] = f"{arrival.state} {settings}"
-                except InputError as error:
-                    tally.rejected.append(Rejection(file=arrival.name, reason=_for_a_pool(error)))
+            with closing(fetched(new, intake.router, read_settings())) as files:
+                for name, file in files:
+                    try:
+                        if isinstance(file, InputError):
+                            raise file
+                        intake.take(file)
+                        states[name] = f"{file.arrival.state} {digest}"
+                    except InputError as error:
+                        tally.rejected.append(Rejection(file=name, reason=_for_a_pool(error)))
+                        del states[name]
             intake.ledger.write()
         if states != seen:
             set_seen_states(store, states)
@@ -73,8 +69,9 @@ class _Intake:
         self.router = Router(self.config.members, self.config.timezone, self.config.interval_minutes)
         self.present = {each.name for each in present}
 
-    def take(self, name: str, data: bytes) -> None:
-        kind: Kind = "forecasts" if name.lower().startswith(f"{FORECASTS}/") else "readings"
+    def take(self, new: Fetched) -> None:
+        name, data = new.arrival.name, new.data
+        kind: Kind = "forecasts" if new.arrival.is_a_forecast else "readings"
         file_id = self.ledger.next_file_id
         file = StoredFile(file_id, name, kind, hashlib.sha256(data).hexdigest(), rank=file_id)
         twins = self._twins(file)
@@ -88,7 +85,7 @@ class _Intake:
         earlier = next((each for each in twins[::-1] if each.path == name), None)
         earlier = earlier or next((each for each in twins[::-1] if each.path not in self.present), None)
         try:
-            self._take_readings(replace(file, rank=earlier.rank) if earlier else file, data, twins)
+            self._take_readings(replace(file, rank=earlier.rank) if earlier else file, new.read(), twins)
         except InputError as error:
             if not earlier:
                 raise
@@ -106,15 +103,12 @@ class _Intake:
             return []
         return [each for each in self.ledger.files_with(file.sha256) if each.kind == file.kind]
 
-    def _take_readings(self, file: StoredFile, data: bytes, twins: list[StoredFile]) -> None:
-        documents = read_documents(data, file.path, self.router.reading_for)
-        by_member, warnings = self.router.by_member(documents, file.path)
+    def _take_readings(self, file: StoredFile, routed: Routed, twins: list[StoredFile]) -> None:
+        by_member, warnings = routed.by_member, list(routed.warnings)
         _refuse_a_forecast(file.path, by_member, self.config)
-        account = dict.fromkeys(sentence for each in documents for sentence in each.reading.account)
-        file = replace(file, digest=digest_of(by_member), how_read=" ".join(account))
+        file = replace(file, digest=digest_of(by_member), how_read=routed.how_read)
         if any(twin.digest == file.digest for twin in twins):
             return
-        warnings += [warning for each in documents for warning in each.reading.warnings]
         if file.rank != file.file_id:
             warnings.append(
                 f"{file.path} now reads differently, or is another member's. Its earlier reading is "
@@ -127,7 +121,7 @@ class _Intake:
         self.tally.count(file, change, self.ledger.by_rank)
 
 
-def _settings(config: PoolConfig) -> str:
+def _digest_of_settings(config: PoolConfig) -> str:
     """Of all that bears on how a file is read. When it changes, every file is read again."""
     members = [(each.id, each.meter, each.stated(), bool(each.battery)) for each in config.members]
     facts = version("peakpool"), config.timezone, config.interval_minutes, members

@@ -46,17 +46,8 @@ def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectRepo
 
 
 def of_inspection(report: InspectReport) -> Summary:
-    header = [
-        "meter",
-        "from",
-        "last start",
-        "peak at",
-        "minutes",
-        "intervals",
-        "import kWh",
-        "export kWh",
-        "peak kW",
-    ]
+    header = ["meter", "from", "last start", "peak at", "minutes", "intervals"]
+    header += ["import kWh", "export kWh", "peak kW"]
     rows = [
         [
             each.meter,

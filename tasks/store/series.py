@@ -79,12 +79,8 @@ def _meterings(
 ) -> dict[str, Metering]:
     if times.empty or not members:
         return {}
-    start_s, minutes, channels, found = (
-        seconds_of(times),
-        config.interval_minutes,
-        current_channels(store),
-        {},
-    )
+    start_s, minutes = seconds_of(times), config.interval_minutes
+    channels, found = current_channels(store), {}
     for first in range(0, len(members), MEMBERS_AT_ONCE):
         some = members[first : first + MEMBERS_AT_ONCE]
         stored = [
@@ -124,9 +120,8 @@ def metered_span(
     ).fetchall()[0]
     if first is None:
         return None
-    return pd.Timestamp(first).tz_convert(config.timezone), pd.Timestamp(
-        last, unit="ms", tz="UTC"
-    ).tz_convert(config.timezone)
+    end = pd.Timestamp(last, unit="ms", tz="UTC")
+    return pd.Timestamp(first).tz_convert(config.timezone), end.tz_convert(config.timezone)
 
 
 def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:

@@ -87,6 +87,7 @@ BOTH_WAYS = {
     "beside the house's own": table(
         "Start,Load kWh,PV kWh,From grid kWh,To grid kWh", "{s:%F %R},9,8,{v},{w}"
     ),
+    "a phase's letter, not amperes": table("Start,Energy kWh (A),Returned kWh (A)", "{s:%F %R},{v},{w}"),
     "only the export says so": table("Start,Tariff 1 kWh,Tariff 1 returned kWh,Gas", "{s:%F %R},{v},{w},2"),
 }
 

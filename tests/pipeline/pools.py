@@ -11,7 +11,6 @@ import pandas as pd
 from schemas.config import PoolConfig
 from schemas.config_errors import parse_config
 from tasks.folder import open_pool
-from tasks.inputs.meters.any_file import read_documents
 from tasks.inputs.routing import Router
 from tasks.store.connection import open_store
 from tasks.store.series import net_import
@@ -45,7 +44,7 @@ def routed(content, path, config=CONFIG):
     config = config_of(config)
     router = Router(config.members, config.timezone, config.interval_minutes)
     data = content.encode() if isinstance(content, str) else content
-    return router.by_member(read_documents(data, path, router.reading_for), path)[0]
+    return router.read(path, data).by_member
 
 
 def used_kw(first="2024-07-01", last=None):

@@ -199,3 +199,21 @@ def test_a_file_that_is_being_copied_is_waited_for(monkeypatch):
     report = ingest()
     copying.join()
     assert (report.files, report.new_readings) == (1, 96)
+
+
+def test_files_that_workers_read_count_in_the_same_order(monkeypatch):
+    monkeypatch.setattr("tasks.intake.fetching.WORTH_PROCESSES", 0)
+    monkeypatch.setattr("tasks.intake.fetching.FILES_AHEAD", 3)
+    monkeypatch.setenv("PEAKPOOL_WORKERS", "2")
+    for n in range(8):
+        drop(f"east/{n}.csv", export(10 + n), modified=2000 - n)
+    drop("east/bad.csv", export(5, column="Value"), modified=1995)
+    drop("forecasts/a.csv", {"east_kw": load(DAY, 3)}, modified=1996)
+    report = ingest()
+    assert (report.files, report.new_readings, report.revised_readings) == (9, 96, 7 * 96)
+    [rejection] = report.rejected
+    assert rejection.file == "inbox/east/bad.csv"
+    assert "--unit" in rejection.reason
+        ("inbox/east/bad.csv", True)
+    ]
+    assert set(used_kw()["east"]) == {10}

@@ -17,9 +17,8 @@ class Reading:
     source: str
     timezone: str
     options: ReadOptions = field(default_factory=ReadOptions)
-    options_for: Callable[[set[str]], ReadOptions] | None = (
-        None  # by the names that the file turns out to have
-    )
+    # By the names that the file turns out to have.
+    options_for: Callable[[set[str]], ReadOptions] | None = None
     is_known: Callable[[str], bool] = lambda _: False  # whether a name is a member's or a meter's
     minutes: int = 0  # the pool's interval, if there is a pool
     remedy: str = ""  # for any doubt, where no option can settle it

@@ -37,11 +37,8 @@ def read_documents(data: bytes, source: str, reading_for: Callable[[str], Readin
             refusals.append(error)
             documents.append(Document(path, [], replace(reading.draft(), warnings=[f"Passed over: {error}"])))
     if len(refusals) == len(documents):
-        raise (
-            refusals[0]
-            if refusals
-            else NoReadingsError(f"{source} is empty. Export it again, with the data.")
-        )
+        empty = NoReadingsError(f"{source} is empty. Export it again, with the data.")
+        raise refusals[0] if refusals else empty
     return documents
 
 
