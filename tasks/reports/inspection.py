@@ -58,10 +58,13 @@ def of_inspection(report: InspectReport) -> Summary:
         for each in report.meters
     ]
     notes = [f"{each.meter}: {each.note}".removeprefix(": ") for each in report.meters if each.note]
-    skipped, first = len(rows) == 1, report.meters[0]
-    table = [row[skipped:] for row in (header, *rows)]
+    first = report.meters[0]
     title = f"{first.file}, on the clock of {first.timezone}"
-    return Summary(title, report.how_read + notes, report.warnings, table, 4 - skipped, has_total=False)
+    table, text_columns = [header, *rows], 4
+    if len(rows) == 1:  # upright, which fits any terminal
+        table, text_columns = [list(pair) for pair in zip(header, rows[0], strict=True)], 1
+        table[0] = ["", "as read"]
+    return Summary(title, report.how_read + notes, report.warnings, table, text_columns, has_total=False)
 
 
 def _role(channel: Channel) -> str:

@@ -10,7 +10,7 @@ from peakpool.screening import screen
 from tests.common import days, load
 
 TIMES = days("2024-07-01", "2024-07-28")
-WORKING = (TIMES.dayofweek < 5) & (TIMES.hour >= 8) & (TIMES.hour < 18)
+WORKING = (TIMES.day_of_week < 5) & (TIMES.hour >= 8) & (TIMES.hour < 18)
 OFFICE = pd.Series(np.where(WORKING, 400, 100) * np.random.default_rng(0).normal(1, 0.05, len(TIMES)), TIMES)
 
 
@@ -41,7 +41,7 @@ def test_a_fault_is_found_with_its_span(kind, first, last, fault):
 HABITS = {
     "office": OFFICE,
     "off outside working hours": OFFICE * WORKING,
-    "off at weekends": OFFICE * (TIMES.dayofweek < 5),
+    "off at weekends": OFFICE * (TIMES.day_of_week < 5),
     "a holiday": OFFICE.mask((TIMES.day == 4) & WORKING, OFFICE / 4),
     "solar only": -OFFICE * np.sin((TIMES.hour - 6) / 12 * np.pi).to_numpy().clip(0),
     "a daily burst": OFFICE + 2000 * ((TIMES.hour == 6) & (TIMES.minute == 0)),

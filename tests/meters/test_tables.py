@@ -1,6 +1,7 @@
 """One series in many layouts."""
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from tests.common import days
@@ -182,3 +183,12 @@ def test_an_interval_that_changes_within_the_file_is_followed():
     times = days("2024-05-12", zone="Europe/Vienna", minutes=60).append(TIMES)
     [channel] = documents(table("Start,kWh", "{s:%F %R},{v}", times))[0].channels
     assert list(channel.minutes) == list(np.repeat([60, 15], [24, 192]))
+
+
+@pytest.mark.parametrize("minutes", [1, 2, 5, 10, 20, 60])
+@pytest.mark.parametrize("header", ["Time", "Start"])
+def test_any_interval_that_divides_an_hour_is_read(minutes, header):
+    times = pd.date_range(TIMES[0], periods=1440 // minutes, freq=f"{minutes}min")
+    energy_kwh = pd.Series(np.arange(len(times)) % 7 + 0.5, times)
+    content = f"{header},kWh\n" + energy_kwh.to_csv(header=False, date_format="%F %R")
+    assert read(content) == {("", "import"): by_start(energy_kwh)}

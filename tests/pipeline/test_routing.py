@@ -214,6 +214,4 @@ def test_files_that_workers_read_count_in_the_same_order(monkeypatch):
     [rejection] = report.rejected
     assert rejection.file == "inbox/east/bad.csv"
     assert "--unit" in rejection.reason
-        ("inbox/east/bad.csv", True)
-    ]
     assert set(used_kw()["east"]) == {10}

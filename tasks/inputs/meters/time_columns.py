@@ -134,9 +134,9 @@ def _pair(moments: list[Moment], table: Table) -> tuple[Moment, Moment | None]:
     step_s = 60 * usual_minutes(first.wall_s.astype(np.int64))
     for other in moments:
         apart_s = np.median((other.wall_s - first.wall_s + DAY_S / 2) % DAY_S - DAY_S / 2)
-        if step_s and abs(apart_s - step_s) <= 60 and first.role != "end":
+        if step_s and apart_s > 0 and abs(apart_s - step_s) <= 60 and first.role != "end":
             return first, other
-        if step_s and abs(apart_s + step_s) <= 60 and first.role != "start":
+        if step_s and apart_s < 0 and abs(apart_s + step_s) <= 60 and first.role != "start":
             return other, first
         if apart_s and not first.role:
             one, another = (table.name(each.columns[-1]) for each in (first, other))
