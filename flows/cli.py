@@ -67,15 +67,21 @@ def init(folder: Path, tariff: str, as_json: bool) -> None:
 
 
 @cli.command()
+@click.option(
+    "--withdraw",
+    multiple=True,
+    metavar="FILE",
+    help="First take back all readings from this file, such as inbox/office/june.csv.",
+)
 @pool_option
 @json_option
-def ingest(folder: Path | None, as_json: bool) -> None:
+def ingest(withdraw: tuple[str, ...], folder: Path | None, as_json: bool) -> None:
     """Store the inbox's readings and forecasts."""
     pool = _open(folder)
     with _prefect():
         from flows.ingest import ingest
 
-        report = ingest(pool.root)
+        report = ingest(pool.root, list(withdraw))
     emit(report, as_json)
     if report.rejected:
         reasons = [rejection.reason for rejection in report.rejected]

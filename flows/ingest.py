@@ -15,11 +15,11 @@ from tasks.scoring import score_forecasts
 
 
 @flow(persist_result=False)
-def ingest(folder: Path) -> IngestReport:
+def ingest(folder: Path, withdraw: list[str] | None = None) -> IngestReport:
     """Validate the inbox's new files, and store their readings and forecasts."""
     pool = open_pool(folder)
     name_run(pool, "inbox")
-    intake = ingest_inbox(pool)
+    intake = ingest_inbox(pool, withdraw or [])
     marks = check_new_readings(pool, intake)
     errors = score_forecasts(pool, now(pool.config), wait_for=[marks, intake])
     warnings = intake.warnings + in_words(marks)

@@ -6,7 +6,7 @@ the interval outranks a coarser one, and then the later file counts.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -19,6 +19,8 @@ DAY_S = 86_400
 LATE_S = 35 * DAY_S  # for so long after a series' last file, the next one may still be on its way
 RANKS = 1 << 32
 WHOLE = ""  # as a meter or a register: all of them together
+
+Span = tuple[float, float]  # in seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,20 +55,28 @@ class Track:
 class Metering:
     total: Track
     meters: dict[str, Track]  # if there are several
+    lacking: dict[str, Flags]  # where the total is missing for want of each
 
 
-def metering(received: Sequence[Received], listed: Sequence[str], start_s: Ints, minutes: int) -> Metering:
-    """`received` is all that the member has, and `listed` are the meters that it is known to have."""
+def metering(
+    received: Sequence[Received], listed: Mapping[str, Span], start_s: Ints, minutes: int
+) -> Metering:
+    """`received` is all that the member has. `listed` says of the meters that it names when each is due."""
     cells = _Cells(received, start_s, minutes)
     by_meter = _grouped(received, lambda each: each.meter)
     names = sorted({*listed, *by_meter} - {WHOLE})
     if len(names) <= 1:
-        return Metering(cells.averaged(_meter(received, cells)), {})
+        return Metering(cells.averaged(_meter(received, cells)), {}, {})
     spans = {name: _span(by_meter[name]) for name in names if by_meter[name]}
     meters = {name: _meter(by_meter[name], cells) for name in names}
-    parts = [(meters[name], cells.within(*_in_service(name, spans, listed))) for name in names]
-    total = _better(_meter(by_meter[WHOLE], cells), _added(parts))
-    return Metering(cells.averaged(total), {name: cells.averaged(track) for name, track in meters.items()})
+    due = {name: cells.within(*(listed.get(name) or _in_service(name, spans))) for name in names}
+    total = _better(_meter(by_meter[WHOLE], cells), _added([(meters[name], due[name]) for name in names]))
+    lacking = {name: due[name] & np.isnan(meters[name].kw) & np.isnan(total.kw) for name in names}
+    return Metering(
+        cells.averaged(total),
+        {name: cells.averaged(track) for name, track in meters.items()},
+        {name: flags[cells.of_intervals].any(axis=1) for name, flags in lacking.items()},
+    )
 
 
 class _Cells:
@@ -158,16 +168,10 @@ def _covered(received: Sequence[Received], cells: _Cells) -> Flags:
     return covered
 
 
-def _in_service(
-    name: str, spans: dict[str, tuple[float, float]], listed: Sequence[str]
-) -> tuple[float, float]:
-    """Always, unless one meter takes over from another, or this one has been taken off the list."""
-    if name not in spans:
-        return -np.inf, np.inf
-    if listed and name not in listed:
-        return spans[name]
+def _in_service(name: str, spans: dict[str, Span]) -> Span:
+    """Always, unless one meter takes over from another."""
 
-    def takes_over(later: tuple[float, float], earlier: tuple[float, float]) -> bool:
+    def takes_over(later: Span, earlier: Span) -> bool:
         return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
 
     own = spans[name]
@@ -175,7 +179,7 @@ def _in_service(
     return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
 
 
-def _span(received: Sequence[Received]) -> tuple[float, float]:
+def _span(received: Sequence[Received]) -> Span:
     first_s = min((each.first_s for each in received), default=np.inf)
     return first_s, max((each.end_s for each in received), default=-np.inf)
 

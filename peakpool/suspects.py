@@ -17,7 +17,9 @@ Suspicion = Literal["dead", "stuck", "spike", "unit_jump", "battery_limit"]
 LONG_HOURS = 6
 ABOUT_ZERO = 0.02  # of the usual level
 SPIKE_FACTOR, SPIKE_MINUTES, SMALLEST_SPIKE_KW = 3, 30, 10
-UNIT_FACTORS = {4: 1.35, 10: 1.6}  # kWh taken for kW, or a lost digit; each with its tolerance
+GROSS_FACTOR = 10  # so far above the usual highs, a spike may last any time
+PER_HOUR, ITS_TOLERANCE = 4, 1.35  # kWh taken for kW
+MULTIPLIED = 6  # times the usual, or more: a lost digit, or a multiplier
 FAR_BEYOND = 60  # times the usual level, as W taken for kW is
 HOURS_OF_A_JUMP = 20  # in 24
 OVERLOAD = 0.05  # of a battery's power or capacity, which metering error explains
@@ -49,7 +51,7 @@ def of_a_meter(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[S
     dead = _dead(net_kw, battery_kw, calendar)
     stuck = _stuck(np.where(dead, np.nan, net_kw), battery_kw, calendar)
     size_kw = np.where(dead | stuck, np.nan, np.abs(net_kw + battery_kw))
-    jump = _unit_jump(size_kw, calendar)
+    jump = _unit_jump(np.where(dead | stuck, np.nan, net_kw + battery_kw), calendar)
     spike = _spike(np.where(jump, np.nan, size_kw), calendar)
     return {"dead": dead, "stuck": stuck, "unit_jump": jump, "spike": spike}
 
@@ -105,24 +107,27 @@ def _unusual(runs: Ints, size: int, readings: int, calendar: Calendar) -> Ints:
     return np.compress([not recurs(*run) for run in runs], runs, axis=0)
 
 
-def _unit_jump(size_kw: Floats, calendar: Calendar) -> Flags:
-    """Hour after hour at one multiple of the usual. The level that most days have counts as right."""
-    is_read, hours = np.isfinite(size_kw), 24 * len(calendar.weekend)
+def _unit_jump(load_kw: Floats, calendar: Calendar) -> Flags:
+    """Hour after hour at a multiple of the usual. The level that most days have counts as right."""
+    is_read, hours = np.isfinite(load_kw), 24 * len(calendar.weekend)
     jumped = np.zeros(hours, dtype=bool)
     with np.errstate(divide="ignore", invalid="ignore"):
-        total_kw, count = (
-            np.bincount(calendar.hour, each, hours) for each in (np.nan_to_num(size_kw), is_read)
+        read_kw = np.nan_to_num(load_kw)
+        signed_kw, total_kw, count = (
+            np.bincount(calendar.hour, each, hours).reshape(-1, 24)
+            for each in (read_kw, abs(read_kw), is_read)
         )
-        hourly_kw = (total_kw / count).reshape(-1, 24)
+        hourly_kw = total_kw / count
         by_type_kw = np.empty_like(hourly_kw)
         for alike in (calendar.weekend, ~calendar.weekend):
             by_type_kw[alike] = _usual(hourly_kw[alike])
         usual_kw = _usual(hourly_kw)
-        ratio = np.log(hourly_kw / by_type_kw).ravel()
-        candidates = [((hourly_kw > FAR_BEYOND * usual_kw) & (usual_kw > 0)).ravel()]
-        for factor, tolerance in UNIT_FACTORS.items():
-            candidates += [np.abs(ratio - sign * np.log(factor)) < np.log(tolerance) for sign in (1, -1)]
-    for near in (near for near in candidates if near.sum() >= HOURS_OF_A_JUMP):
+        ratio = np.log(hourly_kw / np.where(by_type_kw > 0, by_type_kw, np.nan))
+        is_turned = (signed_kw < 0) & (_usual(signed_kw / count) > 0) & (np.abs(ratio) < np.log(2))
+        candidates = [(hourly_kw > FAR_BEYOND * usual_kw) & (usual_kw > 0), is_turned]
+        for way in (ratio, -ratio):
+            candidates += [np.abs(way - np.log(PER_HOUR)) < np.log(ITS_TOLERANCE), way > np.log(MULTIPLIED)]
+    for near in (near.ravel() for near in candidates if near.sum() >= HOURS_OF_A_JUMP):
         firsts = np.flatnonzero(np.convolve(near, np.ones(24), "valid") >= HOURS_OF_A_JUMP)
         for first, after in runs_of(_covered(np.column_stack([firsts, firsts + 24]), hours)):
             shown = first + np.flatnonzero(near[first:after])
@@ -147,7 +152,9 @@ def _spike(size_kw: Floats, calendar: Calendar) -> Flags:
         tops_kw = np.array([size_kw[first:after].max() for first, after in runs])
         is_habit = len(runs) > len(read_kw) / calendar.per_day / 10
         runs = runs[tops_kw > SPIKE_FACTOR * np.median(tops_kw)] if is_habit else runs
-    return _covered(runs[runs[:, 1] - runs[:, 0] <= max(SPIKE_MINUTES // calendar.minutes, 1)], len(size_kw))
+    is_short = runs[:, 1] - runs[:, 0] <= max(SPIKE_MINUTES // calendar.minutes, 1)
+    is_gross = np.array([size_kw[first:after].max() > GROSS_FACTOR * high_kw for first, after in runs], bool)
+    return _covered(runs[is_short | is_gross], len(size_kw))
 
 
 def _covered(runs: Ints, size: int) -> Flags:

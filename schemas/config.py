@@ -12,7 +12,8 @@ from peakpool import Battery, InputError, SplitLimits
 from peakpool.periods import Period
 from peakpool.proof.limits import require_within_reach
 from peakpool.tariff import WHOLE_MINUTES
-from schemas.read_options import Names, ReadOptions
+from schemas.meter_config import MeterConfig, Meters, Multiplier
+from schemas.read_options import ReadOptions
 from schemas.section import Section
 from schemas.tables import LARGEST_READING
 from schemas.tariff_config import TariffConfig
@@ -42,29 +43,26 @@ def _usable_id(text: str) -> str:
     return text
 
 
-def _a_multiplier(factor: float) -> float:
-    if not 0 < factor <= 1e6:
-        raise InputError(f"{factor:g} is impossible. Give what the readings are multiplied by, like 40.")
-    return factor
-
-
 def _a_share(share: float) -> float:
     if not 0 <= share < 1:
         raise InputError(f"{share:g} is impossible. Give a share from 0 to below 1, like 0.1 for a tenth.")
     return share
 
 
-def meter_key(name: str) -> str:
-    """Exports write one identifier with or without spaces, dashes and leading zeros."""
-    return re.sub(r"[\W_]", "", name.casefold()).lstrip("0") or name.strip()
-
-
 class MemberConfig(ReadOptions):
     id: Annotated[str, AfterValidator(_usable_id)]
     name: str | None = None
-    meter: Names = Field(default_factory=list)
-    multiplier: Annotated[float, AfterValidator(_a_multiplier)] = 1.0
+    meter: Meters = Field(default_factory=list)
+    multiplier: Multiplier = 1.0
     battery: BatteryConfig | None = None
+
+    def listed(self, key: str) -> MeterConfig | None:
+        """Readings of the member as a whole are those of its only meter."""
+        own = [each for each in self.meter if key in (each.key, "")]
+        return own[0] if len(own) == 1 else None
+
+    def multiplier_of(self, key: str) -> float:
+        return (meter.multiplier if (meter := self.listed(key)) else None) or self.multiplier
 
 
 class SplitConfig(Section):
@@ -139,13 +137,13 @@ class PoolConfig(TariffOnlyConfig):
         owners: dict[str, str] = {}
         for member in members:
             for meter in member.meter:
-                if not (key := meter_key(meter)):
+                if not (key := meter.key):
                     raise InputError(
                         f"A meter of {member.id} is empty. Give its identifier, or leave it out."
                     )
                 if key in owners:
                     raise InputError(
-                        f"The meter {meter!r} is listed for {owners[key]}, and again for {member.id}. "
+                        f"The meter {meter.id!r} is listed for {owners[key]}, and again for {member.id}. "
                         "It would count twice: list it once."
                     )
                 owners[key] = member.id

@@ -7,6 +7,7 @@ from pydantic_core import ErrorDetails
 
 from peakpool.errors import InputError, suggestion
 from schemas.config import BatteryConfig, MemberConfig, PoolConfig, SplitConfig, TariffOnlyConfig
+from schemas.meter_config import MeterConfig
 from schemas.section import Section
 from schemas.tariff_config import (
     ChangeConfig,
@@ -28,6 +29,7 @@ SECTIONS: dict[str, type[Section]] = {
     "ratchet": RatchetConfig,
     "split": SplitConfig,
     "members": MemberConfig,
+    "meter": MeterConfig,
     "battery": BatteryConfig,
 }
 

@@ -20,7 +20,7 @@ from tasks.quality import screened
 from tasks.step import step
 from tasks.store import series
 from tasks.store.connection import open_store
-from tasks.store.files import last_file_id
+from tasks.store.files import file_warnings, last_file_id
 from tasks.store.revisions import undone_corrections
 
 IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains
@@ -63,10 +63,13 @@ def collect_readings(
         remembered = Period(reach.first, priced.last if reach.days else reach.last)
         history_kw = series.net_import(store, config, config.intervals(remembered)).kw.fillna(net_kw)
         strangers, last_file = series.strangers(store, config, times), last_file_id(store)
-        notes = undone_corrections(store, times)
+        notes = file_warnings(store, times) + undone_corrections(store, times)
+        earlier = screened(store, config, reach).marks if reach.days else []
 
     marks = billed.marks + readings.marks
     notes += in_words(marks) + peak_warnings(net_kw, marks, pool.tariff, config.interval_minutes)
+    too_high = [mark for mark in earlier if mark.kind in ("spike", "unit_jump")]
+    notes += [f"A ratchet looks back on this. {warning}" for warning in in_words(too_high)]
     notes += _unlisted_meters(readings.net.meter_kw, config)
     doubts, pieces = [], []
     if priced != asked:
@@ -95,7 +98,7 @@ def collect_readings(
     notes += ratchet_warnings(history_kw, config.interval_minutes)
     if strangers:
         notes.append(
-            f"Readings that pool.toml has no member or battery for are left out: {listing(strangers)}."
+            f"Readings that pool.toml has no member, meter or battery for are left out: {listing(strangers)}."
         )
 
     return Collected(
@@ -121,8 +124,9 @@ def require_whole_period(readings: Collected, invoice_total: float | None) -> No
 
 def _unlisted_meters(meter_kw: dict[str, pd.DataFrame], config: PoolConfig) -> list[str]:
     return [
-        f"The meters {listing(list(meters.columns))} in the files of {member} are added up. List them under "
-        "meter in pool.toml to confirm that."
+        f"The meters {listing(list(meters.columns))} in the files of {member} are added up, unless one "
+        "begins where another ends, which counts as a replacement. List them under meter in pool.toml to "
+        "settle that."
         for member, meters in meter_kw.items()
         if not config.by_id[member].meter
     ]

@@ -1,7 +1,9 @@
 """The net import that is billed: the readings, with estimates in their gaps."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
+import numpy as np
 import pandas as pd
 
 from peakpool import Tariff, bill
@@ -10,11 +12,11 @@ from peakpool.estimates import estimates
 from peakpool.gaps import gaps_in
 from peakpool.periods import Period
 from peakpool.pool import load_of
-from peakpool.screening import without
+from peakpool.screening import Finding, without
 from schemas.config import PoolConfig
 from schemas.results import Mark
 from tasks.folder import INBOX, PoolFolder
-from tasks.marks import marks_of_table
+from tasks.marks import marks_of_table, marks_where
 from tasks.quality import Screened
 
 SETS_A_PEAK = {
@@ -46,16 +48,34 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
     wanted = net_kw.isna()
     wanted.loc[wanted.index < times[0]] = False
     load_kw = without(load_of(net_kw, readings.battery_kw), readings.findings)
-    guessed_kw = load_of(estimates(load_kw, wanted, minutes, pool.tariff.holidays), -readings.battery_kw)
+    holidays = pool.tariff.holidays
+    guessed_kw = load_of(estimates(load_kw, wanted, minutes, holidays), -readings.battery_kw)
+    marks = []
+    for member, lacking in readings.net.meter_lacking.items():
+        # What the member's other meters measured may be the peak.
+        meter_kw = readings.net.meter_kw[member]
+        is_partial = wanted[member] & lacking.any(axis=1) & meter_kw.notna().any(axis=1)
+        lacking = lacking.mul(is_partial, axis=0)
+        trusted_kw = without(meter_kw, _of_meters(readings.findings, member))
+        own_kw = meter_kw.fillna(0).mask(lacking, estimates(trusted_kw, lacking, minutes, holidays))
+        guessed_kw.loc[is_partial, member] = own_kw.sum(axis=1, skipna=False)
+        wanted[member] &= ~is_partial
+        for meter, where in lacking.loc[times].items():
+            marks += marks_where(where.to_numpy(), times, minutes, member, "estimated", str(meter))
     net_kw = net_kw.fillna(guessed_kw).loc[times]
     if gaps := gaps_in(net_kw, minutes):
         raise InputError(
             f"Readings are missing, and no other day has any at those times to estimate them from: {gaps}. "
             f"Put them in {INBOX}/."
         )
-    marks = marks_of_table(wanted.loc[times], minutes, "estimated")
+    marks += marks_of_table(wanted.loc[times], minutes, "estimated")
     marks += marks_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
     return Filled(net_kw, marks + marks_of_table(readings.net.spread.loc[times], minutes, "spread"))
+
+
+def _of_meters(findings: list[Finding], member: str) -> list[Finding]:
+    """For a table with a column for each of its meters."""
+    return [replace(each, member=each.meter) for each in findings if each.member == member and each.meter]
 
 
 def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> None:
@@ -65,16 +85,19 @@ def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> No
         return
     lacking = readings.net.kw.loc[times, members]
     for member in sorted(set(members) & set(readings.net.meter_kw)):
-        is_missing = lacking.pop(member).isna()
-        for meter, kw in readings.net.meter_kw[member].loc[times].items():
-            lacking[f"{member} (meter {meter})"] = kw.where(is_missing, 0)
+        if (by_meter := readings.net.meter_lacking[member].loc[times]).any(axis=None):
+            del lacking[member]
+            for meter, where in by_meter.items():
+                lacking[f"{member} (meter {meter})"] = np.where(where, np.nan, 0)
+    shares = [f"{math.ceil(round(1000 * share[member], 6)) / 10:g}% of {member}" for member in members]
     raise InputError(
         f"Readings are missing in {piece.label(config.billing_day)}: "
         f"{gaps_in(lacking, config.interval_minutes)}. That is "
-        f"{listing([f'{share[member]:.1%} of {member}' for member in members], most=20)}, and no more than "
+        f"{listing(shares, most=20)}, and no more than "
         f"{100 * config.max_missing_share:g}% is estimated (max_missing_share in pool.toml). Put them in "
         f"{INBOX}/, or choose a range of complete days (a period can be FIRST..LAST). A member with only a "
-        "battery needs its meter's readings too."
+        "battery needs its meter's readings too, and one that exports needs its export. A meter that was "
+        "put in or taken out needs since or until in pool.toml."
     )
 
 

@@ -25,7 +25,7 @@ WORDS: dict[MarkKind, tuple[str, str]] = {
     "dead": ("A meter reads about zero, as if it were dead or had changed its unit", UNCHANGED),
     "stuck": ("A meter is stuck at one value", UNCHANGED),
     "spike": ("A meter shows a spike far above its usual highs", UNCHANGED),
-    "unit_jump": ("A meter's level jumps, as if its unit or its multiplier had changed", UNCHANGED),
+    "unit_jump": ("A meter's level jumps, as if its unit, its multiplier or its sign had changed", UNCHANGED),
     "battery_limit": ("A battery reads beyond its limits in pool.toml", "Check both, and the unit."),
 }
 

@@ -19,6 +19,7 @@ def read_game(path: Path) -> Game:
     sheet = open_sheet(read_bytes(path, source), source, "coalition").renamed(str.casefold)
     if "cost" not in sheet.columns:
         raise InputError(f"{sheet.header}: no column is named cost. Write: coalition,cost")
+    sheet = sheet.without_currency(["cost"])
     reading = Reading(sheet.source, "UTC", remedy=WRITE_IT_PLAINLY)
     with beyond_doubt(reading):
         table = numbers_of(sheet, ["cost"], reading)

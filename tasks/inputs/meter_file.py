@@ -42,7 +42,7 @@ def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.Dat
     for document in documents:
         for channel in document.channels:
             owner = router.owner(channel, replace(document, path=in_pool(document.path)))
-            factor = owner.member.multiplier if isinstance(owner, Owner) else 1
+            factor = owner.member.multiplier_of(owner.meter) if isinstance(owner, Owner) else 1
             channels.append(
                 replace(channel, meter=channel.meter or path.name, values=channel.values * factor)
             )
@@ -54,7 +54,7 @@ def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.Dat
         raise InputError(f"{path}: its {minutes}-minute intervals do not divide an hour. Export others.")
     first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
     start_s = intervals_between(first_s, end_s, router.timezone, minutes)
-    tracks = {name: metering(as_received(own, 0), [], start_s, minutes).total for name, own in meters.items()}
+    tracks = {name: metering(as_received(own, 0), {}, start_s, minutes).total for name, own in meters.items()}
     if spread := [name for name, track in tracks.items() if track.spread.any()]:
         warnings.append(f"Longer readings of {listing(spread)} were spread evenly, which may hide a peak.")
     times = pd.to_datetime(start_s, unit="s", utc=True).tz_convert(router.timezone)

@@ -1,6 +1,7 @@
 """peakpool's own layout for readings: `timestamp`, and a column for each member's meter and battery."""
 
 import re
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
@@ -54,7 +55,8 @@ def read_own_readings(sheet: Sheet, reading: Reading) -> list[Channel]:
         _require_known_ending(name, sheet)
     meanings = {name: _meaning(name) for name in columns}
     owners = {owner for owner, _ in meanings.values()}
-    reading.settle_options(owners)
+    with suppress(InputError):  # its members may differ in their utilities' clocks
+        reading.settle_options(owners)
     if is_the_pools := any(map(reading.is_known, owners)):  # a member's options are for its utility's files
         reading.options = ReadOptions(stamps=reading.options.stamps)
     if reading.options.unit not in (None, "kw"):

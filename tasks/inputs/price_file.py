@@ -22,7 +22,7 @@ def read_prices(data: bytes, reading: Reading) -> pd.DataFrame:
     if "price" not in sheet.columns:
         raise InputError(f"{sheet.header}: no column is named price. Write: timestamp,price")
     columns = [name for name in PRICE_COLUMNS if name in sheet.columns]
-    table = timed_table(sheet, columns, reading)
+    table = timed_table(sheet.without_currency(columns), columns, reading)
     validate(on_the_grid("UTC", 1), table, sheet.source, sheet.cell)
     prices = table.set_index("timestamp").sort_index()[columns]
     prices.attrs["source"] = reading.source  # for the message, should a price turn out to be missing

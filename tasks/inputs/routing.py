@@ -7,7 +7,8 @@ from dataclasses import dataclass, replace
 from peakpool.channels import OF_A_METER, Channel
 from peakpool.errors import InputError, listing, suggestion
 from peakpool.metering import WHOLE
-from schemas.config import MemberConfig, meter_key
+from schemas.config import MemberConfig
+from schemas.meter_config import meter_key
 from schemas.read_options import ReadOptions
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.meters.any_file import Document, merged, read_documents
@@ -32,9 +33,7 @@ class Router:
     def __init__(self, members: Sequence[MemberConfig], timezone: str, minutes: int = 0) -> None:
         self.timezone, self.minutes = timezone, minutes
         self._by_id = {member.id.casefold(): Owner(member) for member in members}
-        self._by_meter = {
-            meter_key(name): Owner(each, meter_key(name)) for each in members for name in each.meter
-        }
+        self._by_meter = {meter.key: Owner(each, meter.key) for each in members for meter in each.meter}
 
     def reading_for(self, path: str) -> Reading:
         folder = self._folder(path)
@@ -132,9 +131,8 @@ def _unlisted(channel: Channel, member: MemberConfig) -> Owner | str:
     """A member that lists its meters has no others, and must be told which of them a file is of."""
     if not member.meter or (not channel.meter and len(member.meter) == 1):
         return Owner(member, meter_key(channel.meter))
-    move = (
-        f"move the file to the folder of the one that it is of, such as inbox/{member.id}/{member.meter[0]}/."
-    )
+    folder = f"inbox/{member.id}/{member.meter[0].id}/"
+    move = f"move the file to the folder of the one that it is of, such as {folder}."
     if channel.meter:
         return f"{member.id} lists other meters. Add {_quoted(channel.meter)} if it is one more, or {move}"
     return f"it names no meter, and {member.id} has several. So {move}"
@@ -153,16 +151,15 @@ def _require_battery(channel: Channel, member: MemberConfig, source: str) -> Non
 
 
 def _common_options(owners: list[Owner], path: str) -> ReadOptions:
-    """A file is read in one way, so its members must not contradict each other."""
-    members = sorted({owner.member.id: owner.member for owner in owners}.items())
-    common: dict[str, object] = {}
-    for name, member in members:
-        for key, value in member.stated().items():
-            if (len(members) == 1 or not key.endswith("column")) and common.setdefault(key, value) != value:
-                raise InputError(
-                    f"{path} is of several members, and {name} differs from another in {key}. Make them "
-                    "agree in pool.toml, or give each a file of its own."
-                )
-    if common.get("day_first") and common.get("month_first"):
-        raise InputError(f"{path} is of members with day_first and with month_first. Give each its own file.")
+    """A file is read in one way, so an option counts only if all of its members have it."""
+    stated = {owner.member.id: owner.member.stated() for owner in owners}
+    if len(stated) <= 1:
+        return ReadOptions.model_validate(next(iter(stated.values()), {}))
+    first, *others = stated.values()
+    if any(each.get("clock") != first.get("clock") for each in others):  # no doubt would ask for it
+        raise InputError(
+            f"{path} is of {listing(sorted(stated))}, who differ in clock. Make them agree in pool.toml, or "
+            "give each a file of its own."
+        )
+    common = {key: value for key, value in first.items() if all(each.get(key) == value for each in others)}
     return ReadOptions.model_validate(common)

@@ -17,6 +17,7 @@ from tasks.inputs.cells.reading import Reading
 from tasks.inputs.cells.unpack import unpack
 
 HEADER_WITHIN_ROWS = 20
+CURRENCY = re.compile(" *[$€£¥] *")
 REMARKS = re.compile("(?i)(?:comment|note|remark)s?")  # columns for people
 
 
@@ -48,6 +49,15 @@ class Sheet:
 
     def renamed(self, rename: Callable[[str], str]) -> "Sheet":
         return replace(self, columns={rename(name): at for name, at in self.columns.items()})
+
+    def without_currency(self, columns: list[str]) -> "Sheet":
+        """A spreadsheet writes money as it shows it."""
+        grid = self.grid
+        for column in columns:
+            cells = grid.texts[self.codes(column)]
+            if CURRENCY.search("".join(cells)):
+                grid = grid.rewritten(self.rows, self.columns[column], [CURRENCY.sub("", c) for c in cells])
+        return replace(self, grid=grid)
 
     def refuse(self, faulty: Flags, column: str, cause: str) -> None:
         if faulty.any():

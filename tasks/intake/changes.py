@@ -39,7 +39,7 @@ def compare(
         own = [each for each in incoming if _series(each) == (meter, quantity)]
         start_s = _intervals(own, config)
         given = _track(own, start_s, config)
-        if not any(each.channel for each in _rivals(known, meter, quantity)):
+        if not any(each.channel and _may_revise(own, each) for each in _rivals(known, meter, quantity)):
             change.new += int(np.isfinite(given.kw).sum())
             continue
         before = _track(_rivals(known, meter, quantity), start_s, config)
@@ -84,6 +84,11 @@ def _series(each: Received) -> tuple[str, str]:
     return each.meter, "net" if each.quantity in OF_A_METER else each.quantity
 
 
+def _may_revise(incoming: Sequence[Received], known: Received) -> bool:
+    """An export in a file of its own completes the import."""
+    return any({each.quantity, known.quantity} != {"import", "export"} for each in incoming)
+
+
 def _rivals(received: Sequence[Received], meter: str, quantity: str) -> list[Received]:
     """Those that say something about the same flow."""
     alike = [each for each in received if _series(each)[1] == quantity]
@@ -97,7 +102,7 @@ def _intervals(received: Sequence[Received], config: PoolConfig) -> Ints:
 
 
 def _track(received: Sequence[Received], start_s: Ints, config: PoolConfig) -> Track:
-    return metering(received, [], start_s, config.interval_minutes).total
+    return metering(received, {}, start_s, config.interval_minutes).total
 
 
 def _same(one: Track, other: Track) -> Flags:

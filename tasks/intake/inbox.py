@@ -3,12 +3,13 @@
 import hashlib
 import re
 import time
+from collections.abc import Iterable, Sequence
 from contextlib import closing
 from dataclasses import replace
 from importlib.metadata import version
 
 from peakpool.channels import Channel
-from peakpool.errors import InputError
+from peakpool.errors import InputError, listing
 from schemas.config import PoolConfig
 from schemas.results import IngestReport, Rejection
 from schemas.settings import read_settings
@@ -22,6 +23,7 @@ from tasks.intake.changes import Change
 from tasks.intake.fetching import Fetched, fetched
 from tasks.intake.ledger import Ledger, digest_of
 from tasks.intake.tally import Tally
+from tasks.intake.withdrawal import withdraw
 from tasks.step import step
 from tasks.store.connection import open_store
 from tasks.store.files import Kind, StoredFile, seen_states, set_seen_states
@@ -32,17 +34,19 @@ AS_KEYS = (
 
 
 @step("ingest the inbox")
-def ingest_inbox(pool: PoolFolder) -> IngestReport:
-    report = take_in(pool)
+def ingest_inbox(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
+    report = take_in(pool, withdrawn)
     show_ingest(pool, report)
     return report
 
 
-def take_in(pool: PoolFolder) -> IngestReport:
+def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
     tally, digest = Tally(list(pool.warnings)), _digest_of_settings(pool.config)
     if not (pool.root / INBOX).is_dir():
         tally.warnings.append(f"There is no folder {pool.root / INBOX}, so nothing was ingested.")
     with open_store(pool.store) as store:
+        if withdrawn:
+            tally.warnings += withdraw(store, pool, withdrawn)
         present, seen = arrivals(pool.root), seen_states(store)
         states = {each.name: f"{each.state} {digest}" for each in present}
         if new := [each for each in present if seen.get(each.name) != states[each.name]]:
@@ -68,6 +72,7 @@ class _Intake:
         self.ledger, self.tally, self.config = ledger, tally, ledger.config
         self.router = Router(self.config.members, self.config.timezone, self.config.interval_minutes)
         self.present = {each.name for each in present}
+        self._warned: set[str] = set()
 
     def take(self, new: Fetched) -> None:
         name, data = new.arrival.name, new.data
@@ -80,10 +85,16 @@ class _Intake:
                 reading = Reading(name, self.config.timezone, remedy=WRITE_IT_PLAINLY)
                 change = self.ledger.add_forecasts(file, read_forecasts(data, reading, self.config))
                 self._count(file, change, reading.warnings)
+            for misfiled in self.ledger.files_with(file.sha256):
+                if misfiled.kind == "readings" and misfiled.path not in self.present:
+                    self.ledger.withdraw(misfiled)
+                    self.tally.warnings.append(
+                        f"{misfiled.path} is now {name}, so its readings are withdrawn."
+                    )
             return
         # The same file, or one that has been moved. A copy in another member's folder is a file of its own.
         earlier = next((each for each in twins[::-1] if each.path == name), None)
-        earlier = earlier or next((each for each in twins[::-1] if each.path not in self.present), None)
+        earlier = earlier or next((each for each in twins[::-1] if self._is_gone(each)), None)
         try:
             self._take_readings(replace(file, rank=earlier.rank) if earlier else file, new.read(), twins)
         except InputError as error:
@@ -92,6 +103,9 @@ class _Intake:
             self.tally.warnings.append(
                 f"What was stored from {earlier.path} stays, but now it cannot be read: {error}"
             )
+
+    def _is_gone(self, file: StoredFile) -> bool:
+        return file.path not in self.present or self.ledger.files_with(file.path)[-1].rank != file.rank
 
     def _twins(self, file: StoredFile) -> list[StoredFile]:
         """A file that was only copied, moved or touched must not undo the corrections that came after it.
@@ -104,26 +118,48 @@ class _Intake:
         return [each for each in self.ledger.files_with(file.sha256) if each.kind == file.kind]
 
     def _take_readings(self, file: StoredFile, routed: Routed, twins: list[StoredFile]) -> None:
-        by_member, warnings = routed.by_member, list(routed.warnings)
+        by_member = routed.by_member
         _refuse_a_forecast(file.path, by_member, self.config)
         file = replace(file, digest=digest_of(by_member), how_read=routed.how_read)
         if any(twin.digest == file.digest for twin in twins):
             return
+        self._count(file, self.ledger.add_readings(file, by_member), routed.warnings)
         if file.rank != file.file_id:
-            warnings.append(
-                f"{file.path} now reads differently, or is another member's. Its earlier reading is "
-                "withdrawn."
+            self.tally.warnings.append(
+                f"{file.path} now reads differently, or is another member's. Its old reading is withdrawn."
             )
-        self._count(file, self.ledger.add_readings(file, by_member), warnings)
+            if any(twin.path == file.path for twin in twins):
+                self._warn_of_those_gone(by_member)
+        elif members := self.ledger.left_behind(file, by_member):
+            self.tally.warnings.append(
+                f"{file.path} lacks readings of {listing(members)} that it had before. They still count. If "
+                "they were wrong, name the file to: peakpool ingest --withdraw FILE"
+            )
+
+    def _warn_of_those_gone(self, members: Iterable[str]) -> None:
+        """New settings reach only the files that are still there."""
+        for member in set(members) - self._warned:
+            self._warned.add(member)
+            for file in self.ledger.files_of(member):
+                if self._is_gone(file):
+                    warning = (
+                        f"Readings of {member} from an earlier {file.path} were read under other settings, "
+                        f"and that file is gone. If they are affected, put it in {INBOX}/ again."
+                    )
+                    self.tally.warnings.append(warning)
+                    self.ledger.keep_warnings(file, [warning])
 
     def _count(self, file: StoredFile, change: Change, warnings: list[str]) -> None:
         self.tally.warnings += warnings
-        self.tally.count(file, change, self.ledger.by_rank)
+        self.ledger.keep_warnings(file, warnings + self.tally.count(file, change, self.ledger.by_rank))
 
 
 def _digest_of_settings(config: PoolConfig) -> str:
     """Of all that bears on how a file is read. When it changes, every file is read again."""
-    members = [(each.id, each.meter, each.stated(), bool(each.battery)) for each in config.members]
+    members = [
+        (each.id, [meter.id for meter in each.meter], each.stated(), bool(each.battery))
+        for each in config.members
+    ]
     facts = version("peakpool"), config.timezone, config.interval_minutes, members
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 

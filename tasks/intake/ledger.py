@@ -21,7 +21,7 @@ from tasks.store.channels import (
     with_readings,
 )
 from tasks.store.connection import Store, transaction
-from tasks.store.files import StoredFile, add_files, last_file_id, stored_files
+from tasks.store.files import StoredFile, add_file_warnings, add_files, last_file_id, stored_files
 from tasks.store.forecasts import add_forecasts
 from tasks.store.revisions import add_revisions
 
@@ -38,10 +38,35 @@ class Ledger:
         self._unwritten_files: list[StoredFile] = []
         self._unwritten: list[Stored] = []
         self._unwritten_rows = 0
+        self._unwritten_warnings: list[tuple[int, str]] = []
 
     def files_with(self, sha256_or_path: str) -> list[StoredFile]:
         """The oldest first."""
-        return [self.by_rank[rank] for rank in sorted(set(self._ranks[sha256_or_path]))]
+        files = [self.by_rank[rank] for rank in sorted(set(self._ranks[sha256_or_path]))]
+        return [file for file in files if file.kind != "withdrawal"]
+
+    def files_of(self, member: str) -> list[StoredFile]:
+        """Those whose readings count."""
+        return [self.by_rank[rank] for rank in sorted({e.received.rank for e in self._channels[member]})]
+
+    def keep_warnings(self, file: StoredFile, warnings: list[str]) -> None:
+        self._unwritten_warnings += [(file.file_id, warning) for warning in warnings]
+
+    def withdraw(self, file: StoredFile) -> None:
+        """Its readings stay in the store, but no longer count."""
+        withdrawal = replace(file, file_id=self.next_file_id, kind="withdrawal", digest="", how_read="")
+        self._enter(withdrawal, [], retired := self._of_rank(file.rank))
+        with transaction(self.store):
+            self._write()
+            retire(self.store, retired, withdrawal.file_id)
+
+    def left_behind(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> list[str]:
+        """The members for whom an earlier version of the file still counts, within this one's span."""
+        earlier = [each for each in self.files_with(file.path) if each.rank < file.rank]
+        channels = [channel for own in by_member.values() for channel in own]
+        first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
+        stored = [each for old in earlier for each in self._of_rank(old.rank)]
+        return sorted({e.member for e in stored if first_s <= e.received.first_s < e.received.end_s <= end_s})
 
     def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> Change:
         self.write()
@@ -56,20 +81,14 @@ class Ledger:
     def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Change:
         """With the rank of an earlier file, it takes that one's place."""
         change, incoming, revisions = Change(), list[Stored](), {}
-        retired = (
-            [each for own in self._channels.values() for each in own if each.received.rank == file.rank]
-            if file.rank in self.by_rank
-            else []
-        )
+        retired = self._of_rank(file.rank) if file.rank in self.by_rank else []
         for member, channels in by_member.items():
             received = as_received(channels, file.rank)
-            known = self._known(
-                member, min(each.first_s for each in received), max(each.end_s for each in received)
-            )
+            span_s = min(each.first_s for each in received), max(each.end_s for each in received)
+            known = self._known(member, *span_s)
             retired += [each for each in known if self._is_outdated(each, file, channels)]
-            kept = [
-                each.received for each in known if all(each.channel_id != gone.channel_id for gone in retired)
-            ]
+            gone = {each.channel_id for each in retired}
+            kept = [each.received for each in known if each.channel_id not in gone]
             refuse_twins(kept, received, self.config.by_id[member], self.config, file.path)
             compare([each.received for each in known], kept, received, self.config, change)
             if change.revisions and file.rank == file.file_id:
@@ -88,14 +107,19 @@ class Ledger:
         return change
 
     def write(self) -> None:
-        if self._unwritten_files:
+        if self._unwritten_files or self._unwritten_warnings:
             with transaction(self.store):
                 self._write()
 
     def _write(self) -> None:
         add_files(self.store, self._unwritten_files)
         add_channels(self.store, self._unwritten)
-        self._unwritten_files, self._unwritten, self._unwritten_rows = [], [], 0
+        add_file_warnings(self.store, self._unwritten_warnings)
+        self._unwritten_files, self._unwritten, self._unwritten_warnings = [], [], []
+        self._unwritten_rows = 0
+
+    def _of_rank(self, rank: int) -> list[Stored]:
+        return [each for own in self._channels.values() for each in own if each.received.rank == rank]
 
     def _note(self, file: StoredFile) -> None:
         self.by_rank[file.rank] = file

@@ -20,14 +20,15 @@ class Tally:
     _file_ids: set[int] = field(default_factory=set)
     _counts: Counter[str] = field(default_factory=Counter)
 
-    def count(self, file: StoredFile, change: Change, by_rank: dict[int, StoredFile]) -> None:
+    def count(self, file: StoredFile, change: Change, by_rank: dict[int, StoredFile]) -> list[str]:
+        """Returns those of its warnings that hold beyond this run."""
+        lasting = []
         self._file_ids.add(file.file_id)
         self._counts.update(
             {f"new_{file.kind}": change.new, f"revised_{file.kind}": change.revised_by_rank.total()}
         )
-        is_other_data = file.kind == "readings" and change.revised_by_rank.total() > max(
-            A_DAY_OF_VALUES, change.confirmed
-        )
+        is_other_data = change.revised_by_rank.total() > max(A_DAY_OF_VALUES, change.confirmed)
+        is_other_data &= file.kind == "readings"
         for rank, count in sorted(change.revised_by_rank.items()):
             other = by_rank[rank]
             in_this_run = other.file_id in self._file_ids
@@ -37,11 +38,14 @@ class Tally:
                     f"{file.path} and {other.path} disagree on {count:,} of their values. Those of "
                     f"{file.path} count, as it is the later{order}.{TWO_METERS if is_other_data else ''}"
                 )
+                lasting += self.warnings[-1:] * is_other_data
         if change.outranked:
             self.warnings.append(
                 f"{file.path} has longer readings for {change.outranked:,} intervals that have their own. "
                 "The finer ones still count: correct those at the pool's interval."
             )
+            lasting += self.warnings[-1:]
+        return lasting
 
     def report(self, store: Store) -> IngestReport:
         if self._counts["revised_readings"]:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from tasks.store.connection import Store, scalar
 
-Kind = Literal["readings", "forecasts"]
+Kind = Literal["readings", "forecasts", "withdrawal"]
 
 
 @dataclass(frozen=True)
@@ -36,6 +36,24 @@ def add_files(store: Store, files: list[StoredFile]) -> None:
     if files:
         store.register("news", pd.DataFrame(map(asdict, files)))
         store.execute("INSERT INTO files BY NAME SELECT *, now() AS ingested_at FROM news")
+
+
+def add_file_warnings(store: Store, warnings: list[tuple[int, str]]) -> None:
+    if warnings:
+        store.append("file_warnings", pd.DataFrame(warnings))
+
+
+def file_warnings(store: Store, times: pd.DatetimeIndex) -> list[str]:
+    """What was said of the files that have readings at these times. It holds for as long as they count."""
+    rows = store.execute(
+        """
+        SELECT DISTINCT file_id, warning FROM file_warnings
+        WHERE file_id IN (SELECT file_id FROM current_channels WHERE last_end > ? AND first_start <= ?)
+        ORDER BY ALL
+        """,
+        [times[0], times[-1]],
+    ).fetchall()
+    return [warning for _, warning in rows]
 
 
 def seen_states(store: Store) -> dict[str, str]:

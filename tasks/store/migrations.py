@@ -19,6 +19,7 @@ CREATE TABLE files (
     how_read VARCHAR NOT NULL,
     ingested_at TIMESTAMPTZ NOT NULL
 );
+CREATE TABLE file_warnings (file_id INTEGER NOT NULL, warning VARCHAR NOT NULL);
 CREATE TABLE inbox_seen (path VARCHAR NOT NULL, state VARCHAR NOT NULL);  -- a cache
 
 CREATE TABLE channels (

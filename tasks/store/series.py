@@ -1,16 +1,18 @@
 """The series that are used: stored readings on the pool's intervals, with a column for each member."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.channels import OF_A_METER, Quantity
-from peakpool.metering import Metering, Received, Track, metering
-from peakpool.periods import seconds_of
-from schemas.config import PoolConfig, meter_key
+from peakpool.metering import Metering, Received, Span, Track, metering
+from peakpool.periods import DAY, midnight, seconds_of
+from schemas.config import MemberConfig, PoolConfig
+from schemas.meter_config import MeterConfig
 from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
 
@@ -25,6 +27,7 @@ class NetImport:
     spread: pd.DataFrame
     estimated: pd.DataFrame  # by the utility
     meter_kw: dict[str, pd.DataFrame]  # by meter, for each member that has several
+    meter_lacking: dict[str, pd.DataFrame]
 
 
 def net_import(
@@ -34,25 +37,25 @@ def net_import(
     ended_by: pd.Timestamp | None = None,
     members: list[str] | None = None,
 ) -> NetImport:
-    factors = {member: config.by_id[member].multiplier for member in members or config.member_ids}
-    found = _meterings(store, config, list(factors), OF_A_METER, times, ended_by)
+    members = members or config.member_ids
+    found = _meterings(store, config, members, OF_A_METER, times, ended_by)
+    several = {member: each for member, each in found.items() if each.meters}
 
     def table(part: Callable[[Track], Floats | Flags], kind: type) -> pd.DataFrame:
         return pd.DataFrame(
-            {member: part(each.total) for member, each in found.items()}, times, list(factors), kind
+            {member: part(each.total) for member, each in found.items()}, times, members, kind
         )
 
-    meter_kw = {
-        member: pd.DataFrame({meter: track.kw for meter, track in each.meters.items()}, times)
-        * factors[member]
-        for member, each in found.items()
-        if each.meters
-    }
+    def by_meter(member: str, columns: Mapping[str, Floats | Flags]) -> pd.DataFrame:
+        names = {meter.key: meter.id for meter in config.by_id[member].meter}
+        return pd.DataFrame({names.get(key, key.upper()): own for key, own in columns.items()}, times)
+
     return NetImport(
-        table(lambda track: track.kw, float) * pd.Series(factors),
+        table(lambda track: track.kw, float),
         table(lambda track: track.spread, bool),
         table(lambda track: track.estimated, bool),
-        meter_kw,
+        {name: by_meter(name, {k: m.kw for k, m in each.meters.items()}) for name, each in several.items()},
+        {name: by_meter(name, each.lacking) for name, each in several.items()},
     )
 
 
@@ -89,9 +92,36 @@ def _meterings(
         stored = with_readings(store, stored, int(start_s[0]), int(start_s[-1]) + 60 * minutes)
         for member in some:
             received = [_cut_off(each.received, ended_by) for each in stored if each.member == member]
-            listed = map(meter_key, config.by_id[member].meter if quantities == OF_A_METER else [])
-            found[member] = metering(received, list(listed), start_s, minutes)
+            own, due = config.by_id[member], {}
+            if quantities == OF_A_METER:
+                received = [_as_listed(each, own, config) for each in received if _counts(each.meter, own)]
+                due = {meter.key: _service(meter, config, edge_days=0) for meter in own.meter}
+            found[member] = metering(received, due, start_s, minutes)
     return found
+
+
+def _counts(meter: str, member: MemberConfig) -> bool:
+    return not (meter and member.meter) or member.listed(meter) is not None
+
+
+def _service(meter: MeterConfig, config: PoolConfig, edge_days: int) -> Span:
+    """A meter is put in or taken out during a day. On that day its readings count, but are not due."""
+    first, end = -np.inf, np.inf
+    if meter.since:
+        first = midnight(meter.since + (1 - edge_days) * DAY, config.timezone).timestamp()
+    if meter.until:
+        end = midnight(meter.until + edge_days * DAY, config.timezone).timestamp()
+    return first, end
+
+
+def _as_listed(received: Received, member: MemberConfig, config: PoolConfig) -> Received:
+    if not (channel := received.channel):
+        return received
+    if (meter := member.listed(received.meter)) and (meter.since or meter.until):
+        first_s, end_s = _service(meter, config, edge_days=1)
+        channel = channel.take((channel.start_s >= first_s) & (channel.start_s < end_s))
+    values = channel.values * member.multiplier_of(received.meter)
+    return replace(received, channel=replace(channel, values=values))
 
 
 def _cut_off(received: Received, moment: pd.Timestamp | None) -> Received:
@@ -125,13 +155,17 @@ def metered_span(
 
 
 def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:
-    """Members and batteries that have readings at these times, but are no longer in pool.toml."""
+    """Members, meters and batteries that have readings at these times, but are no longer in pool.toml."""
     rows = store.execute(
-        "SELECT DISTINCT member, quantity FROM current_channels WHERE last_end > ? AND first_start <= ?",
+        "SELECT member, meter, quantity FROM current_channels WHERE last_end > ? AND first_start <= ?",
         [times[0], times[-1]],
     ).fetchall()
-    members = {member for member, _ in rows} - set(config.member_ids)
-    owners = (
-        {member for member, quantity in rows if quantity == "battery_kw"} - set(config.batteries) - members
-    )
-    return sorted(members) + [f"the battery of {member}" for member in sorted(owners)]
+    found = set()
+    for member, meter, quantity in rows:
+        if member not in config.by_id:
+            found.add(member)
+        elif quantity == "battery_kw" and member not in config.batteries:
+            found.add(f"the battery of {member}")
+        elif not _counts(meter, config.by_id[member]):
+            found.add(f"the meter {meter} of {member}")
+    return sorted(found)

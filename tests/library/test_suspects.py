@@ -29,6 +29,11 @@ def found(kw, battery_kw=None):
         ("spike", "07-10 03:00", "07-10 03:00", lambda kw: kw * 20),
         ("unit_jump", "07-22 00:00", "07-28 23:45", lambda kw: kw * 4),
         ("unit_jump", "07-24 13:00", "07-28 23:45", lambda kw: kw / 4),
+        ("spike", "07-10 03:00", "07-10 20:45", lambda kw: kw * 1000),
+        ("spike", "07-10 03:00", "07-10 04:45", lambda kw: kw * 0 - 39996),
+        ("unit_jump", "07-22 00:00", "07-28 23:45", lambda kw: kw * 40),
+        ("unit_jump", "07-22 00:00", "07-28 23:45", lambda kw: kw / 20),
+        ("unit_jump", "07-22 00:00", "07-28 23:45", lambda kw: -kw),
         ("unit_jump", "07-13 00:00", "07-14 23:45", lambda kw: kw * 1000),
     ],
 )

@@ -23,6 +23,24 @@ PLAIN = table("Start,kWh", "{s:%F %R},{v}")
             {"column": "usage"},
             TIMES,
         ),
+        (table("Start,mWh", "{s:%F %R},{v}"), "--unit", {"unit": "kwh"}, TIMES),
+        (table("Start,Wh x 1000", "{s:%F %R},{v}"), "--unit", {"unit": "kwh"}, TIMES),
+        (table("Report in kWh\n\nStart,Demand", "{s:%F %R},{v}"), "--unit", {"unit": "kwh"}, TIMES),
+        (table("Messzeitpunkt,kWh", "{s:%F %R},{v}"), "--stamps", {"stamps": "start"}, TIMES),
+        (f"Time zone,Europe/London\n\n{PLAIN}", "--clock", {"clock": ZONE}, TIMES),
+        *[
+            (f"{above}\n\n{PLAIN}", "--export-column", {"column": "kWh"}, TIMES)
+            for above in ("Lastgang Einspeisung", "Kennzahl,1-1:2.29.0", "Gas consumption report")
+        ],
+        *[
+            (
+                table(f"Start,Load kWh,{others}", "{s:%F %R},{v},{w},{w}"),
+                "--column",
+                {"column": "Load"},
+                TIMES,
+            )
+            for others in ("Export kWh,Production kWh", "Pump consumption kWh,Use kW")
+        ],
         (table("Idő,Elvett kWh,Átadott kWh", "{s:%F %R},{v},{w}"), "--column", {"column": "Elvett"}, TIMES),
         (table("Beginn;Lieferung kWh", "{s:%F %R};{c}"), "--export-column", {"column": "Lieferung"}, TIMES),
         (table("Start,kWh", "{s:%F %R},{v}", FIXED), "--clock Etc/GMT-1", {"clock": "Etc/GMT-1"}, FIXED),
@@ -93,3 +111,42 @@ def test_a_fault_is_named(content, message):
         read(content)
     assert str(error.value).startswith("a.csv")
     assert message in str(error.value)
+
+
+def series(header, values):
+    return f"{header}\n" + "".join(f"{start:%F %R},{n}\n" for start, n in zip(TIMES, values, strict=True))
+
+
+@pytest.mark.parametrize(
+    "states",
+    [
+        [5000 + (n > 100) for n in range(192)],
+        [5000 + abs(n % 40 - 25) for n in range(192)],
+        [1 + n % 96 for n in range(192)],
+    ],
+    ids=["idle", "running both ways", "begun anew each day"],
+)
+def test_what_may_be_a_register_is_never_added_up(states):
+    with pytest.raises(InputError, match="--cumulative"):
+        read(series("Start,kWh", states))
+
+
+def test_a_register_is_known_through_its_dropouts():
+    found = read(series("Start,kWh", [(5000 + n) * (n % 10 != 3) for n in range(192)]))
+    assert sum(found["", "import"].values()) == 191
+
+
+def test_a_phase_that_runs_backwards_still_adds_to_the_others():
+    found = read(series("Start,L1 kWh,L2 kWh", [f"{2 + n % 2},{-1 if n == 50 else 1}" for n in range(192)]))
+    assert sum(found["", "net"].values()) == 192 * 3.5 - 2
+
+
+def test_generation_below_zero_is_an_export_though_an_inverter_draws_a_little():
+    found = read(series("Start,Use kWh,Generation kWh", [f"9,{-2 if n % 2 else 0.5}" for n in range(192)]))
+    assert sum(found["", "export"].values()) == 96 * 1.5
+
+
+def test_dates_that_a_spreadsheet_half_swapped_are_refused():
+    content = table("Start,kWh", "{s:%d/%m/%Y %R},{v}", days("2024-05-12", "2024-05-13", ZONE))
+    with pytest.raises(InputError, match="swapped their day and month"):
+        read(content.replace("12/05/2024", "2024-12-05"))

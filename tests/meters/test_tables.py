@@ -51,6 +51,19 @@ LAYOUTS = {
     "kW": table("Start,Power (kW)", "{s:%F %R},{p}"),
     "W, said above": table("Unité;W\nHorodate;Valeur", "{e:%FT%T%z};{p}e3"),
     "Wh": table("Start,Wh", "{s:%F %R},{v}e3"),
+    "a unit in two words": table("Start,Import K Wh", "{s:%F %R},{v}"),
+    "a unit spelled out": table("Start,KiloWattHours", "{s:%F %R},{v}"),
+    "a price per unit": table("Start,Demand (kW),Rate (per kWh)", "{s:%F %R},{p},{w}"),
+    "least, mean and most": table("Start,Min kW,Avg kW,Max kW", "{s:%F %R},0,{p},{w}"),
+    "gas in other rows": table("Start,Utility,kWh", "{s:%F %R},Natural Gas,{w}\n{s:%F %R},Electricity,{v}"),
+    "of, not from": table("Datum van meting;kWh", "{e:%F %R};{c}"),
+    **{title: f"{title}\n\n{PLAIN}" for title in ("Data export", "Export", "Pacific Gas and Electric")},
+    "the download's clock": f"Download time,2024-06-01 10:00 UTC\n\n{PLAIN}",
+    "a zone with summer time": f"Time zone,(UTC+01:00) Vienna\n\n{PLAIN}",
+    **{
+        header: f"{header},kWh\n" + kwh().tz_convert("UTC").to_csv(header=False, date_format="%F %R")
+        for header in ("StartUtc", "All times are in UTC\n\nStart", "Zeitbasis,GMT\n\nStart")
+    },
     "MW": table("Start,MW", "{s:%F %R},{p}e-3"),
     "MWh": table("Start,MWh", "{s:%F %R},{v}e-3"),
     "unit in the cell": table("Start,Usage", "{s:%F %R},{v} kWh"),
@@ -89,6 +102,17 @@ BOTH_WAYS = {
         "Start,Load kWh,PV kWh,From grid kWh,To grid kWh", "{s:%F %R},9,8,{v},{w}"
     ),
     "a phase's letter, not amperes": table("Start,Energy kWh (A),Returned kWh (A)", "{s:%F %R},{v},{w}"),
+    "letters": table("Start,Import/Export,kWh", "{s:%F %R},I,{v}\n{s:%F %R},E,{w}"),
+    "British codes": table("Start,AI kWh,AE kWh", "{s:%F %R},{v},{w}"),
+    "Spanish codes": table("Start,AE_kWh,AS_kWh", "{s:%F %R},{v},{w}"),
+    **{
+        f"blocks under {key}titles": table(f"{key}Import\nStart,kWh", "{s:%F %R},{v}")
+        + table(f"\n{key}Export\nStart,kWh", "{s:%F %R},{w}")
+        for key in ("", "Channel,")
+    },
+    "merged cells": table(
+        ",Import,,Export,\nStart,Day kWh,Night kWh,Day kWh,Night kWh", "{s:%F %R},0,{v},0,{w}"
+    ),
     "only the export says so": table("Start,Tariff 1 kWh,Tariff 1 returned kWh,Gas", "{s:%F %R},{v},{w},2"),
 }
 

@@ -120,7 +120,7 @@ def test_one_dead_meter_of_two_and_a_battery_beyond_its_limits_are_flagged(ok):
     )
     drop("b.csv", {"west.battery_kw": load(days(), 0, {3: 60}), "west.soc_kwh": load(days(), 50, {8: 120})})
     report = ok("ingest")
-    assert "east (meter m2) from 2024-07-09 00:00 to 2024-07-10 00:00" in report["warnings"][0]
+    assert "east (meter M2) from 2024-07-09 00:00 to 2024-07-10 00:00" in report["warnings"][0]
     assert [span[1:3] for span in spans(report)[1:]] == [
         ("battery_limit", "07-01T03:00"),
         ("battery_limit", "07-01T08:00"),
@@ -155,7 +155,7 @@ def test_past_the_stated_share_settle_refuses_and_lists_member_and_span(refused)
     drop("a.csv", export(1, WEEKS, "M1") + export(1, WEEKS[WEEKS.day < 13], "M2"))
     drop("west/a.csv", export(1, WEEKS))
     message = refused("settle", *PERIOD)
-    assert "east (meter m2) from 2024-07-13 00:00 to 2024-07-15 00:00" in message
+    assert "east (meter M2) from 2024-07-13 00:00 to 2024-07-15 00:00" in message
     assert "14.3% of east, and no more than 10%" in message
     assert not Path("out").exists()
 
@@ -170,6 +170,8 @@ def test_hourly_readings_are_spread_and_named(ok):
     assert (
         "were spread evenly: east from 2024-07-01 00:00" in Path(report["folder"], "result.json").read_text()
     )
+    notes = pd.read_csv(Path(report["folder"], "invoices.csv"))["notes"].fillna("")
+    assert ["spread evenly" in note for note in notes] == [True, False]
 
 
 def test_inspect_says_in_words_how_it_read_the_file(cli):
@@ -181,3 +183,25 @@ def test_inspect_says_in_words_how_it_read_the_file(cli):
         "The meter is M1",
     ):
         assert part in words
+
+
+def test_a_gap_in_one_meter_leaves_the_peak_that_the_other_measured(ok):
+    with_east('meter = ["M1", "M2"]')
+    main = load(WEEKS, 100).mask(WEEKS == "2024-07-10 12:00", 300)
+    drop("a.csv", export(main, WEEKS, "M1") + export(3, WEEKS[WEEKS.day != 10], "M2"))
+    drop("west/a.csv", export(0, WEEKS))
+    report = ok("settle", *PERIOD)
+    assert report["bill"] == pytest.approx((103 * 24 * 14 + 50) / 10 + 20 * 303)
+    assert [(each["meter"], each["kind"]) for each in report["marks"]] == [("M2", "estimated")]
+
+
+def test_a_settlement_repeats_what_was_said_of_its_files_and_names_a_spike_that_a_ratchet_keeps(ok):
+    write_config(CONFIG.replace("price = 20.0", "price = 20.0, ratchet = { share = 1.0, months = 1 }"))
+    june = days("2024-06-24", "2024-06-30")
+    drop("east/june.csv", "Multiplier,5\n" + export(load(june, 9).mask(june == june[300], 5000), june))
+    drop("east/july.csv", "Multiplier,40\n" + export(9))
+    drop("west/a.csv", export(0))
+    ok("ingest")
+    said = str(ok("settle", "--period", "2024-07-01..2024-07-01")["warnings"])
+    assert ("multiplier of 40" in said, "multiplier of 5" in said) == (True, False)
+    assert "A ratchet looks back on this. A meter shows a spike" in said

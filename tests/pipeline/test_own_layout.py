@@ -1,13 +1,16 @@
 import contextlib
+from pathlib import Path
 
 import pandas as pd
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peakpool import InputError
+from peakpool import InputError, split
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.forecast_file import read_forecasts
+from tasks.inputs.game_file import read_game
+from tasks.inputs.price_file import read_prices
 from tests.meters.files import workbook
 from tests.pipeline.pools import config_of, routed
 
@@ -165,3 +168,10 @@ def test_a_damaged_file_gives_finite_readings_or_a_clear_error(position, lost, j
     with contextlib.suppress(InputError):
         rows = read(CLEAN.encode()[:position] + junk + CLEAN.encode()[position + lost :])
         assert all(abs(value) <= 1e7 for *_, value in rows)
+
+
+def test_money_may_have_its_currency_sign():
+    Path("game.csv").write_text('coalition,cost\na,"$2,000.50"\nb,-$5\na+b,"$1,500.25"\n')
+    assert split(read_game(Path("game.csv"))).total == 1500.25
+    prices = read_prices("timestamp;price\n2024-07-01 00:00;0,25 €\n".encode(), Reading("p.csv", "UTC"))
+    assert list(prices["price"]) == [0.25]

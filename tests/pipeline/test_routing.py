@@ -215,3 +215,90 @@ def test_files_that_workers_read_count_in_the_same_order(monkeypatch):
     assert rejection.file == "inbox/east/bad.csv"
     assert "--unit" in rejection.reason
     assert set(used_kw()["east"]) == {10}
+
+
+def test_listed_meters_never_replace_each_other_unless_their_dates_say_so():
+    first, second, third = (days(f"2024-07-0{n}") for n in (1, 2, 3))
+    drop("a.csv", export(1, first.union(second[:40]), meter="OLD"))
+    drop("b.csv", export(2, second[40:].union(third), meter="NEW"))
+    with_east('meter = ["OLD", "NEW"]')
+    assert east_kw("2024-07-01", "2024-07-03") == {-1}
+    old, new = '{ id = "OLD", until = 2024-07-02 }', '{ id = "NEW", since = 2024-07-02, multiplier = 5 }'
+    with_east(f"multiplier = 3\nmeter = [{old}, {new}]")
+    assert east_kw("2024-07-01", "2024-07-03") == {3, 10}
+
+
+def test_a_meter_counts_only_within_its_dates():
+    both = days("2024-07-01", "2024-07-02")
+    with_east('meter = ["M1", { id = "M2", since = 2024-07-02 }]')
+    drop("a.csv", export(1, both, meter="M1") + export(2, both, meter="M2"))
+    assert (east_kw(), east_kw("2024-07-02")) == ({1}, {3})
+
+
+def test_a_meter_that_is_taken_off_the_list_no_longer_counts():
+    with_east('meter = ["M1", "M2"]')
+    drop("a.csv", export(1, meter="M1"))
+    gone = drop("b.csv", export(2, meter="M2"))
+    assert east_kw() == {3}
+    gone.unlink()
+    with_east('meter = "M1"')
+    assert east_kw() == {1}
+
+
+@pytest.mark.parametrize(
+    ("key", "message"), [('unit = "kw"', "--unit"), ('clock = "UTC"', "differ in clock")]
+)
+def test_one_members_option_does_not_settle_a_shared_file(key, message):
+    with_east(key)
+    drop("a.csv", "Start,east,west\n" + "".join(f"{start:%F %R},1,2\n" for start in DAY))
+    drop("own.csv", {"east_kw": load(DAY, 7), "west_kw": load(DAY, 8)})
+    assert message in reason()
+    assert set(used_kw()["east"]) == {7}
+
+
+def test_an_export_in_its_own_file_revises_nothing():
+    drop("east/in.csv", export(10, column="Import kWh"))
+    drop("east/out.csv", export(4, column="Export kWh"))
+    report = ingest()
+    assert (report.revised_readings, report.warnings) == (0, [])
+
+
+def test_scattered_rows_of_energy_are_not_taken_for_long_intervals():
+    drop("east/fix.csv", "Start,kWh\n2024-07-01 10:00,25\n2024-07-01 11:00,25\n")
+    assert "own layout" in reason()
+
+
+def test_readings_under_a_wrong_name_count_until_they_are_withdrawn(ok, refused):
+    drop("west.csv", {"west_kw": load(DAY, 5)}, modified=1)
+    drop("a.csv", {"west_kw": load(DAY, 10)})
+    ingest()
+    drop("a.csv", {"east_kw": load(DAY, 10)})
+    assert "--withdraw" in ingest().warnings[0]
+    assert "Did you mean 'inbox/a.csv'" in refused("ingest", "--withdraw", "inbox/b.csv")
+    ok("ingest", "--withdraw", "inbox/a.csv")
+    assert (east_kw(), set(used_kw()["west"])) == ({10}, {5})
+    Path("inbox/a.csv").unlink()
+    take_in(open_pool(Path()), ["./inbox/a.csv"])
+    assert east_kw() == {-1}
+    assert query("SELECT count(*) FROM channel_values") == [(4 * 96,)]
+
+
+def test_a_forecast_that_was_taken_for_readings_is_withdrawn_when_moved():
+    path = drop("plan.csv", {"east_kw": load(DAY, 10)})
+    assert east_kw() == {10}
+    Path("inbox/forecasts").mkdir()
+    path.rename("inbox/forecasts/plan.csv")
+    assert east_kw() == {-1}
+
+
+def test_new_options_name_the_files_that_they_cannot_reach_until_those_are_back():
+    with_east('unit = "kw"')
+    first = export(8, column="Value")
+    for content in (first, export(8, days("2024-07-02"), column="Value")):
+        drop("east/a.csv", content)
+        ingest()
+    with_east('unit = "kwh"')
+    assert "under other settings" in ingest().warnings[-1]
+    drop("east/first.csv", first)
+    assert east_kw("2024-07-01", "2024-07-02") == {8}
+    assert query("FROM file_warnings SEMI JOIN current_channels USING (file_id)") == []

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats, Ints
+from peakpool.errors import InputError
 from peakpool.periods import YEARS
 from tasks.inputs.cells.grid import Codes, Grid, Texts
 from tasks.inputs.cells.reading import Reading
@@ -36,11 +37,24 @@ def read_stamps(grid: Grid, columns: list[Codes], reading: Reading) -> list[list
     """For each column its moments: one, or the two of a span. All have one order of day and month."""
     distinct = [pd.factorize(codes) for codes in columns]
     parsed = [_fields(grid, codes) for _, codes in distinct]
+    for moments in parsed:
+        _refuse_half_converted(moments[0], grid.source)
     order = _order([fields for moments in parsed for fields in moments], reading)
     return [
         [Stamps(_days(fields, order)[at], fields["time_s"][at], fields["offset_s"][at]) for fields in moments]
         for (at, _), moments in zip(distinct, parsed, strict=True)
     ]
+
+
+def _refuse_half_converted(fields: Fields, source: str) -> None:
+    """A spreadsheet that expects the other order swaps the dates that it can, and leaves the rest as text."""
+    is_text, is_date = np.isfinite(fields["first"]), np.isfinite(fields["day"])
+    beyond_months = np.maximum(fields["first"], fields["second"])[is_text] > 12
+    if is_text.any() and is_date.any() and beyond_months.all() and (fields["day"][is_date] <= 12).all():
+        raise InputError(
+            f"{source}: its dates up to the 12th are spelled otherwise than the rest, so a spreadsheet may "
+            "have swapped their day and month. Use the file as it was exported."
+        )
 
 
 def _fields(grid: Grid, codes: Codes) -> list[Fields]:

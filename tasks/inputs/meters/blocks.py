@@ -142,6 +142,9 @@ def _header(grid: Grid, row: int, anchor: int, notes: list[int]) -> tuple[tuple[
         continues = not names[anchor] or not cells[0] or sense_of(cells[anchor]).has("date", "time")
         if (kinds == Kind.DATE).any() or not (continues or (is_alike and only_units)) or not any(cells[1:]):
             break
+        if len(set(named := list(filter(None, names)))) < len(named):  # merged cells stand over them
+            for column in range(anchor + 2, len(cells)):
+                cells[column] = cells[column] or cells[column - 1] * bool(names[column])
         names = [
             name or cell if column <= anchor else f"{cell} {name}".strip()
             for column, (cell, name) in enumerate(zip(cells, names, strict=True))

@@ -3,9 +3,11 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 
+from peakpool.channels import is_energy
 from peakpool.errors import InputError, listing
 from tasks.inputs.cells.reading import NoReadingsError, Reading
 from tasks.inputs.meters.columns import OF_A_QUANTITY, Series
+from tasks.inputs.meters.preamble import AN_EXPORT
 from tasks.inputs.meters.words import IDENTIFIERS, Sense, sense_of, sense_of_all, without_unit
 
 INWARD, OUTWARD = ("import", "use", ""), ("export", "generation")
@@ -135,6 +137,9 @@ def _electric(everything: list[Chosen], reading: Reading) -> list[Chosen]:
         )
     if any(sense_of(name).has("of_gas") for name in left[0].series.table.header):
         raise NoReadingsError(f"{reading.source} is of gas, to judge by its columns. Export the electricity.")
+    for each in everything:
+        if each not in left and each.sense.units and each.sense.rest and each.sense.has("other"):
+            reading.warn(f"{each.label!r} was left out for its name. If it counts, name it with --column.")
     if any(each.sense.has("energy") for each in left):  # without units, power beside it is only in the way
         left = [
             each
@@ -161,26 +166,39 @@ def _electric(everything: list[Chosen], reading: Reading) -> list[Chosen]:
 
 def _nearest_to_the_meter(left: list[Chosen], reading: Reading) -> list[Chosen]:
     if len({each.label for each in left}) == 1 and left[0].direction in ("", "use", "supply"):
-        left = [_as_the_preamble_says(each, reading) for each in left]
+        has_import = any(each.series.table.preamble.kinds & {"import", "use"} for each in left)
+        left = [_as_the_preamble_says(each, has_import, reading) for each in left]
     left = _named_by_column(left)
     directions = {each.direction for each in left}
     if "supply" in directions:
-        if not directions & {"import", "use"}:
+        opposite = "export" if directions & {"import", "use"} else "import"
+        if not directions & {"import", "use", "export"}:
             _ask_which_way(left, reading)
-        left = [replace(each, direction="export") if each.direction == "supply" else each for each in left]
+        left = [replace(each, direction=opposite) if each.direction == "supply" else each for each in left]
         directions = {each.direction for each in left}
     if {"import", "export"} <= directions or ("net" in directions and "" in directions):
         return [each for each in left if each.meter or each.direction in ("import", "export", "net")]
+    if directions == {"use", "generation", "export"} and not any(each.meter for each in left):
+        reading.doubt(
+            f"of {_quoted(left)}, the use may include what the site made itself.",
+            "Name the import with --column and the export with --export-column, or else the whole use and "
+            "the whole generation.",
+        )
     return left
 
 
-def _as_the_preamble_says(each: Chosen, reading: Reading) -> Chosen:
-    kinds = each.series.table.preamble.kinds
-    if not kinds & {*OUTWARD, "supply"}:
-        return each
-    if kinds <= set(OUTWARD):
+def _as_the_preamble_says(each: Chosen, has_import: bool, reading: Reading) -> Chosen:
+    preamble = each.series.table.preamble
+    kinds = {"export" if kind == AN_EXPORT and has_import else kind for kind in preamble.kinds} - {AN_EXPORT}
+    if kinds and kinds <= set(OUTWARD):
         return replace(each, direction="export")
-    _ask_which_way([each], reading)
+    if kinds & {*OUTWARD, "supply"}:
+        _ask_which_way([each], reading)
+    elif preamble.hint and not kinds and (not each.direction or sense_of(preamble.hint).has("medium")):
+        reading.doubt(
+            f"{preamble.hint!r} stands above {each.label!r}, so that may not be the import of electricity.",
+            "Name it with --column if it is, or with --export-column if it is the export.",
+        )
     return each
 
 
@@ -212,7 +230,9 @@ def _is_a_name(each: Chosen) -> bool:
 
 def unit_of(each: Chosen, in_cells: set[str], reading: Reading) -> str:
     own, asked = each.sense.units | in_cells, reading.options.unit
-    units = own or each.series.table.preamble.units
+    units = own or {unit for unit in each.series.table.preamble.units if _fits(unit, each.sense)}
+    if each.sense.has("scaled"):  # kWh x 1000 is said both of Wh and of MWh
+        own, units = frozenset(), set()
     if asked and len(own) == 1 and asked not in own:
         raise InputError(
             f"{reading.source}: {each.label!r} is in {spelled(*own)}, but the unit was given as "
@@ -225,6 +245,11 @@ def unit_of(each: Chosen, in_cells: set[str], reading: Reading) -> str:
         f"{each.label!r} {said}, and energy and power give different bills.", f"Say which: {UNITS}."
     )
     return "kw"
+
+
+def _fits(unit: str, name: Sense) -> bool:
+    """A title's kWh is not that of a column called demand."""
+    return not (is_energy(unit) and name.has("power") and not name.has("energy", "use"))
 
 
 def spelled(unit: str) -> str:

@@ -77,12 +77,19 @@ def roles_of(table: Table, taken: set[int]) -> Roles:
             roles.spare += [column] * (is_few and is_whole and not is_measure)
         elif sense.has("status", "estimated") and not sense.directions:
             roles.statuses.append(column)
-        elif len(texts) <= MOST_KINDS and any(_describes(sense, text) for text in texts):
+        elif len(texts) <= MOST_KINDS and any(_describes(sense, _worded(name, text)) for text in texts):
             roles.describing.append(column)
         elif is_few:
             roles.spare.append(column)
     roles.identifying = sorted(ranks, key=ranks.__getitem__)
     return roles
+
+
+def _worded(name: str, text: str) -> str:
+    """A letter under a name such as Import/Export."""
+    if {"import", "export"} <= sense_of(name).directions:
+        return {"I": "import", "E": "export", "X": "export"}.get(text.upper(), text)
+    return text
 
 
 def _describes(header: Sense, text: str) -> bool:
@@ -119,11 +126,12 @@ def cut_into_series(table: Table, quantities: list[Values], roles: Roles) -> Ite
             cells = (rows[:, None] * width + np.arange(width)).ravel()
             at = cells // width
             names = [pd.unique(table.filled_down(column)[rows])[:3] for column in meters]
+            said = table.grid.texts[table.codes[rows[0], own]]
             yield Series(
                 table,
                 values.name,
                 values.columns[0],
-                tuple(text for text in table.grid.texts[table.codes[rows[0], own]] if text),
+                tuple(_worded(table.header[n], text) for n, text in zip(own, said, strict=True) if text),
                 tuple(text for codes in names for text in table.grid.texts[codes] if text),
                 at,
                 table.codes[rows[:, None], values.columns].ravel(),

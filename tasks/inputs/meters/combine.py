@@ -12,6 +12,7 @@ from tasks.inputs.cells.reading import Reading
 from tasks.inputs.meters.words import Sense
 
 SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
+NETTED = 0.2  # of an import, at most, is offset by exports within the same intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,10 +66,12 @@ def combined(parts: list[Part], reading: Reading) -> list[Channel]:
 
 def _one_of(parts: list[Part], reading: Reading) -> Channel:
     labels = [part.channel.label for part in parts]
+    is_plain = not any(part.sense.rest for part in parts if is_energy(part.channel.unit))
     for is_better in (
         lambda part: part.channel.values.any(),
         lambda part: part.is_picked or not part.was_cumulative,
-        lambda part: part.is_picked or is_energy(part.channel.unit),  # power beside it may be a peak
+        # Power beside energy may be its peak. But energy with an unknown name may be of something else.
+        lambda part: part.is_picked or is_energy(part.channel.unit) or not is_plain,
         lambda part: (
             part.is_picked or not part.is_gross or _is_register(part) or part.channel.quantity != "export"
         ),
@@ -88,7 +91,8 @@ def _one_of(parts: list[Part], reading: Reading) -> Channel:
         one = wholes[0]
     else:
         one = min(channels, key=lambda channel: channel.minutes.mean())
-        if not all(_same_flow(one, other) for other in channels):
+        are_twins = len({part.sense.rest for part in parts}) > len({channel.unit for channel in channels})
+        if are_twins or not all(_same_flow(one, other) for other in channels):
             _doubt(channels, reading)
     if left_out := [repr(label) for label in dict.fromkeys(labels) if label not in one.label.split(" + ")]:
         reading.tell(f"Left out, as it adds nothing: {listing(left_out)}.")
@@ -149,7 +153,10 @@ def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: Reading) -
     if _same_power(net, list(found.values())):
         reading.tell(f"Left out, as it adds nothing: {net.label!r}.")
         return found
-    if are_gross or (len(found) == 1 and "import" in found and net.values.min() < 0):
+    drawn_kwh = net.energy_kwh.clip(0).sum()
+    is_its_import = set(found) == {"import"} and net.values.min() < 0
+    if are_gross or (is_its_import and np.isclose(drawn_kwh, found["import"].energy_kwh.sum(), rtol=NETTED)):
+        reading.tell(f"Left out, as it adds nothing: {listing([repr(c.label) for c in found.values()])}.")
         return {"net": net}
     _doubt([*found.values(), net], reading)
     return found

@@ -13,6 +13,9 @@ from tasks.inputs.cells.stamps import DAY_S, HOUR_S
 from tasks.inputs.cells.steps import minutes_of, usual_minutes
 from tasks.inputs.meters.timing import Timing
 
+ROWS_THAT_SHOW_A_LENGTH = 4
+CORRECTIONS = "Export whole days, or give single corrections in peakpool's own layout: timestamp,<id>_kw."
+
 
 @dataclass(frozen=True, eq=False)
 class Stamped:
@@ -39,6 +42,9 @@ def intervals_of(
     usual = int(stated if np.isfinite(stated) else stated_minutes or step)
     if not 0 < usual <= 60:
         raise _too_coarse(usual, reading)
+    is_scattered = max(len(each.values) for each in series) < ROWS_THAT_SHOW_A_LENGTH
+    if is_scattered and 0 < reading.minutes < usual and np.isinf(stated) and not stated_minutes:
+        raise InputError(f"{reading.source}: its few rows do not show how long an interval is. {CORRECTIONS}")
     if not all(each.is_instant for each in series):
         role = role or _role(series, usual, reading)
     minutes = [_minutes(each, role, usual, stated_minutes or 0, reading) for each in series]
@@ -61,7 +67,7 @@ def _too_coarse(minutes: int, reading: Reading) -> NoReadingsError:
     cause = f"readings are {minutes / 60:g} hours apart, which hides every peak"
     return NoReadingsError(
         f"{reading.source}: its {cause if minutes else 'one time shows no interval'}. "
-        "Export readings at intervals of an hour or less."
+        + ("Export readings at intervals of an hour or less." if minutes else CORRECTIONS)
     )
 
 
@@ -105,6 +111,11 @@ def _role(series: list[Stamped], minutes: int, reading: Reading) -> str:
         first = int(minutes_of(series[0].stamps_s, False, minutes)[series[0].stamps_s.argmin()])
         role = shown_role(series, minutes, reading.clock) or shown_role(series, first, reading.clock)
         reason = "as only then do the readings make up whole days"
+        if role == "start" and timing.likely_ends:
+            reading.doubt(
+                "its times are named like the ends of intervals, but begin at midnight as starts do.",
+                "Say which: --stamps end if rows were picked by their date, or else --stamps start.",
+            )
     if not role:
         reading.doubt(
             "a time could be the start or the end of its interval, as no header says which and the readings "

@@ -9,6 +9,11 @@ from tasks.inputs.cells.stamps import HOUR_S
 from tasks.inputs.meters.words import IDENTIFIERS, minutes_in, sense_of
 
 LONGEST_FACT = 80  # characters. A longer cell is prose, and its words are not about this table.
+AN_EXPORT = "an export"  # of energy, or only of data
+UTC = re.compile(
+    r"(?:(?<![A-Za-z/])|(?<=[a-z])(?=[A-Z]))(?i:utc|gmt|zulu|universal time)(?![A-Za-z/])"
+    r"(?: ?([-+])(\d\d?)(?::(\d\d))?)?"
+)
 
 
 @dataclass(frozen=True)
@@ -18,7 +23,9 @@ class Preamble:
     kinds: frozenset[str] = frozenset()  # directions, and "other" for what is not electric energy
     minutes: float | None = None
     offset_s: float | None = None
+    zone: str = ""  # a clock's name, which may have summer time
     multiplier: str = ""
+    hint: str = ""  # words that could mean an export, or something else than electricity
 
     def under(self, earlier: "Preamble") -> "Preamble":
         """What a block does not say again still holds."""
@@ -32,9 +39,9 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
         asked, said = sense_of(key), sense_of(value)
         ranks = [rank for rank, kind in enumerate(IDENTIFIERS) if asked.has(kind) and kind != "code"]
         if asked.has("multiplier"):
-            found = replace(found, multiplier="" if re.fullmatch(r"1([.,]0*)?", value) else value)
-        elif asked.has("zone") or (not key and said.has("time", "zone")):
-            found = replace(found, offset_s=stated_offset_s(value))
+            found = replace(found, multiplier=value)
+        elif asked.has("zone") or _is_of_the_clock(key, value):
+            found = replace(found, offset_s=stated_offset_s(value), zone=value if key else "")
         elif asked.has("duration") and not asked.has("total") and minutes_in(value) <= 60:
             found = replace(found, minutes=minutes_in(value))
         elif ranks and not asked.has("kind", "value", "unit", "date", "cumulative", *asked.directions):
@@ -44,20 +51,47 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
                 asked.has("total", "extreme", "other", "power") or said.has("other")
             ):
                 found = replace(found, units=found.units | said.units)
-            is_plain = not key and not said.rest and "export" not in value.lower()  # of data, perhaps
-            if is_plain or asked.has("kind", "unit"):
-                found = replace(found, kinds=found.kinds | said.directions | said.meanings & {"other"})
+            found = replace(found, kinds=found.kinds | _kinds(key, value))
+        if _hints(key, value):
+            found = replace(found, hint=f"{key} {value}".strip())
     return replace(found, identifiers=tuple(dict.fromkeys(value for _, value in sorted(ranked))))
+
+
+def _kinds(key: str, value: str) -> frozenset[str]:
+    said = sense_of(value)
+    kinds = said.directions | said.meanings & {"other"}
+    if key:
+        return kinds if sense_of(key).has("kind", "unit") else frozenset()
+    if said.rest:
+        return frozenset()
+    return frozenset({AN_EXPORT}) if "export" in value.lower() else kinds
+
+
+def _hints(key: str, value: str) -> bool:
+    asked, said = sense_of(key), sense_of(value)
+    if asked.has(*IDENTIFIERS) and not asked.has("kind", "code"):
+        return asked.has("export", "generation")
+    if asked.has("remark", "date", "aside", "total") or said.has("remark", "total"):
+        return False
+    is_plain = bool(key) and not said.rest
+    outward = said if is_plain else sense_of(re.sub(r"(?i)export\w*", "", value))
+    is_other = said.has("medium") and not said.has("electric") and len(said.rest) <= 1
+    return outward.has("export", "generation") or is_other
+
+
+def _is_of_the_clock(key: str, value: str) -> bool:
+    """A moment, such as that of the download, may be on any clock."""
+    is_a_moment = re.search(r"\d{4}|\d[-./]\d|(?<![-+\d])\d\d?:\d\d", value)
+    return bool(UTC.search(value)) and not is_a_moment and sense_of(f"{key} {value}").has("time", "zone")
 
 
 def stated_offset_s(text: str) -> float | None:
     """Of `UTC` or `GMT+1` in a heading. A name such as CET is left alone, as it is also said of summer."""
-    if not (
-        match := re.search(r"(?i)(?<![a-z/])(?:utc|gmt)(?![a-z/])(?: ?([-+])(\d\d?)(?::(\d\d))?)?", text)
-    ):
+    if not (match := UTC.search(text)):
         return None
-    if sense_of(text[match.end() :]).rest and match[1]:  # "(UTC+01:00) Amsterdam" is a zone with summer time
-        return None
+    before, after = text[: match.start()], text[match.end() :]
+    if sense_of(after).rest and (match[1] or before == "(" or "standard" in after.lower()):
+        return None  # "(UTC+01:00) Amsterdam" and "GMT Standard Time" are zones with summer time
     return float(
         np.copysign(int(match[2] or 0) * HOUR_S + int(match[3] or 0) * 60, int(f"{match[1] or ''}1"))
     )

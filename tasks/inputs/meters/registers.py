@@ -13,19 +13,34 @@ from tasks.inputs.cells.reading import Reading
 RISES_THAT_SHOW_IT = 24
 RISES_THAT_RAISE_A_DOUBT = 12
 FAR_ABOVE_A_STEP = 20  # a register has counted for long before the file begins
+SMOOTHER_THAN_A_LOAD = 1000  # times its usual step
 LONGEST_STEP_MINUTES = 24 * 60
 
 
-def counts_up(values: Floats) -> bool | None:
+def counts_up(values: Floats, is_named: bool = False) -> bool | None:
     """For values in order of time. None if they could be either."""
-    steps = np.diff(values)
-    rises = steps[steps > 0]
-    if len(rises) < 2 or (steps < 0).sum() > len(rises) / 20:
+    rises, falls = _rises_and_falls(values)
+    if not len(rises):
         return False
-    is_far_up = values[0] > FAR_ABOVE_A_STEP * np.median(rises)
-    if len(rises) >= RISES_THAT_SHOW_IT * (1 if is_far_up else 8):
+    level, step = np.median(values), np.median(np.concatenate([rises, falls]))
+    is_far_up = values[0] > FAR_ABOVE_A_STEP * step
+    if len(rises) < 2 or not _rarely_falls(values):  # idle, running both ways, or begun anew each day
+        is_smooth = level > SMOOTHER_THAN_A_LOAD * step
+        return None if is_smooth or (is_named and (is_far_up or len(rises) > 3 * len(falls))) else False
+    if len(rises) >= RISES_THAT_SHOW_IT * (1 if is_far_up else 8) and (is_far_up or not len(falls)):
         return True
     return None if is_far_up or len(rises) >= RISES_THAT_RAISE_A_DOUBT else False
+
+
+def _rises_and_falls(values: Floats) -> tuple[Floats, Floats]:
+    """A logger writes zero where it got no answer."""
+    steps = np.diff(values[values != 0])
+    return steps[steps > 0], -steps[steps < 0]
+
+
+def _rarely_falls(values: Floats) -> bool:
+    rises, falls = _rises_and_falls(values)
+    return len(falls) <= len(rises) / 20
 
 
 def are_cumulative(
@@ -38,15 +53,17 @@ def are_cumulative(
     if asked is not None:
         return [asked] * len(series)
     shown = [
-        counts_up(values) if is_energy(unit) else False for values, unit in zip(series, units, strict=True)
+        is_energy(unit) and counts_up(values, is_named)
+        for values, unit, is_named in zip(series, units, named, strict=True)
     ]
     found = []
     for values, unit, is_named, label, verdict in zip(series, units, named, labels, shown, strict=True):
         never_falls = is_energy(unit) and bool((np.diff(values) >= 0).all())
-        found.append(bool(verdict) or ((never_falls or verdict is None) and (is_named or True in shown)))
+        may_be = never_falls or (verdict is None and _rarely_falls(values))
+        found.append(bool(verdict) or (may_be and (is_named or True in shown)))
         if verdict is None and not found[-1]:
             reading.doubt(
-                f"{label!r} keeps rising, so it could be a register's running total.",
+                f"{label!r} moves as a counter does, so it could be a register's running total.",
                 "Say which: --cumulative or --no-cumulative.",
             )
     return found
@@ -54,6 +71,9 @@ def are_cumulative(
 
 def differences(register: Channel, reading: Reading) -> Channel:
     """`register` has its states at their moments. Across a gap its advance is one long reading."""
+    is_dropout = (register.values == 0) & (np.maximum.accumulate(register.values) > 0)
+    if not len(_rises_and_falls(register.values)[1]):
+        register = register.take(~is_dropout)
     advance, minutes = np.round(np.diff(register.values), 9), np.diff(register.start_s) // 60
     falls = advance < 0
     usual = np.median(advance) if len(advance) else 0

@@ -4,6 +4,7 @@ find the tables; find the time; cut them into series; choose those of the meter;
 place them on the clock; take the differences of registers; and add up what belongs together.
 """
 
+import re
 from collections import defaultdict
 from dataclasses import replace
 from itertools import compress
@@ -31,6 +32,7 @@ from tasks.inputs.meters.timing import counted_from_midnight
 from tasks.inputs.meters.words import BLANKS, IDENTIFIERS, sense_of, without_unit
 
 LARGEST = 1e13  # of a number in any unit
+ONE = re.compile(r"(1([.,]0*)?)?")
 
 
 def read_table(grid: Grid, reading: Reading) -> list[Channel]:
@@ -95,12 +97,18 @@ def _series(table: Table, reading: Reading) -> list[Series]:
     if not quantities:
         raise NoReadingsError(f"{reading.source}: no column holds values. Export it again, with the data.")
     require_intervals(quantities[0].timing, bool(roles.durations or table.preamble.minutes), reading)
-    if table.preamble.multiplier:
+    factors = [table.preamble.multiplier]
+    factors += [table.grid.texts[table.codes[0, n]] for n in roles.numeric if _is_a_factor(table.header[n])]
+    for factor in (each for each in factors if not ONE.fullmatch(each)):
         reading.warn(
-            f"it names a multiplier of {table.preamble.multiplier:.20}, which was not applied. If its values "
-            "lack it, set multiplier for the member in pool.toml."
+            f"it names a multiplier of {factor:.20}, which was not applied. If its values lack it, set "
+            "multiplier for the member in pool.toml."
         )
     return list(cut_into_series(table, quantities, roles))
+
+
+def _is_a_factor(name: str) -> bool:
+    return sense_of(name).has("multiplier")
 
 
 def _refuse_nameless(table: Table, numeric: list[int]) -> None:
@@ -136,7 +144,7 @@ def _parts(chosen: list[Chosen], reading: Reading) -> list[Part]:
         reading,
     )
     stamped = [replace(each, is_instant=is_one) for each, is_one in zip(stamped, cumulative, strict=True)]
-    pieces: dict[tuple[str, str, int], list[tuple[Channel, Chosen, bool]]] = defaultdict(list)
+    pieces: dict[tuple[str, str, int, bool], list[tuple[Channel, Chosen, bool]]] = defaultdict(list)
     for table in dict.fromkeys(each.series.table for each in chosen):
         own = [n for n, each in enumerate(chosen) if each.series.table is table]
         placed = intervals_of([stamped[n] for n in own], reading, table.preamble.minutes)
@@ -157,8 +165,16 @@ def _parts(chosen: list[Chosen], reading: Reading) -> list[Part]:
                 by_column=bool(each.meter),
             ).take(kept)
             if kept.any():
-                pieces[names[0], each.label, each.series.column].append((channel, each, cumulative[n]))
-    return [_part(alike, reading) for alike in pieces.values()]
+                key = names[0], each.label, each.series.column, each.direction in OUTWARD
+                pieces[key].append((channel, each, cumulative[n]))
+    # If one phase of a meter can run backwards, so can the others.
+    signed = {
+        channel.meter
+        for alike in pieces.values()
+        for channel, each, _ in alike
+        if not each.direction and channel.values.min() < 0
+    }
+    return [_part(alike, meter in signed, reading) for (meter, *_), alike in pieces.items()]
 
 
 def _stamped(each: Chosen, numbers: Numbers, reading: Reading) -> Stamped:
@@ -192,12 +208,12 @@ def _identifiers(each: Chosen) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*(names or [""]), *each.sense.identifiers)))
 
 
-def _part(pieces: list[tuple[Channel, Chosen, bool]], reading: Reading) -> Part:
+def _part(pieces: list[tuple[Channel, Chosen, bool]], is_signed: bool, reading: Reading) -> Part:
     _, each, is_cumulative = pieces[0]
     channel = without_repeats([piece[0] for piece in pieces], reading.source, reading.timezone)
     if is_cumulative:
         channel = differences(channel, reading)
-    quantity, values = _quantity(each, channel.values, reading)
+    quantity, values = _quantity(each, channel.values, is_signed, reading)
     is_gross = each.direction in ("use", "generation")
     return Part(
         replace(channel, quantity=quantity, values=values),
@@ -208,13 +224,13 @@ def _part(pieces: list[tuple[Channel, Chosen, bool]], reading: Reading) -> Part:
     )
 
 
-def _quantity(each: Chosen, values: Floats, reading: Reading) -> tuple[Quantity, Floats]:
+def _quantity(each: Chosen, values: Floats, is_signed: bool, reading: Reading) -> tuple[Quantity, Floats]:
     is_negative = values.min() < 0 and values.max() <= 0
     if each.direction in OUTWARD:
-        return "export", np.abs(values) if is_negative else values
+        return "export", 0.0 - values if values.sum() < 0 else values
     if each.direction in ("import", "use") and is_negative and not each.is_picked:
         reading.doubt(
             f"{each.label!r} is never above zero, so its sign may be turned.",
             "If it is fed into the grid, name it with --column. If it is drawn, take the minus signs out.",
         )
-    return "net" if each.direction == "net" or (not each.direction and values.min() < 0) else "import", values
+    return "net" if each.direction == "net" or (not each.direction and is_signed) else "import", values

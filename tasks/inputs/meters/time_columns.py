@@ -7,6 +7,7 @@ import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
+from tasks.inputs.cells.clock import doubt_another_clock
 from tasks.inputs.cells.grid import Codes
 from tasks.inputs.cells.numbers import read_numbers
 from tasks.inputs.cells.reading import NoReadingsError, Reading
@@ -53,6 +54,8 @@ def read_moments(table: Table, reading: Reading) -> list[Moment]:
             if len(days) > 1 and not role:
                 partner = max(days, key=lambda day: (day.columns[0] <= column, -abs(day.columns[0] - column)))
             found.append(_moment(table, column, role, stamps, None if is_date else partner, found))
+    if table.preamble.zone and all(np.isnan(each.offset_s).all() for each in found):
+        doubt_another_clock(table.preamble.zone, found[0].day_s, reading)
     return found
 
 
@@ -121,7 +124,8 @@ def read_timing(table: Table, moments: list[Moment], reading: Reading) -> tuple[
     )
     reading.tell(f"The time is in {names}.")
     if end is None:
-        return timing_of(first.wall_s, offset_s, first.role), used
+        likely_ends = sense_of(table.header[first.columns[-1]]).has("likely_end")
+        return replace(timing_of(first.wall_s, offset_s, first.role), likely_ends=likely_ends), used
     return timing_of(first.wall_s, offset_s, "start", end.wall_s), used
 
 

@@ -22,6 +22,7 @@ class Timing:
     role: str = ""  # "start" or "end" of the interval, where the file says so
     by_day: bool = False  # the layout has a fixed place for each time of day
     numbered: bool = False
+    likely_ends: bool = False  # by a name that does not settle it
 
     def take(self, which: Ints | Flags) -> "Timing":
         return replace(

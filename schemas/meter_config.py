@@ -1,0 +1,53 @@
+"""A member's meters in pool.toml."""
+
+import re
+from datetime import date
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, BeforeValidator, model_validator
+
+from peakpool.errors import InputError
+from peakpool.periods import YEARS
+from schemas.section import Section
+
+
+def meter_key(name: str) -> str:
+    """Exports write one identifier with or without spaces, dashes and leading zeros."""
+    return re.sub(r"[\W_]", "", name.casefold()).lstrip("0") or name.strip()
+
+
+def _a_multiplier(factor: float) -> float:
+    if not 0 < factor <= 1e6:
+        raise InputError(f"{factor:g} is impossible. Give what the readings are multiplied by, like 40.")
+    return factor
+
+
+Multiplier = Annotated[float, AfterValidator(_a_multiplier)]
+
+
+class MeterConfig(Section):
+    id: str
+    since: date | None = None
+    until: date | None = None
+    multiplier: Multiplier | None = None
+
+    @property
+    def key(self) -> str:
+        return meter_key(self.id)
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        days = list(filter(None, (self.since, self.until)))
+        if days != sorted(days) or any(day.year not in YEARS for day in days):
+            raise InputError(
+                "These dates are impossible. Give its first day as since, and its last as until."
+            )
+        return self
+
+
+def _as_tables(given: object) -> list[object]:
+    entries = given if isinstance(given, list) else [given]
+    return [entry if isinstance(entry, dict) else {"id": entry} for entry in entries]
+
+
+Meters = Annotated[list[MeterConfig], BeforeValidator(_as_tables)]
