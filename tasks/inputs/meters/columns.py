@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
+from functools import cache, partial
 
 import numpy as np
 import pandas as pd
@@ -110,7 +111,7 @@ def cut_into_series(table: Table, quantities: list[Values], roles: Roles) -> Ite
     splitter = _splitter(table, keys, when, [*meters[1:], *roles.spare])
     if splitter in meters:
         meters = [splitter, *(column for column in meters if column != splitter)]
-    made = 0
+    made, groups_by = 0, cache(partial(_groups, table))
     for values in quantities:
         if values.columns == [splitter]:
             continue
@@ -118,7 +119,7 @@ def cut_into_series(table: Table, quantities: list[Values], roles: Roles) -> Ite
         own += [splitter] if splitter is not None and splitter not in meters else []
         width, timing = len(values.columns), _with_durations(table, values, roles, quantities)
         estimated, missing = _statuses(table, _beside(values, roles.statuses, table, quantities))
-        for rows in _groups(table, [*meters[:1], *own]):
+        for rows in groups_by(*meters[:1], *own):
             if (made := made + 1) > MOST_SERIES:
                 raise InputError(
                     f"{table.grid.source} holds over {MOST_SERIES:,} series. Split it into files."
@@ -142,8 +143,8 @@ def cut_into_series(table: Table, quantities: list[Values], roles: Roles) -> Ite
             )
 
 
-def _groups(table: Table, columns: list[int]) -> list[Ints]:
-    group = _group_numbers(table, columns)
+def _groups(table: Table, *columns: int) -> list[Ints]:
+    group = _group_numbers(table, list(columns))
     order = np.argsort(group, kind="stable")
     return np.split(order, np.flatnonzero(np.diff(group[order])) + 1)
 
