@@ -129,8 +129,10 @@ class Router:
 
 def _unlisted(channel: Channel, member: MemberConfig) -> Owner | str:
     """A member that lists its meters has no others, and must be told which of them a file is of."""
-    if not member.meter or (not channel.meter and len(member.meter) == 1):
+    if not member.meter:
         return Owner(member, meter_key(channel.meter))
+    if not channel.meter and len(member.meter) == 1:
+        return Owner(member, member.meter[0].key)
     folder = f"inbox/{member.id}/{member.meter[0].id}/"
     move = f"move the file to the folder of the one that it is of, such as {folder}."
     if channel.meter:

@@ -56,8 +56,8 @@ def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
                     try:
                         if isinstance(file, InputError):
                             raise file
-                        intake.take(file)
-                        states[name] = f"{file.arrival.state} {digest}"
+                        is_done = intake.take(file)
+                        states[name] = f"{file.arrival.state} {digest}" * is_done
                     except InputError as error:
                         tally.rejected.append(Rejection(file=name, reason=_for_a_pool(error)))
                         del states[name]
@@ -74,7 +74,8 @@ class _Intake:
         self.present = {each.name for each in present}
         self._warned: set[str] = set()
 
-    def take(self, new: Fetched) -> None:
+    def take(self, new: Fetched) -> bool:
+        """Returns whether the next run may pass over it."""
         name, data = new.arrival.name, new.data
         kind: Kind = "forecasts" if new.arrival.is_a_forecast else "readings"
         file_id = self.ledger.next_file_id
@@ -91,7 +92,7 @@ class _Intake:
                     self.tally.warnings.append(
                         f"{misfiled.path} is now {name}, so its readings are withdrawn."
                     )
-            return
+            return True
         # The same file, or one that has been moved. A copy in another member's folder is a file of its own.
         earlier = next((each for each in twins[::-1] if each.path == name), None)
         earlier = earlier or next((each for each in twins[::-1] if self._is_gone(each)), None)
@@ -103,6 +104,8 @@ class _Intake:
             self.tally.warnings.append(
                 f"What was stored from {earlier.path} stays, but now it cannot be read: {error}"
             )
+            return False
+        return True
 
     def _is_gone(self, file: StoredFile) -> bool:
         return file.path not in self.present or self.ledger.files_with(file.path)[-1].rank != file.rank

@@ -21,7 +21,14 @@ from tasks.store.channels import (
     with_readings,
 )
 from tasks.store.connection import Store, transaction
-from tasks.store.files import StoredFile, add_file_warnings, add_files, last_file_id, stored_files
+from tasks.store.files import (
+    StoredFile,
+    add_file_warnings,
+    add_files,
+    drop_warnings_about,
+    last_file_id,
+    stored_files,
+)
 from tasks.store.forecasts import add_forecasts
 from tasks.store.revisions import add_revisions
 
@@ -59,6 +66,7 @@ class Ledger:
         with transaction(self.store):
             self._write()
             retire(self.store, retired, withdrawal.file_id)
+            drop_warnings_about(self.store, file.path)
 
     def left_behind(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> list[str]:
         """The members for whom an earlier version of the file still counts, within this one's span."""

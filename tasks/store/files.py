@@ -43,6 +43,11 @@ def add_file_warnings(store: Store, warnings: list[tuple[int, str]]) -> None:
         store.append("file_warnings", pd.DataFrame(warnings))
 
 
+def drop_warnings_about(store: Store, path: str) -> None:
+    """Those of other files, which disagreed with this one."""
+    store.execute("DELETE FROM file_warnings WHERE contains(warning, ?)", [f" and {path} "])
+
+
 def file_warnings(store: Store, times: pd.DatetimeIndex) -> list[str]:
     """What was said of the files that have readings at these times. It holds for as long as they count."""
     rows = store.execute(

@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.channels import OF_A_METER, Quantity
-from peakpool.metering import Metering, Received, Span, Track, metering
-from peakpool.periods import DAY, midnight, seconds_of
-from schemas.config import MemberConfig, PoolConfig
-from schemas.meter_config import MeterConfig
+from peakpool.metering import Metering, Received, Track, metering
+from peakpool.periods import seconds_of
+from schemas.config import PoolConfig
+from tasks.listed_meters import counts, in_service, metering_of
 from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
 
@@ -92,36 +91,11 @@ def _meterings(
         stored = with_readings(store, stored, int(start_s[0]), int(start_s[-1]) + 60 * minutes)
         for member in some:
             received = [_cut_off(each.received, ended_by) for each in stored if each.member == member]
-            own, due = config.by_id[member], {}
             if quantities == OF_A_METER:
-                received = [_as_listed(each, own, config) for each in received if _counts(each.meter, own)]
-                due = {meter.key: _service(meter, config, edge_days=0) for meter in own.meter}
-            found[member] = metering(received, due, start_s, minutes)
+                found[member] = metering_of(config.by_id[member], received, start_s, config)
+            else:
+                found[member] = metering(received, {}, start_s, minutes)
     return found
-
-
-def _counts(meter: str, member: MemberConfig) -> bool:
-    return not (meter and member.meter) or member.listed(meter) is not None
-
-
-def _service(meter: MeterConfig, config: PoolConfig, edge_days: int) -> Span:
-    """A meter is put in or taken out during a day. On that day its readings count, but are not due."""
-    first, end = -np.inf, np.inf
-    if meter.since:
-        first = midnight(meter.since + (1 - edge_days) * DAY, config.timezone).timestamp()
-    if meter.until:
-        end = midnight(meter.until + edge_days * DAY, config.timezone).timestamp()
-    return first, end
-
-
-def _as_listed(received: Received, member: MemberConfig, config: PoolConfig) -> Received:
-    if not (channel := received.channel):
-        return received
-    if (meter := member.listed(received.meter)) and (meter.since or meter.until):
-        first_s, end_s = _service(meter, config, edge_days=1)
-        channel = channel.take((channel.start_s >= first_s) & (channel.start_s < end_s))
-    values = channel.values * member.multiplier_of(received.meter)
-    return replace(received, channel=replace(channel, values=values))
 
 
 def _cut_off(received: Received, moment: pd.Timestamp | None) -> Received:
@@ -157,15 +131,22 @@ def metered_span(
 def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:
     """Members, meters and batteries that have readings at these times, but are no longer in pool.toml."""
     rows = store.execute(
-        "SELECT member, meter, quantity FROM current_channels WHERE last_end > ? AND first_start <= ?",
+        """
+        SELECT member, meter, quantity, first_start, last_end FROM current_channels
+        WHERE last_end > ? AND first_start <= ?
+        """,
         [times[0], times[-1]],
     ).fetchall()
     found = set()
-    for member, meter, quantity in rows:
+    for member, meter, quantity, first, end in rows:
         if member not in config.by_id:
             found.add(member)
         elif quantity == "battery_kw" and member not in config.batteries:
             found.add(f"the battery of {member}")
-        elif not _counts(meter, config.by_id[member]):
-            found.add(f"the meter {meter} of {member}")
+        elif not counts(meter, config.by_id[member]):
+            found.add(f"the meter {meter.upper()} of {member}")
+        elif listed := config.by_id[member].listed(meter):
+            since_s, until_s = in_service(listed, config)
+            if max(first, times[0]).timestamp() < since_s or min(end, times[-1]).timestamp() > until_s:
+                found.add(f"the meter {listed.id} of {member} outside its dates")
     return sorted(found)

@@ -30,7 +30,7 @@ PLAIN = table("Start,kWh", "{s:%F %R},{v}")
         (f"Time zone,Europe/London\n\n{PLAIN}", "--clock", {"clock": ZONE}, TIMES),
         *[
             (f"{above}\n\n{PLAIN}", "--export-column", {"column": "kWh"}, TIMES)
-            for above in ("Lastgang Einspeisung", "Kennzahl,1-1:2.29.0", "Gas consumption report")
+            for above in ("Bericht Einspeisung", "Kennzahl,1-1:2.29.0", "Gas consumption report")
         ],
         *[
             (
@@ -121,8 +121,8 @@ def series(header, values):
     "states",
     [
         [5000 + (n > 100) for n in range(192)],
-        [5000 + abs(n % 40 - 25) for n in range(192)],
-        [1 + n % 96 for n in range(192)],
+        [5000 + n / 4 + abs(n % 40 - 25) for n in range(192)],
+        [100 + n % 96 for n in range(192)],
     ],
     ids=["idle", "running both ways", "begun anew each day"],
 )
@@ -150,3 +150,9 @@ def test_dates_that_a_spreadsheet_half_swapped_are_refused():
     content = table("Start,kWh", "{s:%d/%m/%Y %R},{v}", days("2024-05-12", "2024-05-13", ZONE))
     with pytest.raises(InputError, match="swapped their day and month"):
         read(content.replace("12/05/2024", "2024-12-05"))
+
+
+@pytest.mark.parametrize("name", ["kWh", "Meter reading (kWh)"])
+def test_a_steady_load_is_no_register(name):
+    steady = [250 + n * 7 % 5 / 100 for n in range(192)]
+    assert list(read(series(f"Start,{name}", steady))["", "import"].values()) == steady

@@ -68,3 +68,41 @@ def test_nem12_in_western_australia_needs_its_clock():
 def test_a_fault_is_named(content, message):
     with pytest.raises(InputError, match=message):
         read(content)
+
+
+def test_an_export_below_zero_is_still_an_export():
+    feed = green_button(("7", 19, 72, 0, kwh() * -1000))
+    assert read(feed) == {("7", "export"): by_start(kwh())}
+    assert set(read(nem12(("NMI1", "B1", "kWh", 30, [-2] * 48)))["NMI1", "export"].values()) == {2}
+
+
+def test_green_button_series_that_overlap_complete_each_other_and_phases_add_up():
+    feed = green_button(("7", 1, 72, 0, kwh()[:120] * 1000), ("7", 1, 72, 0, kwh()[96:] * 1000))
+    assert read(feed) == {("7", "import"): by_start(kwh())}
+    feed = green_button(*[("7", 1, 72, 0, kwh() * 1000)] * 2)
+    for phase in (128, 64):
+        feed = feed.replace("<e:ReadingType><e:flow", f"<e:ReadingType><e:phase>{phase}</e:phase><e:flow", 1)
+    assert read(feed) == {("7", "import"): by_start(2 * kwh())}
+
+
+def test_a_green_button_register_that_stands_still_is_no_energy():
+    feed = green_button(("7", 19, 72, 0, kwh() * 0 + 5e6), ("7", 1, 72, 0, kwh() * 1000))
+    total = (
+        "<e:accumulationBehaviour>1</e:accumulationBehaviour><e:defaultQuality>8</e:defaultQuality><e:uom>"
+    )
+    [channel] = documents(feed.replace("<e:uom>", total))[0].channels
+    assert (channel.quantity, channel.estimated.all()) == ("import", True)
+
+
+def test_on_the_day_of_a_nem12_meters_exchange_both_count_and_an_empty_day_is_a_gap():
+    old, new = (nem12(("NMI1", "E1", "kWh", 30, day)) for day in ([1] * 20 + [""] * 28, [""] * 20 + [2] * 28))
+    new = new.replace("SERIAL1", "SERIAL2").replace("20240514010000,", "20240515010000,\n300,20240514,V,,,,")
+    assert sum(read(old + new)["NMI1", "import"].values()) == 76
+
+
+def test_nem12_takes_a_mean_or_a_net_channel_only_on_days_without_a_better_one():
+    first = nem12(*[("NMI1", suffix, "kWh", 30, [n] * 48) for n, suffix in enumerate(["N1", "D1", "E1"], 1)])
+    second = nem12(("NMI1", "D1", "kWh", 30, [10] * 48), day="20240514")
+    assert {key: sum(each.values()) for key, each in read(first + second).items()} == {
+        ("NMI1", "import"): 624
+    }

@@ -58,6 +58,10 @@ LAYOUTS = {
     "gas in other rows": table("Start,Utility,kWh", "{s:%F %R},Natural Gas,{w}\n{s:%F %R},Electricity,{v}"),
     "of, not from": table("Datum van meting;kWh", "{e:%F %R};{c}"),
     **{title: f"{title}\n\n{PLAIN}" for title in ("Data export", "Export", "Pacific Gas and Electric")},
+    **{
+        fact: f"{fact}\n\n{PLAIN}"
+        for fact in ("File Type,Export", "Rate Type,TOU Solar", "Supplier,Acme Gas")
+    },
     "the download's clock": f"Download time,2024-06-01 10:00 UTC\n\n{PLAIN}",
     "a zone with summer time": f"Time zone,(UTC+01:00) Vienna\n\n{PLAIN}",
     **{

@@ -302,3 +302,18 @@ def test_new_options_name_the_files_that_they_cannot_reach_until_those_are_back(
     drop("east/first.csv", first)
     assert east_kw("2024-07-01", "2024-07-02") == {8}
     assert query("FROM file_warnings SEMI JOIN current_channels USING (file_id)") == []
+
+
+def test_a_file_that_names_no_meter_stays_that_of_the_only_one_when_another_is_listed():
+    with_east('meter = { id = "M1", multiplier = 40 }')
+    drop("east/a.csv", export(1))
+    assert east_kw() == {40}
+    with_east('meter = [{ id = "M1", multiplier = 40 }, "M2"]')
+    drop("b.csv", export(2, meter="M2"))
+    assert east_kw() == {42}
+
+
+def test_a_member_uses_nothing_outside_its_meters_dates_but_a_hole_on_their_last_day_is_a_gap():
+    with_east('meter = [{ id = "M1", until = 2024-07-01 }, { id = "M2", until = 2024-07-01 }]')
+    drop("a.csv", export(1, meter="M1") + export(2, DAY[:50].delete(9), meter="M2"))
+    assert (east_kw(), east_kw("2024-07-02")) == ({3, -1, 1}, {0})

@@ -9,7 +9,7 @@ from schemas.tables import validate_channels
 from tasks.inputs.cells.grid import Grid
 from tasks.inputs.cells.reading import NoReadingsError, Reading
 from tasks.inputs.cells.unpack import unpack
-from tasks.inputs.meters.combine import without_repeats
+from tasks.inputs.meters.combine import upright, without_repeats
 from tasks.inputs.meters.green_button import read_green_button
 from tasks.inputs.meters.nem12 import is_nem, read_nem12
 from tasks.inputs.meters.table import read_table
@@ -54,7 +54,7 @@ def _document(path: str, content: Grid | str, reading: Reading) -> Document:
         channels = read_own_readings(sheet, reading)
     else:
         channels = read_table(content, reading)
-    channels = merged(channels, reading.source, reading.timezone)
+    channels = [upright(each) for each in merged(channels, reading.source, reading.timezone)]
     if not channels:
         raise NoReadingsError(f"{reading.source}: every value is empty. Export it again, with the data.")
     if not sheet:  # which was validated cell by cell

@@ -215,7 +215,8 @@ def _named_by_column(left: list[Chosen]) -> list[Chosen]:
         return [replace(each, meter=each.meter or each.sense.identifiers[0]) for each in left]
     in_rows = len({each.series.name for each in left}) == 1
     names = [without_unit((each.series.name, *each.series.described)[-1 if in_rows else 0]) for each in left]
-    if (len(set(names)) > 1 and all(map(_is_a_name, left))) or any(each.meter for each in left):
+    are_alike = len({each.sense.units for each in left}) == 1
+    if (len(set(names)) > 1 and are_alike and all(map(_is_a_name, left))) or any(each.meter for each in left):
         return [replace(each, meter=each.meter or name) for each, name in zip(left, names, strict=True)]
     return left
 

@@ -12,6 +12,7 @@ from tasks.inputs.cells.reading import Reading
 from tasks.inputs.meters.words import Sense
 
 SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
+PEAKY = 0.25  # an interval's highest power is about so much above its mean, at most
 NETTED = 0.2  # of an import, at most, is offset by exports within the same intervals
 
 
@@ -46,6 +47,12 @@ def without_repeats(channels: list[Channel], source: str, zone: str) -> Channel:
     return whole
 
 
+def upright(channel: Channel) -> Channel:
+    """Some write an export below zero."""
+    is_turned = channel.quantity == "export" and channel.values.sum() < 0
+    return replace(channel, values=0.0 - channel.values) if is_turned else channel
+
+
 def _local(utc_s: int, zone: str) -> str:
     return pd.Timestamp(utc_s, unit="s", tz="UTC").tz_convert(zone).isoformat(timespec="minutes")
 
@@ -66,12 +73,11 @@ def combined(parts: list[Part], reading: Reading) -> list[Channel]:
 
 def _one_of(parts: list[Part], reading: Reading) -> Channel:
     labels = [part.channel.label for part in parts]
-    is_plain = not any(part.sense.rest for part in parts if is_energy(part.channel.unit))
+    energies = [part for part in parts if is_energy(part.channel.unit) and not part.was_cumulative]
     for is_better in (
         lambda part: part.channel.values.any(),
         lambda part: part.is_picked or not part.was_cumulative,
-        # Power beside energy may be its peak. But energy with an unknown name may be of something else.
-        lambda part: part.is_picked or is_energy(part.channel.unit) or not is_plain,
+        lambda part: part.is_picked or not any(_is_the_peak_of(other, part) for other in energies),
         lambda part: (
             part.is_picked or not part.is_gross or _is_register(part) or part.channel.quantity != "export"
         ),
@@ -80,23 +86,38 @@ def _one_of(parts: list[Part], reading: Reading) -> Channel:
         parts = better + [part for part in parts if part not in better and _fills_in(part, better)] or parts
     channels = [part.channel for part in parts]
     wholes = [part.channel for part in parts if not _is_register(part)]
+    registers = [part.channel for part in parts if _is_register(part)]
     distinct = len({channel.label for channel in channels}) == len(channels)
     if len(parts) == 1:
         one = channels[0]
     elif _apart(channels) or (distinct and _add_up(parts)):
         one = _added(channels, reading)
-    elif len(wholes) == 1 and _same_flow(
-        wholes[0], _added([c for c in channels if c is not wholes[0]], reading)
-    ):
-        one = wholes[0]
+    elif len(wholes) == 1 and _same_flow(wholes[0], added := _added(registers, reading)):
+        one = _completed(wholes[0], added)
     else:
         one = min(channels, key=lambda channel: channel.minutes.mean())
         are_twins = len({part.sense.rest for part in parts}) > len({channel.unit for channel in channels})
         if are_twins or not all(_same_flow(one, other) for other in channels):
             _doubt(channels, reading)
+        for other in channels:
+            one = _completed(one, other)
     if left_out := [repr(label) for label in dict.fromkeys(labels) if label not in one.label.split(" + ")]:
         reading.tell(f"Left out, as it adds nothing: {listing(left_out)}.")
     return one
+
+
+def _is_the_peak_of(energy: Part, power: Part) -> bool:
+    """Power beside energy may be. But energy with an unknown name may as well be of something else."""
+    one, other = energy.channel, power.channel
+    if is_energy(other.unit) or len(other.values) > 1.5 * len(one.values) or not one.values.any():
+        return False
+    return not energy.sense.rest or bool(np.isclose(one.energy_kwh.sum(), other.energy_kwh.sum(), rtol=PEAKY))
+
+
+def _completed(one: Channel, other: Channel) -> Channel:
+    """With the readings of the same flow that lie before its first or after its last."""
+    beyond = (other.end_s <= one.start_s[0]) | (other.start_s >= one.end_s[-1])
+    return joined([one, other.take(beyond)]) if beyond.any() else one
 
 
 def _add_up(parts: list[Part]) -> bool:
@@ -121,6 +142,11 @@ def _apart(channels: list[Channel]) -> bool:
 
 
 def _same_flow(one: Channel, other: Channel) -> bool:
+    """For as long as both run."""
+    first_s, end_s = max(one.start_s[0], other.start_s[0]), min(one.end_s[-1], other.end_s[-1])
+    one, other = (each.take((each.start_s >= first_s) & (each.end_s <= end_s)) for each in (one, other))
+    if not len(one.values) or not len(other.values):
+        return False
     if one.minutes.mean() != other.minutes.mean():
         return bool(np.isclose(one.energy_kwh.sum(), other.energy_kwh.sum(), rtol=SAME_ENERGY))
     return _same_power(one, [other])
@@ -153,9 +179,12 @@ def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: Reading) -
     if _same_power(net, list(found.values())):
         reading.tell(f"Left out, as it adds nothing: {net.label!r}.")
         return found
-    drawn_kwh = net.energy_kwh.clip(0).sum()
-    is_its_import = set(found) == {"import"} and net.values.min() < 0
-    if are_gross or (is_its_import and np.isclose(drawn_kwh, found["import"].energy_kwh.sum(), rtol=NETTED)):
+    [(way, other), *more] = found.items()
+    own_kwh = (net.energy_kwh * (1 if way == "import" else -1)).clip(0).sum()
+    is_its_part = (
+        not more and net.values.min() < 0 and np.isclose(own_kwh, other.energy_kwh.sum(), rtol=NETTED)
+    )
+    if are_gross or is_its_part:
         reading.tell(f"Left out, as it adds nothing: {listing([repr(c.label) for c in found.values()])}.")
         return {"net": net}
     _doubt([*found.values(), net], reading)

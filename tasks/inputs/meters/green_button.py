@@ -15,14 +15,18 @@ from tasks.inputs.cells.csv_grid import CUT_SHORT
 from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
 from tasks.inputs.meters.combine import Part, combined, without_repeats
 from tasks.inputs.meters.registers import counts_up
+from tasks.inputs.meters.words import Sense
 
 # The standard's codes.
 UNITS = {"72": "wh", "38": "w"}
 FLOWS: dict[str, Quantity] = {"0": "import", "1": "import", "4": "net", "19": "export"}
 ELECTRICITY = ("0", "1", "2")
 RUNNING_TOTALS = ("1", "2", "3", "9")
+SINGLE_PHASES = ("32", "33", "64", "65", "128", "129")
 NOT_MEASURED = {"7", "8", "9", "10", "11", "12"}
 RESOURCES = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
+
+Row = tuple[str, str, str, bool | None]  # start, duration, value, and whether it is estimated
 
 
 @dataclass(eq=False)
@@ -30,7 +34,7 @@ class Entry:
     kind: str = ""
     links: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
     fields: dict[str, str] = field(default_factory=dict)
-    readings: list[tuple[str, str, str, bool]] = field(default_factory=list)  # start, duration, value
+    readings: list[Row] = field(default_factory=list)
 
     @property
     def address(self) -> str:
@@ -48,11 +52,9 @@ def read_green_button(text: str, reading: Reading) -> list[Channel]:
         point = _parent(meter_reading or own[0], points, entries, reading)
         facts = own[0].fields | _reading_type(meter_reading, types, reading)
         if (not point or point.fields.get("kind", "0") == "0") and (channel := _channel(own, facts, reading)):
-            name = point.address.rpartition("/")[2] if point else ""
-            name = name or (f"usage point {points.index(point) + 1}" if point and points[1:] else "")
-            parts.append(
-                Part(without_repeats([replace(channel, meter=name)], reading.source, reading.timezone))
-            )
+            name = _name(point, points) if point else ""
+            channel = without_repeats([replace(channel, meter=name)], reading.source, reading.timezone)
+            parts.append(Part(channel, Sense(frozenset({"register"} if _share(facts) else ()))))
     if not parts:
         raise NoReadingsError(
             f"{reading.source} has no Green Button readings of electricity at intervals of an hour or less. "
@@ -64,7 +66,22 @@ def read_green_button(text: str, reading: Reading) -> list[Channel]:
             f"Left out: {len(grouped) - len(parts)} series of other quantities or of long intervals."
         )
     with beyond_doubt(reading):
-        return combined(parts, reading)
+        return combined(parts, replace(reading, remedy="Export only the energy delivered and received."))
+
+
+def _name(point: Entry, points: list[Entry]) -> str:
+    """The end of its address, unless another's ends alike."""
+    name = point.address.rpartition("/")[2]
+    if len({each.address for each in points if each.address.rpartition("/")[2] == name}) > 1:
+        return point.address
+    return name or (f"usage point {points.index(point) + 1}" if points[1:] else "")
+
+
+def _share(facts: dict[str, str]) -> str:
+    """Which part of the meter's whole a series is, if any."""
+    if facts.get("phase") in SINGLE_PHASES:
+        return f" of phase {facts['phase']}"
+    return "" if facts.get("tou", "0") == "0" else f" of rate {facts['tou']:.9}"
 
 
 def _entries(text: str, source: str) -> list[Entry]:
@@ -105,10 +122,11 @@ def _leaves(element: Element) -> dict[str, str]:
     return {leaf.tag.rpartition("}")[2]: (leaf.text or "").strip() for leaf in element.iter()}
 
 
-def _reading(element: Element) -> tuple[str, str, str, bool]:
+def _reading(element: Element) -> Row:
     leaves = _leaves(element)
     start, duration, value = (leaves.get(name, "") for name in ("start", "duration", "value"))
-    return start, duration, value, leaves.get("quality") in NOT_MEASURED
+    qualities = {(leaf.text or "").strip() for leaf in element.iter() if leaf.tag.endswith("quality")}
+    return start, duration, value, bool(qualities & NOT_MEASURED) if qualities else None
 
 
 def _parent(child: Entry, candidates: list[Entry], entries: list[Entry], reading: Reading) -> Entry | None:
@@ -127,7 +145,8 @@ def _parent(child: Entry, candidates: list[Entry], entries: list[Entry], reading
 
 def _reading_type(meter_reading: Entry | None, types: list[Entry], reading: Reading) -> dict[str, str]:
     related = meter_reading.links["related"] if meter_reading else []
-    linked = [each for each in types if each.address in related] or types
+    linked = [each for each in types if each.address in related]
+    linked = linked or [each for each in types if each.address.rpartition("/")[0] in related] or types
     if any(each.fields != linked[0].fields for each in linked):
         raise InputError(
             f"{reading.source}: its links do not say which unit its values have. Export it again."
@@ -163,12 +182,12 @@ def _channel(blocks: list[Entry], facts: dict[str, str], reading: Reading) -> Ch
         np.round(start_s / 60).astype(np.int64) * 60,
         minutes,
         values * 10.0**power if power >= 0 else values / 10.0**-power,
-        np.array([row[3] for row in rows]),
-        label=f"the {quantity} readings",
+        np.array([facts.get("defaultQuality") in NOT_MEASURED if row[3] is None else row[3] for row in rows]),
+        label=f"the {quantity} readings{_share(facts)}",
     ).take((minutes > 0) & (minutes <= 60) & (start_s > 0))
-    is_total = facts.get("accumulationBehaviour") in RUNNING_TOTALS
-    if not len(channel.values) or (
-        is_total and counts_up(channel.values[channel.start_s.argsort()]) is not False
-    ):
+    in_order = channel.values[channel.start_s.argsort()]
+    never_falls = in_order.any() and (np.diff(in_order) >= 0).all()
+    is_total = facts.get("accumulationBehaviour") in RUNNING_TOTALS  # some say that of intervals too
+    if not len(in_order) or (is_total and (never_falls or counts_up(in_order) is not False)):
         return None
     return channel

@@ -22,7 +22,9 @@ from tasks.inputs.cells.shapes import Kind
 from tasks.inputs.cells.stamps import HOUR_S
 
 MARKET_TIME = timezone(timedelta(hours=10))
-FLOWS: dict[str, Quantity] = {"E": "import", "B": "export", "N": "net"}  # by a suffix's first letter
+# By a suffix's first letter. D and A are the means of a meter and its check meter.
+FLOWS: dict[str, Quantity] = {"E": "import", "B": "export", "D": "import", "A": "export", "N": "net"}
+GIVES_WAY_TO = {"D": "E", "A": "B", "N": "EBDA"}
 NOT_ACTUAL, NO_DATA = "EFS", "N"  # a quality's first letter
 
 
@@ -62,12 +64,13 @@ def read_nem12(grid: Grid, reading: Reading) -> list[Channel]:
     days = _days(grid)
     reading.settle_options({day.stream.nmi for day in days})
     pieces: dict[tuple[str, str], list[Channel]] = defaultdict(list)
-    for day in _latest(days):
-        stream = day.stream
-        if stream.suffix[:1] in FLOWS and stream.unit in KILO and np.isfinite(day.values).any():
-            pieces[stream.nmi, stream.suffix].append(_channel(day, reading))
-    directed = {nmi for nmi, suffix in pieces if suffix[0] != "N"}
-    pieces = {key: each for key, each in pieces.items() if key[1][0] != "N" or key[0] not in directed}
+    active = [day for day in _latest(days) if day.stream.suffix[:1] in FLOWS and day.stream.unit in KILO]
+    active = [day for day in active if np.isfinite(day.values).any()]
+    present = {(day.stream.nmi, day.midnight_s, day.stream.suffix[0]) for day in active}
+    for day in active:
+        nmi, suffix = day.stream.nmi, day.stream.suffix
+        if not any((nmi, day.midnight_s, better) in present for better in GIVES_WAY_TO.get(suffix[0], "")):
+            pieces[nmi, suffix].append(_channel(day, reading))
     if not pieces:
         raise NoReadingsError(f"{grid.source} has no readings of active energy (E or B). Export those.")
     clock = reading.options.clock or "UTC+10"
@@ -126,7 +129,9 @@ def _day(stream: Stream, cells: list[str], kinds: np.ndarray) -> Day:
     expected = 24 * 60 // stream.minutes
     quality = next((n for n in range(2, len(kinds)) if re.fullmatch(r"[A-Za-z]\d*", cells[n])), None)
     found = (quality or int(np.flatnonzero(kinds != Kind.EMPTY)[-1]) + 1) - 2
-    if found != expected:
+    if quality == 2:  # a day without values is a gap
+        cells, kinds = [*cells[:2], *[""] * expected, *cells[2:]], np.zeros(2 + expected)
+    elif found != expected:
         raise InputError(
             f"the day is declared as {stream.minutes}-minute, so {expected} values were expected, but "
             f"{found} were found. Export it again."
@@ -144,12 +149,13 @@ def _day(stream: Stream, cells: list[str], kinds: np.ndarray) -> Day:
 
 
 def _latest(days: list[Day]) -> list[Day]:
-    """A day may be sent again with a later time of update."""
-    newest: dict[tuple[str, str, int], str] = defaultdict(str)
-    for day in days:
-        key = day.stream.nmi, day.stream.suffix, day.midnight_s
-        newest[key] = max(newest[key], day.updated)
-    return [day for day in days if day.updated == newest[day.stream.nmi, day.stream.suffix, day.midnight_s]]
+    """A day may be sent again with a later time of update. On the day of a meter's exchange, both count."""
+
+    def key(day: Day) -> tuple[str, str, str, int]:
+        return day.stream.nmi, day.stream.suffix, day.stream.serial, day.midnight_s
+
+    newest = {key(day): day.updated for day in sorted(days, key=lambda day: day.updated)}
+    return [day for day in days if day.updated == newest[key(day)]]
 
 
 def _channel(day: Day, reading: Reading) -> Channel:
@@ -164,7 +170,7 @@ def _channel(day: Day, reading: Reading) -> Channel:
         day.values,
         day.estimated,
         meter=stream.nmi,
-        register=stream.suffix,
+        register=stream.suffix.translate(str.maketrans("DA", "EB")),
         label=stream.suffix,
         aliases=(stream.serial,),
     )

@@ -58,25 +58,32 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
 
 
 def _kinds(key: str, value: str) -> frozenset[str]:
-    said = sense_of(value)
+    """What the table is of, where that is said outright. The type of a rate or of a report is not."""
+    asked, said = sense_of(key), sense_of(value)
     kinds = said.directions | said.meanings & {"other"}
     if key:
-        return kinds if sense_of(key).has("kind", "unit") else frozenset()
+        is_its_kind = not asked.rest and asked.meanings - {"filler", "energy", "code"} in ({"kind"}, {"unit"})
+        unsure = {"other"} if said.has("electric") else {"export", "generation"} if said.rest else set()
+        return kinds - unsure if is_its_kind else frozenset()
     if said.rest:
         return frozenset()
-    return frozenset({AN_EXPORT}) if "export" in value.lower() else kinds
+    if said.has("vague"):
+        return frozenset({AN_EXPORT} if said.directions == {"export"} else ())
+    return kinds
 
 
 def _hints(key: str, value: str) -> bool:
     asked, said = sense_of(key), sense_of(value)
     if asked.has(*IDENTIFIERS) and not asked.has("kind", "code"):
         return asked.has("export", "generation")
-    if asked.has("remark", "date", "aside", "total") or said.has("remark", "total"):
+    if asked.has("remark", "date", "aside", "total", "vague", "account") or said.has("remark", "total"):
         return False
-    is_plain = bool(key) and not said.rest
-    outward = said if is_plain else sense_of(re.sub(r"(?i)export\w*", "", value))
-    is_other = said.has("medium") and not said.has("electric") and len(said.rest) <= 1
-    return outward.has("export", "generation") or is_other
+    is_other = said.has("medium") and not said.has("electric") and (not said.rest or said.has("use"))
+    if key:
+        is_plain = not said.rest or asked.meanings == {"kind"}
+        return is_plain and not asked.has("status") and (is_other or said.has("export", "generation"))
+    words = map(sense_of, value.split())
+    return is_other or any(word.has("export", "generation") and not word.has("vague") for word in words)
 
 
 def _is_of_the_clock(key: str, value: str) -> bool:

@@ -25,9 +25,10 @@ def counts_up(values: Floats, is_named: bool = False) -> bool | None:
     level, step = np.median(values), np.median(np.concatenate([rises, falls]))
     is_far_up = values[0] > FAR_ABOVE_A_STEP * step
     if len(rises) < 2 or not _rarely_falls(values):  # idle, running both ways, or begun anew each day
-        is_smooth = level > SMOOTHER_THAN_A_LOAD * step
-        return None if is_smooth or (is_named and (is_far_up or len(rises) > 3 * len(falls))) else False
-    if len(rises) >= RISES_THAT_SHOW_IT * (1 if is_far_up else 8) and (is_far_up or not len(falls)):
+        is_high = level > SMOOTHER_THAN_A_LOAD * step or (is_named and is_far_up)
+        return None if (is_high and _drifts(values)) or (is_named and len(rises) > 3 * len(falls)) else False
+    recurs = len(falls) > 0 and (not is_far_up or len(np.unique(values)) < 0.75 * len(rises))
+    if len(rises) >= RISES_THAT_SHOW_IT * (1 if is_far_up else 8) and not recurs:
         return True
     return None if is_far_up or len(rises) >= RISES_THAT_RAISE_A_DOUBT else False
 
@@ -36,6 +37,12 @@ def _rises_and_falls(values: Floats) -> tuple[Floats, Floats]:
     """A logger writes zero where it got no answer."""
     steps = np.diff(values[values != 0])
     return steps[steps > 0], -steps[steps < 0]
+
+
+def _drifts(values: Floats) -> bool:
+    """A steady load jitters, and ends about where it began."""
+    ways = np.sign(steps := np.diff(values))[steps != 0]
+    return bool((np.diff(ways) != 0).sum() <= len(ways) / 4 and abs(steps.sum()) > np.ptp(values) / 3)
 
 
 def _rarely_falls(values: Floats) -> bool:

@@ -22,7 +22,7 @@ from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
 from tasks.inputs.meters.blocks import Table, find_tables
 from tasks.inputs.meters.choice import OUTWARD, Chosen, choose, unit_of
 from tasks.inputs.meters.columns import Series, cut_into_series, roles_of
-from tasks.inputs.meters.combine import Part, combined, without_repeats
+from tasks.inputs.meters.combine import Part, combined, upright, without_repeats
 from tasks.inputs.meters.day_rows import Values, day_columns
 from tasks.inputs.meters.placing import Stamped, intervals_of, require_intervals
 from tasks.inputs.meters.registers import are_cumulative, differences
@@ -101,8 +101,8 @@ def _series(table: Table, reading: Reading) -> list[Series]:
     factors += [table.grid.texts[table.codes[0, n]] for n in roles.numeric if _is_a_factor(table.header[n])]
     for factor in (each for each in factors if not ONE.fullmatch(each)):
         reading.warn(
-            f"it names a multiplier of {factor:.20}, which was not applied. If its values lack it, set "
-            "multiplier for the member in pool.toml."
+            f"it names a multiplier of {factor:.20}, and only the member's multiplier in pool.toml "
+            "is applied. That must be the same if the file's values lack it."
         )
     return list(cut_into_series(table, quantities, roles))
 
@@ -213,24 +213,18 @@ def _part(pieces: list[tuple[Channel, Chosen, bool]], is_signed: bool, reading: 
     channel = without_repeats([piece[0] for piece in pieces], reading.source, reading.timezone)
     if is_cumulative:
         channel = differences(channel, reading)
-    quantity, values = _quantity(each, channel.values, is_signed, reading)
+    channel = upright(replace(channel, quantity=_quantity(each, channel.values, is_signed, reading)))
     is_gross = each.direction in ("use", "generation")
-    return Part(
-        replace(channel, quantity=quantity, values=values),
-        each.sense,
-        is_cumulative,
-        each.is_picked,
-        is_gross,
-    )
+    return Part(channel, each.sense, is_cumulative, each.is_picked, is_gross)
 
 
-def _quantity(each: Chosen, values: Floats, is_signed: bool, reading: Reading) -> tuple[Quantity, Floats]:
+def _quantity(each: Chosen, values: Floats, is_signed: bool, reading: Reading) -> Quantity:
     is_negative = values.min() < 0 and values.max() <= 0
     if each.direction in OUTWARD:
-        return "export", 0.0 - values if values.sum() < 0 else values
+        return "export"
     if each.direction in ("import", "use") and is_negative and not each.is_picked:
         reading.doubt(
             f"{each.label!r} is never above zero, so its sign may be turned.",
             "If it is fed into the grid, name it with --column. If it is drawn, take the minus signs out.",
         )
-    return "net" if each.direction == "net" or (not each.direction and is_signed) else "import", values
+    return "net" if each.direction == "net" or (not each.direction and is_signed) else "import"

@@ -1,0 +1,55 @@
+"""Apply what pool.toml says of a member's meters: which of them count, when, and times what."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from peakpool.arrays import Ints
+from peakpool.metering import Metering, Received, Span, metering
+from peakpool.periods import DAY, midnight
+from schemas.config import MemberConfig, PoolConfig
+from schemas.meter_config import MeterConfig
+
+
+def metering_of(
+    member: MemberConfig, received: list[Received], start_s: Ints, config: PoolConfig
+) -> Metering:
+    received = [_as_listed(each, member, config) for each in received if counts(each.meter, member)]
+    due = {meter.key: _due(meter, received, config) for meter in member.meter}
+    found = metering(received, due, start_s, config.interval_minutes)
+    if member.meter:
+        spans = [in_service(meter, config) for meter in member.meter]
+        has_a_meter = np.any([(start_s >= first_s) & (start_s < end_s) for first_s, end_s in spans], axis=0)
+        found.total.kw[~has_a_meter & np.isnan(found.total.kw)] = 0
+    return found
+
+
+def counts(meter: str, member: MemberConfig) -> bool:
+    return not (meter and member.meter) or member.listed(meter) is not None
+
+
+def in_service(meter: MeterConfig, config: PoolConfig) -> Span:
+    first_s = midnight(meter.since, config.timezone).timestamp() if meter.since else -np.inf
+    return first_s, midnight(meter.until + DAY, config.timezone).timestamp() if meter.until else np.inf
+
+
+def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Span:
+    """A meter is put in or taken out during a day, and its files show when."""
+    first_s, end_s = in_service(meter, config)
+    own, day_s = [each for each in received if each.meter == meter.key], DAY.total_seconds()
+    put_in_s = min((each.first_s for each in own), default=np.inf)
+    taken_out_s = max((each.end_s for each in own), default=-np.inf)
+    return (
+        put_in_s if first_s < put_in_s < first_s + day_s else first_s,
+        taken_out_s if end_s - day_s < taken_out_s < end_s else end_s,
+    )
+
+
+def _as_listed(received: Received, member: MemberConfig, config: PoolConfig) -> Received:
+    if not (channel := received.channel):
+        return received
+    if (meter := member.listed(received.meter)) and (meter.since or meter.until):
+        first_s, end_s = in_service(meter, config)
+        channel = channel.take((channel.start_s >= first_s) & (channel.start_s < end_s))
+    values = channel.values * member.multiplier_of(received.meter)
+    return replace(received, channel=replace(channel, values=values))
