@@ -11,7 +11,8 @@ from peakpool.errors import listing
 
 def runs_of(flags: Flags) -> Ints:
     """A row for each run of True: its first position, and the one after its last."""
-    return np.flatnonzero(np.diff(flags, prepend=False, append=False)).reshape(-1, 2)
+    padded = np.concatenate([[False], flags, [False]])
+    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
 
 
 def gaps_in(table: pd.DataFrame, minutes: int) -> str:

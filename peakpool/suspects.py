@@ -88,12 +88,16 @@ def _stuck(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> Flags:
 def _long(runs: Ints, battery_kw: Floats, calendar: Calendar) -> Ints:
     """A battery that is at work most of the time can hold a meter still."""
     runs = runs[(runs[:, 1] - runs[:, 0]) * calendar.minutes >= 60 * LONG_HOURS]
+    if not len(runs):
+        return runs
     worked = np.append(0, np.cumsum(battery_kw != 0))
     return np.compress(2 * (worked[runs[:, 1]] - worked[runs[:, 0]]) <= runs[:, 1] - runs[:, 0], runs, axis=0)
 
 
 def _unusual(runs: Ints, size: int, readings: int, calendar: Calendar) -> Ints:
     """Without those that are common, or that come again a day or a week apart."""
+    if not len(runs):
+        return runs
     inside, week = _covered(runs, size), 7 * calendar.per_day
     if len(runs) >= 5 and inside.sum() > readings / 5:
         return runs[:0]
@@ -158,5 +162,7 @@ def _spike(size_kw: Floats, calendar: Calendar) -> Flags:
 
 
 def _covered(runs: Ints, size: int) -> Flags:
+    if not len(runs):
+        return np.zeros(size, dtype=bool)
     opened, closed = (np.bincount(edges, minlength=size + 1) for edges in runs.T)
     return np.asarray(np.cumsum(opened - closed)[:size] > 0)

@@ -6,7 +6,8 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
-from itertools import chain, islice
+from itertools import chain, islice, repeat
+from operator import attrgetter, itemgetter
 
 import numpy as np
 
@@ -25,7 +26,7 @@ def csv_grid(text: str, source: str) -> Grid:
     possible = [mark for mark in SEPARATORS if any(mark in line for line in sample)] or [","]
     separator = max(possible, key=lambda mark: _fit(sample, mark)) if len(possible) > 1 else possible[0]
     last_line = text[text.rfind("\n") + 1 :].strip()
-    grid = grid_of(source, _rows(_lines(text), source, separator))
+    grid = _parsed(_lines(text), source, separator)
     grid = replace(grid, separator=separator, open_ended=bool(last_line))
     if (last_line.count('"') == 1 and last_line.startswith('"')) or last_line.count(f'{separator}"') > (
         last_line.count('"') // 2
@@ -68,11 +69,11 @@ def _lines(text: str) -> Iterator[str]:
     return chain.from_iterable(chunks())
 
 
-def _rows(lines: Iterable[str], source: str, separator: str) -> Iterator[tuple[int, list[str]]]:
+def _parsed(lines: Iterable[str], source: str, separator: str) -> Grid:
     reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows_and_lines = zip(reader, map(attrgetter("line_num"), repeat(reader)), strict=False)
     try:
-        for row in reader:
-            yield reader.line_num, row
+        return grid_of(source, map(itemgetter(1, 0), rows_and_lines))
     except csv.Error as error:
         raise InputError(f"{source}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
 
@@ -80,7 +81,7 @@ def _rows(lines: Iterable[str], source: str, separator: str) -> Iterator[tuple[i
 def _fit(sample: list[str], separator: str) -> tuple[int, int]:
     """How many rows have a time beside a number, and then how many have a number beside anything."""
     with suppress(InputError):
-        kinds = grid_of("", _rows(sample, "", separator)).kinds
+        kinds = _parsed(sample, "", separator).kinds
         numeric = (kinds == Kind.NUMBER).any(axis=1) & ((kinds != Kind.EMPTY).sum(axis=1) > 1)
         return int((numeric & np.isin(kinds, [Kind.DATE, Kind.TIME]).any(axis=1)).sum()), int(numeric.sum())
     return 0, 0

@@ -5,7 +5,8 @@ from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import chain, count, islice
+from itertools import chain, compress, count, islice
+from operator import itemgetter
 from typing import Any
 
 import numpy as np
@@ -70,12 +71,13 @@ class Grid:
 def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[str]]]) -> Grid:
     known: dict[str, int] = defaultdict(count(1).__next__, {"": 0})
     code_of, cells, numbers, lengths = known.__getitem__, array("i"), array("q"), array("q")
-    widest, filled_rows = 1, (each for each in numbered_rows if any(each[1]))
-    while batch := list(islice(filled_rows, ROWS_AT_ONCE)):
-        rows = [row for _, row in batch]
-        widest = _checked_width(source, len(numbers) + len(rows), max(widest, *map(len, rows)))
+    widest, unread = 1, iter(numbered_rows)
+    while batch := list(islice(unread, ROWS_AT_ONCE)):  # no Python code runs for a single row
+        batch = list(compress(batch, map(any, map(itemgetter(1), batch))))
+        rows = list(map(itemgetter(1), batch))
+        widest = _checked_width(source, len(numbers) + len(rows), max([widest, *map(len, rows)]))
         cells.fromlist(list(map(code_of, chain.from_iterable(rows))))
-        numbers.fromlist([line for line, _ in batch])
+        numbers.fromlist(list(map(itemgetter(0), batch)))
         lengths.fromlist(list(map(len, rows)))
     merged, texts = pd.factorize(np.array(_trimmed(known), dtype=object))
     lines, widths = np.frombuffer(numbers, dtype=np.int64), np.frombuffer(lengths, dtype=np.int64)
