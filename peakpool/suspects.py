@@ -129,7 +129,8 @@ def _unit_jump(load_kw: Floats, calendar: Calendar) -> Flags:
         ratio = np.log(hourly_kw / np.where(by_type_kw > 0, by_type_kw, np.nan))
         is_turned = (signed_kw < 0) & (_usual(signed_kw / count) > 0) & (np.abs(ratio) < np.log(2))
         candidates = [(hourly_kw > FAR_BEYOND * usual_kw) & (usual_kw > 0), is_turned]
-        for way in (ratio, -ratio):
+        has_a_usual = is_read.sum() > 2 * calendar.per_day  # of two days, either could be the odd one
+        for way in (ratio, -ratio) * int(has_a_usual):
             candidates += [np.abs(way - np.log(PER_HOUR)) < np.log(ITS_TOLERANCE), way > np.log(MULTIPLIED)]
     for near in (near.ravel() for near in candidates if near.sum() >= HOURS_OF_A_JUMP):
         firsts = np.flatnonzero(np.convolve(near, np.ones(24), "valid") >= HOURS_OF_A_JUMP)

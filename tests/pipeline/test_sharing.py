@@ -169,7 +169,7 @@ def test_what_the_game_cannot_hold_and_who_is_left_out_are_named(ok):
     report = ok("study", "--period", DAY)
     assert report["warnings"][0].startswith("What was stored from inbox/readings.csv stays")
     assert report["warnings"][1:3] == [
-        "Readings that pool.toml has no member or battery for are left out: north, south.",
+        "Readings that pool.toml has no member, meter or battery for are left out: north, south.",
         "In the game, the export price is capped at the import price.",
     ]
 
