@@ -135,7 +135,7 @@ def of_split(report: SplitReport) -> Summary:
 def of_init(folder: str) -> Summary:
     steps = [
         "1. Describe the tariff and the members in pool.toml.",
-        "2. Put each member's meter files in inbox/<id>/. To see how one is read: peakpool inspect FILE",
+        "2. Put each member's meter files in inbox/<id>/. To see how one is read, use: peakpool inspect",
         "3. In that folder, check the tariff against an invoice: peakpool bill pool.toml FILE",
         "4. Then try: peakpool study --period YYYY-MM",
     ]

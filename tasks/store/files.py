@@ -43,6 +43,17 @@ def add_file_warnings(store: Store, warnings: list[tuple[int, str]]) -> None:
         store.append("file_warnings", pd.DataFrame(warnings))
 
 
+def drop_cured_warnings(store: Store, file: StoredFile, still_said: list[str]) -> None:
+    """After it was read again. Those on how it compares with other files begin with its path and a space."""
+    store.execute(
+        """
+        DELETE FROM file_warnings
+        WHERE file_id = ? AND NOT starts_with(warning, ?) AND NOT list_contains(?::VARCHAR[], warning)
+        """,
+        [file.file_id, f"{file.path} ", still_said],
+    )
+
+
 def drop_warnings_about(store: Store, path: str) -> None:
     """Those of other files, which disagreed with this one."""
     store.execute("DELETE FROM file_warnings WHERE contains(warning, ?)", [f" and {path} "])

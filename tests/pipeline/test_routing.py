@@ -317,3 +317,13 @@ def test_a_member_uses_nothing_outside_its_meters_dates_but_a_hole_on_their_last
     with_east('meter = [{ id = "M1", until = 2024-07-01 }, { id = "M2", until = 2024-07-01 }]')
     drop("a.csv", export(1, meter="M1") + export(2, DAY[:50].delete(9), meter="M2"))
     assert (east_kw(), east_kw("2024-07-02")) == ({3, -1, 1}, {0})
+
+
+def test_a_stored_warning_ends_with_its_cause():
+    london = CONFIG.replace("America/Los_Angeles", "Europe/London")
+    write_config(london)
+    drop("east/a.csv", "Multiplier,40\n" + export(1, days("2024-03-31", zone="UTC")))
+    assert len(ingest().warnings) == 2
+    write_config(london.replace('id = "east"', 'id = "east"\nclock = "UTC"'))
+    assert ingest().files == 0
+    assert ["multiplier" in warning for (_, warning) in query("FROM file_warnings")] == [True]
