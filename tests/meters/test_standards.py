@@ -59,6 +59,7 @@ def test_nem12_in_western_australia_needs_its_clock():
         (ONE_DAY.removesuffix("900\n"), "lacks its closing 900"),
         (ONE_DAY.replace("NEM12", "NEM13"), "Ask for a NEM12 file"),
         (ONE_DAY.replace("20240513", "20241313"), "row 3: a date or a number is damaged"),
+        (ONE_DAY.replace("20240513,1,", "20240513,1e308,"), "row 3: a number is too large"),
         (FEED[:-200], "not whole, valid XML"),
         (green_button(("7", 1, 169, 0, kwh())), "no Green Button readings of electricity"),
         ("<html><body>Please log in</body></html>", "no Green Button readings"),

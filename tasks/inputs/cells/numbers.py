@@ -10,6 +10,7 @@ from tasks.inputs.cells.grid import Codes, Grid
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.cells.shapes import Kind, as_number
 
+LARGEST = 1e13  # of a reading in any unit
 NOT_A_NUMBER = "is not a number. Write it like 1234.5, or leave the cell empty if it is unknown."
 BELOW_ONE = re.compile(r"\n[-+]?0")
 MARKS = {"point": ".", "comma": ","}

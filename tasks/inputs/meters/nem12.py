@@ -17,6 +17,7 @@ from peakpool.periods import YEARS
 from tasks.inputs.cells.clock import standard_offset_s
 from tasks.inputs.cells.csv_grid import CUT_SHORT
 from tasks.inputs.cells.grid import Grid
+from tasks.inputs.cells.numbers import LARGEST
 from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
 from tasks.inputs.cells.shapes import Kind
 from tasks.inputs.cells.stamps import HOUR_S
@@ -143,6 +144,8 @@ def _day(stream: Stream, cells: list[str], kinds: np.ndarray) -> Day:
         raise InputError(f"a date or a number is damaged ({error!s:.80}). Export it again.") from None
     if midnight.year not in YEARS or len(cells[1]) != 8 or (kinds[2 : 2 + expected] > Kind.NUMBER).any():
         raise InputError("a date or a number is damaged. Export it again.")
+    if (np.abs(values) > LARGEST).any():
+        raise InputError("a number is too large. Export it again.")
     day = Day(stream, int(midnight.timestamp()), cells[5 + expected], values, np.zeros(expected, dtype=bool))
     day.mark(1, expected, cells[2 + expected])
     return day

@@ -17,7 +17,7 @@ from peakpool.channels import Channel, Quantity
 from peakpool.errors import InputError
 from tasks.inputs.cells.csv_grid import require_whole_last_row
 from tasks.inputs.cells.grid import Grid
-from tasks.inputs.cells.numbers import NOT_A_NUMBER, Numbers, read_numbers
+from tasks.inputs.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
 from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
 from tasks.inputs.meters.blocks import Table, find_tables
 from tasks.inputs.meters.choice import OUTWARD, Chosen, choose, unit_of
@@ -31,7 +31,6 @@ from tasks.inputs.meters.time_columns import read_moments, read_timing
 from tasks.inputs.meters.timing import counted_from_midnight
 from tasks.inputs.meters.words import BLANKS, IDENTIFIERS, sense_of, without_unit
 
-LARGEST = 1e13  # of a number in any unit
 ONE = re.compile(r"(1([.,]0*)?)?")
 
 
