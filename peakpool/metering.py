@@ -67,7 +67,7 @@ def metering(
     names = sorted({*listed, *by_meter} - {WHOLE})
     if len(names) <= 1:
         return Metering(cells.averaged(_meter(received, cells)), {}, {})
-    spans = {name: _span(by_meter[name]) for name in names if by_meter[name]}
+    spans = {name: span_of(by_meter[name]) for name in names if by_meter[name]}
     meters = {name: _meter(by_meter[name], cells) for name in names}
     due = {name: cells.within(*(listed.get(name) or _in_service(name, spans))) for name in names}
     total = _better(_meter(by_meter[WHOLE], cells), _added([(meters[name], due[name]) for name in names]))
@@ -157,7 +157,7 @@ def _better(one: Track, other: Track) -> Track:
 
 def _due(received: Sequence[Received], cells: _Cells) -> Flags:
     """An export, or a further register, is due from when it first flows until long after its last file."""
-    first_s, end_s = _span([each for each in received if each.flows])
+    first_s, end_s = span_of([each for each in received if each.flows])
     return cells.within(first_s, end_s + LATE_S)
 
 
@@ -179,7 +179,7 @@ def _in_service(name: str, spans: dict[str, Span]) -> Span:
     return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
 
 
-def _span(received: Sequence[Received]) -> Span:
+def span_of(received: Sequence[Received]) -> Span:
     first_s = min((each.first_s for each in received), default=np.inf)
     return first_s, max((each.end_s for each in received), default=-np.inf)
 

@@ -50,9 +50,9 @@ def of_a_meter(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[S
         return {}
     dead = _dead(net_kw, battery_kw, calendar)
     stuck = _stuck(np.where(dead, np.nan, net_kw), battery_kw, calendar)
-    size_kw = np.where(dead | stuck, np.nan, np.abs(net_kw + battery_kw))
-    jump = _unit_jump(np.where(dead | stuck, np.nan, net_kw + battery_kw), calendar)
-    spike = _spike(np.where(jump, np.nan, size_kw), calendar)
+    load_kw = np.where(dead | stuck, np.nan, net_kw + battery_kw)
+    jump = _unit_jump(load_kw, calendar)
+    spike = _spike(np.where(jump, np.nan, np.abs(load_kw)), calendar)
     return {"dead": dead, "stuck": stuck, "unit_jump": jump, "spike": spike}
 
 
@@ -130,7 +130,7 @@ def _unit_jump(load_kw: Floats, calendar: Calendar) -> Flags:
         is_turned = (signed_kw < 0) & (_usual(signed_kw / count) > 0) & (np.abs(ratio) < np.log(2))
         candidates = [(hourly_kw > FAR_BEYOND * usual_kw) & (usual_kw > 0), is_turned]
         has_a_usual = is_read.sum() > 2 * calendar.per_day  # of two days, either could be the odd one
-        for way in (ratio, -ratio) * int(has_a_usual):
+        for way in (ratio, -ratio) if has_a_usual else ():
             candidates += [np.abs(way - np.log(PER_HOUR)) < np.log(ITS_TOLERANCE), way > np.log(MULTIPLIED)]
     for near in (near.ravel() for near in candidates if near.sum() >= HOURS_OF_A_JUMP):
         firsts = np.flatnonzero(np.convolve(near, np.ones(24), "valid") >= HOURS_OF_A_JUMP)

@@ -1,7 +1,9 @@
 """The net import that is billed: the readings, with estimates in their gaps."""
 
 import math
+from collections.abc import Container
 from dataclasses import dataclass, replace
+from datetime import date
 
 import numpy as np
 import pandas as pd
@@ -12,7 +14,7 @@ from peakpool.estimates import estimates
 from peakpool.gaps import gaps_in
 from peakpool.periods import Period
 from peakpool.pool import load_of
-from peakpool.screening import Finding, without
+from peakpool.screening import without
 from schemas.config import PoolConfig
 from schemas.results import Mark
 from tasks.folder import INBOX, PoolFolder
@@ -51,14 +53,10 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
     holidays = pool.tariff.holidays
     guessed_kw = load_of(estimates(load_kw, wanted, minutes, holidays), -readings.battery_kw)
     marks = []
-    for member, lacking in readings.net.meter_lacking.items():
-        # What the member's other meters measured may be the peak.
-        meter_kw = readings.net.meter_kw[member]
-        is_partial = wanted[member] & lacking.any(axis=1) & meter_kw.notna().any(axis=1)
-        lacking = lacking.mul(is_partial, axis=0)
-        trusted_kw = without(meter_kw, _of_meters(readings.findings, member))
-        own_kw = meter_kw.fillna(0).mask(lacking, estimates(trusted_kw, lacking, minutes, holidays))
-        guessed_kw.loc[is_partial, member] = own_kw.sum(axis=1, skipna=False)
+    for member in readings.net.meter_kw:
+        own_kw, lacking = _by_meter(readings, member, wanted[member], minutes, holidays)
+        is_partial = lacking.any(axis=1)
+        guessed_kw.loc[is_partial, member] = own_kw
         wanted[member] &= ~is_partial
         for meter, where in lacking.loc[times].items():
             marks += marks_where(where.to_numpy(), times, minutes, member, "estimated", str(meter))
@@ -73,9 +71,17 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
     return Filled(net_kw, marks + marks_of_table(readings.net.spread.loc[times], minutes, "spread"))
 
 
-def _of_meters(findings: list[Finding], member: str) -> list[Finding]:
-    """For a table with a column for each of its meters."""
-    return [replace(each, member=each.meter) for each in findings if each.member == member and each.meter]
+def _by_meter(
+    readings: Screened, member: str, wanted: pd.Series, minutes: int, holidays: Container[date]
+) -> tuple[pd.Series, pd.DataFrame]:
+    """The member's sum where only some of its meters lack readings, and which. The others may set a peak."""
+    meter_kw = readings.net.meter_kw[member]
+    lacking = readings.net.meter_lacking[member].mul(wanted & meter_kw.notna().any(axis=1), axis=0)
+    own = [
+        replace(each, member=each.meter) for each in readings.findings if each.member == member and each.meter
+    ]
+    guessed_kw = estimates(without(meter_kw, own), lacking, minutes, holidays)
+    return meter_kw.fillna(0).mask(lacking, guessed_kw).sum(axis=1, skipna=False), lacking
 
 
 def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> None:

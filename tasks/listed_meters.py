@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from peakpool.arrays import Ints
-from peakpool.metering import Metering, Received, Span, metering
+from peakpool.metering import DAY_S, Metering, Received, Span, metering, span_of
 from peakpool.periods import DAY, midnight
 from schemas.config import MemberConfig, PoolConfig
 from schemas.meter_config import MeterConfig
@@ -36,12 +36,10 @@ def in_service(meter: MeterConfig, config: PoolConfig) -> Span:
 def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Span:
     """A meter is put in or taken out during a day, and its files show when."""
     first_s, end_s = in_service(meter, config)
-    own, day_s = [each for each in received if each.meter == meter.key], DAY.total_seconds()
-    put_in_s = min((each.first_s for each in own), default=np.inf)
-    taken_out_s = max((each.end_s for each in own), default=-np.inf)
+    put_in_s, taken_out_s = span_of([each for each in received if each.meter == meter.key])
     return (
-        put_in_s if first_s < put_in_s < first_s + day_s else first_s,
-        taken_out_s if end_s - day_s < taken_out_s < end_s else end_s,
+        put_in_s if first_s < put_in_s < first_s + DAY_S else first_s,
+        taken_out_s if end_s - DAY_S < taken_out_s < end_s else end_s,
     )
 
 

@@ -155,9 +155,7 @@ def _require_battery(channel: Channel, member: MemberConfig, source: str) -> Non
 def _common_options(owners: list[Owner], path: str) -> ReadOptions:
     """A file is read in one way, so an option counts only if all of its members have it."""
     stated = {owner.member.id: owner.member.stated() for owner in owners}
-    if len(stated) <= 1:
-        return ReadOptions.model_validate(next(iter(stated.values()), {}))
-    first, *others = stated.values()
+    first, *others = list(stated.values()) or [{}]
     if any(each.get("clock") != first.get("clock") for each in others):  # no doubt would ask for it
         raise InputError(
             f"{path} is of {listing(sorted(stated))}, who differ in clock. Make them agree in pool.toml, or "

@@ -13,11 +13,11 @@ from tasks.inputs.cells.clock import place
 from tasks.inputs.cells.reading import Reading, beyond_doubt
 from tasks.inputs.cells.shapes import Kind
 from tasks.inputs.cells.stamps import NOT_A_TIME, read_stamps
+from tasks.inputs.cells.steps import ROWS_THAT_SHOW_A_STEP
 from tasks.inputs.meters.words import sense_of
 from tasks.inputs.sheet import Sheet, numbers_of
 
 STAMP_COLUMNS = ("timestamp", "issued_at")
-ROWS_THAT_SHOW_A_STEP = 4  # fewer may be scattered corrections
 
 
 def timed_table(sheet: Sheet, columns: list[str], reading: Reading) -> pd.DataFrame:

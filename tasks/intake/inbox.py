@@ -42,19 +42,20 @@ def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
         if withdrawn:
             tally.warnings += withdraw(store, pool, withdrawn)
         present, seen = arrivals(pool.root), seen_states(store)
-        states = {each.name: f"{each.state} {digest}" for each in present}
-        if new := [each for each in present if seen.get(each.name) != states[each.name]]:
+        states = {
+            each.name: state for each in present if seen.get(each.name) == (state := f"{each.state} {digest}")
+        }
+        if new := [each for each in present if each.name not in states]:
             intake = Intake(Ledger(store, pool.config), tally, present)
             with closing(fetched(new, intake.router, read_settings())) as files:
                 for name, file in files:
                     try:
                         if isinstance(file, InputError):
                             raise file
-                        is_done = intake.take(file)
-                        states[name] = f"{file.arrival.state} {digest}" * is_done
+                        if intake.take(file):
+                            states[name] = f"{file.arrival.state} {digest}"
                     except InputError as error:
                         tally.rejected.append(Rejection(file=name, reason=_for_a_pool(error)))
-                        del states[name]
             intake.ledger.write()
         if states != seen:
             set_seen_states(store, states)

@@ -62,7 +62,7 @@ class Ledger:
     def withdraw(self, file: StoredFile) -> None:
         """Its readings stay in the store, but no longer count."""
         withdrawal = replace(file, file_id=self.next_file_id, kind="withdrawal", digest="", how_read="")
-        self._enter(withdrawal, [], retired := self._of_rank(file.rank))
+        self._enter(withdrawal, [], retired := self._of_ranks({file.rank}))
         with transaction(self.store):
             self._write()
             retire(self.store, retired, withdrawal.file_id)
@@ -70,10 +70,11 @@ class Ledger:
 
     def left_behind(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> list[str]:
         """The members for whom an earlier version of the file still counts, within this one's span."""
-        earlier = [each for each in self.files_with(file.path) if each.rank < file.rank]
+        if not (earlier := {each.rank for each in self.files_with(file.path) if each.rank < file.rank}):
+            return []
         channels = [channel for own in by_member.values() for channel in own]
         first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
-        stored = [each for old in earlier for each in self._of_rank(old.rank)]
+        stored = self._of_ranks(earlier)
         return sorted({e.member for e in stored if first_s <= e.received.first_s < e.received.end_s <= end_s})
 
     def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> Change:
@@ -89,7 +90,7 @@ class Ledger:
     def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Change:
         """With the rank of an earlier file, it takes that one's place."""
         change, incoming, revisions = Change(), list[Stored](), {}
-        retired = self._of_rank(file.rank) if file.rank in self.by_rank else []
+        retired = self._of_ranks({file.rank}) if file.rank in self.by_rank else []
         for member, channels in by_member.items():
             received = as_received(channels, file.rank)
             span_s = min(each.first_s for each in received), max(each.end_s for each in received)
@@ -126,8 +127,8 @@ class Ledger:
         self._unwritten_files, self._unwritten, self._unwritten_warnings = [], [], []
         self._unwritten_rows = 0
 
-    def _of_rank(self, rank: int) -> list[Stored]:
-        return [each for own in self._channels.values() for each in own if each.received.rank == rank]
+    def _of_ranks(self, ranks: set[int]) -> list[Stored]:
+        return [each for own in self._channels.values() for each in own if each.received.rank in ranks]
 
     def _note(self, file: StoredFile) -> None:
         self.by_rank[file.rank] = file

@@ -5,6 +5,7 @@ import pandas as pd
 
 from peakpool.arrays import Ints
 
+ROWS_THAT_SHOW_A_STEP = 4  # fewer may be scattered corrections
 STEPS_THAT_SHOW_A_CHANGE = 8  # fewer equal steps in a row may be gaps
 
 

@@ -10,7 +10,7 @@ from tasks.inputs.meters.columns import OF_A_QUANTITY, Series
 from tasks.inputs.meters.preamble import AN_EXPORT
 from tasks.inputs.meters.words import IDENTIFIERS, Sense, sense_of, sense_of_all, without_unit
 
-INWARD, OUTWARD = ("import", "use", ""), ("export", "generation")
+OUTWARD = ("export", "generation")
 UNITS = "--unit kwh, kw, wh, w, mwh or mw"
 
 
@@ -138,7 +138,7 @@ def _electric(everything: list[Chosen], reading: Reading) -> list[Chosen]:
     if any(sense_of(name).has("of_gas") for name in left[0].series.table.header):
         raise NoReadingsError(f"{reading.source} is of gas, to judge by its columns. Export the electricity.")
     for each in everything:
-        if each not in left and each.sense.units and each.sense.rest and each.sense.has("other"):
+        if each.sense.units and each.sense.rest and each.sense.has("other"):
             reading.warn(f"{each.label!r} was left out for its name. If it counts, name it with --column.")
     if any(each.sense.has("energy") for each in left):  # without units, power beside it is only in the way
         left = [

@@ -10,10 +10,9 @@ from peakpool.errors import InputError
 from tasks.inputs.cells.clock import clock_without_changes, offsets_s, place_starts
 from tasks.inputs.cells.reading import NoReadingsError, Reading
 from tasks.inputs.cells.stamps import DAY_S, HOUR_S
-from tasks.inputs.cells.steps import minutes_of, usual_minutes
+from tasks.inputs.cells.steps import ROWS_THAT_SHOW_A_STEP, minutes_of, usual_minutes
 from tasks.inputs.meters.timing import Timing
 
-ROWS_THAT_SHOW_A_LENGTH = 4
 CORRECTIONS = "Export whole days, or give single corrections in peakpool's own layout: timestamp,<id>_kw."
 
 
@@ -42,7 +41,7 @@ def intervals_of(
     usual = int(stated if np.isfinite(stated) else stated_minutes or step)
     if not 0 < usual <= 60:
         raise _too_coarse(usual, reading)
-    is_scattered = max(len(each.values) for each in series) < ROWS_THAT_SHOW_A_LENGTH
+    is_scattered = max(len(each.values) for each in series) < ROWS_THAT_SHOW_A_STEP
     if is_scattered and 0 < reading.minutes < usual and np.isinf(stated) and not stated_minutes:
         raise InputError(f"{reading.source}: its few rows do not show how long an interval is. {CORRECTIONS}")
     if not all(each.is_instant for each in series):
