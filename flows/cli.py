@@ -167,7 +167,7 @@ def status(folder: Path | None, as_of: datetime | None, as_json: bool) -> None:
 )
 @json_option
 def settle(folder: Path | None, period: str | None, invoice_total: float | None, as_json: bool) -> None:
-    """Split the real bill into an invoice for each member."""
+    """Split the real bill into a statement for each member."""
     from tasks.requests import period_request
 
     pool = _open(folder)
@@ -177,6 +177,18 @@ def settle(folder: Path | None, period: str | None, invoice_total: float | None,
 
         report = settle(pool.root, period, invoice_total)
     emit(report, as_json)
+
+
+@cli.command()
+@pool_option
+@click.option("--period", metavar="PERIOD", required=True, help=PERIOD_HELP)
+@click.option("--revision", type=int, metavar="N", help="The one that you sent.  [default: the latest]")
+@json_option
+def approve(folder: Path | None, period: str, revision: int | None, as_json: bool) -> None:
+    """Mark a settlement as sent. Later revisions bill the difference."""
+    from tasks.revisions.approval import approve
+
+    emit(approve(_open(folder), period, revision), as_json)
 
 
 @cli.command()
@@ -204,11 +216,12 @@ def split(table: Path, as_json: bool) -> None:
 
     The table has the columns coalition and cost, and a row such as east+west,2400 for every coalition.
     """
-    import peakpool
-    from tasks.inputs.game_file import read_game
+    from tasks.inputs.game_file import split_table
     from tasks.reports.split import split_report
 
-    emit(split_report(peakpool.split(read_game(table))), as_json)
+    result, warnings = split_table(table)
+    report = split_report(result)
+    emit(report.model_copy(update={"warnings": report.warnings + warnings}), as_json)
 
 
 @cli.command()

@@ -20,7 +20,6 @@ from tasks.fanout.solver import fan_out
 from tasks.folder import open_pool
 from tasks.intake.inbox import ingest_inbox
 from tasks.publish import publish_settlement, publish_study
-from tasks.reports.period import Played, Settled
 from tasks.requests import period_request
 
 # A thread for each batch that is under way on this machine.
@@ -34,7 +33,7 @@ def study(folder: Path, period: str) -> StudyReport:
     asked = period_request(pool.config, period)
     name_run(pool, period)
     readings = collect_readings(pool, asked, ingest_inbox(pool), settling=False)
-    played, limits = [], pool.config.limits
+    studied, limits = [], pool.config.limits
     for piece in readings.pieces:
         members = sharing.recover_loads(pool, piece, wait_for=[readings])
         with fan_out(pool, problem_of(members), after=members) as fan:
@@ -42,8 +41,8 @@ def study(folder: Path, period: str) -> StudyReport:
                 shared = sharing.generate_rows(fan, fan.solve, limits, piece.label)
             else:
                 shared = _algorithm_1(sharing.list_game(fan, piece.label))
-        played.append(Played(piece.label, members, shared))
-    return publish_study(pool, readings, played)
+        studied.append(sharing.compare(pool.config, piece.label, members, shared))
+    return publish_study(pool, readings, studied)
 
 
 @flow(task_runner=ALL_CORES, persist_result=False)
@@ -66,8 +65,9 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
             else:
                 best = sharing.list_game(fan, piece.label)
                 hindsight, shared = best.cost(), _algorithm_1(sharing.realised_game(metered, best))
-        settlement = sharing.make_invoices(pool.config, metered, hindsight, shared.split, invoice_total)
-        settled.append(Settled(Played(piece.label, metered.pool, shared), metered, hindsight, settlement))
+        settled.append(
+            sharing.make_invoices(pool.config, piece.label, metered, hindsight, shared, invoice_total)
+        )
     return publish_settlement(pool, readings, settled, invoice_total)
 
 

@@ -9,6 +9,7 @@ from rich.text import Text
 
 from flows.printable import printable
 from schemas.results import (
+    ApproveReport,
     BacktestReport,
     BillReport,
     DemoReport,
@@ -18,6 +19,7 @@ from schemas.results import (
     InspectReport,
     PeriodReport,
     Report,
+    SettleReport,
     SplitReport,
     StatusReport,
     TariffReport,
@@ -41,8 +43,18 @@ def show(report: Report) -> None:
             _print(of_backtest(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
         case StatusReport():
             _print(summary.of_status(report))
+        case SettleReport():
+            reminder = f"Once you have sent them: peakpool approve --period {report.period}"
+            _print(
+                summary.of_split(report),
+                f"Report: {_nearby(Path(report.folder) / 'report.html')}",
+                f"Statements: {_nearby(Path(report.folder) / 'statements')}",
+                *([] if report.approved or report.provisional else [reminder]),
+            )
         case PeriodReport():
-            _print(summary.of_split(report), f"Files: {_nearby(report.folder)}")
+            _print(summary.of_split(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+        case ApproveReport():
+            _print(summary.of_approval(report), f"Files: {_nearby(report.folder)}")
         case SplitReport():
             _print(summary.of_split(report))
         case InspectReport():
@@ -61,6 +73,8 @@ def show(report: Report) -> None:
                 f"  the pool    {_nearby(report.folder)}",
                 f"  the plan    {_nearby(report.dispatch.file)}",
                 f"  its picture {_nearby(report.dispatch.picture)}",
+                f"  the report  {_nearby(Path(report.settlement.folder) / 'report.html')}",
+                f"  a statement {_nearby(Path(report.settlement.folder) / 'statements' / 'coldstore.html')}",
                 f"  invoices    {_nearby(Path(report.settlement.folder) / 'invoices.csv')}",
             )
 

@@ -52,6 +52,7 @@ class Shared:
 
     split: Split
     claims: Claims
+    follows_from_costs: bool = True  # false where the split also rests on bounds or on a search
 
 
 def split(game: Game) -> Split:
@@ -87,6 +88,14 @@ def worst_of(members: tuple[str, ...], coalitions: Flags, costs: Floats, shares:
     excess = coalitions @ shares - costs
     worst = int(np.argmax(excess.round(4)))  # rounded, so that noise does not choose among ties
     return Objection(named(members, coalitions[worst]), float(excess.max()))
+
+
+def closest_to_leaving(claims: Claims, shares: Floats, most: int) -> list[tuple[Flags, float, float]]:
+    """Of the solved coalitions, those with the highest excess, each with its cost and that excess."""
+    excess = claims.coalitions @ shares - claims.costs
+    # Many are often level. Then the smallest come first, as they would find it easiest to agree.
+    ranked = np.lexsort((claims.coalitions.sum(axis=1), -excess.round(3)))[:most]
+    return [(claims.coalitions[row], float(claims.costs[row]), float(excess[row])) for row in ranked]
 
 
 def fair_split(game: Game) -> Split:

@@ -42,31 +42,33 @@ def replay_days(
     for day in period.dates():
         known = Known(record, midnight(day, times.tz))
         plan = plan_day(site, known, forecast(known, day, site.tariff.holidays), charge_kwh)
-        check_plan(plan, site.batteries)
+        check_plan(plan, batteries := site.batteries_on(day))
         today, run_kw = Period(day, day).holds(days), plan.battery_kw
-        if guarded:
-            live_kw = load_kw[today].sum(axis=1).to_numpy()
+        if guarded and batteries:
+            live_kw = site.membership.counted(load_kw[today]).sum(axis=1).to_numpy()
             run_kw = run_guard(
-                plan.columns(), site.batteries, charge_kwh, live_kw, record.minutes, site.connection_limit_kw
+                plan.columns(), batteries, charge_kwh, live_kw, record.minutes, site.connection_limit_kw
             )
-        for member, unit in site.batteries.items():
+        for member, unit in batteries.items():
             record.battery_kw.loc[today, member] = run_kw[member]
             record.net_kw.loc[today, member] = load_kw.loc[today, member] - run_kw[member]
             charge_kwh[member] = float(replay(unit, charge_kwh[member], run_kw[member], hours)[-1])
         plans.append(plan)
         on_day()
-    return Replay(record.battery_kw[period.holds(days)], plans)
+    return Replay(site.membership.counted(record.battery_kw[period.holds(days)]), plans)
 
 
 def outcomes(site: Site, record: Record, period: Period, battery_kw: pd.DataFrame | None) -> list[Outcome]:
     """By billing period, for these setpoints or else with hindsight. Ratchets remember this run's import."""
     hours, days = record.minutes / 60, calendar_days(pd.DatetimeIndex(record.net_kw.index))
-    load_kw, net_kw, results = load_of(record.net_kw, record.battery_kw), record.net_kw.copy(), []
+    load_kw = site.membership.counted(load_of(record.net_kw, record.battery_kw))
+    net_kw, dates, results = site.membership.counted(record.net_kw).copy(), vars(site.membership), []
     for piece in period.pieces(site.tariff.billing_day):
         inside = piece.holds(days)
         if battery_kw is None:
-            best = Pool(load_kw[inside], site.tariff, site.batteries, history_kw=net_kw).schedule()
-            output_kw, discharge_kw = best.discharge_kw - best.charge_kw, best.discharge_kw
+            best = Pool(load_kw[inside], site.tariff, site.batteries, history_kw=net_kw, **dates).schedule()
+            discharge_kw = best.discharge_kw.reindex(columns=list(site.batteries), fill_value=0.0)
+            output_kw = discharge_kw.sub(best.charge_kw, fill_value=0.0)
         else:
             output_kw = battery_kw.loc[load_kw.index[inside]]
             discharge_kw = output_kw.clip(lower=0)

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from datetime import date
 
 import pandas as pd
 
 from peakpool.battery import Battery
-from peakpool.periods import DAY, ended_by
+from peakpool.membership import Membership
+from peakpool.periods import DAY, Period, ended_by
 from peakpool.pool import load_of
 from peakpool.screening import screen, without
 from peakpool.terms import interval_minutes
@@ -25,6 +27,7 @@ class Record:
     issued_at: pd.DataFrame  # of each of those values; NaT counts as long ago
     meter_kw: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of the members that have several
     batteries: Mapping[str, Battery] = field(default_factory=dict)
+    membership: Membership = field(default_factory=Membership)
 
     @classmethod
     def of_load(cls, load_kw: pd.DataFrame) -> "Record":
@@ -37,21 +40,23 @@ class Known:
     """A copy of the readings that had ended by `as_of`, and of the forecasts that had been issued by then.
 
     It keeps no link to the record, so code that is given only this cannot look ahead. Readings that
-    look wrong are missing from the load, but not from the net import, as they are billed.
+    look wrong are missing from the load, but not from the net import, as they are billed. The load is of
+    those who are members on the `day` to be planned, and goes back to before they joined.
     """
 
-    __slots__ = ("as_of", "findings", "forecast_kw", "load_kw", "minutes", "net_kw")
+    __slots__ = ("as_of", "findings", "forecast_kw", "load_kw", "membership", "minutes", "net_kw")
 
-    def __init__(self, record: Record, as_of: pd.Timestamp) -> None:
-        ended = ended_by(record.net_kw.index, record.minutes, as_of)
-        self.as_of, self.minutes = as_of, record.minutes
+    def __init__(self, record: Record, as_of: pd.Timestamp, day: date | None = None) -> None:
+        ended, day = ended_by(record.net_kw.index, record.minutes, as_of), day or as_of.date()
+        self.as_of, self.minutes, self.membership = as_of, record.minutes, record.membership
         self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
-        read = self.net_kw.dropna(how="all").index
-        span, battery_kw = HISTORY_DAYS * DAY, record.battery_kw[ended]
+        net_kw = self.net_kw[self.membership.among(self.net_kw.columns, Period(day, day))]
+        read = net_kw.dropna(how="all").index
+        span, battery_kw = HISTORY_DAYS * DAY, record.battery_kw[ended].filter(list(net_kw.columns))
         since = (read[-1] if len(read) else as_of) - span
         meter_kw = {member: table[ended] for member, table in record.meter_kw.items()}
-        self.findings = screen(self.net_kw, battery_kw, meter_kw, record.batteries, self.minutes, since, span)
-        self.load_kw = without(load_of(self.net_kw, battery_kw), self.findings)
+        self.findings = screen(net_kw, battery_kw, meter_kw, record.batteries, self.minutes, since, span)
+        self.load_kw = without(load_of(net_kw, battery_kw), self.findings)
         later = (record.issued_at > as_of).reindex(
             index=record.forecast_kw.index, columns=record.forecast_kw.columns, fill_value=False
         )

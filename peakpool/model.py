@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import cvxpy as cp
 import numpy as np
 
-from peakpool.arrays import Floats
+from peakpool.arrays import Flags, Floats
 from peakpool.battery import Battery
 from peakpool.rates import Rates
 
@@ -13,15 +13,21 @@ from peakpool.rates import Rates
 class Storage:
     """The batteries' variables, a row for each. `energy_kwh` has one more column: the start.
 
-    Each charge stays between two curves, which also pin its start and its end.
+    Each charge stays between two curves, which also pin its start and its end. A battery rests in the
+    intervals in which it is not `in_pool`.
     """
 
     def __init__(
-        self, batteries: Sequence[Battery], limits_kwh: Sequence[tuple[Floats, Floats]], step_hours: float
+        self,
+        batteries: Sequence[Battery],
+        limits_kwh: Sequence[tuple[Floats, Floats]],
+        step_hours: float,
+        in_pool: Flags | bool = True,
     ) -> None:
         self.batteries, self.step_hours = batteries, step_hours
         self.low_kwh, self.high_kwh = low_kwh, high_kwh = np.array(limits_kwh).swapaxes(0, 1)
         self._power_kw = np.outer([battery.power_kw for battery in batteries], np.ones(low_kwh.shape[1] - 1))
+        self._power_kw *= in_pool
         self.charge_kw = cp.Variable(self._power_kw.shape, bounds=[0, self._power_kw])
         self.discharge_kw = cp.Variable(self._power_kw.shape, bounds=[0, self._power_kw])
         self.energy_kwh = cp.Variable(low_kwh.shape, bounds=[low_kwh, high_kwh])

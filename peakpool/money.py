@@ -1,7 +1,7 @@
 """From the solver's floats to amounts that can be invoiced."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from decimal import ROUND_HALF_UP, Decimal
 
 # Digits below the minor unit that count. Beyond them lies noise, which must not decide a tie.
@@ -25,3 +25,17 @@ def apportion(amounts: Mapping[str, float], total: Decimal, decimals: int = 2) -
     for member in ranked[:leftover]:
         whole[member] += 1
     return {member: Decimal(whole[member]).scaleb(-decimals) for member in sorted(whole)}
+
+
+def added(amounts: Iterable[Mapping[str, Decimal]]) -> dict[str, Decimal]:
+    """Key by key, in the order in which the keys first come."""
+    total: dict[str, Decimal] = {}
+    for part in amounts:
+        for key, amount in part.items():
+            total[key] = total.get(key, 0) + amount
+    return total
+
+
+def by_id(amounts: Iterable[Mapping[str, Decimal]]) -> dict[str, Decimal]:
+    """The same for members, who are always listed by id."""
+    return dict(sorted(added(amounts).items()))

@@ -1,7 +1,8 @@
 """From what is known to a day's plan. There is always one: where the best cannot be had, a safe one."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 
 import numpy as np
 
@@ -15,7 +16,9 @@ from peakpool.guard_plan import charges_and_blocks, guard_paths, import_floor, p
 from peakpool.guarded_day import run_guard
 from peakpool.guarding import COLUMNS
 from peakpool.known import Known
+from peakpool.membership import Membership
 from peakpool.outlook import BAND, Outlook
+from peakpool.periods import Period
 from peakpool.plan import TOLERANCE_KW, TOLERANCE_KWH, Plan, published, setpoints_along
 from peakpool.stakes import stakes_of
 from peakpool.tariff import Tariff
@@ -29,11 +32,16 @@ class Site:
     batteries: Mapping[str, Battery]
     connection_limit_kw: float | None = None
     time_limit_s: float | None = None
+    membership: Membership = field(default_factory=Membership)
+
+    def batteries_on(self, day: date) -> dict[str, Battery]:
+        owners = self.membership.among(sorted(self.batteries), Period(day, day))
+        return {member: self.batteries[member] for member in owners}
 
 
 def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str, float]) -> Plan:
     """Plan the outlook's day, or from inside it the intervals that have not begun."""
-    batteries = dict(sorted(site.batteries.items()))
+    batteries = site.batteries_on(outlook.times[0].date())
     stakes = stakes_of(site.tariff, known, outlook, Fleet.of(batteries.values()))
     day = Day(stakes.rates, outlook, batteries, start_kwh, site.connection_limit_kw, site.time_limit_s)
     paths_kwh, levels_kw, failure = _paths(day)
@@ -57,7 +65,7 @@ def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str,
         status="fallback" if reasons else "optimal",
         times=day.times,
         step_hours=outlook.step_hours,
-        start_kwh=dict(start_kwh),
+        start_kwh={member: start_kwh[member] for member in batteries},
         battery_kw=battery_kw,
         soc_kwh={member: published(charge_kwh) for member, charge_kwh in soc_kwh.items()},
         guard_kwh={member: published(path_kwh[1:]) for member, path_kwh in paths_kwh.items()},

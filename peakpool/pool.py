@@ -2,20 +2,24 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from datetime import date
 from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from peakpool.allocation import Split
-from peakpool.arrays import Floats
+from peakpool.arrays import Floats, Ints
 from peakpool.battery import Battery
 from peakpool.billing import Bill, itemise, usage_of
 from peakpool.engine.problem import Problem, ratchet_floors_kw
 from peakpool.engine.solve import best_import, solve_coalitions
 from peakpool.errors import InputError
 from peakpool.game import Game, all_coalitions, flagged, named
+from peakpool.gaps import runs_of
+from peakpool.membership import Membership
 from peakpool.model import Storage, charge_limits, mean_bill
+from peakpool.peaks import Peak, peaks_of
 from peakpool.proof.limits import SplitLimits
 from peakpool.proof.proven import split_by
 from peakpool.rates import Rates, rates_at
@@ -41,6 +45,7 @@ class Pool:
     `load_kw` has a column for each member, and is indexed by the intervals' starts on the local clock.
     `history_kw` is their metered net import in earlier periods, for ratchets; what it lacks is zero.
     Tiers are priced at the margin that the sum of `net_kw` reaches, which is the load unless given.
+    A member's load, battery and history count only from the day it `joined` to the day it `left`.
     """
 
     def __init__(
@@ -51,28 +56,45 @@ class Pool:
         *,
         history_kw: pd.DataFrame | None = None,
         net_kw: pd.DataFrame | None = None,
+        joined: Mapping[str, date] | None = None,
+        left: Mapping[str, date] | None = None,
     ) -> None:
-        self._times = checked_times(load_kw, "load_kw")
-        self.members: tuple[str, ...] = tuple(sorted(load_kw.columns))
-        batteries = dict(batteries or {})
+        membership, batteries = Membership(joined or {}, left or {}), batteries or {}
         history_kw = load_kw.iloc[:0] if history_kw is None else history_kw
-        net_kw = load_kw if net_kw is None else net_kw
-        flagged(self.members, [*batteries, *history_kw.columns])
-        if not checked_times(net_kw, "net_kw").equals(self._times) or set(net_kw) != set(load_kw):
+        load_kw = checked(load_kw, "load_kw", membership)
+        net_kw = load_kw if net_kw is None else checked(net_kw, "net_kw", membership)
+        self._times, everyone = pd.DatetimeIndex(load_kw.index), sorted(load_kw.columns)
+        flagged(everyone, [*batteries, *history_kw.columns, *membership.joined, *membership.left])
+        if not net_kw.index.equals(self._times) or set(net_kw) != set(load_kw):
             raise InputError("net_kw and load_kw differ in their members or intervals. Give them the same.")
         if len(history_kw) and not _on_one_clock(history_kw.index, self._times):
             raise InputError("history_kw is on another clock or step than load_kw. Give it the same.")
 
         self._terms = terms = Terms(tariff, self._times)
-        ratchet_kw = terms.ratchet_demands(history_kw.reindex(columns=list(self.members)))
-        ratchet_kw = [np.ascontiguousarray(past_kw.T) for past_kw in ratchet_kw]
-        floors_kw = ratchet_floors_kw(ratchet_kw, np.ones(len(self.members), dtype=bool))
+        self.members: tuple[str, ...] = tuple(membership.require_any(everyone, terms.priced))
+        history_kw = (
+            history_kw.tz_convert(self._times.tz) if len(history_kw) and self._times.tz else history_kw
+        )
+        past_kw = terms.ratchet_demands(membership.counted(history_kw.reindex(columns=everyone)))
+        # The utility remembers the peaks of those who have left, but they are no players.
+        playing = flagged(everyone, self.members)
+        self._floors_kw = ratchet_floors_kw([kw.T for kw in past_kw], np.ones_like(playing))
+        ratchet_kw = tuple(np.ascontiguousarray(kw.T[playing]) for kw in past_kw)
+        floors_kw = ratchet_floors_kw(ratchet_kw, playing[playing])
+
         grid_kw = net_kw[list(self.members)].to_numpy(dtype=float).sum(axis=1)
-        self._bill = itemise(terms, grid_kw, floors_kw)
-        rates = rates_at(terms, usage_of(terms, grid_kw, floors_kw)).above(floors_kw)
+        self._bill = itemise(terms, grid_kw, self._floors_kw)
+        rates = rates_at(terms, usage_of(terms, grid_kw, self._floors_kw)).above(floors_kw)
         self.inexact_terms: tuple[str, ...] = rates.inexact_terms
+        if not np.allclose(floors_kw, self._floors_kw, rtol=1e-12):
+            self.inexact_terms += ("ratchet on former members",)
         by_member_kw = np.array(load_kw[list(self.members)].T, dtype=float, order="C")
-        self._problem = Problem(self.members, by_member_kw, batteries, rates, tuple(ratchet_kw))
+        batteries = {member: unit for member, unit in batteries.items() if member in self.members}
+        inside = membership.inside(load_kw[list(batteries)])
+        stays = {
+            member: tuple(runs_of(inside[member].to_numpy())[0]) for member in inside.columns[~inside.all()]
+        }
+        self._problem = Problem(self.members, by_member_kw, batteries, rates, ratchet_kw, stays)
 
     def schedule(self, coalition: Iterable[str] | None = None) -> Schedule:
         """The paper's Optimization 1 for one member, and Optimization 2 for several; by default, for all.
@@ -86,7 +108,8 @@ class Pool:
         charge_kw = discharge_kw = soc_kwh = pd.DataFrame(index=self._times, dtype=float)
         cost = rates.cost(load_kw) if flags.any() else 0.0
         if owners:
-            cost, storage = _optimise(rates, load_kw, [problem.batteries[owner] for owner in owners])
+            units = [problem.batteries[owner] for owner in owners]
+            cost, storage = _optimise(rates, load_kw, units, problem.spans[flags[problem.owners]])
             charge_kw, discharge_kw, soc_kwh = (
                 pd.DataFrame(np.asarray(rows.value).T, index=self._times, columns=list(owners))
                 for rows in (storage.charge_kw, storage.discharge_kw, storage.energy_kwh[:, 1:])
@@ -103,10 +126,13 @@ class Pool:
         return split_by(self._problem, partial(solve_coalitions, self._problem), limits or SplitLimits())
 
 
-def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery]) -> tuple[float, Storage]:
+def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery], spans: Ints) -> tuple[float, Storage]:
     limits_kwh = [charge_limits(unit, unit.target_kwh, unit.target_kwh, len(load_kw)) for unit in batteries]
+    intervals = np.arange(len(load_kw))
     with modelling():
-        storage = Storage(batteries, limits_kwh, rates.step_hours)
+        storage = Storage(
+            batteries, limits_kwh, rates.step_hours, (spans[:, :1] <= intervals) & (intervals < spans[:, 1:])
+        )
         cost = mean_bill(rates, load_kw[None], storage.output_kw()) + storage.wear()
         return minimise(cost, storage.constraints()), storage
 
@@ -120,11 +146,25 @@ def as_metered(pool: Pool) -> tuple[Bill, Rates]:
     return pool._bill, pool._problem.rates
 
 
-def exact_cost_of_best(pool: Pool) -> float:
-    """What the whole pool's best schedule costs under the exact tariff, wear included."""
-    (cost, grid_kw), rates = best_import(pool._problem), pool._problem.rates
-    floors_kw = [peak.floor_kw for peak in rates.peaks]
-    return cost - rates.cost(grid_kw) + itemise(pool._terms, grid_kw, floors_kw).total
+def exact_bill(pool: Pool, grid_kw: Floats, member: str | None = None) -> Bill:
+    """For this import of the whole pool, or of one member on its own."""
+    return itemise(pool._terms, grid_kw, _floors_kw(pool, member))
+
+
+def billed_peaks(pool: Pool, grid_kw: Floats, member: str | None = None) -> list[Peak]:
+    return peaks_of(pool._terms, grid_kw, usage_of(pool._terms, grid_kw, _floors_kw(pool, member)))
+
+
+def _floors_kw(pool: Pool, member: str | None) -> list[float]:
+    return pool._problem.floors_kw(flagged(pool.members, member)) if member else pool._floors_kw
+
+
+def best_run(pool: Pool, member: str | None = None) -> tuple[float, Floats]:
+    """The best schedule of the pool, or of one member: its cost under the exact tariff, and its import."""
+    problem, flags = pool._problem, flagged(pool.members, member or pool.members)
+    cost, grid_kw = best_import(problem, flags)
+    wear = cost - problem.rates.above(problem.floors_kw(flags)).cost(grid_kw)
+    return exact_bill(pool, grid_kw, member).total + wear, grid_kw
 
 
 def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:
@@ -132,18 +172,19 @@ def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:
     return net_kw + battery_kw.reindex(columns=net_kw.columns).fillna(0.0)
 
 
-def checked_times(table: pd.DataFrame, name: str) -> pd.DatetimeIndex:
-    """The index of a table that has a number for every member and interval."""
+def checked(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
+    """The table as it counts, if it has a number for every member and interval."""
     if not isinstance(table.index, pd.DatetimeIndex):
         raise InputError(f"{name} has no times. Index it by the intervals' starts, with pandas.date_range.")
     if table.empty or not table.columns.is_unique or not all(isinstance(key, str) for key in table.columns):
         raise InputError(f"{name} needs rows, and one column for each member, named by a string.")
+    table = membership.counted(table)
     rows, columns = np.nonzero(~np.isfinite(table.to_numpy(dtype=float)))
     if len(rows):
         raise InputError(
             f"{name} has no number for {table.columns[columns[0]]!r} at {table.index[rows[0]]}. Fill the gap."
         )
-    return table.index
+    return table
 
 
 def _on_one_clock(earlier: pd.Index, times: pd.DatetimeIndex) -> bool:

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from datetime import date
 from decimal import Decimal
 from functools import partial
 
@@ -13,8 +14,10 @@ from peakpool.arrays import Flags
 from peakpool.battery import Battery, wear_cost
 from peakpool.engine.solve import Solved, solve_coalitions
 from peakpool.errors import InputError
+from peakpool.membership import Membership
 from peakpool.money import apportion, to_money
-from peakpool.pool import Pool, as_metered, checked_times, load_of, problem_of
+from peakpool.periods import Period
+from peakpool.pool import Pool, as_metered, checked, load_of, problem_of
 from peakpool.proof.evidence import Solver, whole_cost
 from peakpool.proof.limits import SplitLimits
 from peakpool.proof.proven import split_by
@@ -57,9 +60,12 @@ def settle(
     invoice_total: float | None = None,
     decimals: int = 2,
     limits: SplitLimits | None = None,
+    joined: Mapping[str, date] | None = None,
+    left: Mapping[str, date] | None = None,
 ) -> Settlement:
     """Split the bill for the metered net import. `battery_kw` has a column for each metered battery."""
-    metered = read_meters(net_kw, tariff, batteries or {}, battery_kw, history_kw)
+    membership = Membership(joined or {}, left or {})
+    metered = read_meters(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
     problem = problem_of(metered.pool)
     solve_best = partial(solve_coalitions, problem)
     hindsight = whole_cost(problem, solve_best)
@@ -73,26 +79,27 @@ def read_meters(
     batteries: Mapping[str, Battery],
     battery_kw: pd.DataFrame | None,
     history_kw: pd.DataFrame | None,
+    membership: Membership,
 ) -> Metered:
     """A battery without a column stays part of its owner's load."""
-    times = checked_times(net_kw, "net_kw")
-    output_kw = {}
+    net_kw = checked(net_kw, "net_kw", membership)
+    times, output_kw = pd.DatetimeIndex(net_kw.index), {}
     if battery_kw is not None and len(battery_kw.columns):
-        if not checked_times(battery_kw, "battery_kw").equals(times):
+        battery_kw = checked(battery_kw, "battery_kw", membership)
+        if not battery_kw.index.equals(times):
             raise InputError("battery_kw and net_kw cover different intervals. Give them the same index.")
         if unknown := sorted(set(battery_kw.columns) - (set(batteries) & set(net_kw.columns))):
             raise InputError(
                 f"battery_kw has a column for {unknown[0]!r}, which is no member with a battery."
             )
-        output_kw = {
-            member: battery_kw[member].to_numpy(dtype=float) for member in sorted(battery_kw.columns)
-        }
+        owners = membership.among(sorted(battery_kw.columns), Period(times[0].date(), times[-1].date()))
+        output_kw = {member: battery_kw[member].to_numpy(dtype=float) for member in owners}
     load_kw = load_of(net_kw, pd.DataFrame(output_kw, index=times))
 
     metered_batteries = {member: batteries[member] for member in output_kw}
-    pool = Pool(load_kw, tariff, metered_batteries, history_kw=history_kw, net_kw=net_kw)
+    pool = Pool(load_kw, tariff, metered_batteries, history_kw=history_kw, net_kw=net_kw, **vars(membership))
     exact, rates = as_metered(pool)
-    grid_kw = net_kw.sort_index(axis=1).to_numpy(dtype=float).sum(axis=1)
+    grid_kw = net_kw[list(pool.members)].to_numpy(dtype=float).sum(axis=1)
     energy_bill = rates.cost(grid_kw)
     wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
     return Metered(
@@ -141,17 +148,14 @@ def invoice(
 ) -> Settlement:
     """Add to the shares what the game leaves out, and round."""
     due = metered.bill if invoice_total is None else invoice_total
-    payers = _positive(shared.shares) or dict.fromkeys(shared.shares, 1.0)
     remainder = metered.actual - shared.total
     causes = _positive({member: np.sign(remainder) * effect for member, effect in metered.effect.items()})
     parts = {
         "share": shared.shares,
         "battery_result": _in_proportion(remainder, causes or metered.capacity_kwh),
         "own_wear": {member: -wear for member, wear in metered.wear.items()},
-        "tariff_adjustment": _in_proportion(
-            metered.bill - metered.actual + sum(metered.wear.values()), payers
-        ),
-        "invoice_adjustment": _in_proportion(due - metered.bill, payers),
+        "tariff_adjustment": by_shares(metered.bill - metered.actual + sum(metered.wear.values()), shared),
+        "invoice_adjustment": by_shares(due - metered.bill, shared),
     }
     exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in shared.shares}
     invoices = apportion(exact, to_money(due, decimals), decimals)
@@ -170,6 +174,11 @@ def invoice(
         lines=lines,
         invoices=invoices,
     )
+
+
+def by_shares(amount: float, shared: Split) -> dict[str, float]:
+    """In proportion to the positive shares, or equally if there are none."""
+    return _in_proportion(amount, _positive(shared.shares) or dict.fromkeys(shared.shares, 1.0))
 
 
 def _positive(amounts: Mapping[str, float]) -> dict[str, float]:

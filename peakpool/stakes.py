@@ -55,8 +55,10 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
     terms = Terms(tariff, outlook.times[ahead], known.minutes)
     earlier = history_needed(tariff, terms.priced.first).intervals(outlook.times.tz, known.minutes)
     past, net_kw = Clock(earlier, known.minutes, tariff.holidays), known.net_kw.reindex(earlier)
+    is_read = known.membership.counted(net_kw, np.nan).notna().any(axis=1)
+    net_kw = known.membership.counted(net_kw)
     # A missing reading counts as zero, but an exporter's as its lowest, so that it fakes no peak.
-    at_least_kw = net_kw.fillna(net_kw.min().clip(upper=0)).sum(axis=1).where(net_kw.notna().any(axis=1))
+    at_least_kw = net_kw.fillna(net_kw.min().clip(upper=0)).sum(axis=1).where(is_read)
     past_kw = at_least_kw.to_numpy(dtype=float)
     this_period_kw = _during(terms.billing, past, past_kw)
 

@@ -1,6 +1,7 @@
 """pool.toml. The models give its shape; the library's own classes judge the values."""
 
 import re
+from datetime import date
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -9,12 +10,13 @@ from iso4217 import Currency
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from peakpool import Battery, InputError, SplitLimits
+from peakpool.membership import Membership
 from peakpool.periods import Period
 from peakpool.proof.limits import require_within_reach
 from peakpool.tariff import WHOLE_MINUTES
 from schemas.meter_config import MeterConfig, Meters, Multiplier
 from schemas.read_options import ReadOptions
-from schemas.section import Section
+from schemas.section import Section, in_order
 from schemas.tables import LARGEST_READING
 from schemas.tariff_config import TariffConfig
 from schemas.zones import Zone
@@ -54,7 +56,13 @@ class MemberConfig(ReadOptions):
     name: str | None = None
     meter: Meters = Field(default_factory=list)
     multiplier: Multiplier = 1.0
+    joined: date | None = None
+    left: date | None = None
     battery: BatteryConfig | None = None
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        return in_order(self, "joined", "left")
 
     def listed(self, key: str) -> MeterConfig | None:
         """Readings of the member as a whole are those of its only meter."""
@@ -78,6 +86,11 @@ def _known_currency(code: str) -> str:
     if code not in {currency.code for currency in Currency if currency.exponent is not None}:
         raise InputError(f"{code!r} is not a known currency. Use its ISO 4217 code, like 'EUR' or 'USD'.")
     return code
+
+
+def minor_digits(code: str) -> int:
+    """Of the currency's minor unit."""
+    return Currency(code).exponent or 0
 
 
 def _divides_an_hour(minutes: int) -> int:
@@ -112,8 +125,7 @@ class TariffOnlyConfig(Section):
 
     @property
     def decimals(self) -> int:
-        """Digits of the currency's minor unit."""
-        return Currency(self.currency).exponent or 0 if self.currency else 2
+        return minor_digits(self.currency) if self.currency else 2
 
 
 class PoolConfig(TariffOnlyConfig):
@@ -165,6 +177,13 @@ class PoolConfig(TariffOnlyConfig):
     @cached_property
     def batteries(self) -> dict[str, Battery]:
         return {member.id: member.battery.build() for member in self.members if member.battery}
+
+    @cached_property
+    def membership(self) -> Membership:
+        return Membership(
+            {member.id: member.joined for member in self.members if member.joined},
+            {member.id: member.left for member in self.members if member.left},
+        )
 
     @property
     def limits(self) -> SplitLimits:

@@ -33,9 +33,6 @@ SECTIONS: dict[str, type[Section]] = {
     "battery": BatteryConfig,
 }
 
-# These are no slips of the pen, so the nearest known key would be bad advice.
-UNSUPPORTED = {"members.joined", "members.left"}
-
 EXPECTED = {
     "float_type": "a number, without quotes",
     "finite_number": "a finite number",
@@ -85,8 +82,6 @@ def _cause(fault: ErrorDetails) -> str:
             return str(fault["ctx"]["error"])
         case "missing":
             return "This key is missing. Add it."
-        case "extra_forbidden" if ".".join(keys) in UNSUPPORTED:
-            return "This version of peakpool cannot apply this key. Remove it if the pool can do without."
         case "extra_forbidden":
             return f"This key is unknown. {_home_of(keys)}"
         case "literal_error":

@@ -7,8 +7,7 @@ from typing import Annotated, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from peakpool.errors import InputError
-from peakpool.periods import YEARS
-from schemas.section import Section
+from schemas.section import Section, in_order
 
 
 def meter_key(name: str) -> str:
@@ -37,12 +36,7 @@ class MeterConfig(Section):
 
     @model_validator(mode="after")
     def _in_order(self) -> Self:
-        days = list(filter(None, (self.since, self.until)))
-        if days != sorted(days) or any(day.year not in YEARS for day in days):
-            raise InputError(
-                "These dates are impossible. Give its first day as since, and its last as until."
-            )
-        return self
+        return in_order(self, "since", "until")
 
 
 def _as_tables(given: object) -> list[object]:

@@ -12,7 +12,7 @@ from peakpool.suspects import Suspicion
 
 Money = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
 Stamp = Annotated[AwareDatetime, PlainSerializer(datetime.isoformat, when_used="json")]  # +00:00, never Z
-MarkKind = Literal["estimated", "utility_estimate", "spread"] | Suspicion
+MarkKind = Literal["estimated", "utility_estimate", "spread", "battery_gap"] | Suspicion
 ByMember = dict[str, Money]
 
 
@@ -214,6 +214,12 @@ class SplitReport(Report):
     warnings: list[str] = []
 
 
+class Group(Report):
+    members: list[str]
+    cost: Money
+    excess: Money
+
+
 class PeriodReport(SplitReport):
     """`first_day` and `last_day` are the days priced, which end early in a period that is still running."""
 
@@ -225,7 +231,13 @@ class PeriodReport(SplitReport):
     coalitions_solved: int
     idle: Money
     inexact_terms: list[str]
+    alone_idle: ByMember
+    alone_exact: ByMember
+    savings: ByMember
+    saving_sources: dict[str, Money]
+    closest_to_leaving: list[Group]
     marks: list[Mark]
+    version: str
     folder: str
 
 
@@ -235,7 +247,15 @@ class Piece(SplitReport):
     period: str
 
 
+class UsualSplit(Report):
+    shares: ByMember
+    worst_excess: Money
+    worst_coalition: list[str]
+    worse_off: list[str]
+
+
 class StudyReport(PeriodReport):
+    usual_splits: dict[str, UsualSplit]
     pieces: list[Piece]
 
 
@@ -252,8 +272,21 @@ class SettleReport(PeriodReport):
     realised: float
     invoices: ByMember
     lines: dict[str, dict[str, Money]]
-    revision: int
     pieces: list[SettlePiece]
+    revision: int = 0  # until it is recorded
+    approved: bool = False
+    compared_with: int | None = None
+    differences: ByMember | None = None
+    causes: list[str] = []
+
+
+class ApproveReport(Report):
+    period: str
+    revision: int
+    provisional: bool
+    approved_at: Stamp
+    folder: str
+    warnings: list[str]
 
 
 class InitReport(Report):

@@ -1,8 +1,11 @@
 """What all tables of pool.toml have in common."""
 
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from pydantic import BaseModel, ConfigDict, model_validator
+
+from peakpool.errors import InputError
+from peakpool.periods import YEARS
 
 
 class Section(BaseModel):
@@ -21,6 +24,18 @@ class Section(BaseModel):
     def _builds(self) -> Self:
         self.build()
         return self
+
+
+S = TypeVar("S", bound=Section)
+
+
+def in_order(section: S, first_key: str, last_key: str) -> S:
+    days = [day for key in (first_key, last_key) if (day := getattr(section, key))]
+    if days != sorted(days) or any(day.year not in YEARS for day in days):
+        raise InputError(
+            f"These dates are impossible. Give its first day as {first_key}, and its last as {last_key}."
+        )
+    return section
 
 
 def _built(value: object) -> object:

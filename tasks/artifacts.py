@@ -17,9 +17,9 @@ from schemas.results import (
 )
 from tasks.folder import PoolFolder
 from tasks.marks import in_words
+from tasks.pages.charts import data_uri
 from tasks.reports import summary
 from tasks.reports.backtest import of_backtest
-from tasks.reports.charts import data_uri
 
 
 def show_ingest(pool: PoolFolder, report: IngestReport) -> None:

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from peakpool.backtest import Outcome, Replay, outcomes, replay_days
@@ -15,15 +16,15 @@ from peakpool.pool import load_of
 from schemas.results import BacktestReport, IngestReport
 from tasks.artifacts import show_backtest
 from tasks.files import timed_csv, write_atomically
-from tasks.filling import filled
+from tasks.filling import filled, metered_batteries
 from tasks.folder import PoolFolder
 from tasks.marks import in_words
+from tasks.pages.backtest import backtest_page
 from tasks.priced_days import priced_days, refusing_with
 from tasks.progress import progress
 from tasks.quality import screened
 from tasks.record import record_for
 from tasks.reports.backtest import backtest_report, replay_warnings
-from tasks.reports.backtest_page import backtest_page
 from tasks.scoring import forecast_errors
 from tasks.step import step
 from tasks.store.connection import open_store
@@ -41,11 +42,13 @@ def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past
     config = pool.config
     with open_store(pool.store) as store, refusing_with(intake.cautions):
         _, days = priced_days(store, config, asked)
+        for day in days.dates():
+            config.membership.require_any(config.member_ids, Period(day, day))
         readings = screened(store, config, days)
         billed = filled(pool, readings, days)
         record = record_for(store, pool, days, midnight(days.first, config.timezone))
     dates, warnings = calendar_days(pd.DatetimeIndex(record.net_kw.index)), list(intake.cautions)
-    record = replace(record, net_kw=record.net_kw.fillna(billed.net_kw))
+    record = replace(record, net_kw=record.net_kw.fillna(config.membership.counted(billed.net_kw, np.nan)))
     warnings += in_words(billed.marks + readings.marks)
     if days != asked:
         warnings.append(f"The readings cover whole days only up to {days.last}, so the backtest ends there.")
@@ -55,7 +58,7 @@ def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past
             "The days cut through a billing period. Its plans look to the whole period's peak, but only "
             "these days are billed, so its figures say little. Replay whole billing periods."
         )
-    if gaps := gaps_in(record.battery_kw[days.holds(dates)].dropna(axis=1, how="all"), record.minutes):
+    if gaps := gaps_in(metered_batteries(record.battery_kw[days.holds(dates)], config), record.minutes):
         warnings.append(f"Batteries count as idle where their readings are missing: {gaps}.")
     if (undated := (record.forecast_kw.notna() & record.issued_at.isna())[days.holds(dates)].any()).any():
         warnings.append(
@@ -67,7 +70,8 @@ def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past
             "pool.toml has no battery, so there is nothing to plan. Add one to see what it would save."
         )
     warnings += ratchet_warnings(
-        record.net_kw[ratchet_reach(pool.tariff, first).holds(dates)], record.minutes
+        config.membership.counted(record.net_kw[ratchet_reach(pool.tariff, first).holds(dates)]),
+        record.minutes,
     )
     return Past(days, record, warnings)
 
@@ -96,7 +100,7 @@ def publish_backtest(
         pool,
         past.days,
         runs,
-        forecast_errors(load_kw, planned, record.forecast_kw),
+        forecast_errors(load_kw, planned, record.forecast_kw, record.membership),
         past.warnings + replay_warnings(pool, replays, runs),
     )
     files = {

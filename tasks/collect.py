@@ -1,18 +1,19 @@
 """Collect a period's readings for a split, with every reason to doubt them."""
 
-import hashlib
 from dataclasses import dataclass
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
+from peakpool.adherence import Adherence, adherence
 from peakpool.demand import ratchet_reach
 from peakpool.errors import InputError, listing
 from peakpool.gaps import gaps_in, ratchet_warnings
 from peakpool.periods import Period
 from schemas.config import PoolConfig
 from schemas.results import IngestReport, Mark
-from tasks.filling import filled, peak_warnings
+from tasks.filling import filled, metered_batteries, peak_warnings
 from tasks.folder import PoolFolder
 from tasks.marks import in_words, marks_of_table
 from tasks.priced_days import priced_days, refusing_with
@@ -21,8 +22,10 @@ from tasks.step import step
 from tasks.store import series
 from tasks.store.connection import open_store
 from tasks.store.files import file_warnings, last_file_id
+from tasks.store.plans import published_setpoints
 from tasks.store.revisions import undone_corrections
 
+Doubt = Literal["unfinished", "estimated", "battery", "rejected"]
 IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains
 
 
@@ -38,80 +41,109 @@ class PieceReadings:
 
 @dataclass(frozen=True, eq=False)
 class Collected:
+    """The tables have a column for each member of these days, with zeros where it was not in the pool."""
+
     label: str
     priced: Period
-    cut_short: bool
     pieces: list[PieceReadings]
-    provisional: bool
+    net_kw: pd.DataFrame
+    battery_kw: pd.DataFrame  # NaN where there is no reading, or no member
+    adherence: dict[str, Adherence | None]
+    doubts: list[Doubt]  # why the result is provisional
     marks: list[Mark]
     warnings: list[str]
     last_file_id: int
-    digest: str  # of everything that the amounts follow from
+
+    @property
+    def cut_short(self) -> bool:
+        return "unfinished" in self.doubts
 
 
 @step("collect the readings")
 def collect_readings(
     pool: PoolFolder, asked: Period | None, intake: IngestReport, settling: bool
 ) -> Collected:
-    config = pool.config
+    config, membership, minutes = pool.config, pool.config.membership, pool.config.interval_minutes
     with open_store(pool.store) as store, refusing_with(intake.cautions):
         asked, priced = priced_days(store, config, asked)
         readings, times = screened(store, config, priced), config.intervals(priced)
         billed = filled(pool, readings, priced)
-        net_kw, battery_kw = billed.net_kw, readings.battery_kw.loc[times]
+        net_kw, battery_kw = billed.net_kw, membership.counted(readings.battery_kw.loc[times], np.nan)
         reach = ratchet_reach(pool.tariff, Period.billing(priced.first, config.billing_day))
-        remembered = Period(reach.first, priced.last if reach.days else reach.last)
-        history_kw = series.net_import(store, config, config.intervals(remembered)).kw.fillna(net_kw)
+        remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
+        history_kw = membership.counted(series.net_import(store, config, remembered).kw.fillna(net_kw))
         strangers, last_file = series.strangers(store, config, times), last_file_id(store)
         notes = file_warnings(store, times) + undone_corrections(store, times)
         earlier = screened(store, config, reach).marks if reach.days else []
+        planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)
 
     marks = billed.marks + readings.marks
-    notes += in_words(marks) + peak_warnings(net_kw, marks, pool.tariff, config.interval_minutes)
+    notes += in_words(marks) + peak_warnings(net_kw, marks, pool.tariff, minutes)
     too_high = [mark for mark in earlier if mark.kind in ("spike", "unit_jump")]
     notes += [f"A ratchet looks back on this. {warning}" for warning in in_words(too_high)]
-    notes += _unlisted_meters(readings.net.meter_kw, config)
-    doubts, pieces = [], []
-    if priced != asked:
-        doubts.append(f"The readings cover whole days only up to {priced.last}, so this is the bill so far.")
-    if intake.rejected:
-        doubts.append("A file in the inbox was rejected, and it may hold corrections. Mend it or remove it.")
-    doubts += [
-        f"The battery of {member} reads up to {highest_kw:,.0f} kW, but "
-        f"its power_kw is {battery.power_kw:g}. Check the unit."
-        for member, battery in config.batteries.items()
-        if (highest_kw := battery_kw[member].abs().max()) > IMPLAUSIBLE_POWER * battery.power_kw
-    ]
+    members, pieces = membership.among(config.member_ids, priced), []
+    notes += _unlisted_meters({m: kw for m, kw in readings.net.meter_kw.items() if m in members}, config)
+    doubts = _doubts(config, asked, priced, intake, battery_kw)
     for period in priced.pieces(config.billing_day):
-        label = period.label(config.billing_day)
-        inside = config.intervals(period)
-        output_kw = battery_kw.loc[inside].dropna(axis=1, how="all")
+        label, inside = period.label(config.billing_day), config.intervals(period)
+        output_kw = metered_batteries(battery_kw.loc[inside], config)
         pieces.append(PieceReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
-        if gaps := gaps_in(output_kw, config.interval_minutes):
-            marks += marks_of_table(output_kw.isna(), config.interval_minutes, "estimated")
-            doubts.append(f"Batteries count as idle where their readings are missing: {gaps}.")
-        if settling and (unmetered := sorted(set(config.batteries) - set(output_kw.columns))):
+        if gaps := gaps_in(output_kw, minutes):
+            marks += marks_of_table(output_kw.isna(), minutes, "battery_gap")
+            doubts.append(("battery", f"Batteries count as idle where their readings are missing: {gaps}."))
+        unmetered = [
+            member for member in membership.among(config.batteries, period) if member not in output_kw
+        ]
+        if settling and unmetered:
             notes.append(
                 f"In {label} there are no battery readings from {listing(unmetered)}. Such a battery counts "
                 "as part of its owner's load."
             )
-    notes += ratchet_warnings(history_kw, config.interval_minutes)
+    notes += ratchet_warnings(history_kw, minutes)
     if strangers:
         notes.append(
             f"Readings that pool.toml has no member, meter or battery for are left out: {listing(strangers)}."
         )
 
+    kinds = [kind for kind, _ in doubts]
+    if any(mark.kind in ("estimated", "utility_estimate") for mark in marks):
+        kinds.append("estimated")
+    battery_kw = battery_kw.dropna(axis=1, how="all")
     return Collected(
         label=asked.label(config.billing_day),
         priced=priced,
-        cut_short=priced != asked,
         pieces=pieces,
-        provisional=bool(doubts) or any(mark.kind == "estimated" for mark in marks),
+        net_kw=net_kw[members],
+        battery_kw=battery_kw,
+        adherence={
+            member: adherence(config.batteries[member], battery_kw[member], planned_kw[member])
+            for member in battery_kw.columns
+        },
+        doubts=list(dict.fromkeys(kinds)),
         marks=marks,
-        warnings=list(dict.fromkeys(intake.cautions + doubts + notes)),
+        warnings=list(dict.fromkeys([*intake.cautions, *(words for _, words in doubts), *notes])),
         last_file_id=last_file,
-        digest=_digest(config, net_kw, battery_kw, history_kw),
     )
+
+
+def _doubts(
+    config: PoolConfig, asked: Period, priced: Period, intake: IngestReport, battery_kw: pd.DataFrame
+) -> list[tuple[Doubt, str]]:
+    doubts: list[tuple[Doubt, str]] = []
+    if priced != asked:
+        words = f"The readings cover whole days only up to {priced.last}, so this is the bill so far."
+        doubts.append(("unfinished", words))
+    if intake.rejected:
+        words = "A file in the inbox was rejected, and it may hold corrections. Mend it or remove it."
+        doubts.append(("rejected", words))
+    for member, battery in config.batteries.items():
+        if (highest_kw := battery_kw[member].abs().max()) > IMPLAUSIBLE_POWER * battery.power_kw:
+            words = (
+                f"The battery of {member} reads up to {highest_kw:,.0f} kW, but its power_kw is "
+                f"{battery.power_kw:g}. Check the unit."
+            )
+            doubts.append(("battery", words))
+    return doubts
 
 
 def require_whole_period(readings: Collected, invoice_total: float | None) -> None:
@@ -130,10 +162,3 @@ def _unlisted_meters(meter_kw: dict[str, pd.DataFrame], config: PoolConfig) -> l
         for member, meters in meter_kw.items()
         if not config.by_id[member].meter
     ]
-
-
-def _digest(config: PoolConfig, *tables: pd.DataFrame) -> str:
-    digest = hashlib.sha256(config.model_dump_json(exclude_none=True).encode())
-    for table in tables:
-        digest.update(table.fillna(np.inf).to_numpy().tobytes())  # NaN has many byte patterns
-    return digest.hexdigest()

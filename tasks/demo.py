@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from peakpool.backtest import replay_days
+from peakpool.backtest import Replay, replay_days
 from peakpool.battery import replay
 from peakpool.errors import InputError
 from peakpool.known import Record
@@ -14,8 +14,12 @@ from peakpool.synthetic import generated_loads
 from schemas.results import DemoReport, DispatchReport, SettleReport
 from tasks.files import timed_csv, write_atomically
 from tasks.folder import CONFIG, INBOX, PoolFolder, open_pool
+from tasks.reports.plan import plan_report
 from tasks.reports.summary import saving
+from tasks.requests import PlanRequest, now
 from tasks.scaffold import init_pool, template
+from tasks.store.connection import open_store, transaction
+from tasks.store.plans import add_plan, status_by_day
 
 SEED = 7
 PLANNED_DAY = date(2025, 7, 8)
@@ -31,9 +35,16 @@ def write_demo_pool(folder: Path) -> None:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} holds something other than the unedited demo. Choose a new folder.")
         init_pool(folder, template("demo"))
-    write_atomically(
-        folder / INBOX / "generated-readings.csv", timed_csv(_readings(open_pool(folder)).round(3))
-    )
+    pool = open_pool(folder)
+    load_kw = generated_loads(pool.config.intervals(METERED), SEED)
+    replayed = replay_days(pool.site, Record.of_load(load_kw), OPERATED, guarded=False)
+    readings = _readings(pool, load_kw, replayed).round(3)
+    write_atomically(folder / INBOX / "generated-readings.csv", timed_csv(readings))
+    with open_store(pool.store) as store, transaction(store):
+        if not status_by_day(store, now(pool.config)):
+            for plan in replayed.plans:
+                request = PlanRequest(plan.times[0].date(), as_of=plan.times[0], begins=plan.times[0])
+                add_plan(store, plan, plan_report(pool, request, plan, [], []))
 
 
 def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport) -> DemoReport:
@@ -42,10 +53,8 @@ def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport
     )
 
 
-def _readings(pool: PoolFolder) -> pd.DataFrame:
-    """What the meters would show. Each day's plan sees only the days before it."""
-    load_kw = generated_loads(pool.config.intervals(METERED), SEED)
-    replayed = replay_days(pool.site, Record.of_load(load_kw), OPERATED, guarded=False)
+def _readings(pool: PoolFolder, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
+    """What the meters would show. Each day's plan saw only the days before it."""
     battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
     soc_kwh = pd.DataFrame(
         {

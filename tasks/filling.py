@@ -40,14 +40,18 @@ class Filled:
 def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
     config, times, minutes = pool.config, pool.config.intervals(days), pool.config.interval_minutes
     net_kw = readings.net.kw
-    if net_kw.loc[times].isna().all(axis=None) and not readings.net.meter_kw:
+    if (
+        config.membership.counted(net_kw.loc[times], np.nan).isna().all(axis=None)
+        and not readings.net.meter_kw
+    ):
         raise InputError(
             f"There are no readings for {days.label(config.billing_day)}. Put the meter files in {INBOX}/, "
             "or choose other days."
         )
     for piece in days.pieces(config.billing_day):
         _require_enough(readings, piece, config)
-    wanted = net_kw.isna()
+    inside = config.membership.inside(net_kw)
+    wanted = net_kw.isna() & inside
     wanted.loc[wanted.index < times[0]] = False
     load_kw = without(load_of(net_kw, readings.battery_kw), readings.findings)
     holidays = pool.tariff.holidays
@@ -60,15 +64,23 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
         wanted[member] &= ~is_partial
         for meter, where in lacking.loc[times].items():
             marks += marks_where(where.to_numpy(), times, minutes, member, "estimated", str(meter))
-    net_kw = net_kw.fillna(guessed_kw).loc[times]
+    net_kw = config.membership.counted(net_kw.fillna(guessed_kw).loc[times])
     if gaps := gaps_in(net_kw, minutes):
         raise InputError(
             f"Readings are missing, and no other day has any at those times to estimate them from: {gaps}. "
             f"Put them in {INBOX}/."
         )
     marks += marks_of_table(wanted.loc[times], minutes, "estimated")
-    marks += marks_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
-    return Filled(net_kw, marks + marks_of_table(readings.net.spread.loc[times], minutes, "spread"))
+    marks += marks_of_table((readings.net.estimated & inside).loc[times], minutes, "utility_estimate")
+    return Filled(
+        net_kw, marks + marks_of_table((readings.net.spread & inside).loc[times], minutes, "spread")
+    )
+
+
+def metered_batteries(battery_kw: pd.DataFrame, config: PoolConfig) -> pd.DataFrame:
+    """Those that have any reading while their owner is in the pool. Their gaps stay."""
+    membership = config.membership
+    return membership.counted(membership.counted(battery_kw, np.nan).dropna(axis=1, how="all"))
 
 
 def _by_meter(
@@ -86,12 +98,16 @@ def _by_meter(
 
 def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> None:
     times = config.intervals(piece)
-    share = readings.net.kw.loc[times].isna().mean()
+    inside = config.membership.inside(readings.net.kw.loc[times])
+    net_kw = readings.net.kw.loc[times].where(inside, 0.0)
+    share = net_kw.isna().sum() / inside.sum().clip(lower=1)
     if not (members := list(share.index[share > config.max_missing_share])):
         return
-    lacking = readings.net.kw.loc[times, members]
+    lacking = net_kw[members]
     for member in sorted(set(members) & set(readings.net.meter_kw)):
-        if (by_meter := readings.net.meter_lacking[member].loc[times]).any(axis=None):
+        if (by_meter := readings.net.meter_lacking[member].loc[times].mul(inside[member], axis=0)).any(
+            axis=None
+        ):
             del lacking[member]
             for meter, where in by_meter.items():
                 lacking[f"{member} (meter {meter})"] = np.where(where, np.nan, 0)
@@ -103,7 +119,8 @@ def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> No
         f"{100 * config.max_missing_share:g}% is estimated (max_missing_share in pool.toml). Put them in "
         f"{INBOX}/, or choose a range of complete days (a period can be FIRST..LAST). A member with only a "
         "battery needs its meter's readings too, and one that exports needs its export. A meter that was "
-        "put in or taken out needs since or until in pool.toml."
+        "put in or taken out needs since or until in pool.toml, and a member that came or went needs joined "
+        "or left."
     )
 
 

@@ -3,6 +3,7 @@
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from peakpool import Tariff
 from peakpool.errors import InputError, located
@@ -40,9 +41,13 @@ class PoolFolder:
         return self.root / ".cache" / "coalitions"
 
     @property
+    def zone(self) -> ZoneInfo:
+        return ZoneInfo(self.config.timezone)
+
+    @property
     def site(self) -> Site:
         limits = self.config.connection_limit_kw, read_settings().solver_time_limit_seconds
-        return Site(self.tariff, self.config.batteries, *limits)
+        return Site(self.tariff, self.config.batteries, *limits, self.config.membership)
 
 
 def open_pool(root: Path) -> PoolFolder:

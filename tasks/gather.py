@@ -30,19 +30,21 @@ class Charges:
 def gather_known(pool: PoolFolder, request: PlanRequest) -> Known:
     with open_store(pool.store) as store:
         day = Period(request.day, request.day)
-        return Known(record_for(store, pool, day, request.as_of, ended_by=request.as_of), request.as_of)
+        record = record_for(store, pool, day, request.as_of, ended_by=request.as_of)
+    return Known(record, request.as_of, request.day)
 
 
 @step("find the batteries' charge")
 def starting_charge(pool: PoolFolder, request: PlanRequest) -> Charges:
-    start_kwh, warnings = {}, []
+    start_kwh, warnings, batteries = {}, [], pool.site.batteries_on(request.day)
     with open_store(pool.store) as store:
-        if members := plans.unmetered(store, request.as_of - 7 * DAY, request.as_of):
+        unmetered = plans.unmetered(store, request.as_of - 7 * DAY, request.as_of)
+        if members := [member for member in unmetered if member in batteries]:
             warnings.append(
                 f"{listing(members)}: there are no readings of <id>.battery_kw. If the plans were followed, "
                 "the batteries' work is mistaken for load, and later plans save far less. Add that column."
             )
-        for member, battery in pool.config.batteries.items():
+        for member, battery in batteries.items():
             charge_kwh, measured_at = _charge(store, pool.config, member, request)
             if measured_at and request.as_of - measured_at > STALE:
                 warnings.append(

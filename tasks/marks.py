@@ -22,6 +22,7 @@ WORDS: dict[MarkKind, tuple[str, str]] = {
         "Readings are longer than the pool's interval, and were spread evenly",
         "That hides short peaks.",
     ),
+    "battery_gap": ("A battery's readings are missing", "It counts as idle then."),
     "dead": ("A meter reads about zero, as if it were dead or had changed its unit", UNCHANGED),
     "stuck": ("A meter is stuck at one value", UNCHANGED),
     "spike": ("A meter shows a spike far above its usual highs", UNCHANGED),

@@ -1,15 +1,14 @@
 """Make a day's plan, check it, and publish it."""
 
 from dataclasses import replace
+from pathlib import Path
 
-import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Floats
 from peakpool.forecast import forecast
 from peakpool.known import Known
 from peakpool.outlook import Outlook
-from peakpool.plan import DECIMALS, Plan, check_plan
+from peakpool.plan import Plan, check_plan
 from peakpool.planner import plan_day
 from schemas.results import DispatchReport, ForecastError
 from tasks.alerts import alert_fallback
@@ -18,7 +17,8 @@ from tasks.files import timed_csv, write_atomically
 from tasks.folder import PoolFolder
 from tasks.gather import Charges
 from tasks.marks import in_words, marks_of_findings
-from tasks.reports.plan_chart import plan_chart
+from tasks.pages.plan_chart import plan_chart
+from tasks.reports.plan import plan_report
 from tasks.requests import PlanRequest
 from tasks.step import step
 from tasks.store.connection import open_store, transaction
@@ -42,7 +42,7 @@ def make_plan(pool: PoolFolder, known: Known, outlook: Outlook, charges: Charges
 
 @step("check the plan")
 def checked(pool: PoolFolder, plan: Plan) -> Plan:
-    check_plan(plan, pool.config.batteries)
+    check_plan(plan, pool.site.batteries_on(plan.times[0].date()))
     return plan
 
 
@@ -50,23 +50,7 @@ def checked(pool: PoolFolder, plan: Plan) -> Plan:
 def publish_plan(
     pool: PoolFolder, request: PlanRequest, plan: Plan, errors: list[ForecastError], warnings: list[str]
 ) -> DispatchReport:
-    path = pool.out / "dispatch" / f"{request.day}.csv"
-    report = DispatchReport(
-        date=request.day,
-        as_of=request.as_of.to_pydatetime(),
-        begins=request.begins.to_pydatetime(),
-        file=str(path),
-        picture=str(path.with_suffix(".svg")),
-        status=plan.status,
-        expected_peak_kw=_peak(plan.grid_kw),
-        expected_idle_peak_kw=_peak(plan.load_kw),
-        peak_so_far_kw=_rounded(plan.peaks.so_far_kw),
-        ratchet_floor_kw=_rounded(plan.peaks.ratchet_floor_kw),
-        peak_to_come_kw=_rounded(plan.peaks.to_come_kw),
-        start_kwh=_rounded(plan.start_kwh),
-        forecast_errors=errors,
-        warnings=plan.warnings + warnings,
-    )
+    report = plan_report(pool, request, plan, errors, warnings)
     table = pd.DataFrame(plan.columns(), plan.times)
     # Later plans assume that this one was followed, so it is stored only if its file was written.
     with open_store(pool.store) as store, transaction(store):
@@ -74,18 +58,10 @@ def publish_plan(
         if len(earlier := rows_before(store, request.day, request.begins, request.as_of)):
             table = pd.concat([earlier.reindex(columns=table.columns), table])
         add_plan(store, plan, report)
-        write_atomically(path, timed_csv(table))
+        write_atomically(Path(report.file), timed_csv(table))
     if plan.status == "fallback":
         alert_fallback(pool, report)
     picture = plan_chart(pool, report, table)
-    write_atomically(path.with_suffix(".svg"), picture)
+    write_atomically(Path(report.picture), picture)
     show_plan(pool, report, table, picture)
     return report
-
-
-def _peak(grid_kw: Floats) -> float | None:
-    return None if np.isnan(grid_kw).all() else round(float(grid_kw.max()), DECIMALS)
-
-
-def _rounded(values: dict[str, float]) -> dict[str, float]:
-    return {name: round(value, DECIMALS) for name, value in values.items()}

@@ -24,7 +24,10 @@ def refusing_with(cautions: list[str]) -> Iterator[None]:
 
 def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period]:
     """The period meant, and the days of it that the readings reach."""
-    span = series.metered_span(store, config, pd.Timestamp.now("UTC"))
+    for piece in asked.pieces(config.billing_day) if asked else []:
+        config.membership.require_any(config.member_ids, piece)
+    now = pd.Timestamp.now(config.timezone)
+    span = series.metered_span(store, config, now, billed=True)
     if span is None:
         period = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
         raise InputError(f"There are no readings{period}. Put the members' meter files in {INBOX}/.")
@@ -38,6 +41,10 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     priced = Period(asked.first, min(asked.last, span[1].date() - DAY))
     if priced.days < 1:
         raise InputError(f"There is not yet a whole day of readings for {label}. {covered} {remedy}")
+    # Once the last member has left, there are no more readings to wait for.
+    is_over = asked.last < now.date()
+    if is_over and not config.membership.among(config.member_ids, Period(priced.last + DAY, asked.last)):
+        return asked, asked
     return asked, priced
 
 

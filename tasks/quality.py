@@ -1,6 +1,6 @@
 """Stored readings with the weeks before them, and what looks wrong in them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import pandas as pd
 
@@ -44,9 +44,11 @@ def screened(store: Store, config: PoolConfig, days: Period, members: list[str] 
         )
         for member, battery in batteries.items()
     ]
-    return Screened(
-        net, battery_kw, findings, marks_of_findings(findings + charges, times, config.interval_minutes)
-    )
+    inside = config.membership.inside(net.kw)
+    counted = [
+        replace(each, where=each.where & inside[each.member].to_numpy()) for each in findings + charges
+    ]
+    return Screened(net, battery_kw, findings, marks_of_findings(counted, times, config.interval_minutes))
 
 
 @step("check the readings")

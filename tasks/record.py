@@ -30,4 +30,12 @@ def record_for(
     net = series.net_import(store, config, times, ended_by)
     battery_kw = series.of_batteries(store, config, "battery_kw", times, ended_by)
     supplied = forecasts(store, config, cutoffs)
-    return Record(config.interval_minutes, net.kw, battery_kw, *supplied, net.meter_kw, config.batteries)
+    return Record(
+        config.interval_minutes,
+        net.kw,
+        battery_kw,
+        *supplied,
+        net.meter_kw,
+        config.batteries,
+        config.membership,
+    )

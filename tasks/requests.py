@@ -30,6 +30,7 @@ def plan_request(config: PoolConfig, day: date | None, as_of: datetime | None) -
     """By default tomorrow, as known now, or at the day's start if that is earlier."""
     day = day or now(config).date() + DAY
     _check_years("--date", day)
+    config.membership.require_any(config.member_ids, Period(day, day))
     times = config.intervals(Period(day, day))
     known_at = now(config, as_of) if as_of else min(now(config), times[0])
     if known_at > times[-1]:
@@ -53,6 +54,11 @@ def period_request(config: PoolConfig, text: str | None, invoice_total: float | 
     if invoice_total is not None and not abs(invoice_total) < LARGEST_COST:
         raise InputError(
             f"--invoice-total {invoice_total} is no amount. Give the invoice's total, like 1234.56."
+        )
+    if invoice_total is not None and round(invoice_total, config.decimals) != invoice_total:
+        raise InputError(
+            f"--invoice-total {invoice_total} has more than the {config.decimals} decimals of "
+            f"{config.currency}. Give the invoice's total, with no mark between thousands."
         )
     if invoice_total is not None and period and len(period.pieces(config.billing_day)) > 1:
         raise InputError(

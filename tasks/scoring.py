@@ -3,6 +3,7 @@
 import pandas as pd
 
 from peakpool.accuracy import accuracy
+from peakpool.membership import Membership
 from peakpool.periods import DAY, Period, day_starts, ended_by
 from peakpool.pool import load_of
 from schemas.results import ForecastError
@@ -31,16 +32,16 @@ def score_forecasts(pool: PoolFolder, as_of: pd.Timestamp) -> list[ForecastError
         )
         cutoffs = day_starts(times)
         supplied_kw, _ = forecasts(store, config, cutoffs)
-        errors = forecast_errors(load_kw, plans.planned_load(store, cutoffs), supplied_kw)
+        errors = forecast_errors(load_kw, plans.planned_load(store, cutoffs), supplied_kw, config.membership)
     show_forecast_errors(pool, errors)
     return errors
 
 
 def forecast_errors(
-    load_kw: pd.DataFrame, planned: pd.DataFrame, supplied_kw: pd.DataFrame
+    load_kw: pd.DataFrame, planned: pd.DataFrame, supplied_kw: pd.DataFrame, membership: Membership
 ) -> list[ForecastError]:
     """Of the pool's load as the plans expected it, then of each member's as the operator forecast it."""
-    scores = {None: accuracy(load_kw.sum(axis=1, skipna=False), planned)} | {
+    scores = {None: accuracy(membership.counted(load_kw).sum(axis=1, skipna=False), planned)} | {
         str(member): accuracy(load_kw[member], supplied_kw[member].to_frame("load_kw"))
         for member in supplied_kw
     }

@@ -3,19 +3,23 @@
 import numpy as np
 from prefect.logging import get_run_logger
 
-from peakpool import Game, Objection, Pool, Settlement, Split, SplitLimits, allocation, settlement
+from peakpool import Game, Objection, Pool, Split, SplitLimits, allocation, settlement
 from peakpool.allocation import Shared
 from peakpool.arrays import Flags
 from peakpool.engine.solve import Solved
 from peakpool.game import all_coalitions, costs_of
-from peakpool.pool import load_of
+from peakpool.money import apportion, to_money
+from peakpool.pool import best_run, load_of
 from peakpool.proof.evidence import Solver
 from peakpool.proof.proven import prove
+from peakpool.savings import on_their_own, sources_of
 from peakpool.settlement import Metered
+from peakpool.usual_splits import usual_splits
 from schemas.config import PoolConfig
 from tasks.collect import PieceReadings
 from tasks.fanout.solver import FanOut
 from tasks.folder import PoolFolder
+from tasks.played import Settled, Studied
 from tasks.progress import progress
 from tasks.step import step
 
@@ -27,14 +31,25 @@ check_core = step("core check")(allocation.check_core)
 def recover_loads(pool: PoolFolder, readings: PieceReadings) -> Pool:
     load_kw = load_of(readings.net_kw, readings.battery_kw)
     return Pool(
-        load_kw, pool.tariff, pool.config.batteries, history_kw=readings.history_kw, net_kw=readings.net_kw
+        load_kw,
+        pool.tariff,
+        pool.config.batteries,
+        history_kw=readings.history_kw,
+        net_kw=readings.net_kw,
+        **vars(pool.config.membership),
     )
 
 
 @step("price the meters")
 def price_meters(pool: PoolFolder, readings: PieceReadings) -> Metered:
+    config = pool.config
     return settlement.read_meters(
-        readings.net_kw, pool.tariff, pool.config.batteries, readings.battery_kw, readings.history_kw
+        readings.net_kw,
+        pool.tariff,
+        config.batteries,
+        readings.battery_kw,
+        readings.history_kw,
+        config.membership,
     )
 
 
@@ -94,6 +109,41 @@ def fairness_lp(game: Game, objection: Objection) -> Split:
 
 @step("invoices")
 def make_invoices(
-    config: PoolConfig, metered: Metered, hindsight: float, shared: Split, invoice_total: float | None
-) -> Settlement:
-    return settlement.invoice(metered, hindsight, shared, invoice_total, config.decimals)
+    config: PoolConfig,
+    label: str,
+    metered: Metered,
+    hindsight: float,
+    shared: Shared,
+    invoice_total: float | None,
+) -> Settled:
+    settled = settlement.invoice(metered, hindsight, shared.split, invoice_total, config.decimals)
+    return Settled(
+        label=label,
+        pool=metered.pool,
+        shared=shared,
+        on_their_own=on_their_own(metered.pool, shared.split, settled.realised),
+        sources=sources_of(metered.pool, shared.split),
+        pays={member: lines["share"] + lines["tariff_adjustment"] for member, lines in settled.lines.items()},
+        metered=metered,
+        hindsight=hindsight,
+        settlement=settled,
+    )
+
+
+@step("compare with going alone")
+def compare(config: PoolConfig, label: str, members: Pool, shared: Shared) -> Studied:
+    split, (exact_total, joint_kw) = shared.split, best_run(members)
+    total = exact_total if members.inexact_terms else split.total
+    adjustment = settlement.by_shares(total - split.total, split)
+    pays = {member: share + adjustment.get(member, 0.0) for member, share in split.shares.items()}
+    return Studied(
+        label=label,
+        pool=members,
+        shared=shared,
+        on_their_own=on_their_own(members, split),
+        sources=sources_of(members, split),
+        pays=apportion(pays, to_money(total, config.decimals), config.decimals),
+        joint_kw=joint_kw,
+        separate_kw=np.sum([best_run(members, member)[1] for member in members.members], axis=0),
+        usual_splits=usual_splits(members, split.total),
+    )

@@ -26,7 +26,7 @@ def pool_status(pool: PoolFolder, now: pd.Timestamp) -> StatusReport:
     unplanned = max((day for day in planned if day <= today), default=today)
     while unplanned in planned:
         unplanned += DAY
-    if unplanned <= today and pool.config.batteries:
+    if unplanned <= today and pool.site.batteries_on(today):
         problems.insert(0, f"Today has no plan. Make one: peakpool dispatch --date {today} --as-of now")
     return StatusReport(
         as_of=now.to_pydatetime(),

@@ -23,6 +23,7 @@ class Case:
     load: Floats
     demand: Floats  # by limit and interval: the load's mean over the block
     bank: Bank
+    spans: Ints  # a battery rests outside its own, and so is at its target at both ends
     least_peak: Floats  # the floor, or the highest demand less all the batteries' power
 
     @classmethod
@@ -35,7 +36,8 @@ class Case:
         demand = layout.block_means(load)
         highest = demand[:-1].max(axis=1, initial=-np.inf, where=layout.applies[:-1])
         floors = np.array(problem.floors_kw(coalition)) / unit_kw
-        return cls(layout, unit_kw, load, demand, bank, np.maximum(floors, highest - bank.power.sum()))
+        least_peak = np.maximum(floors, highest - bank.power.sum())
+        return cls(layout, unit_kw, load, demand, bank, problem.spans[coalition[problem.owners]], least_peak)
 
 
 @dataclass(frozen=True, eq=False)

@@ -126,7 +126,9 @@ class MergedLP:
         table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = bank.low, bank.target
         peaks[:] = self._case.least_peak
         table, peaks = self._by_segment(upper)
-        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * bank.power
+        first, end = self._case.spans.T
+        in_pool = (first <= self._starts[:, None]) & (self._starts[:, None] < end)
+        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * bank.power * in_pool
         table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = bank.high, bank.target
         table[:, -1] = peaks[:] = np.inf
         return cost / self._unit, lower, upper

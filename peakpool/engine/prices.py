@@ -38,6 +38,8 @@ def member_values(problem: Problem, coalition: Flags, case: Case, limit_prices: 
         elif remembered_kw.max(initial=0) > 0:
             values += rest * past_kw[:, remembered_kw.argmax()]
     values += (problem.load_kw * price).sum(axis=1)
-    if problem.batteries:
-        values[problem.owners] += least_trading_costs(problem.bank, price)
+    for first, end in np.unique(problem.spans, axis=0):
+        alike = (problem.spans == (first, end)).all(axis=1)
+        trading = least_trading_costs(problem.bank.only(alike), price[first:end])
+        values[np.flatnonzero(problem.owners)[alike]] += trading
     return values

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -26,6 +26,7 @@ class Problem:
     batteries: Mapping[str, Battery]
     rates: Rates
     ratchet_kw: tuple[Floats, ...]  # for each demand charge, the ratchet's share of each past demand
+    stays: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # of batteries that come or go
 
     @cached_property
     def owners(self) -> Flags:
@@ -38,6 +39,13 @@ class Problem:
         return Bank.of(in_order, self.rates.step_hours)
 
     @cached_property
+    def spans(self) -> Ints:
+        """A row for each battery: its first interval in the pool, and the one after its last."""
+        always = 0, self.load_kw.shape[1]
+        rows = [self.stays.get(member, always) for member in self.members if member in self.batteries]
+        return np.array(rows, dtype=int).reshape(-1, 2)
+
+    @cached_property
     def layout(self) -> Layout:
         return Layout.of(self.rates)
 
@@ -45,7 +53,7 @@ class Problem:
     def digest(self) -> str:
         rates = self.rates
         matrices = [rates.netting, *(peak.averaging for peak in rates.peaks)]
-        arrays = [self.load_kw, self.owners, *self.bank, *self.ratchet_kw]
+        arrays = [self.load_kw, self.owners, *self.bank, self.spans, *self.ratchet_kw]
         arrays += [rates.import_price, rates.export_price, np.array([rates.step_hours, rates.fixed])]
         arrays += [np.array([peak.price_per_kw for peak in rates.peaks])]
         arrays += [part for matrix in matrices for part in (matrix.data, matrix.indices, matrix.indptr)]
@@ -60,14 +68,15 @@ class Problem:
         """A number for each member, which it shares with those that the game cannot tell from it."""
         figures = np.hstack([self.load_kw, *self.ratchet_kw]) + 0.0  # without negative zeros
         keys = [
-            (row.tobytes(), self.batteries.get(id)) for row, id in zip(figures, self.members, strict=True)
+            (row.tobytes(), self.batteries.get(id), self.stays.get(id))
+            for row, id in zip(figures, self.members, strict=True)
         ]
         numbers = {key: n for n, key in enumerate(dict.fromkeys(keys))}
         return np.array([numbers[key] for key in keys])
 
     def idle(self) -> "Problem":
         """The same members with their batteries at rest."""
-        return replace(self, batteries={})
+        return replace(self, batteries={}, stays={})
 
     def floors_kw(self, coalition: Flags) -> list[float]:
         return ratchet_floors_kw(self.ratchet_kw, coalition)

@@ -46,13 +46,12 @@ def solve_coalitions(
     return Solved(costs, values)
 
 
-def best_import(problem: Problem) -> tuple[float, Floats]:
-    """The whole pool's least cost, and its import in kW under a schedule that reaches it."""
-    everyone = np.ones(len(problem.members), dtype=bool)
-    case = Case.of(problem, everyone)
-    if not problem.batteries:
-        return float(idle_costs(problem, everyone[None])[0]), case.load * case.unit_kw
-    merged = _optimise(problem, everyone, case, None, steady=True)[1]
+def best_import(problem: Problem, coalition: Flags) -> tuple[float, Floats]:
+    """A coalition's least cost, and its import in kW under a schedule that reaches it."""
+    case = Case.of(problem, coalition)
+    if not (coalition & problem.owners).any():
+        return float(idle_costs(problem, coalition[None])[0]), case.load * case.unit_kw
+    merged = _optimise(problem, coalition, case, None, steady=True)[1]
     output = np.repeat((merged.discharge - merged.charge).sum(axis=1) / merged.lengths, merged.lengths)
     return merged.cost + problem.rates.fixed, (case.load - output) * case.unit_kw
 
@@ -91,6 +90,6 @@ def _trading_basis(problem: Problem) -> Basis:
             case, demand=np.full_like(case.demand, power), least_peak=np.full_like(case.least_peak, 2 * power)
         )
     )
-    lp.load(problem.layout.coarsest_starts(), None, nudged=True)
+    lp.load(problem.layout.coarsest_starts(problem.spans), None, nudged=True)
     lp.solve()
     return lp.basis()

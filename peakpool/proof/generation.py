@@ -29,6 +29,7 @@ class Standing:
     shares: Floats
     most_excess: float
     least_spread: float = 0.0  # of any stable split, as far as the solved coalitions show
+    is_fair_core: bool = False  # of the solved coalitions, so that it follows from their costs alone
 
 
 def by_table(evidence: Evidence) -> Iterator[Standing]:
@@ -38,7 +39,7 @@ def by_table(evidence: Evidence) -> Iterator[Standing]:
         fair = fair_core(evidence.claims)
         most_excess, doubtful = table.worst(fair.shares, above=evidence.claims.noise)
         if not len(evidence.unsolved(doubtful)):
-            yield Standing(fair.shares, most_excess, fair.least_spread)
+            yield Standing(fair.shares, most_excess, fair.least_spread, is_fair_core=True)
             return
         yield replace(standing, least_spread=fair.least_spread)
         evidence.add(doubtful)

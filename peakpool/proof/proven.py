@@ -1,17 +1,26 @@
 """Split a game of any size: run the rounds that the limits allow, and check the proof once more."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from peakpool.allocation import STABLE_EXCESS, Shared, Split, by_member, in_order, split, worst_of
+from peakpool.allocation import (
+    ROUNDING_EXCESS,
+    STABLE_EXCESS,
+    Shared,
+    Split,
+    by_member,
+    in_order,
+    split,
+    worst_of,
+)
 from peakpool.arrays import Floats
 from peakpool.engine.problem import Problem
-from peakpool.errors import SolveError
-from peakpool.fairness import Claims, spread
-from peakpool.game import Game, all_coalitions
+from peakpool.errors import InputError, SolveError
+from peakpool.fairness import Claims, fair_core, saving_bases, spread
+from peakpool.game import Game, all_coalitions, flagged
 from peakpool.proof.evidence import Evidence, Solver
 from peakpool.proof.generation import Standing, by_search, by_table
 from peakpool.proof.limits import SplitLimits, require_within_reach
@@ -36,11 +45,35 @@ def prove(
         # Twins may swap shares and the split stays stable, so their mean is stable too, and no less fair.
         means = np.bincount(problem.twins, standing.shares) / np.bincount(problem.twins)
         standing = replace(standing, shares=means[problem.twins])
-        proven = Shared(describe_proven(problem.members, evidence.claims, standing), evidence.claims)
+        described = describe_proven(problem.members, evidence.claims, standing)
+        proven = Shared(described, evidence.claims, standing.is_fair_core)
         if watch:
             watch(rounds, proven)
     _check(evidence, in_order(problem.members, proven.split.shares), proven.split.worst_excess)
     return proven
+
+
+def redo(costs: Mapping[frozenset[str], float]) -> Split:
+    """The fair core of just these coalitions, as the rounds would have left it."""
+    everyone = frozenset().union(*costs)
+    members, groups = tuple(sorted(everyone)), [group for group in costs if group != everyone]
+    for needed in (everyone, *(frozenset([member]) for member in members)):
+        if needed not in costs:
+            raise InputError(f"The cost of the coalition {'+'.join(sorted(needed))} is missing. Add it.")
+    if not groups:
+        return split(Game.from_costs(costs))
+    alone = np.array([costs[frozenset([member])] for member in members])
+    marginal = [costs[everyone] - costs.get(everyone - {member}, costs[everyone]) for member in members]
+    claims = Claims(
+        costs[everyone],
+        alone,
+        saving_bases(alone, np.array(marginal)),
+        np.array([flagged(members, group) for group in groups]),
+        np.array([costs[group] for group in groups]),
+    )
+    fair = fair_core(claims)
+    redone = describe_proven(members, claims, Standing(fair.shares, -np.inf, fair.least_spread))
+    return replace(redone, rule="least-core") if fair.relaxation > ROUNDING_EXCESS + claims.noise else redone
 
 
 def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing) -> Split:

@@ -2,19 +2,33 @@
 
 from pathlib import Path
 
-from peakpool import Game, InputError
+from peakpool import Game, InputError, Split, split
 from peakpool.allocation import Shared
 from peakpool.errors import located
 from peakpool.game import named
+from peakpool.proof.proven import redo
 from schemas.tables import GAME, validate
 from tasks.files import csv_text, read_bytes
 from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading, beyond_doubt
 from tasks.inputs.sheet import numbers_of, open_sheet
 
 HEADER = ["coalition", "cost"]
+SUFFICIENT = "sufficient"  # a column that says: the coalitions left out could not change the split
 
 
-def read_game(path: Path) -> Game:
+def split_table(path: Path) -> tuple[Split, list[str]]:
+    """The split, and warnings."""
+    costs, is_sufficient = read_costs(path)
+    with located(str(path)):
+        if not is_sufficient:
+            return split(Game.from_costs(costs)), []
+        return redo(costs), [
+            f"The table lists {len(costs):,} coalitions, and says that they are sufficient. The split was "
+            "checked against those alone."
+        ]
+
+
+def read_costs(path: Path) -> tuple[dict[frozenset[str], float], bool]:
     source = str(path)
     sheet = open_sheet(read_bytes(path, source), source, "coalition").renamed(str.casefold)
     if "cost" not in sheet.columns:
@@ -40,8 +54,8 @@ def read_game(path: Path) -> Game:
                 f"{source}, rows {first_row[coalition]} and {row}: the coalition {text!r} has two different "
                 "costs. Keep the right one."
             )
-    with located(source):
-        return Game.from_costs(costs)
+    claim = sheet.grid.texts[sheet.codes(SUFFICIENT)] if SUFFICIENT in sheet.columns else [""]
+    return costs, all(text.casefold() == "yes" for text in claim)
 
 
 def game_rows(shared: Shared) -> list[tuple[str, float]]:
@@ -56,4 +70,6 @@ def game_rows(shared: Shared) -> list[tuple[str, float]]:
 
 
 def game_csv(shared: Shared) -> str:
+    if shared.split.shapley is None and shared.follows_from_costs:
+        return csv_text([*HEADER, SUFFICIENT], [(*row, "yes") for row in game_rows(shared)])
     return csv_text(HEADER, game_rows(shared))

@@ -1,23 +1,25 @@
 """The reports of a study and a settlement, summed over a range's pieces."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
 
-from peakpool import Pool, Settlement
-from peakpool.allocation import Shared
+from peakpool.allocation import STABLE_EXCESS, Shared, closest_to_leaving, in_order
 from peakpool.engine.problem import idle_costs
-from peakpool.money import to_money
-from peakpool.pool import as_metered, exact_cost_of_best, problem_of
+from peakpool.errors import listing
+from peakpool.game import named
+from peakpool.money import added, apportion, by_id, to_money
+from peakpool.pool import as_metered, problem_of
 from peakpool.proof.generation import close_enough
 from peakpool.ranges import added_up
-from peakpool.settlement import Metered, realised_share
-from schemas.results import Piece, SettlePiece, SettleReport, StudyReport
+from peakpool.settlement import realised_share
+from schemas.results import Group, Piece, SettlePiece, SettleReport, StudyReport, UsualSplit
 from tasks.collect import Collected
 from tasks.folder import PoolFolder
+from tasks.played import Played, Settled, Studied
 from tasks.reports.bills import period_bill
 from tasks.reports.split import RATE_DIGITS, split_report
 
@@ -26,41 +28,42 @@ IN_THE_GAME = {
     "demand tiers": "demand tiers are priced at the margin that the pool reaches",
     "minimum charge": "the minimum charge is left out",
     "export price above import price": "the export price is capped at the import price",
+    "ratchet on former members": "the ratchet forgets the peaks of those who have left",
 }
 FAR_FROM_THE_BILL = Decimal("0.3")  # more than taxes and levies usually explain
+CLOSEST_GROUPS = 5
 
 
-@dataclass(frozen=True, eq=False)
-class Played:
-    """One piece's game and its split."""
-
-    label: str
-    pool: Pool
-    shared: Shared
-
-
-@dataclass(frozen=True, eq=False)
-class Settled:
-    played: Played
-    metered: Metered
-    hindsight: float
-    settlement: Settlement
-
-
-def study_report(pool: PoolFolder, readings: Collected, played: Sequence[Played]) -> StudyReport:
-    decimals = pool.config.decimals
+def study_report(pool: PoolFolder, readings: Collected, studied: Sequence[Studied]) -> StudyReport:
+    decimals, whole = pool.config.decimals, added_up([piece.shared for piece in studied])
     warnings = []
-    if any(piece.pool.inexact_terms for piece in played):
-        exact = to_money(sum(exact_cost_of_best(piece.pool) for piece in played), decimals)
+    if any(piece.pool.inexact_terms for piece in studied):
+        exact = sum(by_id(piece.pays for piece in studied).values())
         warnings.append(
             f"Under the exact tariff, the schedule behind this study's total would cost {exact:,}."
         )
     return StudyReport(
-        **_period_fields(pool, readings, played, warnings),
+        **_period_fields(pool, readings, studied, whole, warnings),
+        usual_splits={rule: _usual_split(rule, studied, whole, decimals) for rule in studied[0].usual_splits},
         pieces=[
-            Piece(**dict(split_report(piece.shared.split, decimals)), period=piece.label) for piece in played
+            Piece(**dict(split_report(piece.shared.split, decimals)), period=piece.label) for piece in studied
         ],
         folder=str(pool.out / "studies" / readings.label),
+    )
+
+
+def _usual_split(rule: str, studied: Sequence[Studied], whole: Shared, decimals: int) -> UsualSplit:
+    alone = whole.split.alone
+    shares = {member: sum(piece.usual_splits[rule].get(member, 0.0) for piece in studied) for member in alone}
+    worst = _closest(whole, shares, decimals)
+    return UsualSplit(
+        shares=by_id(
+            apportion(piece.usual_splits[rule], to_money(piece.shared.split.total, decimals), decimals)
+            for piece in studied
+        ),
+        worst_excess=worst[0].excess if worst else to_money(0, decimals),
+        worst_coalition=worst[0].members if worst else [],
+        worse_off=[member for member in alone if shares[member] - alone[member] > STABLE_EXCESS],
     )
 
 
@@ -82,22 +85,21 @@ def settle_report(
         [(piece.metered.idle, piece.metered.actual, piece.hindsight) for piece in settled], axis=0
     )
     return SettleReport(
-        **_period_fields(pool, readings, [piece.played for piece in settled], warnings),
+        **_period_fields(pool, readings, settled, added_up([piece.shared for piece in settled]), warnings),
         bill=bill,
         invoice_total=invoiced,
         realised=round(realised_share(idle, actual, hindsight), RATE_DIGITS),
-        invoices=_added([settlement.invoices for settlement in settlements]),
+        invoices=by_id(settlement.invoices for settlement in settlements),
         lines={
-            member: _added([settlement.lines[member] for settlement in settlements])
-            for member in pool.config.member_ids
+            member: added(settlement.lines.get(member, {}) for settlement in settlements)
+            for member in readings.net_kw.columns
         },
-        revision=0,  # the store numbers it
         pieces=[
             SettlePiece(
-                **dict(split_report(piece.played.shared.split, decimals)),
-                period=piece.played.label,
+                **dict(split_report(piece.shared.split, decimals)),
+                period=piece.label,
                 bill=piece.settlement.bill,
-                bill_lines=period_bill(as_metered(piece.played.pool)[0], decimals).lines,
+                bill_lines=period_bill(as_metered(piece.pool)[0], decimals).lines,
                 realised=round(piece.settlement.realised, RATE_DIGITS),
                 invoices=piece.settlement.invoices,
             )
@@ -108,29 +110,82 @@ def settle_report(
 
 
 def _period_fields(
-    pool: PoolFolder, readings: Collected, played: Sequence[Played], warnings: list[str]
+    pool: PoolFolder, readings: Collected, played: Sequence[Played], whole: Shared, warnings: list[str]
 ) -> dict[str, Any]:
     decimals = pool.config.decimals
-    whole = split_report(added_up([piece.shared for piece in played]), decimals)
-    parts = [split_report(piece.shared.split, decimals) for piece in played]
-    everyone = np.ones((1, len(pool.config.members)), dtype=bool)
+
+    def rounded(amounts: Iterable[Mapping[str, float]]) -> dict[str, Decimal]:
+        return by_id({key: to_money(own[key], decimals) for key in own} for own in amounts)
+
+    summed, parts = (
+        split_report(whole.split, decimals),
+        [split_report(piece.shared.split, decimals) for piece in played],
+    )
+    alone = rounded({member: own.cost for member, own in piece.on_their_own.items()} for piece in played)
+    savings = {member: alone[member] - paid for member, paid in by_id(piece.pays for piece in played).items()}
     inexact = list(dict.fromkeys(term for piece in played for term in piece.pool.inexact_terms))
     if inexact:
         warnings = [f"In the game, {' and '.join(IN_THE_GAME[term] for term in inexact)}.", *warnings]
-    return dict(whole) | {
+        if losses := [
+            f"{member} {-saved:,}" for member, saved in savings.items() if saved.scaleb(decimals) < -1
+        ]:
+            warnings.append(
+                f"Under the exact tariff, some pay more than they would alone: {listing(losses)}."
+            )
+    return dict(summed) | {
         "inexact_terms": inexact,
         "marks": readings.marks,
         "total": sum(part.total for part in parts),
-        "shares": _added([part.shares for part in parts]),
-        "warnings": readings.warnings + whole.warnings + _unfinished(played) + warnings,
+        "shares": by_id(part.shares for part in parts),
+        "alone": by_id(part.alone for part in parts),
+        "alone_idle": rounded(
+            {member: own.idle.total for member, own in piece.on_their_own.items()} for piece in played
+        ),
+        "alone_exact": alone,
+        "savings": savings,
+        "saving_sources": _saving_sources(
+            rounded(vars(piece.sources) for piece in played), sum(savings.values(), Decimal()), bool(inexact)
+        ),
+        "closest_to_leaving": _closest(whole, whole.split.shares, decimals),
+        "warnings": readings.warnings + summed.warnings + _unfinished(played) + warnings,
         "period": readings.label,
         "first_day": readings.priced.first,
         "last_day": readings.priced.last,
         "currency": pool.config.currency,
-        "provisional": readings.provisional,
+        "provisional": bool(readings.doubts),
         "coalitions_solved": sum(len(piece.shared.claims.costs) + 1 for piece in played),
-        "idle": sum(to_money(idle_costs(problem_of(piece.pool), everyone)[0], decimals) for piece in played),
+        "idle": sum(to_money(_idle_cost(piece), decimals) for piece in played),
+        "version": version("peakpool"),
     }
+
+
+def _idle_cost(piece: Played) -> float:
+    return float(idle_costs(problem_of(piece.pool), np.ones((1, len(piece.pool.members)), dtype=bool))[0])
+
+
+def _saving_sources(sources: Mapping[str, Decimal], saving: Decimal, inexact: bool) -> dict[str, Decimal]:
+    """They add up to the saving. What rounding leaves over goes to the largest."""
+    parts = {name: sources[name] for name in ("peaks", "fixed_charge", "exports")}
+    parts["batteries"] = sources["batteries_in_pool"] - sources["batteries_alone"]
+    parts["tariff"] = saving - saving
+    parts["tariff" if inexact else max(parts, key=lambda name: abs(parts[name]))] += saving - sum(
+        parts.values()
+    )
+    return parts
+
+
+def _closest(shared: Shared, shares: dict[str, float], decimals: int) -> list[Group]:
+    members = tuple(shared.split.shares)
+    return [
+        Group(
+            members=list(named(members, flags)),
+            cost=to_money(cost, decimals),
+            excess=to_money(excess, decimals),
+        )
+        for flags, cost, excess in closest_to_leaving(
+            shared.claims, in_order(members, shares), CLOSEST_GROUPS
+        )
+    ]
 
 
 def _unfinished(played: Sequence[Played]) -> list[str]:
@@ -143,7 +198,3 @@ def _unfinished(played: Sequence[Played]) -> list[str]:
         if (split := piece.shared.split).shapley is None
         and not close_enough(split.spread, split.spread_lower_bound)
     ]
-
-
-def _added(amounts: Sequence[Mapping[str, Decimal]]) -> dict[str, Decimal]:
-    return {key: sum((part[key] for part in amounts), Decimal()) for key in amounts[0]}

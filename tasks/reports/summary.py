@@ -6,6 +6,7 @@ from decimal import Decimal
 
 from peakpool.errors import listing
 from schemas.results import (
+    ApproveReport,
     DemoReport,
     DispatchReport,
     ForecastError,
@@ -119,7 +120,7 @@ def of_split(report: SplitReport) -> Summary:
     title = "Split"
     if isinstance(report, SettleReport):
         title = f"Settlement of {report.period}, revision {report.revision}"
-        sentences = [_bill(report), *sentences, *_other_lines(report)]
+        sentences = [_bill(report), *sentences, *_other_lines(report), *_changes(report)]
     elif isinstance(report, PeriodReport):
         title = f"Study of {report.period}"
         if report.idle > report.total:
@@ -130,6 +131,11 @@ def of_split(report: SplitReport) -> Summary:
     if isinstance(report, PeriodReport):
         title += f", in {report.currency}" + (" (provisional)" if report.provisional else "")
     return Summary(title, sentences, report.warnings, _table(report))
+
+
+def of_approval(report: ApproveReport) -> Summary:
+    sentences = ["If this period is settled again with other inputs, members are billed only the difference."]
+    return Summary(f"Revision {report.revision} of {report.period} is approved", sentences, report.warnings)
 
 
 def of_init(folder: str) -> Summary:
@@ -155,6 +161,8 @@ def of_demo(report: DemoReport) -> Summary:
 
 
 def saving(report: SplitReport) -> Decimal:
+    if isinstance(report, PeriodReport):
+        return sum(report.savings.values(), Decimal())
     return sum(report.alone.values()) - report.total
 
 
@@ -171,6 +179,17 @@ def _other_lines(report: SettleReport) -> list[str]:
     totals = {line: sum(lines[line] for lines in report.lines.values()) for line in OTHER_LINES}
     parts = [f"{total:+,} for {OTHER_LINES[line]}" for line, total in totals.items() if total]
     return [f"The invoices are the shares, with {' and '.join(parts)}."] if parts else []
+
+
+def _changes(report: SettleReport) -> list[str]:
+    sentences = ["This revision has been approved."] if report.approved else []
+    if report.differences:
+        change = sum(report.differences.values())
+        sentences.append(
+            f"Against the approved revision {report.compared_with}, the invoices change by {change:+,} "
+            f"{report.currency} in all."
+        )
+    return sentences + report.causes
 
 
 def _stability(report: SplitReport, unit: str) -> list[str]:
@@ -205,9 +224,16 @@ def _table(report: SplitReport) -> list[list[str]]:
         "share": report.shares,
         "saving": {member: report.alone[member] - share for member, share in report.shares.items()},
     }
+    if isinstance(report, PeriodReport) and report.inexact_terms:
+        columns["exact saving"] = report.savings
     if isinstance(report, SettleReport):
         columns["invoice"] = report.invoices
-    rows = [[member, *(f"{column[member]:,}" for column in columns.values())] for member in report.shares]
+        if report.differences:
+            columns["difference"] = report.differences
+    rows = [
+        [member, *(f"{column[member]:,}" if member in column else "" for column in columns.values())]
+        for member in sorted(set().union(*columns.values()))
+    ]
     totals = {name: sum(column.values()) for name, column in columns.items()}
     if report.shapley:
         totals["Shapley"] = report.total  # which its rounded values may miss by a cent

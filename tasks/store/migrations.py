@@ -104,7 +104,7 @@ CREATE TABLE plan_setpoints (
     guard_kwh DOUBLE NOT NULL
 );
 
--- Studies and settlements. The readings behind one are those of the files up to last_file_id.
+-- Studies and settlements. No row is ever altered. The raw readings behind one are those up to last_file_id.
 CREATE TABLE results (
     result_id INTEGER PRIMARY KEY,
     kind VARCHAR NOT NULL,
@@ -113,10 +113,13 @@ CREATE TABLE results (
     fingerprint VARCHAR NOT NULL,
     last_file_id INTEGER NOT NULL,
     config JSON NOT NULL,  -- the text of pool.toml, and of the tariff files that it names, by name
+    basis JSON NOT NULL,  -- what of those bears on the period, to say why a later revision differs
     version VARCHAR NOT NULL,
     created_at TIMESTAMPTZ NOT NULL,
     report JSON NOT NULL
 );
+CREATE TABLE result_files (result_id INTEGER NOT NULL, name VARCHAR NOT NULL, gzipped BLOB NOT NULL);
+CREATE TABLE approvals (result_id INTEGER PRIMARY KEY, approved_at TIMESTAMPTZ NOT NULL);
 CREATE TABLE result_members (
     result_id INTEGER NOT NULL,
     member VARCHAR NOT NULL,

@@ -64,6 +64,23 @@ def planned_load(store: Store, cutoffs: pd.Series) -> pd.DataFrame:
     return rows.set_index("start").tz_convert(cutoffs.dt.tz)
 
 
+def published_setpoints(store: Store, times: pd.DatetimeIndex, minutes: int) -> pd.DataFrame:
+    """By member: what stood when each interval began, or else what was published for it afterwards."""
+    rows = store.execute(
+        """
+        SELECT start, member, battery_kw FROM plan_setpoints JOIN plans USING (plan_id)
+        WHERE start BETWEEN ? AND ? AND minutes = ?
+        QUALIFY 1 = row_number() OVER (
+            PARTITION BY member, start ORDER BY created_at <= start DESC, plan_id DESC
+        )
+        """,
+        [times[0], times[-1], minutes],
+    ).df()
+    return (
+        rows.pivot(index="start", columns="member", values="battery_kw").tz_convert(times.tz).reindex(times)
+    )
+
+
 def unmetered(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
     """Members whose meter was read while their battery had work to do, but whose battery was not."""
     rows = store.execute(

@@ -1,45 +1,133 @@
-"""Studies and settlements. A stored result is never altered; a different one is the next revision."""
+"""Studies, settlements and approvals. Nothing that is stored here is ever altered."""
 
-import hashlib
+import gzip
 import json
 from collections.abc import Mapping
-from importlib.metadata import version
+from dataclasses import dataclass
+from datetime import datetime
+from typing import Literal
 
 import pandas as pd
 
 from peakpool.allocation import Shared
+from schemas.basis import Basis
 from schemas.results import PeriodReport, SettleReport
 from tasks.inputs.game_file import game_rows
 from tasks.store.connection import Store, scalar, transaction
+
+Kind = Literal["study", "settle"]
+
+
+@dataclass(frozen=True)
+class MadeFrom:
+    fingerprint: str
+    last_file_id: int
+    config_texts: dict[str, str]
+    basis: Basis
+
+
+@dataclass(frozen=True)
+class Revision:
+    """Of a settlement. Its report's amounts have come back through JSON, without trailing zeros."""
+
+    result_id: int
+    fingerprint: str
+    basis: Basis
+    report: SettleReport
+    created_at: datetime
+    approved_at: datetime | None
+
+    @property
+    def number(self) -> int:
+        return self.report.revision
+
+
+def latest(store: Store, kind: Kind, period: str) -> tuple[int, str | None]:
+    """The last revision's number and fingerprint."""
+    number, fingerprint = store.execute(
+        "SELECT coalesce(max(revision), 0), arg_max(fingerprint, revision) FROM results "
+        "WHERE kind = ? AND period = ?",
+        [kind, period],
+    ).fetchall()[0]
+    return number, fingerprint
+
+
+def revisions_of(store: Store, period: str) -> list[Revision]:
+    rows = store.execute(
+        """
+        SELECT result_id, fingerprint, basis, report, created_at, approved_at
+        FROM results LEFT JOIN approvals USING (result_id)
+        WHERE kind = 'settle' AND period = ? ORDER BY revision
+        """,
+        [period],
+    ).fetchall()
+    return [
+        Revision(
+            result_id,
+            fingerprint,
+            Basis.model_validate_json(basis),
+            SettleReport.model_validate(json.loads(report) | {"folder": ""}),
+            *times,
+        )
+        for result_id, fingerprint, basis, report, *times in rows
+    ]
+
+
+def settled_periods(store: Store) -> list[str]:
+    rows = store.execute("SELECT DISTINCT period FROM results WHERE kind = 'settle' ORDER BY 1").fetchall()
+    return [period for (period,) in rows]
+
+
+def approved_overlaps(store: Store, report: SettleReport) -> list[str]:
+    """Other periods whose last approved revision has some of the same days."""
+    rows = store.execute(
+        """
+        SELECT period FROM results JOIN approvals USING (result_id) WHERE period <> ? GROUP BY period
+        HAVING arg_max(report->>'first_day', revision)::DATE <= ?
+           AND arg_max(report->>'last_day', revision)::DATE >= ? ORDER BY period
+        """,
+        [report.period, report.last_day, report.first_day],
+    ).fetchall()
+    return [period for (period,) in rows]
+
+
+def add_approval(store: Store, revision: Revision) -> datetime:
+    query = "INSERT INTO approvals VALUES (?, now()) RETURNING approved_at"
+    approved_at: datetime = scalar(store, query, revision.result_id)
+    return approved_at
+
+
+def file_names(store: Store, revision: Revision) -> list[str]:
+    query = "SELECT name FROM result_files WHERE result_id = ? ORDER BY name"
+    return [name for (name,) in store.execute(query, [revision.result_id]).fetchall()]
+
+
+def files_of(store: Store, revision: Revision, names: list[str]) -> dict[str, bytes]:
+    rows = store.execute(
+        "SELECT name, gzipped FROM result_files WHERE result_id = ? AND name IN (SELECT unnest(?::TEXT[]))",
+        [revision.result_id, names],
+    ).fetchall()
+    return {name: gzip.decompress(content) for name, content in rows}
 
 
 def add_result(
     store: Store,
     report: PeriodReport,
+    number: int,
+    made_from: MadeFrom,
     games: Mapping[str, Shared],
-    inputs_digest: str,
-    last_file_id: int,
-    config_texts: dict[str, str],
-) -> int:
-    """Return the result's revision: the latest one if inputs and amounts are the same, else a new one."""
+    files: Mapping[str, str],
+) -> None:
     kind, invoices = ("settle", report.invoices) if isinstance(report, SettleReport) else ("study", {})
-    amounts = report.model_dump_json(exclude={"folder", "revision", "warnings", "marks"})
-    fingerprint = hashlib.sha256(f"{inputs_digest}{amounts}".encode()).hexdigest()
-    revision, latest_fingerprint = store.execute(
-        "SELECT coalesce(max(revision), 0), arg_max(fingerprint, revision) FROM results "
-        "WHERE kind = ? AND period = ?",
-        [kind, report.period],
-    ).fetchall()[0]
-    if fingerprint == latest_fingerprint:
-        return int(revision)
-
     with transaction(store):
         result_id = scalar(store, "SELECT coalesce(max(result_id), 0) + 1 FROM results")
-        document = report.model_dump_json(exclude={"folder", "revision"})
-        made_from = [fingerprint, last_file_id, json.dumps(config_texts), version("peakpool")]
         store.execute(
-            "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
-            [result_id, kind, report.period, revision + 1, *made_from, document],
+            "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
+            [
+                *(result_id, kind, report.period, number, made_from.fingerprint, made_from.last_file_id),
+                *(json.dumps(made_from.config_texts), made_from.basis.model_dump_json(), report.version),
+                report.model_dump_json(exclude={"folder", "approved"}),
+            ],
         )
         amounts_by_member = [report.alone, report.shapley or {}, report.shares, invoices]
         store.executemany(
@@ -52,4 +140,6 @@ def add_result(
         for period, game in games.items():
             costs = pd.DataFrame(game_rows(game), columns=["coalition", "cost"])
             store.append("result_coalitions", costs.assign(result_id=result_id, period=period), by_name=True)
-    return int(revision) + 1
+        for name, text in files.items():
+            gzipped = gzip.compress(text.encode(), compresslevel=6, mtime=0)
+            store.execute("INSERT INTO result_files VALUES (?, ?, ?)", [result_id, name, gzipped])

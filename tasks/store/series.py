@@ -4,12 +4,13 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
+import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.channels import OF_A_METER, Quantity
 from peakpool.metering import Metering, Received, Track, metering
-from peakpool.periods import seconds_of
+from peakpool.periods import DAY, midnight, seconds_of
 from schemas.config import PoolConfig
 from tasks.listed_meters import counts, in_service, metering_of
 from tasks.store.channels import current_channels, with_readings
@@ -111,16 +112,29 @@ def last_read_day(store: Store, config: PoolConfig, as_of: pd.Timestamp) -> date
 
 
 def metered_span(
-    store: Store, config: PoolConfig, as_of: pd.Timestamp
+    store: Store, config: PoolConfig, as_of: pd.Timestamp, billed: bool = False
 ) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-    """From the start of the members' first reading to the end of the last one that has ended by `as_of`."""
+    """From the start of the members' first reading to the end of the last one that has ended by `as_of`.
+
+    Readings from after a member left never count. Those from before it joined are not `billed`.
+    """
+    stays = [
+        (
+            member.id,
+            midnight(member.joined, config.timezone).timestamp() if billed and member.joined else -np.inf,
+            midnight(member.left + DAY, config.timezone).timestamp() if member.left else np.inf,
+        )
+        for member in config.members
+    ]
+    store.register("stays", pd.DataFrame(stays, columns=["member", "first_s", "end_s"]))
     first, last = store.execute(
         """
-        SELECT min(start), max(epoch_ms(start) + 60000 * minutes::BIGINT) FROM raw_readings
-        WHERE list_contains(?, quantity) AND list_contains(?, member)
+        SELECT min(start), max(epoch_ms(start) + 60000 * minutes::BIGINT)
+        FROM raw_readings JOIN stays USING (member)
+        WHERE list_contains(?, quantity) AND epoch(start) >= first_s AND epoch(start) < end_s
           AND epoch_ms(start) + 60000 * minutes::BIGINT <= ?
         """,
-        [list(OF_A_METER), config.member_ids, 1000 * as_of.timestamp()],
+        [list(OF_A_METER), 1000 * as_of.timestamp()],
     ).fetchall()[0]
     if first is None:
         return None

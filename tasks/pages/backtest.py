@@ -1,25 +1,33 @@
 """A backtest as one HTML page that needs nothing beside it."""
 
 from collections.abc import Mapping, Sequence
-from decimal import Decimal
 from functools import partial
 
 import numpy as np
 import pandas as pd
-from jinja2 import Environment, PackageLoader, StrictUndefined
 from matplotlib.figure import Figure
 
 from peakpool.backtest import Outcome
 from peakpool.periods import calendar_days
 from schemas.results import BacktestReport
 from tasks.folder import PoolFolder
-from tasks.reports.backtest import COLUMNS, REPLAYED, percent
-from tasks.reports.charts import BLUE, GREEN, GREY, ORANGE, data_uri, hours_axis, legend_above, svg
+from tasks.pages.charts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    chart,
+    hours_axis,
+    legend_above,
+    number_axis,
+    periods_axis,
+)
+from tasks.pages.render import render
+from tasks.reports.backtest import COLUMNS, REPLAYED
 from tasks.reports.summary import forecast_sentences
 
 COLOURS = dict(zip(COLUMNS, (GREY, BLUE, GREEN, ORANGE), strict=True))
 LABELS = {run: run for run in COLUMNS} | {"guarded": "guarded (needs a site controller)"}
-MOST_LABELS = 12
 
 
 def backtest_page(pool: PoolFolder, report: BacktestReport, runs: Mapping[str, Sequence[Outcome]]) -> str:
@@ -31,23 +39,16 @@ def backtest_page(pool: PoolFolder, report: BacktestReport, runs: Mapping[str, S
         "daily_peaks": partial(_daily_peaks, grid_kw.groupby(days).max()),
         "peak_day": partial(_one_day, grid_kw[days == peak_day]),
     }
-    pages = Environment(
-        loader=PackageLoader("tasks"), autoescape=True, undefined=StrictUndefined, trim_blocks=True
-    )
-    pages.filters |= {"percent": percent, "number": _number}
-    return pages.get_template("backtest.html").render(
-        config=pool.config,
+    return render(
+        "backtest",
+        pool.config,
         report=report,
         runs=COLUMNS,
         replayed=REPLAYED,
         peak_day=peak_day.date(),
         forecast=forecast_sentences(report.forecast_errors),
-        charts={name: data_uri(svg(draw, height_inches=3.2)) for name, draw in charts.items()},
+        charts={name: chart(draw) for name, draw in charts.items()},
     )
-
-
-def _number(value: float | Decimal, spec: str = "") -> str:
-    return format(value, f",{spec}")
 
 
 def _savings(report: BacktestReport, figure: Figure) -> None:
@@ -55,11 +56,9 @@ def _savings(report: BacktestReport, figure: Figure) -> None:
     for offset, run in enumerate(COLUMNS[1:], start=-1):
         saved = [float(period.cost["idle"] - period.cost[run]) for period in report.periods]
         axes.bar(places + 0.27 * offset, saved, width=0.25, color=COLOURS[run], label=LABELS[run])
-    step = -(-len(places) // MOST_LABELS)
-    axes.set_xticks(places[::step], [period.period[:7] for period in report.periods[::step]])
-    axes.set_xlim(-1, len(places))
+    periods_axis(axes, [period.period for period in report.periods])
     axes.axhline(0, color="black", linewidth=0.8)
-    axes.set_ylabel(report.currency)
+    number_axis(axes.yaxis, report.currency)
     legend_above(axes)
 
 
@@ -68,7 +67,7 @@ def _daily_peaks(peaks_kw: pd.DataFrame, figure: Figure) -> None:
     for run in COLUMNS[:-1]:
         axes.plot(peaks_kw[run], ".", markersize=5, color=COLOURS[run], label=LABELS[run])
     axes.set_xlim(peaks_kw.index[0] - pd.Timedelta(days=2), peaks_kw.index[-1] + pd.Timedelta(days=2))
-    axes.set_ylabel("kW")
+    number_axis(axes.yaxis, "kW")
     legend_above(axes)
 
 
@@ -77,5 +76,5 @@ def _one_day(grid_kw: pd.DataFrame, figure: Figure) -> None:
     edges = hours_axis(axes, pd.DatetimeIndex(grid_kw.index))
     for run in COLUMNS[:-1]:
         axes.stairs(grid_kw[run], edges, baseline=None, color=COLOURS[run], linewidth=1.6, label=LABELS[run])
-    axes.set_ylabel("kW")
+    number_axis(axes.yaxis, "kW")
     legend_above(axes)

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from schemas.results import DispatchReport
 from tasks.folder import PoolFolder
-from tasks.reports.charts import BLUE, GREEN, GREY, RED, hours_axis, legend_above, svg
+from tasks.pages.charts import BLUE, GREEN, GREY, RED, hours_axis, label, legend_above, svg
 
 
 def plan_chart(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame) -> str:
@@ -15,7 +15,7 @@ def plan_chart(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame) ->
 
 
 def _draw(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, figure: Figure) -> None:
-    name = "".join(filter(str.isprintable, pool.config.name))[:60]
+    name = label(pool.config.name, 60)
     figure.suptitle(
         f"{name}: plan for {report.date:%a %F} ({report.status})", x=0.01, ha="left", weight="bold"
     )
@@ -47,16 +47,16 @@ def _draw(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, figure:
         power.set_yticks([])
     power.set_ylabel("kW")
 
-    batteries = pool.config.batteries
+    batteries = pool.site.batteries_on(report.date)
     if batteries:
         start_kwh = sum(report.start_kwh.values()) if times[0] == report.begins else float("nan")
-        for column, colour, style, label in (
+        for column, colour, style, words in (
             ("soc_kwh", BLUE, "-", "charge of all batteries"),
             ("guard_kwh", GREEN, ":", "what a guard steers for (needs a site controller)"),
         ):
             stored_kwh = table[[f"{member}.{column}" for member in batteries]].sum(axis=1, skipna=False)
             charge.plot(
-                edges, [start_kwh, *stored_kwh], color=colour, linestyle=style, linewidth=1.8, label=label
+                edges, [start_kwh, *stored_kwh], color=colour, linestyle=style, linewidth=1.8, label=words
             )
         charge.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
         legend_above(charge)

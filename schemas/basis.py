@@ -1,0 +1,22 @@
+"""What of pool.toml bears on one period. It is stored with a revision, so later versions must read it."""
+
+from datetime import date
+
+from pydantic import BaseModel
+
+
+class MemberBasis(BaseModel):
+    name: str
+    first_day: date
+    last_day: date
+    battery: dict[str, float] | None
+
+
+class Basis(BaseModel):
+    name: str
+    timezone: str
+    interval_minutes: int
+    tariff: str  # a hash of its terms on these days
+    members: dict[str, MemberBasis]
+    limits: dict[str, int | None]
+    history: dict[str, str]  # by member, a hash of the earlier readings that a ratchet looks back on

@@ -1,0 +1,1 @@
+"""HTML pages that need nothing beside them, and the charts in them."""

@@ -1,0 +1,66 @@
+"""Fill a page's template. Everything that goes into one is escaped."""
+
+from datetime import date, datetime
+from decimal import Decimal
+from functools import cache
+
+from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
+from jinja2.runtime import Context
+
+from peakpool.money import to_money
+from schemas.config import PoolConfig
+
+MINUS = "\N{MINUS SIGN}"  # a hyphen is easily missed on paper
+
+
+def render(page: str, config: PoolConfig, **values: object) -> str:
+    return _environment().get_template(f"{page}.html").render(config=config, **values)
+
+
+@cache
+def _environment() -> Environment:
+    pages = Environment(
+        loader=PackageLoader("tasks", "templates/pages"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    pages.filters |= {
+        "money": _money,
+        "number": _number,
+        "plain": _plain,
+        "percent": _percent,
+        "day": _day,
+        "moment": _moment,
+    }
+    return pages
+
+
+@pass_context
+def _money(context: Context, amount: Decimal | float, signed: bool = False) -> str:
+    decimals = context["config"].decimals
+    amount = amount if isinstance(amount, Decimal) else to_money(amount, decimals)
+    return f"{amount:{'+' if signed and amount else ''}z,.{decimals}f}".replace("-", MINUS)
+
+
+def _number(value: float, decimals: int = 0) -> str:
+    return f"{value:z,.{decimals}f}".replace("-", MINUS)
+
+
+def _plain(value: float, least_decimals: int = 0) -> str:
+    """With all the digits that it has, so that a reader can multiply it out."""
+    whole, _, fraction = _number(value, 8).partition(".")
+    return f"{whole}.{fraction.rstrip('0').ljust(least_decimals, '0')}".rstrip(".")
+
+
+def _percent(share: float | Decimal | None, decimals: int = 0) -> str:
+    return "n/a" if share is None else f"{share:z.{decimals}%}".replace("-", MINUS)
+
+
+def _day(day: date) -> str:
+    return f"{day.day}\N{NO-BREAK SPACE}{day:%b}\N{NO-BREAK SPACE}{day.year}"
+
+
+def _moment(moment: datetime) -> str:
+    return f"{_day(moment)}, {moment:%R}"

@@ -1,0 +1,42 @@
+"""One billing period's part of a study or a settlement, as it goes from the solvers to the reports."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+
+from peakpool import Pool, Settlement
+from peakpool.allocation import Shared
+from peakpool.arrays import Floats
+from peakpool.savings import OnItsOwn, Sources
+from peakpool.settlement import Metered
+
+
+@dataclass(frozen=True, eq=False)
+class Played:
+    label: str
+    pool: Pool
+    shared: Shared
+    on_their_own: dict[str, OnItsOwn]
+    sources: Sources
+    pays: dict[str, Decimal]  # each share, with its part of what the game leaves out of the tariff
+
+
+@dataclass(frozen=True, eq=False)
+class Settled(Played):
+    metered: Metered
+    hindsight: float
+    settlement: Settlement
+
+
+@dataclass(frozen=True, eq=False)
+class Studied(Played):
+    joint_kw: Floats  # the pool's import with its batteries run together
+    separate_kw: Floats  # and with each run for its owner alone
+    usual_splits: dict[str, dict[str, float]]
+
+
+def battery_savings(played: Sequence[Played]) -> dict[str, float]:
+    return {
+        "in_pool": round(sum(piece.sources.batteries_in_pool for piece in played), 4),
+        "alone": round(sum(piece.sources.batteries_alone for piece in played), 4),
+    }

@@ -1,0 +1,47 @@
+"""A settlement set against the revision that was approved."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from peakpool.money import to_money
+from schemas.results import SettleReport
+from tasks.folder import PoolFolder
+from tasks.revisions.causes import Cause, Side, causes_of
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """`differences` has those too who were invoiced then, and are no members now."""
+
+    approved: Side
+    invoiced: dict[str, Decimal]
+    differences: dict[str, Decimal]
+    causes: list[Cause]
+
+
+def changes_since(pool: PoolFolder, old: Side, new: Side) -> Changes:
+    members = sorted({*old.report.invoices, *new.report.invoices})
+    invoiced = {
+        member: to_money(float(old.report.invoices.get(member, 0)), pool.config.decimals)
+        for member in members
+    }
+    differences = {member: new.report.invoices.get(member, 0) - invoiced[member] for member in members}
+    return Changes(old, invoiced, differences, causes_of(pool, old, new))
+
+
+def change_warnings(
+    report: SettleReport, approved: SettleReport | None, last: SettleReport | None
+) -> list[str]:
+    warnings = []
+    if approved and approved.currency != report.currency:
+        warnings.append(
+            f"The approved revision {approved.revision} is in {approved.currency}, so no differences are "
+            "shown. Cancel its invoices before you send these."
+        )
+    matched = next((each for each in (approved, last) if each and each.invoice_total is not None), None)
+    if matched and report.invoice_total is None:
+        warnings.append(
+            f"Revision {matched.revision} was made to meet the utility's invoice, and this one is not. If "
+            f"that invoice stands, settle again with --invoice-total {matched.invoice_total:f}."
+        )
+    return warnings
