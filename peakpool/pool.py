@@ -27,6 +27,8 @@ from peakpool.solver import minimise, modelling
 from peakpool.tariff import Tariff
 from peakpool.terms import Terms
 
+FORMER_MEMBERS = "ratchet on former members"
+
 
 @dataclass(frozen=True, eq=False)
 class Schedule:
@@ -87,7 +89,7 @@ class Pool:
         rates = rates_at(terms, usage_of(terms, grid_kw, self._floors_kw)).above(floors_kw)
         self.inexact_terms: tuple[str, ...] = rates.inexact_terms
         if not np.allclose(floors_kw, self._floors_kw, rtol=1e-12):
-            self.inexact_terms += ("ratchet on former members",)
+            self.inexact_terms += (FORMER_MEMBERS,)
         by_member_kw = np.array(load_kw[list(self.members)].T, dtype=float, order="C")
         batteries = {member: unit for member, unit in batteries.items() if member in self.members}
         inside = membership.inside(load_kw[list(batteries)])
@@ -144,6 +146,10 @@ def problem_of(pool: Pool) -> Problem:
 def as_metered(pool: Pool) -> tuple[Bill, Rates]:
     """The whole pool's exact bill for its net import, and its rates in the game."""
     return pool._bill, pool._problem.rates
+
+
+def terms_of(pool: Pool) -> Terms:
+    return pool._terms
 
 
 def exact_bill(pool: Pool, grid_kw: Floats, member: str | None = None) -> Bill:

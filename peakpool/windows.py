@@ -12,6 +12,7 @@ import pandas as pd
 
 from peakpool.arrays import Flags
 from peakpool.errors import InputError
+from peakpool.gaps import runs_of
 from peakpool.periods import calendar_days, minute_of_day
 
 MINUTES_A_DAY = 24 * 60
@@ -87,6 +88,22 @@ def in_words(window: Window) -> str:
     """Such as `weekdays 09:00-21:00 Jun-Sep`. Empty for a window without limits."""
     parts = window.days, window.hours, window.months and months_in_words(window.months)
     return " ".join(part for part in parts if isinstance(part, str))
+
+
+def hours_in_words(clock: Clock, intervals: Flags) -> str:
+    """Such as `weekdays 16:00-21:00`. Empty for all hours, and for hours that change from day to day."""
+    by_type, in_force = {}, clock.day.isin(clock.day[intervals])
+    for days, of_type in (("weekdays", ~clock.weekend), ("weekends", clock.weekend)):
+        inside = np.unique(clock.minute[intervals & of_type])
+        if np.isin(clock.minute[~intervals & of_type & in_force], inside).any():
+            return ""
+        if of_type.any():
+            runs = runs_of(np.isin(np.arange(0, MINUTES_A_DAY, clock.minutes), inside)) * clock.minutes
+            spans = ["-".join(f"{edge // 60:02}:{edge % 60:02}" for edge in run) for run in runs]
+            by_type[days] = "all day" if spans == ["00:00-24:00"] else ", ".join(spans)
+    if len(set(by_type.values())) == 1:
+        return next(iter(by_type.values())).replace("all day", "")
+    return "; ".join(f"{days} {hours}" for days, hours in by_type.items() if hours)
 
 
 def months_in_words(months: Sequence[int]) -> str:

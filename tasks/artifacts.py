@@ -73,6 +73,7 @@ def markdown(content: summary.Summary) -> str:
 
 
 def _show(pool: PoolFolder, topic: str, content: summary.Summary, closing: str = "") -> None:
+    content = replace(content, title=f"{pool.config.name}: {content.title}")
     create_markdown_artifact(
         markdown(content) + closing, key=_key(pool, topic), description=_text(content.title)
     )

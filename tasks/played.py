@@ -30,6 +30,7 @@ class Settled(Played):
 
 @dataclass(frozen=True, eq=False)
 class Studied(Played):
+    exact_total: float  # of the best schedule, under the exact tariff
     joint_kw: Floats  # the pool's import with its batteries run together
     separate_kw: Floats  # and with each run for its owner alone
     usual_splits: dict[str, dict[str, float]]

@@ -1,5 +1,7 @@
 """The steps of the paper's Algorithm 1 and of the settlement around it, each a task of its own."""
 
+from dataclasses import replace
+
 import numpy as np
 from prefect.logging import get_run_logger
 
@@ -9,7 +11,7 @@ from peakpool.arrays import Flags
 from peakpool.engine.solve import Solved
 from peakpool.game import all_coalitions, costs_of
 from peakpool.money import apportion, to_money
-from peakpool.pool import best_run, load_of
+from peakpool.pool import FORMER_MEMBERS, best_run, exact_bill, load_of, problem_of
 from peakpool.proof.evidence import Solver
 from peakpool.proof.proven import prove
 from peakpool.savings import on_their_own, sources_of
@@ -117,13 +119,18 @@ def make_invoices(
     invoice_total: float | None,
 ) -> Settled:
     settled = settlement.invoice(metered, hindsight, shared.split, invoice_total, config.decimals)
+    pays = {member: lines["share"] + lines["tariff_adjustment"] for member, lines in settled.lines.items()}
+    apart = on_their_own(metered.pool, shared.split, settled.realised)
+    if len(apart) == 1 and FORMER_MEMBERS not in metered.pool.inexact_terms:
+        # What a pool of one would pay alone is no estimate.
+        apart = {member: replace(own, cost=float(pays[member])) for member, own in apart.items()}
     return Settled(
         label=label,
         pool=metered.pool,
         shared=shared,
-        on_their_own=on_their_own(metered.pool, shared.split, settled.realised),
+        on_their_own=apart,
         sources=sources_of(metered.pool, shared.split),
-        pays={member: lines["share"] + lines["tariff_adjustment"] for member, lines in settled.lines.items()},
+        pays=pays,
         metered=metered,
         hindsight=hindsight,
         settlement=settled,
@@ -133,7 +140,9 @@ def make_invoices(
 @step("compare with going alone")
 def compare(config: PoolConfig, label: str, members: Pool, shared: Shared) -> Studied:
     split, (exact_total, joint_kw) = shared.split, best_run(members)
-    total = exact_total if members.inexact_terms else split.total
+    # A schedule that is blind to tiers can lose money. Then the pool, like a member alone, would rest.
+    idle_total = exact_bill(members, problem_of(members).load_kw.sum(axis=0)).total
+    total = min(exact_total, idle_total) if members.inexact_terms else split.total
     adjustment = settlement.by_shares(total - split.total, split)
     pays = {member: share + adjustment.get(member, 0.0) for member, share in split.shares.items()}
     return Studied(
@@ -143,6 +152,7 @@ def compare(config: PoolConfig, label: str, members: Pool, shared: Shared) -> St
         on_their_own=on_their_own(members, split),
         sources=sources_of(members, split),
         pays=apportion(pays, to_money(total, config.decimals), config.decimals),
+        exact_total=exact_total,
         joint_kw=joint_kw,
         separate_kw=np.sum([best_run(members, member)[1] for member in members.members], axis=0),
         usual_splits=usual_splits(members, split.total),

@@ -9,7 +9,7 @@ import peakpool
 from schemas import results
 from schemas.config_errors import SECTIONS
 from schemas.settings import Settings
-from tasks.inputs.game_file import read_game
+from tasks.inputs.game_file import split_table
 from tasks.inputs.tariff_source import open_tariff
 from tasks.reports.tariff_view import view_tariff
 from tasks.scaffold import starter
@@ -48,7 +48,7 @@ def test_a_toml_example_has_a_price_for_every_hour(text, tmp_path):
 def test_a_csv_example_is_read(text, tmp_path):
     if text.startswith("coalition"):
         (tmp_path / "game.csv").write_text(text)
-        assert read_game(tmp_path / "game.csv").members
+        assert split_table(tmp_path / "game.csv")[0].shares
     else:
         assert routed(text, "example", starter("paper"))
 

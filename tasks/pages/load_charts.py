@@ -1,6 +1,5 @@
 """A meter's import over the period and on the day of the pool's peak, with the billed peaks marked."""
 
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
@@ -88,25 +87,20 @@ def _line(axes: Axes, edges: np.ndarray, values: pd.Series, color: str, linestyl
 
 def _mark(axes: Axes, net_kw: pd.Series, peaks: Sequence[Peak]) -> None:
     """The numbers are those of the page's table. Peaks that lie close together share a label."""
-    labels: dict[float, list[str]] = defaultdict(list)
+    places = []
     for number, peak in enumerate(peaks, start=1):
         if peak.at in net_kw.index:
             x = float(net_kw.index.get_indexer(peak.times).mean()) + 0.5
             axes.plot(
                 x, peak.part_kw(net_kw), "o", color=RED, markersize=5, markeredgecolor="white", zorder=4
             )
-            if len(peaks) <= MOST_NUMBERED:
-                axes.axvline(x, ymax=0.88, color=RED, linewidth=0.8, linestyle="--")
-                labels[next((near for near in labels if abs(near - x) < len(net_kw) / 14), x)].append(
-                    str(number)
-                )
-    for x, numbers in labels.items():
-        axes.text(
-            x,
-            0.9,
-            ", ".join(numbers),
-            transform=axes.get_xaxis_transform(),
-            ha="center",
-            color=RED,
-            weight="bold",
-        )
+            places.append((x, number))
+    groups: list[dict[int, float]] = []
+    for x, number in sorted(places) if len(peaks) <= MOST_NUMBERED else []:
+        axes.axvline(x, ymax=0.87, color=RED, linewidth=0.8, linestyle="--")
+        if not groups or x - max(groups[-1].values()) > len(net_kw) / 10:
+            groups.append({})
+        groups[-1][number] = x
+    for group in groups:
+        x, words = float(np.mean(list(group.values()))), ", ".join(map(str, group))
+        axes.text(x, 0.9, words, transform=axes.get_xaxis_transform(), ha="center", color=RED, weight="bold")

@@ -1,5 +1,6 @@
 """Fill a page's template. Everything that goes into one is escaped."""
 
+import re
 from datetime import date, datetime
 from decimal import Decimal
 from functools import cache
@@ -14,7 +15,8 @@ MINUS = "\N{MINUS SIGN}"  # a hyphen is easily missed on paper
 
 
 def render(page: str, config: PoolConfig, **values: object) -> str:
-    return _environment().get_template(f"{page}.html").render(config=config, **values)
+    text = _environment().get_template(f"{page}.html").render(config=config, **values)
+    return re.sub(r"\n\s*\n", "\n", text).strip() + "\n"
 
 
 @cache
@@ -23,8 +25,6 @@ def _environment() -> Environment:
         loader=PackageLoader("tasks", "templates/pages"),
         autoescape=True,
         undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
     )
     pages.filters |= {
         "money": _money,

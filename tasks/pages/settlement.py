@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from peakpool.money import added
 from peakpool.periods import Period
-from peakpool.pool import billed_peaks
+from peakpool.pool import billed_peaks, terms_of
 from peakpool.proof.generation import close_enough
 from schemas.results import SettleReport
 from tasks.collect import Collected
@@ -75,6 +75,7 @@ def settlement_pages(
             piece != Period.billing(piece.first, config.billing_day)
             for piece in days.pieces(config.billing_day)
         ),
+        "hours": {piece.label: terms_of(piece.pool).hours() for piece in settled},
         "peaks": peaks,
         "peak_day": day,
     }

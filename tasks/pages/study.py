@@ -87,10 +87,9 @@ def _imports(import_kw: pd.DataFrame, figure: Figure) -> None:
     edges = days_axis(axes, pd.DatetimeIndex(import_kw.index))
     for run in import_kw.columns:
         words, colour = RUNS[run]
-        if run == "idle":
-            axes.stairs(import_kw[run], edges, fill=True, color=colour, alpha=0.6, linewidth=0, label=words)
-        else:
-            axes.stairs(import_kw[run], edges, baseline=None, color=colour, linewidth=1.4, label=words)
+        width = 3 if run == "idle" else 1.3
+        axes.stairs(import_kw[run], edges, baseline=None, color=colour, linewidth=width, label=words)
+    axes.use_sticky_edges = False
     number_axis(axes.yaxis, "kW")
     legend_above(axes)
 

@@ -12,7 +12,7 @@ from peakpool.engine.problem import idle_costs
 from peakpool.errors import listing
 from peakpool.game import named
 from peakpool.money import added, apportion, by_id, to_money
-from peakpool.pool import as_metered, problem_of
+from peakpool.pool import FORMER_MEMBERS, as_metered, problem_of
 from peakpool.proof.generation import close_enough
 from peakpool.ranges import added_up
 from peakpool.settlement import realised_share
@@ -28,9 +28,10 @@ IN_THE_GAME = {
     "demand tiers": "demand tiers are priced at the margin that the pool reaches",
     "minimum charge": "the minimum charge is left out",
     "export price above import price": "the export price is capped at the import price",
-    "ratchet on former members": "the ratchet forgets the peaks of those who have left",
+    FORMER_MEMBERS: "the ratchet forgets the peaks of those who have left",
 }
-FAR_FROM_THE_BILL = Decimal("0.3")  # more than taxes and levies usually explain
+# How far an invoice may lie from the bill before rebates, or taxes and levies, no longer explain it.
+MOST_BELOW, MOST_ABOVE = Decimal("-0.1"), Decimal("0.3")
 CLOSEST_GROUPS = 5
 
 
@@ -38,7 +39,7 @@ def study_report(pool: PoolFolder, readings: Collected, studied: Sequence[Studie
     decimals, whole = pool.config.decimals, added_up([piece.shared for piece in studied])
     warnings = []
     if any(piece.pool.inexact_terms for piece in studied):
-        exact = sum(by_id(piece.pays for piece in studied).values())
+        exact = to_money(sum(piece.exact_total for piece in studied), decimals)
         warnings.append(
             f"Under the exact tariff, the schedule behind this study's total would cost {exact:,}."
         )
@@ -76,10 +77,10 @@ def settle_report(
     bill = sum((settlement.bill for settlement in settlements), Decimal())
     invoiced = None if invoice_total is None else to_money(invoice_total, decimals)
     warnings = []
-    if invoiced is not None and abs(invoiced - bill) > FAR_FROM_THE_BILL * abs(bill):
+    if invoiced is not None and not MOST_BELOW * abs(bill) <= invoiced - bill <= MOST_ABOVE * abs(bill):
         warnings.append(
             f"The invoice total of {invoiced:,} is far from the {bill:,} that the tariff and the readings "
-            "give. Check all three before you send anything."
+            "give. The tariff, the readings or that total may be off: check them before you send anything."
         )
     idle, actual, hindsight = np.sum(
         [(piece.metered.idle, piece.metered.actual, piece.hindsight) for piece in settled], axis=0

@@ -61,7 +61,7 @@ def readings_csv(readings: Collected) -> str:
 
 
 def parse_readings(content: bytes, timezone: str) -> pd.DataFrame:
-    table = pd.read_csv(io.BytesIO(content), index_col="timestamp", float_precision="round_trip")
+    table = pd.read_csv(io.BytesIO(content), index_col="timestamp")
     return table.set_axis(pd.to_datetime(table.index, utc=True).tz_convert(timezone))
 
 

@@ -124,7 +124,7 @@ def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
     step = pd.Timedelta(minutes=new.basis.interval_minutes)
     for column, what in ((f"{member}_kw", "meter"), (f"{member}.battery_kw", "battery")):
         old_kw, new_kw = (side.readings.reindex(index=times, columns=[column])[column] for side in (old, new))
-        changed = times[~np.isclose(old_kw, new_kw, rtol=0, atol=1e-9, equal_nan=True)]
+        changed = times[~np.isclose(old_kw, new_kw, rtol=1e-12, atol=1e-9, equal_nan=True)]
         if not len(changed) or (what == "battery" and not (before.battery and now.battery)):
             continue
         words = (

@@ -112,7 +112,7 @@ def cases(draw, least=2, most=4):
 
 @st.composite
 def intricate_pools(draw, least=2, most=4):
-    """Two days under any exact tariff, with a past. Loads wander, so that merged intervals need cutting."""
+    """Two days under any exact tariff, with a past and one-day members. Loads wander, to need cuts."""
     prices, later = draw(exact_tariffs()), draw(st.none() | exact_tariffs())
     prices = replace(prices, changes={date(2024, 6, 1): later}) if later else prices
     names = list("abcdefghijkl"[: draw(st.integers(least, most))])
@@ -122,4 +122,9 @@ def intricate_pools(draw, least=2, most=4):
     load_kw = pd.DataFrame(walk + spikes + rng.uniform(-40, 200, len(names)), SPAN, names).round(1)
     history_kw = pd.DataFrame(rng.uniform(-50, 300, (len(PAST), len(names))), PAST, names)
     owned = {name: draw(batteries) for name in names if rng.uniform() < 0.6}
-    return Pool(load_kw, prices, owned, history_kw=history_kw)
+    stays = {name: draw(st.sampled_from([None, None, "joined", "left"])) for name in names}
+    dates = {
+        key: {name: day for name in stays if stays[name] == key}
+        for key, day in (("joined", date(2024, 6, 1)), ("left", date(2024, 5, 31)))
+    }
+    return Pool(load_kw, prices, owned, history_kw=history_kw, **dates)

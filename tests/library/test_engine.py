@@ -52,7 +52,9 @@ def test_a_week_of_many_batteries_costs_what_the_plain_model_says_at_any_size(sc
     )
     fleet = {name: Battery(rng.uniform(40, 200) * scale, rng.uniform(10, 50) * scale) for name in names}
     pool = Pool(load_kw, prices, fleet)
-    assert best_import(problem_of(pool))[0] == pytest.approx(pool.schedule().cost, rel=1e-8)
+    assert best_import(problem_of(pool), np.ones(6, dtype=bool))[0] == pytest.approx(
+        pool.schedule().cost, rel=1e-8
+    )
     assert pool.game().cost(["a", "d"]) == pytest.approx(pool.schedule(["a", "d"]).cost, rel=1e-8)
 
 
@@ -92,7 +94,7 @@ def test_no_member_is_missed_more_than_its_bound(pool):
 def test_the_best_import_is_billed_at_the_least_cost_but_for_wear(pool):
     problem = problem_of(pool)
     unworn = {member: replace(unit, wear_per_kwh=0.0) for member, unit in problem.batteries.items()}
-    cost, grid_kw = best_import(replace(problem, batteries=unworn))
+    cost, grid_kw = best_import(replace(problem, batteries=unworn), np.ones(len(pool.members), dtype=bool))
     assert problem.rates.cost(grid_kw) == pytest.approx(cost, abs=1e-5)
 
 

@@ -181,7 +181,7 @@ def test_a_settlement_by_row_generation_is_the_full_tables(output_kw):
 
 def test_the_sum_of_proven_splits_is_stable_in_the_sum_of_their_games():
     months = [Pool(*estate(7, seed)) for seed in (4, 5)]
-    both = added_up([prove(problem_of(pool), solver_of(pool), NO_SHAPLEY) for pool in months])
+    both = added_up([prove(problem_of(pool), solver_of(pool), NO_SHAPLEY) for pool in months]).split
     game = Game(months[0].members, sum(costs_of(pool.game(), all_coalitions(7)) for pool in months))
     assert check_core(game, both.shares).excess - 1e-6 <= both.worst_excess <= 0.005
     assert both.total == pytest.approx(game.cost())

@@ -62,14 +62,14 @@ def test_a_cluster_gives_the_same_invoices_even_if_a_worker_is_killed(ok, cli, s
         }
         for text in limits:
             many_members(9, text)
-            expected[text] = ok(*SETTLE) | {"revision": None}
+            expected[text] = ok(*SETTLE) | {"revision": None, "folder": None}
         scheduler.wait_for_workers(2, timeout=120)
         monkeypatch.setenv("PEAKPOOL_DASK_ADDRESS", address)
         monkeypatch.setattr(Problem, "__getstate__", lambda problem: shipped.append(1) or vars(problem))
 
         # Many rounds of tasks, but the month's data leaves this machine once.
         shutil.rmtree(".cache")
-        assert ok(*SETTLE) | {"revision": None} == expected[limits[1]]
+        assert ok(*SETTLE) | {"revision": None, "folder": None} == expected[limits[1]]
         assert (len(shipped), len(batch_files()) > 4) == (1, True)
         executed = scheduler.run(lambda dask_worker: dask_worker.state.executed_count)
         assert (len(executed), sum(executed.values())) == (2, len(batch_files()))
@@ -84,7 +84,7 @@ def test_a_cluster_gives_the_same_invoices_even_if_a_worker_is_killed(ok, cli, s
         shutil.rmtree(".cache")
         many_members(9, limits[0])
         threading.Thread(target=kill_in_mid_run, daemon=True).start()
-        assert ok(*SETTLE) | {"revision": None} == expected[limits[0]]
+        assert ok(*SETTLE) | {"revision": None, "folder": None} == expected[limits[0]]
         assert workers["first"].poll() == -9
 
         shutil.rmtree(".cache")

@@ -25,8 +25,8 @@ from tests.pipeline.pools import CONFIG, config_of, write_config
         ('id = "east"', 'id = "east"\npower_kw = 5', "It belongs in battery"),
         (
             'id = "east"',
-            'id = "east"\njoined = 2024-01-01',
-            "members[east].joined: This version of peakpool cannot",
+            'id = "east"\njoined = 2024-01-02\nleft = 2024-01-01',
+            "members[east]: These dates are impossible. Give its first day as joined",
         ),
         ('currency = "USD"', "", "currency: This key is missing"),
         (

@@ -26,6 +26,11 @@ def test_above_the_limit_the_fair_core_is_the_same_without_the_shapley_value(ok,
     assert pd.read_csv(f"out/{folder}/{DAY}/shares.csv")["shapley"].isna().all()
     assert len(pd.read_csv(f"out/{folder}/{DAY}/coalitions.csv")) == report["coalitions_solved"] < 255
     assert query("SELECT count(shapley), count(*) FROM result_members WHERE result_id = 2") == [(0, 8)]
+    redone = ok("split", f"out/{folder}/{DAY}/coalitions.csv")
+    assert (redone["shares"], "checked against those alone" in redone["warnings"][0]) == (
+        report["shares"],
+        True,
+    )
 
 
 def test_thirteen_members_are_above_the_default_limit_and_the_summary_says_so(cli):
@@ -36,7 +41,7 @@ def test_thirteen_members_are_above_the_default_limit_and_the_summary_says_so(cl
     assert "The Shapley value was skipped" in outcome.out
 
 
-def test_a_budget_that_ends_first_is_said_in_words(ok):
+def test_a_budget_that_ends_first_is_said_in_words(ok, refused):
     many_members(7, f"{NO_SHAPLEY}rounds = 0")
     report = ok("settle", "--period", DAY)
     assert report["spread_lower_bound"] < report["spread"]
@@ -45,6 +50,7 @@ def test_a_budget_that_ends_first_is_said_in_words(ok):
     [warning] = report["warnings"]
     assert "the budget ended" in warning
     assert f"{100 * report['spread']:.2f} points apart" in warning
+    assert "is missing" in refused("split", f"out/settlements/{DAY}/coalitions.csv")
 
 
 def test_a_bill_depends_neither_on_the_workers_nor_on_the_members_order(ok, monkeypatch, tmp_path):

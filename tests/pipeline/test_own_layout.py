@@ -6,10 +6,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from peakpool import InputError, split
+from peakpool import InputError
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.forecast_file import read_forecasts
-from tasks.inputs.game_file import read_game
+from tasks.inputs.game_file import split_table
 from tasks.inputs.price_file import read_prices
 from tests.meters.files import workbook
 from tests.pipeline.pools import config_of, routed
@@ -172,6 +172,6 @@ def test_a_damaged_file_gives_finite_readings_or_a_clear_error(position, lost, j
 
 def test_money_may_have_its_currency_sign():
     Path("game.csv").write_text('coalition,cost\na,"$2,000.50"\nb,-$5\na+b,"$1,500.25"\n')
-    assert split(read_game(Path("game.csv"))).total == 1500.25
+    assert split_table(Path("game.csv"))[0].total == 1500.25
     prices = read_prices("timestamp;price\n2024-07-01 00:00;0,25 €\n".encode(), Reading("p.csv", "UTC"))
     assert list(prices["price"]) == [0.25]

@@ -33,6 +33,7 @@ STUDY_STEPS = [
     "Shapley value",
     "core check",
     "fairness LP",
+    "compare with going alone",
     "publish the study",
 ]
 

@@ -70,17 +70,6 @@ def test_neither_the_order_of_members_nor_the_number_of_workers_changes_a_result
     assert (ok("settle", "--period", DAY), ok("study", "--period", DAY)) == first
 
 
-def test_the_same_inputs_keep_their_revision_and_a_correction_makes_the_next(ok):
-    meters(days())
-    assert [ok("settle", "--period", DAY)["revision"] for _ in range(2)] == [1, 1]
-    drop("fix.csv", "timestamp,east_kw\n2024-07-01T09:00:00-07:00,110\n")
-    assert ok("settle", "--period", DAY)["revision"] == 2
-    assert query("SELECT revision, (report->>'bill')::DOUBLE FROM results ORDER BY 1") == [
-        (1, 2600),
-        (2, 2800.25),
-    ]
-
-
 def test_a_range_is_one_game_for_each_billing_period(ok, refused):
     write_config(CONFIG.replace("[tariff]", "[tariff]\nbilling_day = 24\nfixed_per_period = 310"))
     meters(days("2024-07-23", "2024-07-24"))
@@ -154,7 +143,7 @@ def test_a_rejected_file_makes_the_result_provisional(ok):
     assert "inbox/fix.csv, row 2" in report["warnings"][0]
 
 
-@pytest.mark.parametrize(("total", "far"), [(2860, False), (26_000, True)])
+@pytest.mark.parametrize(("total", "far"), [(2860, False), (26_000, True), (2200, True)])
 def test_the_invoices_can_be_made_to_meet_the_utilitys(ok, total, far):
     meters(days())
     report = ok("settle", "--period", DAY, "--invoice-total", total)
@@ -204,13 +193,3 @@ def test_a_solve_that_is_not_optimal_publishes_nothing(cli, monkeypatch):
     outcome = cli("study", "--period", DAY, "--json")
     assert (outcome.status, Path("out").exists(), query("FROM results")) == (1, False, [])
     assert "TimeLimit" in outcome.json["error"]
-
-
-def test_a_name_stays_text_in_a_spreadsheet(ok):
-    write_config(
-        CONFIG.replace('id = "east"', 'id = "east"\nname = "=1+1<script>"').replace("Test pool", "../{x} %/&")
-    )
-    meters(days())
-    ok("settle", "--period", DAY)
-    for name in ("invoices.csv", "shares.csv"):
-        assert pd.read_csv(f"out/settlements/{DAY}/{name}")["name"][0] == "'=1+1<script>"

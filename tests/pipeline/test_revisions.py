@@ -1,0 +1,158 @@
+"""`approve`, and what a later settlement of the same period then says."""
+
+import shutil
+from decimal import Decimal
+from pathlib import Path
+
+import pandas as pd
+import pytest
+
+from tests.common import days, load
+from tests.pipeline.pages import amounts, files_in, source, statement, text_of
+from tests.pipeline.pools import CONFIG, drop, query, write_config
+
+DAY = "2024-07-01..2024-07-01"
+SETTLE, APPROVE = ("settle", "--period", DAY), ("approve", "--period", DAY)
+
+
+@pytest.fixture(autouse=True)
+def _pool():
+    """Alone 2,148 and 1,252, together 2,600."""
+    write_config()
+    drop("readings.csv", {"east_kw": load(days(), 60, {9: 100}), "west_kw": load(days(), 20, {19: 60})})
+
+
+def correct(power_kw):
+    drop(f"fix-{power_kw}.csv", f"timestamp,east_kw\n2024-07-01T09:00:00-07:00,{power_kw}\n")
+
+
+def exact(amounts):
+    return sum(Decimal(str(amount)) for amount in amounts.values())
+
+
+def test_after_a_correction_the_differences_add_up_to_the_change_and_the_first_revision_is_intact(ok):
+    first = ok(*SETTLE)
+    published, stored = files_in(first["folder"]), query("FROM results")
+    assert ok(*APPROVE)["revision"] == 1
+    assert ok(*SETTLE) == first | {"approved": True}
+
+    correct(110)
+    second = ok(*SETTLE)
+    assert (second["revision"], second["compared_with"], second["approved"]) == (2, 1, False)
+    assert second["differences"] == {"east": 200.25, "west": 0}
+    assert exact(second["differences"]) == Decimal(str(second["bill"])) - Decimal(str(first["bill"]))
+    assert (files_in(first["folder"]), query("FROM results WHERE revision = 1")) == (published, stored)
+    assert ok(*SETTLE) == second
+
+    east, west = (text_of(statement(second, member)) for member in ("east", "west"))
+    assert "Amount due 200.25 USD 1,948.25 for the period, less the 1,748.00 of revision 1" in east
+    assert "corrected in 1 interval between 2024-07-01 09:00 and 2024-07-01 09:15" in east
+    assert ("Another member's meter readings were corrected" in west, "110" in west) == (True, False)
+    for table in ("lines", "changes"):
+        *lines, total = amounts(statement(second, "east"), table)
+        assert sum(lines) == total == Decimal("200.25")
+    invoices = pd.read_csv(f"out/settlements/{DAY}/invoices.csv", index_col="member", dtype=str)
+    assert invoices.loc["east", ["amount", "already_invoiced", "due"]].tolist() == [
+        "1948.25",
+        "1748.00",
+        "200.25",
+    ]
+    log = pd.read_csv(f"out/settlements/{DAY}/revisions.csv")
+    assert (log["invoiced"].tolist(), log["approved_at"].notna().tolist()) == ([2600, 2800.25], [True, False])
+
+
+def test_each_revision_bills_what_has_changed_since_the_last_one_that_was_sent(ok):
+    ok(*SETTLE)
+    ok(*APPROVE)
+    correct(110)
+    ok(*SETTLE)
+    correct(120)
+    assert ok(*SETTLE)["differences"]["east"] == 400.5
+    ok(*APPROVE)
+    correct(100)
+    back = ok(*SETTLE)
+    assert (back["revision"], back["compared_with"], back["differences"]["east"]) == (4, 3, -400.5)
+    assert text_of(statement(back, "east")).startswith("Test pool Credit note")
+
+
+def test_approving_an_earlier_revision_calls_for_one_that_takes_it_off(ok, refused):
+    assert "has not been settled" in refused(*APPROVE)
+    ok(*SETTLE)
+    correct(110)
+    ok(*SETTLE)
+    assert f"These have: {DAY}" in refused("approve", "--period", "2024-07")
+    assert "no revision 3" in refused(*APPROVE, "--revision", 3)
+    assert "Revision 2 is later" in ok(*APPROVE, "--revision", 1)["warnings"][0]
+    assert "does not take off what revision 1 invoiced" in refused(*APPROVE)
+    assert ok(*SETTLE)["differences"] == {"east": 200.25, "west": 0}
+    first, again = ok(*APPROVE), ok(*APPROVE)
+    assert (first["revision"], again["approved_at"]) == (3, first["approved_at"])
+    assert "the earlier 2 cannot be" in refused(*APPROVE, "--revision", 2)
+
+
+def test_only_an_edit_that_bears_on_the_period_makes_a_revision_and_none_changes_an_old_one(ok):
+    first = ok(*SETTLE)
+    ok(*APPROVE)
+    published = files_in(first["folder"])
+    later = '[[members]]\nid = "new"\njoined = 2025-01-01\n'
+    write_config(f"connection_limit_kw = 500  # a comment\n{CONFIG}{later}")
+    assert ok(*SETTLE)["revision"] == 1
+
+    write_config(CONFIG.replace("20.0", "21.0").replace("Test pool", "Renamed"))
+    shutil.rmtree("out")
+    second = ok(*SETTLE)
+    assert (second["causes"], exact(second["differences"])) == (["The tariff was corrected."], 120)
+    assert files_in(first["folder"]) == published
+    assert source(first, "inputs/pool.toml") == CONFIG
+
+    Path(second["folder"], "invoices.csv").write_text("saved by a spreadsheet")
+    assert "no longer as it was published" in ok(*SETTLE)["warnings"][-1]
+
+
+def test_one_who_was_invoiced_and_is_no_member_any_more_gets_it_all_back(ok):
+    ok(*SETTLE)
+    ok(*APPROVE)
+    write_config(CONFIG.replace('id = "west"', 'id = "west"\nleft = 2024-06-30'))
+    report = ok(*SETTLE)
+    assert (report["invoices"], report["differences"]) == ({"east": 2148}, {"east": 400, "west": -852})
+    assert "Owed to you 852.00 USD" in text_of(statement(report, "west"))
+    assert "west" not in text_of(statement(report, "east"))
+    assert amounts(source(report, "report.html"), "changes") == [400, -852, -452]
+
+
+def test_a_bill_so_far_is_followed_by_the_rest_and_by_the_utilitys_invoice(ok):
+    period = "--period", "2024-07-01..2024-07-02"
+    assert "so far Provisional" in text_of(statement(ok("settle", *period), "east"))
+    assert "provisional" in ok("approve", *period)["warnings"][0]
+    drop("more.csv", {"east_kw": load(days("2024-07-02"), 10), "west_kw": load(days("2024-07-02"), 10)})
+    report = ok("settle", *period, "--invoice-total", 3000)
+    assert exact(report["differences"]) == 400
+    assert report["causes"] == [
+        "The days covered were 2024-07-01 to 2024-07-01, and are now 2024-07-01 to 2024-07-02.",
+        "The members' amounts added up to the bill under the tariff, and now add up to the utility's invoice "
+        "of 3,000.00.",
+        "The figures are no longer provisional.",
+    ]
+    assert "settle again with --invoice-total 3000" in ok("settle", *period)["warnings"][0]
+    assert "already invoiced under 2024-07-01..2024-07-02" in ok(*SETTLE)["warnings"][0]
+
+
+def test_a_new_store_never_writes_over_a_published_revision(ok):
+    first = ok(*SETTLE)
+    published = files_in(first["folder"])
+    Path("peakpool.duckdb").unlink()
+    correct(110)
+    second = ok(*SETTLE)
+    assert (second["revision"], files_in(first["folder"])) == (2, published)
+    assert "the store does not know" in second["warnings"][0]
+
+
+def test_amounts_in_another_currency_are_not_set_against_each_other(ok, refused):
+    ok(*SETTLE)
+    ok(*APPROVE)
+    write_config(CONFIG.replace("USD", "JPY"))
+    assert "more than the 0 decimals of JPY" in refused(*SETTLE, "--invoice-total", 2601.5)
+    report = ok(*SETTLE, "--invoice-total", 2601)
+    assert (report["differences"], report["invoices"]) == (None, {"east": 1749, "west": 852})
+    assert "Cancel its invoices" in report["warnings"][0]
+    assert "Amount due 1,749 JPY" in text_of(statement(report, "east"))
