@@ -11,8 +11,6 @@ from peakpool.terms import Terms
 
 @dataclass(frozen=True, eq=False)
 class Peak:
-    """`billed_kw` is above `peak_kw` where a ratchet's floor is billed instead."""
-
     name: str
     times: pd.DatetimeIndex  # the intervals whose mean it is
     peak_kw: float
@@ -22,6 +20,10 @@ class Peak:
     @property
     def at(self) -> pd.Timestamp:
         return self.times[0]
+
+    @property
+    def ratcheted(self) -> bool:
+        return self.billed_kw > max(self.peak_kw, 0) + 1e-6
 
     def part_kw(self, power_kw: pd.Series) -> float:
         return float(power_kw.loc[self.times].mean())

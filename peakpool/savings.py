@@ -21,13 +21,11 @@ class OnItsOwn:
 
 @dataclass(frozen=True)
 class Sources:
-    """At the game's prices. The first three are what sharing a meter saves with all batteries at rest."""
+    """What sharing a meter saves with all batteries at rest, at the game's prices."""
 
     peaks: float
     fixed_charge: float
     exports: float
-    batteries_in_pool: float
-    batteries_alone: float
 
 
 def on_their_own(pool: Pool, split: Split, realised: float = 1.0) -> dict[str, OnItsOwn]:
@@ -42,18 +40,12 @@ def on_their_own(pool: Pool, split: Split, realised: float = 1.0) -> dict[str, O
     return found
 
 
-def sources_of(pool: Pool, split: Split) -> Sources:
+def sources_of(pool: Pool) -> Sources:
     problem, singles = problem_of(pool), np.eye(len(pool.members), dtype=bool)
     apart = np.sum([idle_parts(problem, member) for member in singles], axis=0)
     together = idle_parts(problem, np.ones(len(singles), dtype=bool))
     energy, demand, fixed = apart - together
-    return Sources(
-        peaks=demand,
-        fixed_charge=fixed,
-        exports=energy,
-        batteries_in_pool=together.sum() - split.total,
-        batteries_alone=apart.sum() - sum(split.alone.values()),
-    )
+    return Sources(peaks=demand, fixed_charge=fixed, exports=energy)
 
 
 def idle_parts(problem: Problem, coalition: Flags) -> Floats:

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.allocation import Split
-from peakpool.arrays import Flags
+from peakpool.arrays import Flags, Floats
 from peakpool.battery import Battery, wear_cost
 from peakpool.engine.solve import Solved, solve_coalitions
 from peakpool.errors import InputError
@@ -31,6 +31,7 @@ class Metered:
     """What the meters say of one period. `actual` and `idle` are at the game's prices; `bill` is exact."""
 
     pool: Pool  # the loads, with only the batteries that have readings
+    grid_kw: Floats
     bill: float
     actual: float
     idle: float
@@ -104,6 +105,7 @@ def read_meters(
     wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
     return Metered(
         pool=pool,
+        grid_kw=grid_kw,
         bill=exact.total,
         actual=energy_bill + sum(wear.values()),
         idle=rates.cost(grid_kw + sum(output_kw.values())),
@@ -160,12 +162,17 @@ def invoice(
     exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in shared.shares}
     invoices = apportion(exact, to_money(due, decimals), decimals)
 
-    # The shares are rounded as they are published, so that they add up to the game's total too.
-    shares = apportion(shared.shares, to_money(shared.total, decimals), decimals)
+    # A line that is shared out is rounded as the invoices are, so that it adds up to its own total too.
+    totals = {
+        name: to_money(sum(part.values()), decimals) for name, part in parts.items() if name != "own_wear"
+    }
+    totals["share"] = to_money(shared.total, decimals)
+    totals["invoice_adjustment"] = to_money(due, decimals) - to_money(metered.bill, decimals)
+    rounded = {name: apportion(parts[name], total, decimals) for name, total in totals.items()}
+    rounded["own_wear"] = {member: to_money(-wear, decimals) for member, wear in metered.wear.items()}
     lines = {}
     for member, amount in invoices.items():
-        own = {name: to_money(part.get(member, 0.0), decimals) for name, part in parts.items()}
-        own["share"] = shares[member]
+        own = {name: rounded[name].get(member, to_money(0, decimals)) for name in parts}
         lines[member] = own | {"rounding": amount - sum(own.values())}
     return Settlement(
         bill=to_money(metered.bill, decimals),

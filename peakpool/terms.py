@@ -10,7 +10,7 @@ from peakpool.energy import energy_terms
 from peakpool.errors import InputError
 from peakpool.periods import DAY, Period, minute_of_day
 from peakpool.tariff import WHOLE_MINUTES, EnergyPrice, Tariff, Version, versions
-from peakpool.windows import ALL_MONTHS, Clock, covered, hours_in_words
+from peakpool.windows import ALL_MONTHS, Clock, covered
 
 
 class Terms:
@@ -42,20 +42,6 @@ class Terms:
         hourly = block_means(self.clock, netted, 60)
         # Turns import into what the meter registers: itself, or the mean of its hour.
         self.netting = sparse.csr_array((hourly > 0).T @ hourly + sparse.diags_array(1.0 - netted))
-
-    def hours(self) -> dict[tuple[str, str], str]:
-        """When each price and charge applies, in words, by the kind and name of its line on the bill."""
-        intervals = {
-            (kind, term.name): term.intervals for term in self.energy for kind in ("energy", "export")
-        }
-        for term, averaging in zip(self.demand, self.averaging, strict=True):
-            intervals["demand", term.name] = averaging.sum(axis=0) > 0
-        names = [term.name for term in self.energy]
-        return {
-            (kind, name): hours_in_words(self.clock, flags)
-            for (kind, name), flags in intervals.items()
-            if kind == "demand" or names.count(name) == 1
-        }
 
     def ratchet_demands(self, history_kw: pd.DataFrame) -> list[Floats]:
         """For each charge, the ratchet's share of each past demand (a row) by member (a column).

@@ -1,7 +1,6 @@
 """pool.toml. The models give its shape; the library's own classes judge the values."""
 
 import re
-from datetime import date
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -16,7 +15,7 @@ from peakpool.proof.limits import require_within_reach
 from peakpool.tariff import WHOLE_MINUTES
 from schemas.meter_config import MeterConfig, Meters, Multiplier
 from schemas.read_options import ReadOptions
-from schemas.section import Section, in_order
+from schemas.section import Day, Section, in_order
 from schemas.tables import LARGEST_READING
 from schemas.tariff_config import TariffConfig
 from schemas.zones import Zone
@@ -56,8 +55,8 @@ class MemberConfig(ReadOptions):
     name: str | None = None
     meter: Meters = Field(default_factory=list)
     multiplier: Multiplier = 1.0
-    joined: date | None = None
-    left: date | None = None
+    joined: Day | None = None
+    left: Day | None = None
     battery: BatteryConfig | None = None
 
     @model_validator(mode="after")

@@ -1,13 +1,12 @@
 """A member's meters in pool.toml."""
 
 import re
-from datetime import date
 from typing import Annotated, Self
 
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from peakpool.errors import InputError
-from schemas.section import Section, in_order
+from schemas.section import Day, Section, in_order
 
 
 def meter_key(name: str) -> str:
@@ -26,8 +25,8 @@ Multiplier = Annotated[float, AfterValidator(_a_multiplier)]
 
 class MeterConfig(Section):
     id: str
-    since: date | None = None
-    until: date | None = None
+    since: Day | None = None
+    until: Day | None = None
     multiplier: Multiplier | None = None
 
     @property

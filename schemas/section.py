@@ -1,11 +1,22 @@
 """What all tables of pool.toml have in common."""
 
-from typing import Any, Self, TypeVar
+from datetime import date
+from typing import Annotated, Any, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
 
 from peakpool.errors import InputError
 from peakpool.periods import YEARS
+
+
+def _day(value: object) -> object:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise InputError(f"{value!r} is not a date. Write it like 2025-07-01.") from None
+
+
+Day = Annotated[date, BeforeValidator(_day)]  # with or without quotes
 
 
 class Section(BaseModel):

@@ -1,13 +1,12 @@
 """The [tariff] of pool.toml. It may name files, so the task that reads them puts the tariff together."""
 
-from datetime import date
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
 from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tier
 from schemas.days_off import DaysOff
-from schemas.section import Section
+from schemas.section import Day, Section
 
 # A URDB rate states all of these.
 IN_A_URDB_RATE = {
@@ -90,15 +89,8 @@ class TermsConfig(Section):
         return self
 
 
-def _day(value: object) -> object:
-    try:
-        return date.fromisoformat(value) if isinstance(value, str) else value
-    except ValueError:
-        raise InputError(f"{value!r} is not a date. Write it like 2025-07-01.") from None
-
-
 class ChangeConfig(TermsConfig):
-    starts: Annotated[date, BeforeValidator(_day)]
+    starts: Day
 
 
 class TariffConfig(TermsConfig):

@@ -96,8 +96,8 @@ def collect_readings(
         ]
         if settling and unmetered:
             notes.append(
-                f"In {label} there are no battery readings from {listing(unmetered)}. Such a battery counts "
-                "as part of its owner's load."
+                f"In {label} there are no battery readings from {listing(unmetered, most=20)}. Such a "
+                "battery counts as part of its owner's load."
             )
     notes += ratchet_warnings(history_kw, minutes)
     if strangers:

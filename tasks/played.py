@@ -1,12 +1,12 @@
 """One billing period's part of a study or a settlement, as it goes from the solvers to the reports."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
 from peakpool import Pool, Settlement
 from peakpool.allocation import Shared
 from peakpool.arrays import Floats
+from peakpool.peaks import Peak
 from peakpool.savings import OnItsOwn, Sources
 from peakpool.settlement import Metered
 
@@ -26,6 +26,7 @@ class Settled(Played):
     metered: Metered
     hindsight: float
     settlement: Settlement
+    peaks: list[Peak]
 
 
 @dataclass(frozen=True, eq=False)
@@ -34,10 +35,3 @@ class Studied(Played):
     joint_kw: Floats  # the pool's import with its batteries run together
     separate_kw: Floats  # and with each run for its owner alone
     usual_splits: dict[str, dict[str, float]]
-
-
-def battery_savings(played: Sequence[Played]) -> dict[str, float]:
-    return {
-        "in_pool": round(sum(piece.sources.batteries_in_pool for piece in played), 4),
-        "alone": round(sum(piece.sources.batteries_alone for piece in played), 4),
-    }

@@ -6,7 +6,8 @@ from schemas.results import SettleReport, StudyReport
 from tasks.artifacts import show_split
 from tasks.collect import Collected
 from tasks.folder import PoolFolder
-from tasks.pages.settlement import settlement_pages
+from tasks.pages.operator import operator_page
+from tasks.pages.statements import statements
 from tasks.pages.study import study_page
 from tasks.played import Settled, Studied
 from tasks.reports.period import settle_report, study_report
@@ -79,7 +80,8 @@ def publish_settlement(
             names = {member: own.name for member, own in members.items()}
             files = split_files(report, settled, names) | config_files(pool)
             files |= {"invoices.csv": invoices_csv(report, names), READINGS: readings_csv(readings)}
-            files |= settlement_pages(pool, readings, settled, report, names, changes)
+            files["report.html"] = operator_page(pool, readings, settled, report, names, changes)
+            files |= statements(pool, readings, settled, report, names, changes)
             with open_store(pool.store) as store:
                 games = {piece.label: piece.shared for piece in settled}
                 results.add_result(store, report, number, inputs, games, files)

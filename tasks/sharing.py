@@ -11,7 +11,7 @@ from peakpool.arrays import Flags
 from peakpool.engine.solve import Solved
 from peakpool.game import all_coalitions, costs_of
 from peakpool.money import apportion, to_money
-from peakpool.pool import FORMER_MEMBERS, best_run, exact_bill, load_of, problem_of
+from peakpool.pool import FORMER_MEMBERS, best_run, billed_peaks, exact_bill, load_of, problem_of
 from peakpool.proof.evidence import Solver
 from peakpool.proof.proven import prove
 from peakpool.savings import on_their_own, sources_of
@@ -129,11 +129,12 @@ def make_invoices(
         pool=metered.pool,
         shared=shared,
         on_their_own=apart,
-        sources=sources_of(metered.pool, shared.split),
+        sources=sources_of(metered.pool),
         pays=pays,
         metered=metered,
         hindsight=hindsight,
         settlement=settled,
+        peaks=billed_peaks(metered.pool, metered.grid_kw),
     )
 
 
@@ -150,7 +151,7 @@ def compare(config: PoolConfig, label: str, members: Pool, shared: Shared) -> St
         pool=members,
         shared=shared,
         on_their_own=on_their_own(members, split),
-        sources=sources_of(members, split),
+        sources=sources_of(members),
         pays=apportion(pays, to_money(total, config.decimals), config.decimals),
         exact_total=exact_total,
         joint_kw=joint_kw,

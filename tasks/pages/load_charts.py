@@ -25,12 +25,10 @@ class LoadPanels:
 
 
 def peak_day(pool_kw: pd.Series, peaks: Sequence[Peak]) -> pd.Timestamp:
-    """That of the dearest peak, or of the highest import where none is billed."""
-    return (
-        max(peaks, key=lambda peak: peak.amount).at
-        if peaks
-        else pd.DatetimeIndex(pool_kw.index)[int(pool_kw.argmax())]
-    )
+    """That of the dearest peak, or else of the highest import. Times at which that is NaN are passed over."""
+    if seen := [peak for peak in peaks if pd.notna(pool_kw[peak.at])]:
+        return max(seen, key=lambda peak: peak.amount).at
+    return pd.DatetimeIndex(pool_kw.index)[int(pool_kw.argmax())]
 
 
 def load_panels(
@@ -66,10 +64,6 @@ def _draw(
         if load_kw is not None:
             _line(axes, edges, load_kw[times], color=INK, linestyle=":")
         _line(axes, edges, net_kw, color=dark)
-    if net_kw.isna().all():
-        axes.text(0.5, 0.5, "Not in the pool on this day", transform=axes.transAxes, ha="center", color=GREY)
-        axes.set_yticks([])
-        return
     axes.axhline(0, color=GREY, linewidth=0.8)
     _mark(axes, net_kw, peaks)
     low, high = axes.get_ylim()

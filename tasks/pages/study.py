@@ -25,7 +25,7 @@ from tasks.pages.charts import (
 )
 from tasks.pages.member_chart import member_chart
 from tasks.pages.render import render
-from tasks.played import Studied, battery_savings
+from tasks.played import Studied
 
 RUNS = {
     "idle": ("batteries at rest", PALE_GREY),
@@ -54,9 +54,9 @@ def study_page(
     peaks_kw = pd.DataFrame({label: table.max() for label, table in imports_kw.items()}).T
     shown_kw = _around_the_peak(pd.concat(imports_kw.values()))
     in_pool = by_id(piece.pays for piece in studied)
-    costs = {("alone", PALE_GREY): report.alone_idle}
+    costs = {("alone, battery at rest" if has_batteries else "alone", PALE_GREY): report.alone_idle}
     if has_batteries:
-        costs["alone, with its battery optimised", ORANGE] = report.alone_exact
+        costs["alone, battery optimised", ORANGE] = report.alone_exact
     costs["in the pool", BLUE] = in_pool
     bars = {style: {member: float(cost) for member, cost in own.items()} for style, own in costs.items()}
     return render(
@@ -67,7 +67,6 @@ def study_page(
         doubts=readings.doubts,
         has_batteries=has_batteries,
         in_pool=in_pool,
-        batteries=battery_savings(studied),
         peaks_kw=peaks_kw.max(),
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),

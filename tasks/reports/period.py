@@ -123,6 +123,13 @@ def _period_fields(
         [split_report(piece.shared.split, decimals) for piece in played],
     )
     alone = rounded({member: own.cost for member, own in piece.on_their_own.items()} for piece in played)
+    alone_idle = rounded({m: own.idle.total for m, own in piece.on_their_own.items()} for piece in played)
+    idle, total = (
+        sum(to_money(_idle_cost(piece), decimals) for piece in played),
+        sum(part.total for part in parts),
+    )
+    # From the amounts as they are shown, so that a reader can follow it.
+    batteries = Decimal(idle - total) - (sum(alone_idle.values()) - sum(alone.values()))
     savings = {member: alone[member] - paid for member, paid in by_id(piece.pays for piece in played).items()}
     inexact = list(dict.fromkeys(term for piece in played for term in piece.pool.inexact_terms))
     if inexact:
@@ -131,22 +138,18 @@ def _period_fields(
             f"{member} {-saved:,}" for member, saved in savings.items() if saved.scaleb(decimals) < -1
         ]:
             warnings.append(
-                f"Under the exact tariff, some pay more than they would alone: {listing(losses)}."
+                f"Under the exact tariff, some pay more than they would alone: {listing(losses, most=20)}."
             )
     return dict(summed) | {
         "inexact_terms": inexact,
         "marks": readings.marks,
-        "total": sum(part.total for part in parts),
+        "total": total,
         "shares": by_id(part.shares for part in parts),
         "alone": by_id(part.alone for part in parts),
-        "alone_idle": rounded(
-            {member: own.idle.total for member, own in piece.on_their_own.items()} for piece in played
-        ),
+        "alone_idle": alone_idle,
         "alone_exact": alone,
         "savings": savings,
-        "saving_sources": _saving_sources(
-            rounded(vars(piece.sources) for piece in played), sum(savings.values(), Decimal()), bool(inexact)
-        ),
+        "saving_sources": _saving_sources(played, batteries, sum(savings.values(), Decimal()), decimals),
         "closest_to_leaving": _closest(whole, whole.split.shares, decimals),
         "warnings": readings.warnings + summed.warnings + _unfinished(played) + warnings,
         "period": readings.label,
@@ -155,7 +158,7 @@ def _period_fields(
         "currency": pool.config.currency,
         "provisional": bool(readings.doubts),
         "coalitions_solved": sum(len(piece.shared.claims.costs) + 1 for piece in played),
-        "idle": sum(to_money(_idle_cost(piece), decimals) for piece in played),
+        "idle": idle,
         "version": version("peakpool"),
     }
 
@@ -164,14 +167,18 @@ def _idle_cost(piece: Played) -> float:
     return float(idle_costs(problem_of(piece.pool), np.ones((1, len(piece.pool.members)), dtype=bool))[0])
 
 
-def _saving_sources(sources: Mapping[str, Decimal], saving: Decimal, inexact: bool) -> dict[str, Decimal]:
-    """They add up to the saving. What rounding leaves over goes to the largest."""
-    parts = {name: sources[name] for name in ("peaks", "fixed_charge", "exports")}
-    parts["batteries"] = sources["batteries_in_pool"] - sources["batteries_alone"]
-    parts["tariff"] = saving - saving
-    parts["tariff" if inexact else max(parts, key=lambda name: abs(parts[name]))] += saving - sum(
-        parts.values()
+def _saving_sources(
+    played: Sequence[Played], batteries: Decimal, saving: Decimal, decimals: int
+) -> dict[str, Decimal]:
+    """They add up to the saving. Under an exact tariff the rest is rounding, which goes to the largest."""
+    parts = added(
+        {name: to_money(own, decimals) for name, own in vars(piece.sources).items()} for piece in played
     )
+    takes_the_rest = (
+        "tariff" if any(piece.pool.inexact_terms for piece in played) else max(parts, key=parts.__getitem__)
+    )
+    parts |= {"batteries": batteries, "tariff": to_money(0, decimals)}
+    parts[takes_the_rest] += saving - sum(parts.values())
     return parts
 
 

@@ -15,10 +15,20 @@ from tasks.played import Played
 def split_files(report: PeriodReport, played: Sequence[Played], names: Mapping[str, str]) -> dict[str, str]:
     shapley = report.shapley or {}
     rows = [
-        [member, names[member], report.alone[member], shapley.get(member), share]
+        [
+            member,
+            names[member],
+            report.alone[member],
+            shapley.get(member),
+            share,
+            report.alone_exact[member],
+            report.savings[member],
+        ]
         for member, share in report.shares.items()
     ]
-    files = {"shares.csv": csv_text(["member", "name", "alone", "shapley", "share"], rows)}
+    files = {
+        "shares.csv": csv_text(["member", "name", "alone", "shapley", "share", "alone_exact", "saving"], rows)
+    }
     for piece in played:
         files["coalitions.csv" if len(played) == 1 else f"coalitions-{piece.label}.csv"] = game_csv(
             piece.shared

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from peakpool.errors import InputError
+from peakpool.errors import InputError, listing
 from peakpool.money import to_money
 from peakpool.periods import Period, calendar_days
 from schemas.basis import Basis, MemberBasis
@@ -40,7 +40,9 @@ class Cause:
         return f"{self.member}: {self.words}" if self.member else self.words
 
     def told_to(self, member: str) -> str:
-        return self.words if self.member in ("", member) else self.gist
+        if self.member == member:
+            return f"Your {self.words.removeprefix('The ')}"
+        return self.gist or self.words
 
 
 def causes_of(pool: PoolFolder, old: Side, new: Side) -> list[Cause]:
@@ -67,7 +69,8 @@ def _of_the_pool(pool: PoolFolder, old: Side, new: Side) -> Iterator[str]:
     if _clock(old) != _clock(new):
         yield f"The bill went by {_clock(old)}, and now goes by {_clock(new)}."
     elif _tariff_changed(pool, old):
-        yield "The tariff was corrected."
+        prices = listing(_price_changes(old.report, new.report), most=8)
+        yield f"The tariff was corrected: {prices or 'its hours, thresholds or other terms have changed'}."
     before, now = (
         None if total is None else f"{to_money(float(total), pool.config.decimals):,}"
         for total in (old.report.invoice_total, new.report.invoice_total)
@@ -80,6 +83,24 @@ def _of_the_pool(pool: PoolFolder, old: Side, new: Side) -> Iterator[str]:
         yield "The pool's settings for the split were changed."
     if old.report.version != new.report.version:
         yield f"It was worked out by peakpool {old.report.version}, and now by {new.report.version}."
+
+
+def _price_changes(old: SettleReport, new: SettleReport) -> list[str]:
+    changes = []
+    for before, now in zip(old.pieces, new.pieces, strict=False):
+        was = {(line.kind, line.name): line for line in before.bill_lines}
+        for line in now.bill_lines:
+            if not (other := was.get((line.kind, line.name))):
+                if line.kind != "rounding":
+                    changes.append(f"the line {line.name!r} is new")
+            elif other.price != line.price:
+                what = f"the {line.kind} price {line.name!r}"
+                changes.append(f"{what} went from {other.price:.8g} to {line.price:.8g} per {line.unit}")
+            elif line.kind == "fixed" and other.amount != line.amount and before.period == now.period:
+                changes.append(
+                    f"the fixed charge went from {other.amount.quantize(line.amount):,} to {line.amount:,}"
+                )
+    return list(dict.fromkeys(changes))
 
 
 def _tariff_changed(pool: PoolFolder, old: Side) -> bool:
@@ -107,8 +128,8 @@ def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
         or now is None
         or _days(before).overlap(both).dates() != _days(now).overlap(both).dates()
     ):
-        was, has_become = (_span(_days(each)) if each else "none" for each in (before, now))
-        words = f"The days of membership were {was}, and are now {has_become}."
+        was, has_become = (_span(_days(each)) if each else "none in this period" for each in (before, now))
+        words = f"The days in the pool were {was}, and are now {has_become}."
         yield Cause(words, member, "Another member's days in the pool have changed.")
     if before is None or now is None:
         return
@@ -146,7 +167,9 @@ def _how(member: str, what: str, old: Side, changed: pd.Index) -> str:
     for mark in old.report.marks:
         if mark.member == member and mark.kind in kinds:
             were_estimates |= (changed >= mark.start) & (changed < mark.end)
-    return "estimates, and have been replaced" if were_estimates.all() else "corrected"
+    if not were_estimates.all():
+        return "corrected"
+    return "estimates, and have been replaced" if what == "meter" else "missing, and have been added"
 
 
 def _days(member: MemberBasis) -> Period:

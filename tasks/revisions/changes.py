@@ -39,9 +39,9 @@ def change_warnings(
             "shown. Cancel its invoices before you send these."
         )
     matched = next((each for each in (approved, last) if each and each.invoice_total is not None), None)
-    if matched and report.invoice_total is None:
+    if matched and matched.invoice_total is not None and report.invoice_total is None:
         warnings.append(
             f"Revision {matched.revision} was made to meet the utility's invoice, and this one is not. If "
-            f"that invoice stands, settle again with --invoice-total {matched.invoice_total:f}."
+            f"that invoice stands, settle again with --invoice-total {matched.invoice_total.normalize():f}."
         )
     return warnings

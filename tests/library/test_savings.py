@@ -9,7 +9,8 @@ from hypothesis import given
 
 from peakpool import DemandCharge, EnergyPrice, Pool, Tier, bill
 from peakpool.adherence import adherence
-from peakpool.pool import best_run, billed_peaks, terms_of
+from peakpool.engine.problem import idle_costs
+from peakpool.pool import best_run, billed_peaks, problem_of
 from peakpool.savings import on_their_own, sources_of
 from peakpool.usual_splits import usual_splits
 from tests.common import LOSSLESS, days, load, tariff
@@ -23,17 +24,16 @@ def test_the_saving_is_divided_by_its_source():
     load_kw = LOAD_KW.assign(roof=load(TIMES, 0, {12: -50}))
     pool = Pool(load_kw, tariff(fixed_per_day=5, export_price=0.04))
     # Peaks of 100 and 70 become 130, two fixed charges go, and 50 kWh are worth 0.10 instead of 0.04.
-    assert astuple(sources_of(pool, pool.split())) == pytest.approx((800, 10, 3, 0, 0), abs=1e-6)
+    assert astuple(sources_of(pool)) == pytest.approx((800, 10, 3), abs=1e-6)
 
 
 @given(intricate_pools())
 def test_the_sources_add_up_to_the_saving_and_the_usual_splits_to_the_total(pool):
     split = pool.split()
-    sources = sources_of(pool, split)
-    shared_meter = sources.peaks, sources.fixed_charge, sources.exports
-    saving = sum(shared_meter) + sources.batteries_in_pool - sources.batteries_alone
-    assert saving == pytest.approx(sum(split.alone.values()) - split.total, abs=1e-6)
-    assert min(*shared_meter, sources.batteries_in_pool, sources.batteries_alone) > -1e-6
+    sources, singles = astuple(sources_of(pool)), np.eye(len(pool.members), dtype=bool)
+    *apart, together = idle_costs(problem_of(pool), np.vstack([singles, singles.any(axis=0)]))
+    assert sum(sources) == pytest.approx(sum(apart) - together, abs=1e-6)
+    assert min(sources) > -1e-6
     for shares in usual_splits(pool, split.total).values():
         assert sum(shares.values()) == pytest.approx(split.total, abs=1e-6)
     assert {member: best_run(pool, member)[0] for member in pool.members} == pytest.approx(
@@ -64,20 +64,6 @@ def test_a_billed_peak_is_the_mean_of_its_block_and_a_members_part_of_it_too():
     pool = Pool(own_kw.to_frame("a"), tariff(demand=[DemandCharge(20, minutes=30), DemandCharge(0)]))
     [peak] = billed_peaks(pool, own_kw.to_numpy())
     assert (f"{peak.at:%R}", peak.peak_kw, peak.amount, peak.part_kw(own_kw / 2)) == ("12:00", 150, 3000, 75)
-
-
-def test_a_price_is_shown_with_the_hours_that_are_left_to_it():
-    rules = [
-        EnergyPrice(0.1, name="low"),
-        EnergyPrice(0.2, name="high", hours="16:00-21:00", days="weekdays"),
-    ]
-    pool = Pool(pd.DataFrame({"a": 1.0}, days("2024-07-05", "2024-07-06")), tariff(energy=rules))
-    hours = terms_of(pool).hours()
-    assert [hours[key] for key in (("energy", "low"), ("energy", "high"), ("demand", "demand"))] == [
-        "weekdays 00:00-16:00, 21:00-24:00; weekends all day",
-        "weekdays 16:00-21:00",
-        "",
-    ]
 
 
 def test_a_battery_gets_no_credit_for_resting_while_the_plan_does():

@@ -101,7 +101,10 @@ def test_only_an_edit_that_bears_on_the_period_makes_a_revision_and_none_changes
     write_config(CONFIG.replace("20.0", "21.0").replace("Test pool", "Renamed"))
     shutil.rmtree("out")
     second = ok(*SETTLE)
-    assert (second["causes"], exact(second["differences"])) == (["The tariff was corrected."], 120)
+    assert exact(second["differences"]) == 120
+    assert second["causes"] == [
+        "The tariff was corrected: the demand price 'peak' went from 20 to 21 per kW."
+    ]
     assert files_in(first["folder"]) == published
     assert source(first, "inputs/pool.toml") == CONFIG
 

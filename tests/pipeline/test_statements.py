@@ -1,13 +1,18 @@
 """What the pages of a settlement and a study say."""
 
 import re
+from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
-from tests.common import days, load
+from peakpool import DemandCharge, EnergyPrice, bill
+from peakpool.terms import Terms
+from tasks.pages.bill_lines import Wording
+from tasks.reports.bills import period_bill
+from tests.common import days, load, tariff
 from tests.pipeline.pages import amounts, source, statement, text_of
 from tests.pipeline.pools import CONFIG, drop, four_members, many_members, write_config
 
@@ -38,11 +43,50 @@ def test_every_statement_adds_up_and_shows_nothing_of_another_member(ok):
     assert sum(report["saving_sources"].values()) == pytest.approx(sum(report["savings"].values()))
 
 
+def test_a_line_shows_the_hours_that_are_left_to_it_and_the_price_that_the_tariff_states():
+    rules = [
+        EnergyPrice(0.1),
+        EnergyPrice(0.2, hours="09:00-21:00"),
+        EnergyPrice(0.3, hours="12:00-18:00", days="weekdays"),
+    ]
+    prices = tariff(energy=rules, changes={date(2024, 7, 7): tariff(demand=[DemandCharge(2, per_day=True)])})
+    times = days("2024-07-05", "2024-07-07")
+    [exact] = bill(load(times, 1), prices)
+    lines = Wording(Terms(prices, times)).of(period_bill(exact, 2).lines)
+    assert [(each.name.partition(" (")[0], each.hours) for each in lines[:2]] == [
+        ("other hours", "00:00-09:00, 21:00-24:00"),
+        ("weekdays 09:00-12:00, 18:00-21:00; weekends 09:00-21:00", ""),
+    ]
+    assert [(each.price, each.days) for each in lines if each.line.kind == "demand"] == [
+        (20, "6/31 days"),
+        (2, "25 days"),
+    ]
+
+
+def test_where_tiers_make_the_pool_dearer_no_page_says_that_nobody_would_leave(ok):
+    write_config(
+        CONFIG.replace("{ price = 0.10 }", "{ price = 0.10, tiers = [{ above_kwh = 2400, price = 1 }] }")
+    )
+    drop("readings.csv", {"east_kw": load(days(), 100), "west_kw": load(days(), 100)})
+    report, study = ok("settle", "--period", DAY), ok("study", "--period", DAY)
+    assert report["savings"] == study["savings"] == {"east": -1080, "west": -1080}
+    assert "some pay more than they would alone" in report["warnings"][-1]
+    page = text_of(statement(report, "east"))
+    assert ("More than alone 1,080.00" in page, "so you would have paid less on your own" in page) == (
+        True,
+        True,
+    )
+    for each in (report, study):
+        assert "Under the exact tariff, east, west would do better alone" in text_of(
+            source(each, "report.html")
+        )
+
+
 def test_the_operator_sees_who_would_have_left_and_who_is_now_closest(ok):
     four_members()
     report = ok("settle", "--period", DAY)
     page = text_of(source(report, "report.html"))
-    leavers, gain = ", ".join(report["shapley_worst_coalition"]), report["shapley_worst_excess"]
+    leavers, gain = " + ".join(report["shapley_worst_coalition"]), report["shapley_worst_excess"]
     assert f"{leavers} would have paid {gain:,.2f} USD less" in page
     # Peaks of 200, 300, 250 and 40 kW make one of 590.
     assert "Peaks that do not coincide" in page
@@ -116,7 +160,7 @@ def test_a_study_sets_the_usual_splits_beside_ours_with_who_would_leave(ok):
 
 
 def test_members_come_and_go_inside_a_range(ok, refused):
-    guests = '[[members]]\nid = "june"\nleft = 2024-06-30\n[[members]]\nid = "late"\njoined = 2024-07-02\n'
+    guests = '[[members]]\nid = "june"\nleft = "2024-06-30"\n[[members]]\nid = "late"\njoined = 2024-07-02\n'
     write_config(
         CONFIG.replace('id = "east"', 'id = "east"\njoined = 2024-06-30').replace(
             'id = "west"', 'id = "west"\njoined = 2024-07-01'
@@ -135,6 +179,7 @@ def test_members_come_and_go_inside_a_range(ok, refused):
     ]
     assert (report["provisional"], report["marks"]) == (False, [])
     assert "In the pool 2 Jul 2024 to 2 Jul 2024" in text_of(statement(report, "late"))
+    assert "110.0 kW" not in statement(report, "late")  # the peak of two others, in June
     assert ok("study", *period)["alone_idle"] == report["alone_idle"]
 
     plans = [pd.read_csv(ok("dispatch", "--date", day)["file"]) for day in ("2024-06-30", "2024-07-02")]

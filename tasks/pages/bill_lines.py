@@ -1,0 +1,60 @@
+"""A bill's lines, worded for someone who does not know the tariff."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from peakpool.terms import Terms
+from peakpool.windows import hours_in_words
+from schemas.results import LineReport
+
+_SPAN = r"\d\d?:\d\d ?- ?\d\d?:\d\d"
+WINDOW = re.compile(rf"(?:week(?:days|ends) )?{_SPAN}(?:, ?{_SPAN})*")
+
+
+@dataclass(frozen=True)
+class WordedLine:
+    line: LineReport
+    name: str
+    hours: str = ""  # where the name does not give them
+    price: float | None = None  # as the tariff states it
+    days: str = ""  # what that is multiplied by
+
+
+class Wording:
+    """For the bills of one billing period."""
+
+    def __init__(self, terms: Terms) -> None:
+        names = [term.name for term in terms.energy]
+        self._energy_hours = {
+            term.name: hours_in_words(terms.clock, term.intervals)
+            for term in terms.energy
+            if names.count(term.name) == 1
+        }
+        self._charges = {
+            term.name: (term, hours_in_words(terms.clock, averaging.sum(axis=0) > 0))
+            for term, averaging in zip(terms.demand, terms.averaging, strict=True)
+        }
+
+    def of(self, lines: Sequence[LineReport]) -> list[WordedLine]:
+        """Without those that say nothing."""
+        return [
+            self._worded(line) for line in lines if line.amount or (line.quantity and line.kind != "demand")
+        ]
+
+    def _worded(self, line: LineReport) -> WordedLine:
+        if line.price is None:
+            return WordedLine(line, line.name)
+        term_name, price, days = re.sub(r", tier \d+$", "", line.name), line.price, ""
+        hours = self._energy_hours.get(term_name, "")
+        if line.kind == "demand":
+            term, hours = self._charges.get(line.name) or self._charges[term_name]
+            price = round(price / term.weight, 6)
+            if term.charge.per_day:
+                days = f"{term.weight:g} days"
+            elif term.weight != 1:
+                days = f"{round(term.weight * term.billing.days)}/{term.billing.days} days"
+        if WINDOW.search(line.name):
+            # A later rule may have taken some of these hours, and they must not seem to be billed twice.
+            return WordedLine(line, WINDOW.sub(hours, line.name, 1) if hours else line.name, "", price, days)
+        return WordedLine(line, line.name, hours, price, days)
