@@ -44,12 +44,12 @@ def show(report: Report) -> None:
         case StatusReport():
             _print(summary.of_status(report))
         case SettleReport():
-            reminder = f"Once you have sent them: peakpool approve --period {report.period}"
+            command = f"peakpool approve --period {report.period} --revision {report.revision}"
             _print(
                 summary.of_split(report),
                 f"Report: {_nearby(Path(report.folder) / 'report.html')}",
                 f"Statements: {_nearby(Path(report.folder) / 'statements')}",
-                *([] if report.approved or report.provisional else [reminder]),
+                *([] if report.approved or report.provisional else [f"Once you have sent them: {command}"]),
             )
         case PeriodReport():
             _print(summary.of_split(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")

@@ -19,4 +19,9 @@ class Basis(BaseModel):
     tariff: str  # a hash of its terms on these days
     members: dict[str, MemberBasis]
     limits: dict[str, int | None]
-    history: dict[str, str]  # by member, a hash of the earlier readings that a ratchet looks back on
+    history_days: int  # that a ratchet looks back on
+    history: dict[str, str]  # by member, a hash of its readings of those days
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {member: own.name for member, own in self.members.items()}

@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 from typing import Literal
 
-import numpy as np
 import pandas as pd
 
 from peakpool.adherence import Adherence, adherence
@@ -68,7 +67,7 @@ def collect_readings(
         asked, priced = priced_days(store, config, asked)
         readings, times = screened(store, config, priced), config.intervals(priced)
         billed = filled(pool, readings, priced)
-        net_kw, battery_kw = billed.net_kw, membership.counted(readings.battery_kw.loc[times], np.nan)
+        net_kw, battery_kw = billed.net_kw, readings.battery_kw.loc[times]
         reach = ratchet_reach(pool.tariff, Period.billing(priced.first, config.billing_day))
         remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
         history_kw = membership.counted(series.net_import(store, config, remembered).kw.fillna(net_kw))

@@ -40,18 +40,14 @@ class Filled:
 def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
     config, times, minutes = pool.config, pool.config.intervals(days), pool.config.interval_minutes
     net_kw = readings.net.kw
-    if (
-        config.membership.counted(net_kw.loc[times], np.nan).isna().all(axis=None)
-        and not readings.net.meter_kw
-    ):
+    if net_kw.loc[times].isna().all(axis=None) and not readings.net.meter_kw:
         raise InputError(
             f"There are no readings for {days.label(config.billing_day)}. Put the meter files in {INBOX}/, "
             "or choose other days."
         )
     for piece in days.pieces(config.billing_day):
         _require_enough(readings, piece, config)
-    inside = config.membership.inside(net_kw)
-    wanted = net_kw.isna() & inside
+    wanted = net_kw.isna() & config.membership.inside(net_kw)
     wanted.loc[wanted.index < times[0]] = False
     load_kw = without(load_of(net_kw, readings.battery_kw), readings.findings)
     holidays = pool.tariff.holidays
@@ -71,10 +67,8 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
             f"Put them in {INBOX}/."
         )
     marks += marks_of_table(wanted.loc[times], minutes, "estimated")
-    marks += marks_of_table((readings.net.estimated & inside).loc[times], minutes, "utility_estimate")
-    return Filled(
-        net_kw, marks + marks_of_table((readings.net.spread & inside).loc[times], minutes, "spread")
-    )
+    marks += marks_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
+    return Filled(net_kw, marks + marks_of_table(readings.net.spread.loc[times], minutes, "spread"))
 
 
 def metered_batteries(battery_kw: pd.DataFrame, config: PoolConfig) -> pd.DataFrame:
@@ -105,9 +99,7 @@ def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> No
         return
     lacking = net_kw[members]
     for member in sorted(set(members) & set(readings.net.meter_kw)):
-        if (by_meter := readings.net.meter_lacking[member].loc[times].mul(inside[member], axis=0)).any(
-            axis=None
-        ):
+        if (by_meter := readings.net.meter_lacking[member].loc[times]).any(axis=None):
             del lacking[member]
             for meter, where in by_meter.items():
                 lacking[f"{member} (meter {meter})"] = np.where(where, np.nan, 0)

@@ -1,9 +1,11 @@
 """Stored readings with the weeks before them, and what looks wrong in them."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 
+from peakpool.membership import Membership
 from peakpool.periods import Period, midnight
 from peakpool.screening import CONTEXT, Finding, screen
 from peakpool.suspects import beyond_charge
@@ -20,7 +22,7 @@ from tasks.store.connection import Store, open_store
 
 @dataclass(frozen=True, eq=False)
 class Screened:
-    """The tables begin some weeks before the days that were asked for."""
+    """The tables begin some weeks before the days asked for, and are NaN outside a member's days."""
 
     net: series.NetImport
     battery_kw: pd.DataFrame
@@ -31,10 +33,12 @@ class Screened:
 def screened(store: Store, config: PoolConfig, days: Period, members: list[str] | None = None) -> Screened:
     times = config.intervals(Period(days.first - CONTEXT, days.last))
     since = midnight(days.first, config.timezone)
-    net = series.net_import(store, config, times, members=members)
+    net = _while_members(series.net_import(store, config, times, members=members), config.membership)
     batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
     battery_kw, soc_kwh = (
-        series.of_batteries(store, config, quantity, times, members=list(batteries))
+        config.membership.counted(
+            series.of_batteries(store, config, quantity, times, members=list(batteries)), np.nan
+        )
         for quantity in ("battery_kw", "soc_kwh")
     )
     findings = screen(net.kw, battery_kw, net.meter_kw, batteries, config.interval_minutes, since)
@@ -44,11 +48,20 @@ def screened(store: Store, config: PoolConfig, days: Period, members: list[str] 
         )
         for member, battery in batteries.items()
     ]
-    inside = config.membership.inside(net.kw)
-    counted = [
-        replace(each, where=each.where & inside[each.member].to_numpy()) for each in findings + charges
-    ]
-    return Screened(net, battery_kw, findings, marks_of_findings(counted, times, config.interval_minutes))
+    marks = marks_of_findings(findings + charges, times, config.interval_minutes)
+    return Screened(net, battery_kw, findings, marks)
+
+
+def _while_members(net: series.NetImport, membership: Membership) -> series.NetImport:
+    """Readings from outside a member's days may be another tenant's. No flag or estimate goes by them."""
+    inside = membership.inside(net.kw)
+    return series.NetImport(
+        net.kw.where(inside),
+        net.spread & inside,
+        net.estimated & inside,
+        {member: table.where(inside[member], axis=0) for member, table in net.meter_kw.items()},
+        {member: table.mul(inside[member], axis=0) for member, table in net.meter_lacking.items()},
+    )
 
 
 @step("check the readings")

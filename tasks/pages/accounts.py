@@ -33,16 +33,14 @@ class Amounts:
     def of(cls, report: SettleReport, member: str) -> "Amounts":
         """All are zero for one who is not in the report."""
         lines, zero = report.lines.get(member, {}), Decimal()
-        return cls(
-            alone=report.alone_exact.get(member, zero),
-            saving=report.savings.get(member, zero),
-            extras={name: lines.get(name, zero) for name in EXTRAS},
-            total=report.invoices.get(member, zero),
-        )
+        saving, extras = report.savings.get(member, zero), {name: lines.get(name, zero) for name in EXTRAS}
+        if saving < 0 and not report.inexact_terms:  # in the core, only rounding can do that
+            saving, extras["rounding"] = zero, extras["rounding"] - saving
+        return cls(report.alone_exact.get(member, zero), saving, extras, report.invoices.get(member, zero))
 
     @property
-    def extra(self) -> Decimal:
-        return sum(self.extras.values(), Decimal())
+    def is_adjusted(self) -> bool:
+        return any(amount for name, amount in self.extras.items() if name != "rounding")
 
 
 @dataclass(frozen=True)
@@ -52,6 +50,7 @@ class BatteryAccount:
     off_the_bill: Decimal  # what the pool's bill would have been higher with this battery at rest
     wear: Decimal
     adherence: Adherence | None
+    unmetered: list[str]  # the billing periods in which it has no readings at all
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +80,7 @@ def account_of(
             off_the_bill=to_money(wear - effect, config.decimals),
             wear=-report.lines[member]["own_wear"],
             adherence=readings.adherence[member],
+            unmetered=[piece.label for piece in pieces if member not in piece.metered.wear],
         )
     return Account(
         days=config.membership.days_of(member, readings.priced),

@@ -38,10 +38,11 @@ class PoolFacts:
     rules: list[str]
     is_fairest: bool
     size: int
+    periods: int
     bill: Decimal
     invoice_total: Decimal | None
     realised: float
-    is_exact: bool
+    inexact_terms: list[str]
     version: str
 
 
@@ -117,9 +118,10 @@ def _facts(report: SettleReport) -> PoolFacts:
         rules=sorted({piece.rule for piece in report.pieces}),
         is_fairest=all(close_enough(piece.spread, piece.spread_lower_bound) for piece in report.pieces),
         size=len(report.invoices),
+        periods=len(report.pieces),
         bill=report.bill,
         invoice_total=report.invoice_total,
         realised=report.realised,
-        is_exact=not report.inexact_terms,
+        inexact_terms=report.inexact_terms,
         version=report.version,
     )

@@ -170,15 +170,13 @@ def _idle_cost(piece: Played) -> float:
 def _saving_sources(
     played: Sequence[Played], batteries: Decimal, saving: Decimal, decimals: int
 ) -> dict[str, Decimal]:
-    """They add up to the saving. Under an exact tariff the rest is rounding, which goes to the largest."""
+    """They add up to the saving."""
     parts = added(
         {name: to_money(own, decimals) for name, own in vars(piece.sources).items()} for piece in played
     )
-    takes_the_rest = (
-        "tariff" if any(piece.pool.inexact_terms for piece in played) else max(parts, key=parts.__getitem__)
-    )
-    parts |= {"batteries": batteries, "tariff": to_money(0, decimals)}
-    parts[takes_the_rest] += saving - sum(parts.values())
+    parts |= {"batteries": batteries} | dict.fromkeys(("tariff", "rounding"), to_money(0, decimals))
+    is_inexact = any(piece.pool.inexact_terms for piece in played)
+    parts["tariff" if is_inexact else "rounding"] = saving - sum(parts.values())
     return parts
 
 

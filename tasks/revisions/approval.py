@@ -4,9 +4,16 @@ from peakpool.errors import InputError, listing
 from peakpool.periods import Period
 from schemas.results import ApproveReport
 from tasks.folder import PoolFolder
-from tasks.revisions.folder import publishing, revision_folder, write_out
+from tasks.revisions.folder import publishing, require_known_approvals, revision_folder, write_out
 from tasks.store.connection import Store, open_store
-from tasks.store.results import Revision, add_approval, approved_overlaps, revisions_of, settled_periods
+from tasks.store.results import (
+    Revision,
+    add_approval,
+    approved_overlaps,
+    last_approved,
+    revisions_of,
+    settled_periods,
+)
 
 
 def approve(pool: PoolFolder, period_text: str, number: int | None) -> ApproveReport:
@@ -16,7 +23,7 @@ def approve(pool: PoolFolder, period_text: str, number: int | None) -> ApproveRe
         raise _unsettled(period, [])
     with publishing(pool):
         with open_store(pool.store) as store:
-            chosen, warnings = _chosen(store, period, number)
+            chosen, warnings = _chosen(pool, store, period, number)
             approved_at = chosen.approved_at or add_approval(store, chosen)
         warnings += write_out(pool, period)
     return ApproveReport(
@@ -38,28 +45,25 @@ def overlap_warnings(periods: list[str]) -> list[str]:
     ]
 
 
-def _chosen(store: Store, period: str, number: int | None) -> tuple[Revision, list[str]]:
+def _chosen(pool: PoolFolder, store: Store, period: str, number: int | None) -> tuple[Revision, list[str]]:
     if not (revisions := {each.number: each for each in revisions_of(store, period)}):
         raise _unsettled(period, settled_periods(store))
     last = max(revisions)
     if (number := last if number is None else number) not in revisions:
         raise InputError(f"{period} has no revision {number}. Its latest is {last}.")
     chosen, warnings = revisions[number], []
-    sent = [each for each in revisions.values() if each.approved_at]
+    require_known_approvals(pool, period, list(revisions.values()), approving=number)
+    sent = last_approved(list(revisions.values()))
     if chosen.approved_at:
         warnings.append(f"Revision {number} was already approved. Nothing has changed.")
-    elif sent and sent[-1].number > number:
+    elif sent and sent.number > number:
         raise InputError(
-            f"Revision {sent[-1].number} of {period} has been approved, so the earlier {number} cannot be. "
+            f"Revision {sent.number} of {period} has been approved, so the earlier {number} cannot be. "
             "To go back to its figures, put back its readings and pool.toml, and settle again."
         )
-    elif (
-        sent
-        and sent[-1].number != chosen.report.compared_with
-        and sent[-1].report.currency == chosen.report.currency
-    ):
+    elif sent and not chosen.takes_off(sent):
         raise InputError(
-            f"Revision {number} of {period} does not take off what revision {sent[-1].number} invoiced, as "
+            f"Revision {number} of {period} does not take off what revision {sent.number} invoiced, as "
             "that was approved later. Settle again, and send and approve the new revision."
         )
     if number < last:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool import Tariff
-from peakpool.periods import Period, midnight
+from peakpool.periods import Period, calendar_days, midnight
 from peakpool.terms import Terms
 from schemas.basis import Basis, MemberBasis
 from schemas.config import PoolConfig
@@ -24,7 +24,7 @@ def made_from(pool: PoolFolder, readings: Collected, report: PeriodReport) -> Ma
     """An edit that bears neither on these days nor on any amount leaves the fingerprint as it is."""
     basis = _basis(pool, readings)
     fingerprint = _hash(
-        basis.model_dump_json(exclude={"limits", "history"}),
+        basis.model_dump_json(exclude={"limits", "history", "history_days"}),
         readings.net_kw.to_numpy(),
         readings.battery_kw.to_numpy(),
         readings.doubts,
@@ -84,6 +84,7 @@ def _basis(pool: PoolFolder, readings: Collected) -> Basis:
         tariff=tariff_hash(pool.tariff, config, readings.priced),
         members=members,
         limits=vars(config.limits),
+        history_days=calendar_days(pd.DatetimeIndex(history_kw.index)).nunique(),
         history={str(member): _hash(kw.to_numpy()) for member, kw in history_kw.items() if kw.any()},
     )
 

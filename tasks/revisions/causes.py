@@ -50,8 +50,12 @@ def causes_of(pool: PoolFolder, old: Side, new: Side) -> list[Cause]:
     if _clock(old) == _clock(new):
         for member in sorted({*old.basis.members, *new.basis.members}):
             causes += _of_a_member(member, old, new)
-        if not _tariff_changed(pool, old):
+        if (old.days.first, old.basis.history_days) == (new.days.first, new.basis.history_days):
             causes += _of_the_history(old.basis.history, new.basis.history)
+    if not causes and old.report.invoices != new.report.invoices:
+        causes.append(
+            Cause("Something from outside these days has changed, such as the holidays that a ratchet sees.")
+        )
     if old.report.provisional != new.report.provisional:
         causes.append(
             Cause(f"The figures are {'now' if new.report.provisional else 'no longer'} provisional.")
@@ -112,7 +116,7 @@ def _tariff_changed(pool: PoolFolder, old: Side) -> bool:
 
 
 def _of_the_history(old: dict[str, str], new: dict[str, str]) -> list[Cause]:
-    words = "readings of earlier months, which the tariff's ratchet looks back on, have changed."
+    words = "readings or days in the pool have changed in earlier months, which a ratchet looks back on."
     return [
         Cause(f"The {words}", member, f"Another member's {words}")
         for member in sorted({*old, *new})
@@ -149,7 +153,7 @@ def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
         if not len(changed) or (what == "battery" and not (before.battery and now.battery)):
             continue
         words = (
-            f"The {what}'s readings were {_how(member, what, old, changed)} in {len(changed):,} "
+            f"The {what}'s readings were {_how(member, what, old, new, changed)} in {len(changed):,} "
             f"interval{'s' * (len(changed) > 1)} between {changed[0]:%F %R} and {changed[-1] + step:%F %R}."
         )
         if what == "meter":
@@ -161,15 +165,18 @@ def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
         yield Cause(words, member, f"Another member's {what} readings were corrected or completed.")
 
 
-def _how(member: str, what: str, old: Side, changed: pd.Index) -> str:
+def _how(member: str, what: str, old: Side, new: Side, changed: pd.Index) -> str:
     kinds = ("estimated", "utility_estimate") if what == "meter" else ("battery_gap",)
-    were_estimates = np.zeros(len(changed), dtype=bool)
-    for mark in old.report.marks:
-        if mark.member == member and mark.kind in kinds:
-            were_estimates |= (changed >= mark.start) & (changed < mark.end)
-    if not were_estimates.all():
+
+    def were_all_marked(side: Side) -> bool:
+        marks = [mark for mark in side.report.marks if mark.member == member and mark.kind in kinds]
+        return bool(np.any([(changed >= m.start) & (changed < m.end) for m in marks], axis=0).all())
+
+    if not were_all_marked(old):
         return "corrected"
-    return "estimates, and have been replaced" if what == "meter" else "missing, and have been added"
+    if what == "battery":
+        return "missing, and have been added"
+    return "estimated anew" if were_all_marked(new) else "estimates, and have been replaced"
 
 
 def _days(member: MemberBasis) -> Period:

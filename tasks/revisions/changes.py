@@ -6,7 +6,11 @@ from decimal import Decimal
 from peakpool.money import to_money
 from schemas.results import SettleReport
 from tasks.folder import PoolFolder
+from tasks.revisions.basis import READINGS, parse_readings
 from tasks.revisions.causes import Cause, Side, causes_of
+from tasks.revisions.numbering import Place
+from tasks.store.connection import open_store
+from tasks.store.results import Revision, files_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +23,12 @@ class Changes:
     causes: list[Cause]
 
 
-def changes_since(pool: PoolFolder, old: Side, new: Side) -> Changes:
+def changes_since(pool: PoolFolder, approved: Revision | None, new: Side) -> Changes | None:
+    if not approved or approved.report.currency != new.report.currency:
+        return None
+    with open_store(pool.store) as store:
+        content = files_of(store, approved, [READINGS])[READINGS]
+    old = Side(approved.report, approved.basis, parse_readings(content, pool.config.timezone))
     members = sorted({*old.report.invoices, *new.report.invoices})
     invoiced = {
         member: to_money(float(old.report.invoices.get(member, 0)), pool.config.decimals)
@@ -29,10 +38,15 @@ def changes_since(pool: PoolFolder, old: Side, new: Side) -> Changes:
     return Changes(old, invoiced, differences, causes_of(pool, old, new))
 
 
-def change_warnings(
-    report: SettleReport, approved: SettleReport | None, last: SettleReport | None
-) -> list[str]:
+def change_warnings(report: SettleReport, place: Place) -> list[str]:
+    approved, last = (each.report if each else None for each in (place.approved, place.previous))
     warnings = []
+    if approved and (approved.first_day < report.first_day or approved.last_day > report.last_day):
+        warnings.append(
+            f"The approved revision {approved.revision} covers {approved.first_day} to {approved.last_day}. "
+            "This one lacks some of those days, and pays them back. If billing_day was changed, settle the "
+            "period that now holds them too, or they are never billed."
+        )
     if approved and approved.currency != report.currency:
         warnings.append(
             f"The approved revision {approved.revision} is in {approved.currency}, so no differences are "

@@ -1,18 +1,21 @@
 """A period's folder in out/. The store holds every published file, so a missing one is written again."""
 
+import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
 from filelock import FileLock
 
+from peakpool.errors import InputError
 from peakpool.money import to_money
 from schemas.config import minor_digits
-from tasks.files import Cell, csv_text, write_atomically
+from tasks.files import Cell, csv_text, read_text, write_atomically
 from tasks.folder import PoolFolder
 from tasks.store.connection import open_store
 from tasks.store.results import Revision, file_names, files_of, revisions_of
 
+LOG = "revisions.csv"
 VARYING_FILES = ("coalitions*.csv", "statements/*.html")
 
 
@@ -27,6 +30,23 @@ def revision_folder(pool: PoolFolder, period: str, number: int) -> Path:
 def highest_published(pool: PoolFolder, period: str) -> int:
     numbers = [path.name.removeprefix("revision-") for path in period_folder(pool, period).glob("revision-*")]
     return max((int(number) for number in numbers if number.isdecimal()), default=0)
+
+
+def require_known_approvals(
+    pool: PoolFolder, period: str, revisions: Sequence[Revision], approving: int = 0
+) -> None:
+    """A store that was restored or made anew would bill again what out/ shows to have been sent."""
+    log = period_folder(pool, period) / LOG
+    rows = re.findall(r"^(\d+)[,;][^,;]*[,;][^,;]", read_text(log, str(log)), re.M) if log.is_file() else []
+    sent = max(map(int, rows), default=0)
+    if sent > max([approving, *(each.number for each in revisions if each.approved_at)]):
+        remedy = f"Approve it again: peakpool approve --period {period} --revision {sent}"
+        if sent not in [each.number for each in revisions]:
+            remedy = "Restore the store that made it. Or move that folder away, and deduct it yourself."
+        raise InputError(
+            f"{log} says that revision {sent} was approved, but the store does not know that, and would bill "
+            f"it again. {remedy}"
+        )
 
 
 @contextmanager
@@ -50,7 +70,7 @@ def write_out(pool: PoolFolder, period: str) -> list[str]:
     for path, content in missing.items():
         write_atomically(path, content)
     copies = {name: content for name, content in files.items() if not name.startswith("inputs/")}
-    replace_files(period_folder(pool, period), copies | {"revisions.csv": _log(pool, revisions).encode()})
+    replace_files(period_folder(pool, period), copies | {LOG: _log(pool, revisions).encode()})
     return [
         f"{folder / name} is no longer as it was published. Delete it and settle again to get it back."
         for name, content in files.items()

@@ -32,6 +32,7 @@ class Revision:
 
     result_id: int
     fingerprint: str
+    last_file_id: int
     basis: Basis
     report: SettleReport
     created_at: datetime
@@ -40,6 +41,16 @@ class Revision:
     @property
     def number(self) -> int:
         return self.report.revision
+
+    def takes_off(self, approved: "Revision | None") -> bool:
+        """Whether it bills the difference to that one, as far as there can be one."""
+        if approved is None or approved.report.currency != self.report.currency:
+            return self.report.compared_with is None
+        return self.report.compared_with == approved.number
+
+
+def last_approved(revisions: list[Revision]) -> Revision | None:
+    return next((each for each in reversed(revisions) if each.approved_at), None)
 
 
 def latest(store: Store, kind: Kind, period: str) -> tuple[int, str | None]:
@@ -55,7 +66,7 @@ def latest(store: Store, kind: Kind, period: str) -> tuple[int, str | None]:
 def revisions_of(store: Store, period: str) -> list[Revision]:
     rows = store.execute(
         """
-        SELECT result_id, fingerprint, basis, report, created_at, approved_at
+        SELECT result_id, fingerprint, last_file_id, basis, report, created_at, approved_at
         FROM results LEFT JOIN approvals USING (result_id)
         WHERE kind = 'settle' AND period = ? ORDER BY revision
         """,
@@ -65,11 +76,12 @@ def revisions_of(store: Store, period: str) -> list[Revision]:
         Revision(
             result_id,
             fingerprint,
+            last_file_id,
             Basis.model_validate_json(basis),
             SettleReport.model_validate(json.loads(report) | {"folder": ""}),
             *times,
         )
-        for result_id, fingerprint, basis, report, *times in rows
+        for result_id, fingerprint, last_file_id, basis, report, *times in rows
     ]
 
 

@@ -140,14 +140,50 @@ def test_a_bill_so_far_is_followed_by_the_rest_and_by_the_utilitys_invoice(ok):
     assert "already invoiced under 2024-07-01..2024-07-02" in ok(*SETTLE)["warnings"][0]
 
 
-def test_a_new_store_never_writes_over_a_published_revision(ok):
+def test_a_store_that_has_lost_an_approval_never_bills_it_again(ok, refused):
     first = ok(*SETTLE)
-    published = files_in(first["folder"])
-    Path("peakpool.duckdb").unlink()
+    shutil.copy("peakpool.duckdb", "backup")
+    ok(*APPROVE)
+    shutil.copy("backup", "peakpool.duckdb")
     correct(110)
-    second = ok(*SETTLE)
-    assert (second["revision"], files_in(first["folder"])) == (2, published)
-    assert "the store does not know" in second["warnings"][0]
+    assert f"Approve it again: peakpool approve --period {DAY} --revision 1" in refused(*SETTLE)
+    ok(*APPROVE, "--revision", 1)
+    assert ok(*SETTLE)["differences"] == {"east": 200.25, "west": 0}
+
+    shutil.copy("backup", "peakpool.duckdb")
+    ok(*APPROVE, "--revision", 1)
+    published = files_in(Path(first["folder"]).with_name("revision-2"))
+    assert (ok(*SETTLE)["revision"], {path: path.read_bytes() for path in published}) == (3, published)
+    Path("peakpool.duckdb").unlink()
+    assert "Restore the store that made it" in refused(*SETTLE)
+
+
+def test_a_run_that_a_correction_has_overtaken_publishes_nothing(ok, cli, monkeypatch):
+    ok(*SETTLE)
+    from tasks import publish
+
+    def after_an_edit(*arguments, original=publish.made_from):
+        write_config()
+        return original(*arguments)
+
+    write_config(CONFIG.replace("20.0", "21.0"))
+    monkeypatch.setattr(publish, "made_from", after_an_edit)
+    outcome = cli(*SETTLE)
+    assert (outcome.status, "out of date" in outcome.err, query("SELECT count(*) FROM results")) == (
+        1,
+        True,
+        [(1,)],
+    )
+
+
+def test_days_that_a_new_billing_day_takes_out_of_a_period_are_pointed_out(ok):
+    drop("more.csv", {"east_kw": load(days("2024-07-02"), 10), "west_kw": load(days("2024-07-02"), 10)})
+    ok("settle", "--period", "2024-07")
+    ok("approve", "--period", "2024-07")
+    write_config(CONFIG.replace("[tariff]", "[tariff]\nbilling_day = 2"))
+    assert (
+        "lacks some of those days, and pays them back" in ok("settle", "--period", "2024-07")["warnings"][0]
+    )
 
 
 def test_amounts_in_another_currency_are_not_set_against_each_other(ok, refused):

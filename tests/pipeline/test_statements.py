@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 import pytest
 
@@ -14,7 +15,7 @@ from tasks.pages.bill_lines import Wording
 from tasks.reports.bills import period_bill
 from tests.common import days, load, tariff
 from tests.pipeline.pages import amounts, source, statement, text_of
-from tests.pipeline.pools import CONFIG, drop, four_members, many_members, write_config
+from tests.pipeline.pools import CONFIG, drop, export, four_members, many_members, with_east, write_config
 
 DAY = "2024-07-01..2024-07-01"
 
@@ -72,7 +73,10 @@ def test_where_tiers_make_the_pool_dearer_no_page_says_that_nobody_would_leave(o
     assert report["savings"] == study["savings"] == {"east": -1080, "west": -1080}
     assert "some pay more than they would alone" in report["warnings"][-1]
     page = text_of(statement(report, "east"))
-    assert ("More than alone 1,080.00" in page, "so you would have paid less on your own" in page) == (
+    assert (
+        "More than alone 1,080.00" in page,
+        "because of those you would have paid less on your own" in page,
+    ) == (
         True,
         True,
     )
@@ -96,6 +100,7 @@ def test_the_operator_sees_who_would_have_left_and_who_is_now_closest(ok):
         "exports": 0,
         "batteries": 0,
         "tariff": 0,
+        "rounding": 0,
     }
     costs = pd.read_csv(Path(report["folder"], "coalitions.csv"), index_col="coalition")["cost"][:-1]
     excess = {
@@ -201,3 +206,15 @@ def test_readings_from_after_a_member_left_do_not_make_a_period_look_finished(ok
     )
     report = ok("settle", "--period", "2024-07-01..2024-07-05")
     assert (report["last_day"], report["provisional"]) == ("2024-07-02", True)
+
+
+def test_no_estimate_goes_by_readings_from_outside_a_members_days(ok):
+    with_east('meter = ["A", "B"]\njoined = 2024-07-02')
+    times = days("2024-07-01", "2024-07-04")
+    read_kw = pd.Series(np.where(times.day == 1, 500.0, 10.0), times)
+    gap = (times.day == 3) & (times.hour < 6)
+    drop("a.csv", export(read_kw[~gap], times[~gap], meter="A"))
+    drop("b.csv", export(read_kw[~gap | (times.hour < 3)], times[~gap | (times.hour < 3)], meter="B"))
+    drop("west.csv", {"west_kw": load(times, 0)})
+    report = ok("settle", "--period", "2024-07-01..2024-07-04")
+    assert (report["bill"], {mark["kind"] for mark in report["marks"]}) == (144 + 400, {"estimated"})
