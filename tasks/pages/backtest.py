@@ -17,6 +17,7 @@ from tasks.pages.charts import (
     GREY,
     ORANGE,
     chart,
+    days_axis,
     hours_axis,
     legend_above,
     number_axis,
@@ -63,10 +64,10 @@ def _savings(report: BacktestReport, figure: Figure) -> None:
 
 
 def _daily_peaks(peaks_kw: pd.DataFrame, figure: Figure) -> None:
-    axes = figure.subplots()
+    axes, days = figure.subplots(), pd.DatetimeIndex(peaks_kw.index)
+    middles = days_axis(axes, days)[:-1] + 0.5
     for run in COLUMNS[:-1]:
-        axes.plot(peaks_kw[run], ".", markersize=5, color=COLOURS[run], label=LABELS[run])
-    axes.set_xlim(peaks_kw.index[0] - pd.Timedelta(days=2), peaks_kw.index[-1] + pd.Timedelta(days=2))
+        axes.plot(middles, peaks_kw[run], ".", markersize=5, color=COLOURS[run], label=LABELS[run])
     number_axis(axes.yaxis, "kW")
     legend_above(axes)
 

@@ -43,7 +43,6 @@ STYLE: dict[Any, Any] = {
     "axes.grid.axis": "y",
     "axes.axisbelow": True,
     "grid.color": "#e5e7eb",
-    "date.converter": "concise",
     "legend.frameon": False,
 }
 _style_turn = threading.Lock()  # matplotlib's settings are global
@@ -112,7 +111,7 @@ def number_axis(axis: Axis, unit: str, most_ticks: int = 5) -> None:
 def days_axis(axes: Axes, times: pd.DatetimeIndex) -> Floats:
     """Label some days' intervals by the days' starts, and return the intervals' edges."""
     starts = np.flatnonzero(~calendar_days(times).duplicated())
-    if len(starts) == 1:
+    if len(starts) == 1 < len(times):
         return hours_axis(axes, times)
     most = 5 if is_narrow(axes) else 12
     if len(starts) > 92:

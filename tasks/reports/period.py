@@ -132,19 +132,13 @@ def _period_fields(
     batteries = Decimal(idle - total) - (sum(alone_idle.values()) - sum(alone.values()))
     savings = {member: alone[member] - paid for member, paid in by_id(piece.pays for piece in played).items()}
     inexact = list(dict.fromkeys(term for piece in played for term in piece.pool.inexact_terms))
-    if inexact:
-        warnings = [f"In the game, {' and '.join(IN_THE_GAME[term] for term in inexact)}.", *warnings]
-        if losses := [
-            f"{member} {-saved:,}" for member, saved in savings.items() if saved.scaleb(decimals) < -1
-        ]:
-            warnings.append(
-                f"Under the exact tariff, some pay more than they would alone: {listing(losses, most=20)}."
-            )
+    warnings = _approximations(inexact, savings, decimals) + warnings
     return dict(summed) | {
         "inexact_terms": inexact,
         "marks": readings.marks,
         "total": total,
         "shares": by_id(part.shares for part in parts),
+        "shapley": by_id(part.shares for part in parts) if summed.rule == "shapley" else summed.shapley,
         "alone": by_id(part.alone for part in parts),
         "alone_idle": alone_idle,
         "alone_exact": alone,
@@ -161,6 +155,17 @@ def _period_fields(
         "idle": idle,
         "version": version("peakpool"),
     }
+
+
+def _approximations(inexact: list[str], savings: Mapping[str, Decimal], decimals: int) -> list[str]:
+    if not inexact:
+        return []
+    warnings = [f"In the game, {' and '.join(IN_THE_GAME[term] for term in inexact)}."]
+    if losses := [f"{member} {-saved:,}" for member, saved in savings.items() if saved.scaleb(decimals) < -1]:
+        warnings.append(
+            f"Under the exact tariff, some pay more than they would alone: {listing(losses, most=20)}."
+        )
+    return warnings
 
 
 def _idle_cost(piece: Played) -> float:

@@ -15,14 +15,14 @@ def split_report(split: Split, decimals: int = 2) -> SplitReport:
             "No split of these costs is stable: the core is empty. This one keeps the most that any "
             f"coalition gains by leaving as low as it can be, at {split.worst_excess:,.2f}."
         )
+    shares = apportion(split.shares, total, decimals)
+    nearest = {member: to_money(value, decimals) for member, value in shapley.items()} if shapley else None
     return SplitReport(
         total=total,
         rule=split.rule,
-        shares=apportion(split.shares, total, decimals),
+        shares=shares,
         alone={member: to_money(cost, decimals) for member, cost in split.alone.items()},
-        shapley=None
-        if shapley is None
-        else {member: to_money(shapley[member], decimals) for member in shapley},
+        shapley=shares if split.rule == "shapley" else nearest,
         shapley_worst_excess=None if objection is None else to_money(objection, max(decimals, 2)),
         shapley_worst_coalition=list(split.shapley_worst_coalition),
         worst_excess=to_money(split.worst_excess, max(decimals, 2)),

@@ -95,7 +95,7 @@ def _price_changes(old: SettleReport, new: SettleReport) -> list[str]:
         was = {(line.kind, line.name): line for line in before.bill_lines}
         for line in now.bill_lines:
             if not (other := was.get((line.kind, line.name))):
-                if line.kind != "rounding":
+                if line.kind != "rounding" and before.period == now.period:
                     changes.append(f"the line {line.name!r} is new")
             elif other.price != line.price:
                 what = f"the {line.kind} price {line.name!r}"

@@ -89,7 +89,7 @@ def test_the_report_stands_alone_and_says_what_the_guard_needs(cli):
     assert "only up to 2024-11-04" in outcome.err
     assert ("<script" in page, "=1+1&lt;script&gt;" in page) == (False, True)
     assert {link[:5] for link in re.findall('(?:src|href)="(.*?)"', page)} == {"data:"}
-    assert page.count("<img") == 3
+    assert page.count('<img class="wide"') == 3
     assert all("need a site controller" in text for text in (page, outcome.out))
 
 
