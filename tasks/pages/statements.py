@@ -1,6 +1,7 @@
 """A statement for each member."""
 
 from collections.abc import Mapping, Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
@@ -24,6 +25,8 @@ from tasks.progress import progress
 from tasks.reports.tables import reference
 from tasks.requests import now
 from tasks.revisions.changes import Changes
+
+WORTH_A_BAR = 20  # members: some seconds of drawing
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,7 +89,11 @@ def statements(
         "wording": wording,
     }
     pages, dues = {}, report.differences or report.invoices
-    with progress("Statements", len(dues)) as advance:
+    with (
+        progress("Statements", len(dues))
+        if len(dues) > WORTH_A_BAR
+        else nullcontext(lambda _: None) as advance
+    ):
         for member, due in dues.items():
             account = (
                 account_of(pool, readings, settled, report, member) if member in report.invoices else None

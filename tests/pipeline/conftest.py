@@ -11,6 +11,14 @@ from dataclasses import dataclass
 import httpx
 import pytest
 
+# Writing down each task run on its own takes the server as long as the tests themselves.
+FRUGAL = {
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
+    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "500",
+    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
+}
+
 
 @dataclass
 class Outcome:
@@ -39,7 +47,10 @@ def api_url(tmp_path_factory):
         port = probe.getsockname()[1]
     url, log = f"http://127.0.0.1:{port}/api", tmp_path_factory.mktemp("server") / "server.log"
     command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    with log.open("w") as file, subprocess.Popen([*command, "--no-ui"], stdout=file, stderr=file) as server:
+    with (
+        log.open("w") as file,
+        subprocess.Popen([*command, "--no-ui"], stdout=file, stderr=file, env=os.environ | FRUGAL) as server,
+    ):
         try:
             _await_health(url, server, log)
             yield url
