@@ -195,3 +195,14 @@ def test_amounts_in_another_currency_are_not_set_against_each_other(ok, refused)
     assert (report["differences"], report["invoices"]) == (None, {"east": 1749, "west": 852})
     assert "Cancel its invoices" in report["warnings"][0]
     assert "Amount due 1,749 JPY" in text_of(statement(report, "east"))
+
+
+def test_a_correction_in_a_month_that_the_ratchet_remembers_is_named_as_the_cause(ok):
+    write_config(CONFIG.replace("price = 20.0", "price = 20.0, ratchet = { share = 1.0, months = 1 }"))
+    ok(*SETTLE)
+    ok(*APPROVE)
+    drop("june.csv", {"west_kw": load(days("2024-06-10"), 0, {19: 130})})
+    report = ok(*SETTLE)
+    assert (exact(report["differences"]), len(report["causes"])) == (200, 1)
+    assert "Your readings or days in the pool have changed in earlier" in text_of(statement(report, "west"))
+    assert "Not billed: the tariff's ratchet sets 130.0 kW" in text_of(statement(report, "east"))

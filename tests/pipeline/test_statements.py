@@ -14,6 +14,7 @@ from peakpool.terms import Terms
 from tasks.pages.bill_lines import Wording
 from tasks.reports.bills import period_bill
 from tests.common import days, load, tariff
+from tests.meters.files import nem12
 from tests.pipeline.pages import amounts, source, statement, text_of
 from tests.pipeline.pools import CONFIG, drop, export, four_members, many_members, with_east, write_config
 
@@ -218,3 +219,16 @@ def test_no_estimate_goes_by_readings_from_outside_a_members_days(ok):
     drop("west.csv", {"west_kw": load(times, 0)})
     report = ok("settle", "--period", "2024-07-01..2024-07-04")
     assert (report["bill"], {mark["kind"] for mark in report["marks"]}) == (144 + 400, {"estimated"})
+
+
+def test_the_utilitys_estimates_and_a_month_without_battery_readings_are_named(ok):
+    write_config(CONFIG.replace("Los_Angeles", "Phoenix"))  # NEM12 knows no summer time
+    for day, quality in (("20240630", "A"), ("20240701", "E52")):
+        content = nem12(("NMI1", "E1", "kWh", 15, [5] * 96), day=day)
+        drop(f"east/{day}.csv", content.replace(",A,", f",{quality},"))
+    times = days("2024-06-30", "2024-07-01")
+    drop("west.csv", {"west_kw": load(times, 5), "west.battery_kw": load(days(), 0)})
+    report = ok("settle", "--period", "2024-06-30..2024-07-01")
+    assert (report["provisional"], [mark["kind"] for mark in report["marks"]]) == (True, ["utility_estimate"])
+    assert "Estimated by the utility: 1 Jul 2024, 00:00 to 2 Jul" in text_of(statement(report, "east"))
+    assert "It has no readings in 2024-06-30..2024-06-30" in text_of(statement(report, "west"))
