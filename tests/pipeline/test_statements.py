@@ -222,7 +222,7 @@ def test_no_estimate_goes_by_readings_from_outside_a_members_days(ok):
 
 
 def test_the_utilitys_estimates_and_a_month_without_battery_readings_are_named(ok):
-    write_config(CONFIG.replace("Los_Angeles", "Phoenix"))  # NEM12 knows no summer time
+    with_east('clock = "America/Phoenix"')  # the pool's summer time, which NEM12 does not follow
     for day, quality in (("20240630", "A"), ("20240701", "E52")):
         content = nem12(("NMI1", "E1", "kWh", 15, [5] * 96), day=day)
         drop(f"east/{day}.csv", content.replace(",A,", f",{quality},"))
