@@ -8,7 +8,7 @@ import numpy as np
 
 from peakpool.arrays import Flags, Floats
 from peakpool.errors import SolveError
-from peakpool.fairness import Claims, fair_core, saving_bases, spread
+from peakpool.fairness import Claims, FairCore, fair_core, saving_bases, spread
 from peakpool.game import Game, all_coalitions, costs_of, named
 
 Rule = Literal["shapley", "fair-core", "least-core"]
@@ -102,14 +102,17 @@ def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
     claims = claims_of(game)
     fair = fair_core(claims)
-    rule: Rule = "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
-    result = describe(game, by_member(game.members, fair.shares), rule, fair.least_spread)
+    result = describe(game, by_member(game.members, fair.shares), rule_of(fair, claims), fair.least_spread)
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
     if error > STABLE_EXCESS + claims.noise:
         raise SolveError(
             f"The fairness LP's split misses its own constraints by {error:g}, so it was not used."
         )
     return result
+
+
+def rule_of(fair: FairCore, claims: Claims) -> Rule:
+    return "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
 
 
 def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: float | None = None) -> Split:

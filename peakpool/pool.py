@@ -154,15 +154,12 @@ def terms_of(pool: Pool) -> Terms:
 
 def exact_bill(pool: Pool, grid_kw: Floats, member: str | None = None) -> Bill:
     """For this import of the whole pool, or of one member on its own."""
-    return itemise(pool._terms, grid_kw, _floors_kw(pool, member))
+    floors_kw = pool._problem.floors_kw(flagged(pool.members, member)) if member else pool._floors_kw
+    return itemise(pool._terms, grid_kw, floors_kw)
 
 
-def billed_peaks(pool: Pool, grid_kw: Floats, member: str | None = None) -> list[Peak]:
-    return peaks_of(pool._terms, grid_kw, usage_of(pool._terms, grid_kw, _floors_kw(pool, member)))
-
-
-def _floors_kw(pool: Pool, member: str | None) -> list[float]:
-    return pool._problem.floors_kw(flagged(pool.members, member)) if member else pool._floors_kw
+def billed_peaks(pool: Pool, grid_kw: Floats) -> list[Peak]:
+    return peaks_of(pool._terms, grid_kw, usage_of(pool._terms, grid_kw, pool._floors_kw))
 
 
 def best_run(pool: Pool, member: str | None = None) -> tuple[float, Floats]:

@@ -279,6 +279,11 @@ class SettleReport(PeriodReport):
     differences: ByMember | None = None
     causes: list[str] = []
 
+    @property
+    def due(self) -> ByMember:
+        """What each member is asked to pay with this revision."""
+        return self.differences or self.invoices
+
 
 class ApproveReport(Report):
     period: str

@@ -1,6 +1,7 @@
 """Apply what pool.toml says of a member's meters: which of them count, when, and times what."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 
@@ -29,8 +30,13 @@ def counts(meter: str, member: MemberConfig) -> bool:
 
 
 def in_service(meter: MeterConfig, config: PoolConfig) -> Span:
-    first_s = midnight(meter.since, config.timezone).timestamp() if meter.since else -np.inf
-    return first_s, midnight(meter.until + DAY, config.timezone).timestamp() if meter.until else np.inf
+    return span_of_days(meter.since, meter.until, config.timezone)
+
+
+def span_of_days(first: date | None, last: date | None, timezone: str) -> Span:
+    """Both days are included, and an end that is not given is open."""
+    first_s = midnight(first, timezone).timestamp() if first else -np.inf
+    return first_s, midnight(last + DAY, timezone).timestamp() if last else np.inf
 
 
 def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Span:

@@ -4,10 +4,10 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peakpool.allocation import Shared
-from schemas.basis import Basis
 from schemas.results import SettleReport, StudyReport
 from tasks.artifacts import show_split
 from tasks.collect import Collected
+from tasks.files import timed_csv
 from tasks.folder import PoolFolder
 from tasks.pages.operator import operator_page
 from tasks.pages.statements import statements
@@ -16,7 +16,7 @@ from tasks.played import Played, Settled, Studied
 from tasks.reports.period import settle_report, study_report
 from tasks.reports.tables import config_files, invoices_csv, split_files
 from tasks.revisions.approval import overlap_warnings
-from tasks.revisions.basis import READINGS, billed_readings, made_from, readings_csv
+from tasks.revisions.basis import READINGS, billed_readings, made_from
 from tasks.revisions.causes import Side
 from tasks.revisions.changes import Changes, change_warnings, changes_since
 from tasks.revisions.folder import publishing, replace_files, revision_folder, write_out
@@ -35,7 +35,7 @@ def publish_study(pool: PoolFolder, readings: Collected, studied: list[Studied])
     files["report.html"] = study_page(pool, readings, studied, report, names)
     with publishing(pool):
         with open_store(pool.store) as store:
-            number, fingerprint = results.latest(store, "study", report.period)
+            number, fingerprint = results.latest_study(store, report.period)
             if fingerprint != inputs.fingerprint:
                 results.add_result(store, report, number + 1, inputs, _games(studied), files={})
         replace_files(Path(report.folder), {name: text.encode() for name, text in files.items()})
@@ -50,12 +50,13 @@ def publish_settlement(
     """The revision is stored whole, files and all, before any of it appears in out/."""
     report = settle_report(pool, readings, settled, invoice_total)
     inputs = made_from(pool, readings, report)
+    side = Side(report, inputs.basis, billed_readings(readings))
     with publishing(pool):
         with open_store(pool.store) as store:
             revisions = results.revisions_of(store, report.period)
             overlaps = results.approved_overlaps(store, report)
         place = place_of(pool, report, inputs, revisions)
-        changes = changes_since(pool, place.approved, Side(report, inputs.basis, billed_readings(readings)))
+        changes = changes_since(pool, place.approved, side)
         report = report.model_copy(
             update={
                 "revision": place.number,
@@ -68,7 +69,7 @@ def publish_settlement(
             }
         )
         if not place.stored:
-            files = _files(pool, readings, settled, report, inputs.basis, changes)
+            files = _files(pool, readings, settled, report, side, changes)
             with open_store(pool.store) as store:
                 results.add_result(store, report, place.number, inputs, _games(settled), files)
         report = report.model_copy(update={"warnings": report.warnings + write_out(pool, report.period)})
@@ -81,17 +82,17 @@ def _files(
     readings: Collected,
     settled: list[Settled],
     report: SettleReport,
-    basis: Basis,
+    side: Side,
     changes: Changes | None,
 ) -> dict[str, str]:
-    names = (changes.approved.basis.names if changes else {}) | basis.names
+    names = (changes.approved.basis.names if changes else {}) | side.basis.names
     return {
         **split_files(report, settled, names),
         **config_files(pool),
         **statements(pool, readings, settled, report, names, changes),
         "report.html": operator_page(pool, readings, settled, report, names, changes),
         "invoices.csv": invoices_csv(report, names),
-        READINGS: readings_csv(readings),
+        READINGS: timed_csv(side.readings),
     }
 
 

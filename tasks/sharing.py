@@ -140,9 +140,14 @@ def make_invoices(
 
 @step("compare with going alone")
 def compare(config: PoolConfig, label: str, members: Pool, shared: Shared) -> Studied:
-    split, (exact_total, joint_kw) = shared.split, best_run(members)
+    split, problem = shared.split, problem_of(members)
+    exact_total, joint_kw = best_run(members)
+    own_kw = [
+        best_run(members, member)[1] if member in problem.batteries else load_kw
+        for member, load_kw in zip(problem.members, problem.load_kw, strict=True)
+    ]
     # A schedule that is blind to tiers can lose money. Then the pool, like a member alone, would rest.
-    idle_total = exact_bill(members, problem_of(members).load_kw.sum(axis=0)).total
+    idle_total = exact_bill(members, problem.load_kw.sum(axis=0)).total
     total = min(exact_total, idle_total) if members.inexact_terms else split.total
     adjustment = settlement.by_shares(total - split.total, split)
     pays = {member: share + adjustment.get(member, 0.0) for member, share in split.shares.items()}
@@ -155,6 +160,6 @@ def compare(config: PoolConfig, label: str, members: Pool, shared: Shared) -> St
         pays=apportion(pays, to_money(total, config.decimals), config.decimals),
         exact_total=exact_total,
         joint_kw=joint_kw,
-        separate_kw=np.sum([best_run(members, member)[1] for member in members.members], axis=0),
+        separate_kw=np.sum(own_kw, axis=0),
         usual_splits=usual_splits(members, split.total),
     )

@@ -6,16 +6,7 @@ from itertools import islice
 
 import numpy as np
 
-from peakpool.allocation import (
-    ROUNDING_EXCESS,
-    STABLE_EXCESS,
-    Shared,
-    Split,
-    by_member,
-    in_order,
-    split,
-    worst_of,
-)
+from peakpool.allocation import STABLE_EXCESS, Shared, Split, by_member, in_order, rule_of, split, worst_of
 from peakpool.arrays import Floats
 from peakpool.engine.problem import Problem
 from peakpool.errors import InputError, SolveError
@@ -73,7 +64,7 @@ def redo(costs: Mapping[frozenset[str], float]) -> Split:
     )
     fair = fair_core(claims)
     redone = describe_proven(members, claims, Standing(fair.shares, -np.inf, fair.least_spread))
-    return replace(redone, rule="least-core") if fair.relaxation > ROUNDING_EXCESS + claims.noise else redone
+    return replace(redone, rule=rule_of(fair, claims))
 
 
 def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing) -> Split:

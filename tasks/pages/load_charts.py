@@ -22,6 +22,7 @@ class LoadPanels:
     day: str | None  # where the period is more than that day
     by_days: bool
     has_battery: bool
+    numbers_peaks: bool
 
 
 def peak_day(pool_kw: pd.Series, peaks: Sequence[Peak]) -> pd.Timestamp:
@@ -42,10 +43,13 @@ def load_panels(
     today, count = days == pd.Timestamp(day.date()), days.nunique()
     load_kw = None if battery_kw is None else net_kw + battery_kw.fillna(0.0)
     day_panel = panel(partial(_draw, net_kw[today], load_kw, peaks, colours))
-    if count == 1:
-        return LoadPanels(day_panel, None, False, load_kw is not None)
-    period_panel = panel(partial(_draw, net_kw, load_kw, peaks, colours))
-    return LoadPanels(period_panel, day_panel, count > MOST_DAYS_IN_FULL, load_kw is not None)
+    return LoadPanels(
+        period=day_panel if count == 1 else panel(partial(_draw, net_kw, load_kw, peaks, colours)),
+        day=None if count == 1 else day_panel,
+        by_days=count > MOST_DAYS_IN_FULL,
+        has_battery=load_kw is not None,
+        numbers_peaks=len(peaks) <= MOST_NUMBERED,
+    )
 
 
 def _draw(

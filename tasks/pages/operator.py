@@ -14,6 +14,7 @@ from tasks.pages.load_charts import load_panels, peak_day
 from tasks.pages.member_chart import member_chart
 from tasks.pages.render import render
 from tasks.played import Settled
+from tasks.reports.period import losers
 from tasks.requests import now
 from tasks.revisions.changes import Changes
 
@@ -58,6 +59,7 @@ def operator_page(
         lines={line: LINES[line] for line in used},
         line_totals=added(report.lines.values()),
         redoable=all(piece.shared.follows_from_costs for piece in settled),
+        losers=losers(report.savings, config.decimals),
         days_of_two=sizes.count(2),
         peaks=peaks,
         peak_day=day,

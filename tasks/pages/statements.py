@@ -33,7 +33,6 @@ WORTH_A_BAR = 20  # members: some seconds of drawing
 class PoolFacts:
     """All that a statement is given of the report. Nothing in it is of one member, so none can leak."""
 
-    period: str
     first_day: date
     last_day: date
     revision: int
@@ -88,7 +87,7 @@ def statements(
         "in_part": any(days != Period.billing(days.first, config.billing_day) for days in pieces),
         "wording": wording,
     }
-    pages, dues = {}, report.differences or report.invoices
+    pages, dues = {}, report.due
     with (
         progress("Statements", len(dues))
         if len(dues) > WORTH_A_BAR
@@ -117,7 +116,6 @@ def statements(
 
 def _facts(report: SettleReport) -> PoolFacts:
     return PoolFacts(
-        period=report.period,
         first_day=report.first_day,
         last_day=report.last_day,
         revision=report.revision,

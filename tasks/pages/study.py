@@ -26,6 +26,7 @@ from tasks.pages.charts import (
 from tasks.pages.member_chart import member_chart
 from tasks.pages.render import render
 from tasks.played import Studied
+from tasks.reports.period import losers
 
 RUNS = {
     "idle": ("batteries at rest", PALE_GREY),
@@ -67,6 +68,7 @@ def study_page(
         doubts=readings.doubts,
         has_batteries=has_batteries,
         in_pool=in_pool,
+        losers=losers(report.savings, pool.config.decimals),
         peaks_kw=peaks_kw.max(),
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),

@@ -106,7 +106,7 @@ def settle_report(
             )
             for piece in settled
         ],
-        folder=str(pool.out / "settlements" / readings.label),
+        folder="",  # that of its revision, once it has one
     )
 
 
@@ -157,11 +157,16 @@ def _period_fields(
     }
 
 
+def losers(savings: Mapping[str, Decimal], decimals: int) -> list[str]:
+    """Those who pay more than alone, by more than rounding."""
+    return [member for member, saved in savings.items() if saved.scaleb(decimals) < -1]
+
+
 def _approximations(inexact: list[str], savings: Mapping[str, Decimal], decimals: int) -> list[str]:
     if not inexact:
         return []
     warnings = [f"In the game, {' and '.join(IN_THE_GAME[term] for term in inexact)}."]
-    if losses := [f"{member} {-saved:,}" for member, saved in savings.items() if saved.scaleb(decimals) < -1]:
+    if losses := [f"{member} {-savings[member]:,}" for member in losers(savings, decimals)]:
         warnings.append(
             f"Under the exact tariff, some pay more than they would alone: {listing(losses, most=20)}."
         )

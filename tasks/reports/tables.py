@@ -54,7 +54,7 @@ def invoices_csv(report: SettleReport, names: Mapping[str, str]) -> str:
     zero = report.bill - report.bill
     no_lines: dict[str, Decimal] = dict.fromkeys(next(iter(report.lines.values())), zero)
     rows: list[dict[str, Cell]] = []
-    for member, due in (report.differences or report.invoices).items():
+    for member, due in report.due.items():
         amount = report.invoices.get(member, zero)
         rows.append(
             {

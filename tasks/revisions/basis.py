@@ -13,7 +13,6 @@ from schemas.basis import Basis, MemberBasis
 from schemas.config import PoolConfig
 from schemas.results import PeriodReport
 from tasks.collect import Collected
-from tasks.files import timed_csv
 from tasks.folder import PoolFolder
 from tasks.store.results import MadeFrom
 
@@ -54,10 +53,6 @@ def tariff_hash(tariff: Tariff, config: PoolConfig, days: Period) -> str:
 def billed_readings(readings: Collected) -> pd.DataFrame:
     columns = [readings.net_kw.add_suffix("_kw"), readings.battery_kw.add_suffix(".battery_kw")]
     return pd.concat(columns, axis=1)
-
-
-def readings_csv(readings: Collected) -> str:
-    return timed_csv(billed_readings(readings))
 
 
 def parse_readings(content: bytes, timezone: str) -> pd.DataFrame:

@@ -71,10 +71,11 @@ def write_out(pool: PoolFolder, period: str) -> list[str]:
         write_atomically(path, content)
     copies = {name: content for name, content in files.items() if not name.startswith("inputs/")}
     replace_files(period_folder(pool, period), copies | {LOG: _log(pool, revisions).encode()})
+    latest = revision_folder(pool, period, revisions[-1].number)
     return [
-        f"{folder / name} is no longer as it was published. Delete it and settle again to get it back."
+        f"{latest / name} is no longer as it was published. Delete it and settle again to get it back."
         for name, content in files.items()
-        if (folder / name).read_bytes() != content
+        if (latest / name).read_bytes() != content
     ]
 
 

@@ -5,7 +5,6 @@ import json
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
 
 import pandas as pd
 
@@ -14,8 +13,6 @@ from schemas.basis import Basis
 from schemas.results import PeriodReport, SettleReport
 from tasks.inputs.game_file import game_rows
 from tasks.store.connection import Store, scalar, transaction
-
-Kind = Literal["study", "settle"]
 
 
 @dataclass(frozen=True)
@@ -53,12 +50,12 @@ def last_approved(revisions: list[Revision]) -> Revision | None:
     return next((each for each in reversed(revisions) if each.approved_at), None)
 
 
-def latest(store: Store, kind: Kind, period: str) -> tuple[int, str | None]:
+def latest_study(store: Store, period: str) -> tuple[int, str | None]:
     """The last revision's number and fingerprint."""
     number, fingerprint = store.execute(
         "SELECT coalesce(max(revision), 0), arg_max(fingerprint, revision) FROM results "
-        "WHERE kind = ? AND period = ?",
-        [kind, period],
+        "WHERE kind = 'study' AND period = ?",
+        [period],
     ).fetchall()[0]
     return number, fingerprint
 

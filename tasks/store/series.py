@@ -4,15 +4,14 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 
-import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.channels import OF_A_METER, Quantity
 from peakpool.metering import Metering, Received, Track, metering
-from peakpool.periods import DAY, midnight, seconds_of
+from peakpool.periods import seconds_of
 from schemas.config import PoolConfig
-from tasks.listed_meters import counts, in_service, metering_of
+from tasks.listed_meters import counts, in_service, metering_of, span_of_days
 from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
 
@@ -119,11 +118,7 @@ def metered_span(
     Readings from after a member left never count. Those from before it joined are not `billed`.
     """
     stays = [
-        (
-            member.id,
-            midnight(member.joined, config.timezone).timestamp() if billed and member.joined else -np.inf,
-            midnight(member.left + DAY, config.timezone).timestamp() if member.left else np.inf,
-        )
+        (member.id, *span_of_days(member.joined if billed else None, member.left, config.timezone))
         for member in config.members
     ]
     store.register("stays", pd.DataFrame(stays, columns=["member", "first_s", "end_s"]))
