@@ -7,7 +7,8 @@ import pandas as pd
 
 from peakpool.periods import Period
 from peakpool.synthetic import generated_loads
-from tasks.files import timed_csv, write_atomically
+from tasks.files import timed_csv
+from tasks.writing import write_atomically
 
 TOP = """\
 name = "Benchmark"

@@ -11,6 +11,7 @@ from tasks.backtest import bill_runs, gather_record, publish_backtest, replay
 from tasks.folder import open_pool
 from tasks.intake.inbox import ingest_inbox
 from tasks.requests import backtest_request
+from tasks.service.stock import turn
 
 
 @flow(persist_result=False)
@@ -19,9 +20,10 @@ def backtest(folder: Path, first_day: date, last_day: date) -> BacktestReport:
     pool = open_pool(folder)
     days = backtest_request(first_day, last_day)
     name_run(pool, f"{first_day}..{last_day}")
-    past = gather_record(pool, days, ingest_inbox(pool))
-    replays = {
-        run: replay.with_options(task_run_name=f"replay the days: {run}")(pool, past, run == "guarded")
-        for run in ("schedule", "guarded")
-    }
-    return publish_backtest(pool, past, replays, bill_runs(pool, past, replays))
+    with turn(pool, "backtest"):
+        past = gather_record(pool, days, ingest_inbox(pool))
+        replays = {
+            run: replay.with_options(task_run_name=f"replay the days: {run}")(pool, past, run == "guarded")
+            for run in ("schedule", "guarded")
+        }
+        return publish_backtest(pool, past, replays, bill_runs(pool, past, replays))

@@ -13,6 +13,8 @@ from tasks.intake.inbox import ingest_inbox
 from tasks.planning import checked, forecast_load, make_plan, publish_plan
 from tasks.requests import plan_request
 from tasks.scoring import score_forecasts
+from tasks.service.delivery import deliver_plan
+from tasks.service.stock import turn
 
 
 @flow(persist_result=False)
@@ -21,11 +23,13 @@ def dispatch(
 ) -> DispatchReport:
     """Plan each battery's day from what is known at `as_of`, check the plan, and publish it."""
     pool = open_pool(folder)
-    request = plan_request(pool.config, day, as_of)
-    name_run(pool, request.day)
-    intake = ingest_inbox(pool)
-    known = gather_known(pool, request, wait_for=[intake])
-    charges = starting_charge(pool, request, wait_for=[intake])
-    errors = score_forecasts(pool, request.as_of, wait_for=[intake])
-    plan = checked(pool, make_plan(pool, known, forecast_load(pool, request, known, exact), charges))
-    return publish_plan(pool, request, plan, errors, intake.cautions)
+    with turn(pool, "dispatch"):
+        request = plan_request(pool.config, day, as_of)
+        name_run(pool, request.day)
+        intake = ingest_inbox(pool)
+        known = gather_known(pool, request, wait_for=[intake])
+        charges = starting_charge(pool, request, wait_for=[intake])
+        errors = score_forecasts(pool, request.as_of, wait_for=[intake])
+        plan = checked(pool, make_plan(pool, known, forecast_load(pool, request, known, exact), charges))
+        report = publish_plan(pool, request, plan, errors, intake.cautions)
+        return deliver_plan(pool, report) if pool.config.service.delivery_url_env else report

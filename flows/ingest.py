@@ -12,6 +12,7 @@ from tasks.marks import in_words
 from tasks.quality import check_new_readings
 from tasks.requests import now
 from tasks.scoring import score_forecasts
+from tasks.service.stock import turn
 
 
 @flow(persist_result=False)
@@ -19,8 +20,9 @@ def ingest(folder: Path, withdraw: list[str] | None = None) -> IngestReport:
     """Validate the inbox's new files, and store their readings and forecasts."""
     pool = open_pool(folder)
     name_run(pool, "inbox")
-    intake = ingest_inbox(pool, withdraw or [])
-    marks = check_new_readings(pool, intake)
-    errors = score_forecasts(pool, now(pool.config), wait_for=[marks, intake])
+    with turn(pool, "ingest"):
+        intake = ingest_inbox(pool, withdraw or [])
+        marks = check_new_readings(pool, intake)
+        errors = score_forecasts(pool, now(pool.config), wait_for=[marks, intake])
     warnings = intake.warnings + in_words(marks)
     return intake.model_copy(update={"forecast_errors": errors, "marks": marks, "warnings": warnings})

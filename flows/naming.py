@@ -3,10 +3,12 @@
 from prefect import get_client
 from prefect.runtime import flow_run
 
-from tasks.folder import PoolFolder
+from tasks.home import PoolHome
+from tasks.step import in_a_run
 
 
-def name_run(pool: PoolFolder, subject: object) -> None:
+def name_run(pool: PoolHome, subject: object) -> None:
     """Called from inside the flow, as only there are a default day or period known."""
-    with get_client(sync_client=True) as client:
-        client.set_flow_run_name(flow_run.id, f"{pool.config.name} {subject}")
+    if in_a_run():
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_name(flow_run.id, f"{pool.config.name} {subject}")

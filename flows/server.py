@@ -1,81 +1,122 @@
-"""The Prefect server for one command: the configured one, or else Prefect's temporary one, kept quiet."""
+"""The Prefect server for one command: the configured one, the pool's service's, or else a temporary one."""
 
 import os
-import subprocess
-import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
-from subprocess import PIPE
-from typing import TextIO, cast
-from urllib.parse import urlsplit
 
 import httpx
 from filelock import FileLock
 
+from flows.tethered import Child
 from peakpool.errors import PeakpoolError
+from schemas.settings import environment, read_settings
+from tasks.service.attempts import without_passwords
+from tasks.service.journal import read_journal
+from tasks.service.locks import is_held
 
 RECORDING_SECONDS = 10
+ANSWER_SECONDS = 10
 
 
-@contextmanager
-def prefect_server(debug: bool) -> Iterator[None]:
-    """Enter this before anything imports Prefect, which reads its logging settings only once."""
-    if not debug:
+class PrefectDownError(PeakpoolError):
+    """No server can be had."""
+
+
+def prepare_prefect() -> None:
+    """Call this before anything imports Prefect, which reads these settings only once."""
+    if not read_settings().debug:
         # Only the terminal is silenced. The log still reaches the server, and the UI shows it.
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
-    from prefect.settings import get_current_settings
-
-    settings = get_current_settings()
-    if settings.api.url:
-        _require_answer(settings.api.url)
-        try:
-            yield
-        finally:
-            _send_the_rest()
-    else:
-        with _temporary_server(settings.home):
-            yield
-
-
-def _require_answer(url: str) -> None:
-    from prefect import get_client
-
-    with get_client(sync_client=True) as client:
-        error = client.api_healthcheck()
-    if error:
-        parts = urlsplit(url)
-        address = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()  # without any password
-        raise PeakpoolError(
-            f"The Prefect server at {address} does not answer ({type(error).__name__}). Start it, or unset "
-            "PREFECT_API_URL to use a temporary one."
-        )
+    variables = environment()
+    if (
+        secret := variables.get("PREFECT_SERVER_API_AUTH_STRING")
+    ) and "PREFECT_API_AUTH_STRING" not in variables:
+        os.environ["PREFECT_API_AUTH_STRING"] = secret
 
 
 @contextmanager
-def _temporary_server(home: Path) -> Iterator[None]:
-    from prefect.settings import PREFECT_API_URL, temporary_settings
+def prefect_server(root: Path) -> Iterator[None]:
+    prepare_prefect()
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
-    home.mkdir(parents=True, exist_ok=True)
-    log = home / "peakpool-server.log"
-    command = [sys.executable, "-P", "-m", "flows.temporary_server"]
+    settings = get_current_settings()
     with ExitStack() as stack:
-        # Two servers that build the same new database at once would break it.
-        with FileLock(home / "peakpool-server.lock"), log.open("w") as errors:
-            # In a session of its own, Ctrl-C spares it, and the interrupted run can still be recorded.
-            server = subprocess.Popen(
-                command, stdin=PIPE, stdout=PIPE, stderr=errors, text=True, start_new_session=True
-            )
-            stack.enter_context(server)  # on exit this closes its input, which ends it
-            url = cast(TextIO, server.stdout).readline().strip()
-        if not url:
-            raise PeakpoolError(f"Prefect's temporary server did not start. {log} says why.")
+        if url := settings.api.url:
+            require_answer(url)
+        elif not (url := _services_server(root)):
+            server, port = start_server(settings.home, "peakpool-server.log")
+            stack.callback(server.stop)
+            url = f"http://127.0.0.1:{port}/api"
+            stack.callback(_await_recording, url)
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        stack.callback(_await_recording)
         stack.callback(_send_the_rest)
-        yield
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, PeakpoolError) or not (fault := fault_of(url)):
+                raise
+            raise PeakpoolError(
+                f"The Prefect server at {without_passwords(url)} went away during the run: it {fault}. Run "
+                "the command again. Nothing that was stored is lost."
+            ) from None
+
+
+def require_answer(url: str) -> None:
+    if fault := fault_of(url):
+        raise PrefectDownError(
+            f"The Prefect server at {without_passwords(url)} {fault}. Mend that, or unset PREFECT_API_URL to "
+            "do without it."
+        )
+
+
+def fault_of(url: str) -> str | None:
+    """It asks for something from the database, and behind the password: the health route proves neither."""
+    from prefect import get_client
+    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+
+    try:
+        with (
+            temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 0}),
+            get_client({"timeout": ANSWER_SECONDS}, sync_client=True) as client,
+        ):
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        if error.response.status_code in (401, 403):
+            return "refuses the credentials in PREFECT_API_AUTH_STRING or PREFECT_API_KEY"
+        return f"answers {error.response.status_code}"
+    except Exception as error:
+        return f"does not answer ({type(error).__name__})"
+    return None
+
+
+def start_server(
+    home: Path, log_name: str, descriptor: int | None = None, variables: Mapping[str, str] | None = None
+) -> tuple[Child, int]:
+    """Without the descriptor of a socket, it is a temporary one on loopback. Returns its port too."""
+    log, descriptors = home / log_name, [] if descriptor is None else [descriptor]
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        # Two servers that build the same new database at once would break it.
+        with FileLock(home / "peakpool-server.lock"), log.open("w") as errors, ExitStack() as on_failure:
+            server = Child("flows.server_process", descriptor, errors, variables, descriptors=descriptors)
+            on_failure.callback(server.stop)
+            if not (port := server.answer()):
+                raise PrefectDownError(f"The Prefect server did not start. {log} says why.")
+            on_failure.pop_all()
+    except OSError as error:
+        raise PrefectDownError(
+            f"Prefect cannot use {home}: {error.strerror}. Set PREFECT_HOME to a folder that can be written."
+        ) from None
+    return server, int(port)
+
+
+def _services_server(root: Path) -> str | None:
+    serving = read_journal(root).serving
+    url = serving.own_api_url if serving and is_held(root, "serve") else None
+    return url if url and not fault_of(url) else None
 
 
 def _send_the_rest() -> None:
@@ -87,13 +128,18 @@ def _send_the_rest() -> None:
     APILogWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
 
 
-def _await_recording() -> None:
+def _await_recording(url: str) -> None:
     """The server writes task runs down after it has accepted them, and forgets the rest when it stops."""
     from prefect import get_client
     from prefect.client.schemas.sorting import TaskRunSort
+    from prefect.settings import PREFECT_API_URL, temporary_settings
 
     deadline, before = time.monotonic() + RECORDING_SECONDS, None
-    with suppress(httpx.HTTPError), get_client(sync_client=True) as client:
+    with (
+        suppress(httpx.HTTPError),
+        temporary_settings({PREFECT_API_URL: url}),
+        get_client(sync_client=True) as client,
+    ):
         while time.monotonic() < deadline:
             newest = client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=200)
             states = [(run.id, run.state_id) for run in newest]

@@ -15,12 +15,14 @@ from peakpool.settlement import realised_solver
 from schemas.results import SettleReport, StudyReport
 from schemas.settings import read_settings
 from tasks import sharing
-from tasks.collect import collect_readings, require_whole_period
+from tasks.collect import Collected, PieceReadings, collect_readings, require_whole_period
 from tasks.fanout.solver import fan_out
-from tasks.folder import open_pool
+from tasks.folder import PoolFolder, open_pool
 from tasks.intake.inbox import ingest_inbox
+from tasks.played import Settled
 from tasks.publish import publish_settlement, publish_study
 from tasks.requests import period_request
+from tasks.service.stock import turn
 
 # A thread for each batch that is under way on this machine.
 ALL_CORES: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=read_settings().workers)
@@ -51,24 +53,25 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
     pool = open_pool(folder)
     asked = period_request(pool.config, period, invoice_total)
     name_run(pool, period or "last period")
-    readings = collect_readings(pool, asked, ingest_inbox(pool), settling=True)
-    name_run(pool, readings.label)
-    require_whole_period(readings, invoice_total)
-    settled, limits = [], pool.config.limits
-    for piece in readings.pieces:
-        metered = sharing.price_meters(pool, piece, wait_for=[readings])
-        with fan_out(pool, problem_of(metered.pool), after=metered) as fan:
-            if len(metered.pool.members) > limits.shapley_max_members:
-                hindsight = whole_cost(fan.problem, fan.solve)
-                solve = realised_solver(metered, hindsight, fan.solve)
-                shared = sharing.generate_rows(fan, solve, limits, piece.label)
-            else:
-                best = sharing.list_game(fan, piece.label)
-                hindsight, shared = best.cost(), _algorithm_1(sharing.realised_game(metered, best))
-        settled.append(
-            sharing.make_invoices(pool.config, piece.label, metered, hindsight, shared, invoice_total)
-        )
-    return publish_settlement(pool, readings, settled, invoice_total)
+    with turn(pool, "settle"):
+        readings = collect_readings(pool, asked, ingest_inbox(pool), settling=True)
+        name_run(pool, readings.label)
+        require_whole_period(readings, invoice_total)
+        settled = [_settled(pool, readings, piece, invoice_total) for piece in readings.pieces]
+        return publish_settlement(pool, readings, settled, invoice_total)
+
+
+def _settled(pool: PoolFolder, readings: Collected, piece: PieceReadings, total: float | None) -> Settled:
+    metered, limits = sharing.price_meters(pool, piece, wait_for=[readings]), pool.config.limits
+    with fan_out(pool, problem_of(metered.pool), after=metered) as fan:
+        if len(metered.pool.members) > limits.shapley_max_members:
+            hindsight = whole_cost(fan.problem, fan.solve)
+            solve = realised_solver(metered, hindsight, fan.solve)
+            shared = sharing.generate_rows(fan, solve, limits, piece.label)
+        else:
+            best = sharing.list_game(fan, piece.label)
+            hindsight, shared = best.cost(), _algorithm_1(sharing.realised_game(metered, best))
+    return sharing.make_invoices(pool.config, piece.label, metered, hindsight, shared, total)
 
 
 def _algorithm_1(game: Game) -> Shared:

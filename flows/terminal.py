@@ -9,8 +9,10 @@ from rich.text import Text
 
 from flows.printable import printable
 from schemas.results import (
+    AlertTestReport,
     ApproveReport,
     BacktestReport,
+    BackupReport,
     BillReport,
     DemoReport,
     DispatchReport,
@@ -19,17 +21,17 @@ from schemas.results import (
     InspectReport,
     PeriodReport,
     Report,
+    ServeReport,
     SettleReport,
     SplitReport,
     StatusReport,
     TariffReport,
 )
-from tasks.reports import summary, tariff_summary
-from tasks.reports.backtest import of_backtest
-from tasks.reports.inspection import of_inspection
+from tasks.reports import summary
 
 
 def show(report: Report) -> None:
+    """Some imports are late, as `status` has no time for the solvers and the file readers."""
     match report:
         case IngestReport():
             _print(summary.of_ingest(report))
@@ -40,9 +42,18 @@ def show(report: Report) -> None:
                 f"Picture: {_nearby(report.picture)}",
             )
         case BacktestReport():
+            from tasks.reports.backtest import of_backtest
+
             _print(of_backtest(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
         case StatusReport():
             _print(summary.of_status(report))
+        case ServeReport():
+            _print(summary.of_service(report))
+        case AlertTestReport():
+            _print(summary.Summary("A test was sent", report.sent_to, []))
+        case BackupReport():
+            size = f"{report.size_bytes / 1e6:,.1f} MB"
+            _print(summary.Summary(f"The store is copied to {_nearby(report.file)} ({size})", [], []))
         case SettleReport():
             command = f"peakpool approve --period {report.period} --revision {report.revision}"
             _print(
@@ -58,11 +69,17 @@ def show(report: Report) -> None:
         case SplitReport():
             _print(summary.of_split(report))
         case InspectReport():
+            from tasks.reports.inspection import of_inspection
+
             _print(of_inspection(report))
         case BillReport():
-            _print_all(tariff_summary.of_bills(report))
+            from tasks.reports.tariff_summary import of_bills
+
+            _print_all(of_bills(report))
         case TariffReport():
-            _print_all(tariff_summary.of_tariff(report))
+            from tasks.reports.tariff_summary import of_tariff
+
+            _print_all(of_tariff(report))
         case InitReport():
             _print(summary.of_init(_nearby(report.folder)))
         case DemoReport():

@@ -3,17 +3,21 @@
 The names below are the library's public interface. Its modules serve the pipeline and may change.
 """
 
-from peakpool.allocation import Objection, Split, check_core, fair_split, shapley_value, split
-from peakpool.battery import Battery
-from peakpool.billing import Bill, BillLine, bill
-from peakpool.errors import InputError, PeakpoolError, SolveError
-from peakpool.game import Game
-from peakpool.guarding import guard
-from peakpool.pool import Pool, Schedule
-from peakpool.proof.limits import SplitLimits
-from peakpool.settlement import Settlement, settle
-from peakpool.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
-from peakpool.tiers import Tier
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from peakpool.allocation import Objection, Split, check_core, fair_split, shapley_value, split
+    from peakpool.battery import Battery
+    from peakpool.billing import Bill, BillLine, bill
+    from peakpool.errors import InputError, PeakpoolError, SolveError
+    from peakpool.game import Game
+    from peakpool.guarding import guard
+    from peakpool.pool import Pool, Schedule
+    from peakpool.proof.limits import SplitLimits
+    from peakpool.settlement import Settlement, settle
+    from peakpool.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
+    from peakpool.tiers import Tier
 
 __all__ = [
     "Battery",
@@ -42,3 +46,20 @@ __all__ = [
     "shapley_value",
     "split",
 ]
+
+# The solvers take a second to import, which `peakpool status` cannot spare. So they come last, if at all.
+_MODULES = "errors battery tiers tariff game proof.limits billing guarding allocation pool settlement"
+
+
+def __dir__() -> list[str]:
+    return __all__
+
+
+if not TYPE_CHECKING:  # a type checker would take any name for granted
+
+    def __getattr__(name: str) -> object:
+        for module in _MODULES.split() if name in __all__ else []:
+            if found := getattr(import_module(f"peakpool.{module}"), name, None):
+                globals()[name] = found
+                return found
+        raise AttributeError(f"module 'peakpool' has no attribute {name!r}")

@@ -2,16 +2,13 @@
 
 import math
 from dataclasses import dataclass
-from typing import Literal
 
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
 from peakpool.errors import SolveError
 from peakpool.fairness import Claims, FairCore, fair_core, saving_bases, spread
-from peakpool.game import Game, all_coalitions, costs_of, named
-
-Rule = Literal["shapley", "fair-core", "least-core"]
+from peakpool.game import Game, Rule, all_coalitions, costs_of, named
 
 STABLE_EXCESS = 0.005  # half a cent is no reason to leave
 ROUNDING_EXCESS = 0.01  # the most that rounding each cost and the total to cents can explain

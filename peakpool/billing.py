@@ -3,7 +3,6 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from datetime import date
-from typing import Literal
 
 import numpy as np
 import pandas as pd
@@ -14,11 +13,9 @@ from peakpool.demand import DemandTerm, highest
 from peakpool.energy import EnergyTerm
 from peakpool.errors import InputError
 from peakpool.periods import Period, calendar_days
-from peakpool.tariff import Tariff
+from peakpool.tariff import Kind, Tariff
 from peakpool.terms import Terms, interval_minutes
 from peakpool.tiers import Block, blocks
-
-Kind = Literal["energy", "export", "demand", "fixed", "minimum"]
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ from peakpool.arrays import Flags, Floats, Ints
 
 Quantity = Literal["import", "export", "net", "battery_kw", "soc_kwh"]
 OF_A_METER: tuple[Quantity, ...] = ("import", "export", "net")
+LARGEST_READING = 1e7  # 10 GW: beyond it lie the markers that loggers write for "no value"
 KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 
 

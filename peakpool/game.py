@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from itertools import combinations, compress, islice
+from typing import Literal
 
 import numpy as np
 
 from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError, listing
+
+Rule = Literal["shapley", "fair-core", "least-core"]  # by which a game is split
 
 MOST_MEMBERS = 20  # a million coalitions: past this the table alone is out of reach
 

@@ -7,6 +7,8 @@ from decimal import ROUND_HALF_UP, Decimal
 # Digits below the minor unit that count. Beyond them lies noise, which must not decide a tie.
 TRUSTED_DIGITS = 3
 
+LARGEST_COST = 1e13  # beyond it a float cannot hold the cents
+
 
 def to_money(amount: float, decimals: int = 2) -> Decimal:
     """Round to the minor unit, halves away from zero."""

@@ -8,10 +8,10 @@ from typing import get_args
 
 import numpy as np
 
-from peakpool.allocation import Rule, Shared, by_member, describe, in_order
+from peakpool.allocation import Shared, by_member, describe, in_order
 from peakpool.arrays import Flags, Floats
 from peakpool.fairness import Claims, fairer
-from peakpool.game import Game, all_coalitions, flagged
+from peakpool.game import Game, Rule, all_coalitions, flagged
 from peakpool.proof.generation import Standing
 from peakpool.proof.proven import describe_proven
 

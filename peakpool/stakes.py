@@ -9,6 +9,7 @@ import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.billing import Usage, usage_of
+from peakpool.caps import import_at_least
 from peakpool.demand import DemandTerm, demand_terms, highest, months_remembered, ratchet_reach
 from peakpool.errors import listing
 from peakpool.fleet import Fleet
@@ -55,11 +56,7 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
     terms = Terms(tariff, outlook.times[ahead], known.minutes)
     earlier = history_needed(tariff, terms.priced.first).intervals(outlook.times.tz, known.minutes)
     past, net_kw = Clock(earlier, known.minutes, tariff.holidays), known.net_kw.reindex(earlier)
-    is_read = known.membership.counted(net_kw, np.nan).notna().any(axis=1)
-    net_kw = known.membership.counted(net_kw)
-    # A missing reading counts as zero, but an exporter's as its lowest, so that it fakes no peak.
-    at_least_kw = net_kw.fillna(net_kw.min().clip(upper=0)).sum(axis=1).where(is_read)
-    past_kw = at_least_kw.to_numpy(dtype=float)
+    past_kw = import_at_least(net_kw, known.membership)
     this_period_kw = _during(terms.billing, past, past_kw)
 
     so_far_kw = {term.name: highest(term.averaging(past), this_period_kw) for term in terms.demand}
@@ -78,7 +75,7 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
             {term.name: ratchet_kw[term.name] for term in terms.demand if term.share},
             {name: later.floor_kw for name, later in coming.items()},
         ),
-        _doubts(terms, known, net_kw),
+        _doubts(terms, known, known.membership.counted(net_kw)),
     )
 
 

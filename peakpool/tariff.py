@@ -14,6 +14,8 @@ from peakpool.tiers import LARGEST_PRICE, Tier, check_tiers
 from peakpool.windows import Window, check_months
 
 # Lengths that divide an hour stay in step with the clock when it changes.
+Kind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
+
 WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 LONGEST_RATCHET = 60
 ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))

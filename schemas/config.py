@@ -9,6 +9,7 @@ from iso4217 import Currency
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
 from peakpool import Battery, InputError, SplitLimits
+from peakpool.channels import LARGEST_READING
 from peakpool.membership import Membership
 from peakpool.periods import Period
 from peakpool.proof.limits import require_within_reach
@@ -16,7 +17,7 @@ from peakpool.tariff import WHOLE_MINUTES
 from schemas.meter_config import MeterConfig, Meters, Multiplier
 from schemas.read_options import ReadOptions
 from schemas.section import Day, Section, in_order
-from schemas.tables import LARGEST_READING
+from schemas.service_config import ServiceConfig
 from schemas.tariff_config import TariffConfig
 from schemas.zones import Zone
 
@@ -120,6 +121,7 @@ class TariffOnlyConfig(Section):
     max_missing_share: Annotated[float, AfterValidator(_a_share)] = 0.1
     tariff: TariffConfig
     split: SplitConfig | None = None
+    service: ServiceConfig = ServiceConfig()
     members: list[MemberConfig] = Field(default_factory=list)
 
     @property

@@ -9,6 +9,7 @@ from peakpool.errors import InputError, suggestion
 from schemas.config import BatteryConfig, MemberConfig, PoolConfig, SplitConfig, TariffOnlyConfig
 from schemas.meter_config import MeterConfig
 from schemas.section import Section
+from schemas.service_config import ServiceConfig
 from schemas.tariff_config import (
     ChangeConfig,
     DemandConfig,
@@ -28,6 +29,7 @@ SECTIONS: dict[str, type[Section]] = {
     "tiers": TierConfig,
     "ratchet": RatchetConfig,
     "split": SplitConfig,
+    "service": ServiceConfig,
     "members": MemberConfig,
     "meter": MeterConfig,
     "battery": BatteryConfig,

@@ -6,9 +6,9 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, PlainSerializer
 
-from peakpool.allocation import Rule
-from peakpool.billing import Kind
+from peakpool.game import Rule
 from peakpool.suspects import Suspicion
+from peakpool.tariff import Kind
 
 Money = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
 Stamp = Annotated[AwareDatetime, PlainSerializer(datetime.isoformat, when_used="json")]  # +00:00, never Z
@@ -102,6 +102,7 @@ class DispatchReport(Report):
     peak_to_come_kw: dict[str, float]
     start_kwh: dict[str, float]
     forecast_errors: list[ForecastError]
+    delivered: bool | None = None
     warnings: list[str]
 
 
@@ -129,12 +130,47 @@ class BacktestReport(BacktestTotals):
     warnings: list[str]
 
 
+class Check(Report):
+    """`problem` says what to do, where something needs attention."""
+
+    part: Literal["readings", "inbox", "plan", "delivery", "settlement", "service", "alerts", "disk"]
+    subject: str = ""
+    state: Literal["fresh", "stale", "missing", "failed", "not due", "off"]
+    detail: str = ""
+    problem: str | None = None
+
+
 class StatusReport(Report):
     as_of: AwareDatetime
+    store_read_at: AwareDatetime | None
     last_plan: date | None
     first_unplanned: date
     readings_until: AwareDatetime | None
+    checks: list[Check]
     problems: list[str]
+
+
+class BackupReport(Report):
+    file: str
+    size_bytes: int
+
+
+class ServedPool(Report):
+    name: str
+    folder: str
+    schedule: str
+    deployments: dict[str, str]
+
+
+class ServeReport(Report):
+    ui_url: str
+    api_url: str
+    pools: list[ServedPool]
+    warnings: list[str]
+
+
+class AlertTestReport(Report):
+    sent_to: list[str]
 
 
 class LineReport(Report):

@@ -3,7 +3,8 @@
 import os
 from pathlib import Path
 
-from pydantic import Field, ValidationError
+from dotenv import dotenv_values
+from pydantic import Field, SecretStr, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from peakpool.errors import InputError
@@ -28,11 +29,12 @@ class Settings(BaseSettings):
     dask_address: str | None = Field(default=None, description="A Dask scheduler, to solve coalitions there.")
     solver_time_limit_seconds: float | None = Field(default=None, gt=0, description="For one scheduling LP.")
     store_wait_seconds: float = Field(
-        default=120, ge=0, description="How long to wait for a store that is in use."
+        default=900, ge=0, description="How long to wait for a store that is in use."
     )
     quiet_seconds: float = Field(
         default=2, ge=0, description="How long a file must have been still to count as fully copied."
     )
+    alert_urls: SecretStr = Field(default=SecretStr(""), description="Where alerts go, between spaces.")
     debug: bool = Field(default=False, description="Show tracebacks and Prefect's log.")
 
 
@@ -47,3 +49,9 @@ def read_settings() -> Settings:
         raise InputError(" ".join([*faults, "Correct it in the environment or in .env."])) from None
     except UnicodeDecodeError:
         raise InputError(".env is not UTF-8 text. Save it again as UTF-8.") from None
+
+
+def environment() -> dict[str, str]:
+    """Every variable: the process's own, over those of `.env`."""
+    from_file = dotenv_values(".env", encoding="utf-8-sig")
+    return {name: value for name, value in from_file.items() if value} | dict(os.environ)

@@ -8,12 +8,11 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
-from peakpool.channels import Channel
+from peakpool.channels import LARGEST_READING, Channel
 from peakpool.errors import InputError
+from peakpool.money import LARGEST_COST
 from peakpool.periods import YEARS, minute_of_day
 
-LARGEST_READING = 1e7  # 10 GW: beyond it lie the markers that loggers write for "no value"
-LARGEST_COST = 1e13  # beyond it a float cannot hold the cents
 FAULTS_SHOWN = 3
 COALITION = r"[^+]*[^+\s][^+]*(?:\+[^+]*[^+\s][^+]*)*"
 

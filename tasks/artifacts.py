@@ -20,6 +20,7 @@ from tasks.marks import in_words
 from tasks.pages.charts import data_uri
 from tasks.reports import summary
 from tasks.reports.backtest import of_backtest
+from tasks.step import in_a_run
 
 
 def show_ingest(pool: PoolFolder, report: IngestReport) -> None:
@@ -33,6 +34,8 @@ def show_marks(pool: PoolFolder, marks: list[Mark]) -> None:
 
 
 def show_plan(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, picture: str) -> None:
+    if not in_a_run():
+        return
     _show(pool, "plan", summary.of_plan(report), f"\n\n![The plan]({data_uri(picture)})")
     rows = table.astype(object).where(table.notna(), None).to_dict("records")
     create_table_artifact(
@@ -57,16 +60,27 @@ def show_backtest(pool: PoolFolder, report: BacktestReport) -> None:
 
 
 def show_split(pool: PoolFolder, report: PeriodReport) -> None:
-    _show(pool, "settlement" if isinstance(report, SettleReport) else "study", summary.of_split(report))
+    topic = "settlement" if isinstance(report, SettleReport) else "study"
+    groups = f"\n\n{markdown(summary.of_stability(report))}" if report.closest_to_leaving else ""
+    _show(pool, topic, summary.of_split(report), groups)
+
+
+def show_peaks(pool: PoolFolder, content: summary.Summary, picture: str) -> None:
+    _show(pool, "peak", content, f"\n\n![Each day's peak]({data_uri(picture)})")
+
+
+def show_data(pool: PoolFolder, content: summary.Summary) -> None:
+    _show(pool, "data-quality", content)
 
 
 def markdown(content: summary.Summary) -> str:
     blocks = [f"### {_text(content.title)}"]
     if content.table:
-        header, *rows, total = [[_text(cell) for cell in row] for row in content.table]
-        alignment = [":--", *["--:"] * (len(header) - 1)]
-        lines = [header, alignment, *rows, [f"**{cell}**" for cell in total]]
-        blocks.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
+        header, *rows = [[_text(cell) for cell in row] for row in content.table]
+        if content.has_total:
+            rows[-1] = [f"**{cell}**" for cell in rows[-1]]
+        alignment = [":--" if n < content.text_columns else "--:" for n in range(len(header))]
+        blocks.append("\n".join(f"| {' | '.join(line)} |" for line in [header, alignment, *rows]))
     blocks += [_text(sentence) for sentence in content.sentences]
     blocks += [f"**Warning:** {_text(warning)}" for warning in content.warnings]
     return "\n\n".join(blocks)
@@ -74,14 +88,15 @@ def markdown(content: summary.Summary) -> str:
 
 def _show(pool: PoolFolder, topic: str, content: summary.Summary, closing: str = "") -> None:
     content = replace(content, title=f"{pool.config.name}: {content.title}")
-    create_markdown_artifact(
-        markdown(content) + closing, key=_key(pool, topic), description=_text(content.title)
-    )
+    if in_a_run():
+        create_markdown_artifact(
+            markdown(content) + closing, key=_key(pool, topic), description=_text(content.title)
+        )
 
 
 def _key(pool: PoolFolder, topic: str) -> str:
-    """Prefect keeps the history of each key, and allows only small letters, digits and dashes in one."""
-    return "-".join([*re.findall("[a-z0-9]+", pool.config.name.lower())[:8], topic])
+    """Prefect keeps the history of each key."""
+    return f"{pool.slug}-{topic}"
 
 
 def _text(text: str) -> str:

@@ -15,7 +15,7 @@ from peakpool.periods import Period, calendar_days, midnight
 from peakpool.pool import load_of
 from schemas.results import BacktestReport, IngestReport
 from tasks.artifacts import show_backtest
-from tasks.files import timed_csv, write_atomically
+from tasks.files import timed_csv
 from tasks.filling import filled, metered_batteries
 from tasks.folder import PoolFolder
 from tasks.marks import in_words
@@ -28,6 +28,7 @@ from tasks.reports.backtest import backtest_report, replay_warnings
 from tasks.scoring import forecast_errors
 from tasks.step import step
 from tasks.store.connection import open_store
+from tasks.writing import remove_drafts, write_atomically
 
 
 @dataclass(frozen=True, eq=False)
@@ -109,6 +110,7 @@ def publish_backtest(
     }
     files["result.json"] = report.model_dump_json(indent=2, exclude={"folder"}) + "\n"
     files["report.html"] = backtest_page(pool, report, runs)
+    remove_drafts(Path(report.folder))
     for name, text in files.items():
         write_atomically(Path(report.folder) / name, text)
     show_backtest(pool, report)

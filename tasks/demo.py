@@ -12,14 +12,16 @@ from peakpool.known import Record
 from peakpool.periods import DAY, Period
 from peakpool.synthetic import generated_loads
 from schemas.results import DemoReport, DispatchReport, SettleReport
-from tasks.files import timed_csv, write_atomically
-from tasks.folder import CONFIG, INBOX, PoolFolder, open_pool
+from tasks.files import timed_csv
+from tasks.folder import PoolFolder, open_pool
+from tasks.home import CONFIG, INBOX
 from tasks.reports.plan import plan_report
 from tasks.reports.summary import saving
-from tasks.requests import PlanRequest, now
+from tasks.requests import PlanRequest
 from tasks.scaffold import init_pool, template
 from tasks.store.connection import open_store, transaction
-from tasks.store.plans import add_plan, status_by_day
+from tasks.store.plans import add_plan, last_published
+from tasks.writing import write_atomically
 
 SEED = 7
 PLANNED_DAY = date(2025, 7, 8)
@@ -41,10 +43,11 @@ def write_demo_pool(folder: Path) -> None:
     readings = _readings(pool, load_kw, replayed).round(3)
     write_atomically(folder / INBOX / "generated-readings.csv", timed_csv(readings))
     with open_store(pool.store) as store, transaction(store):
-        if not status_by_day(store, now(pool.config)):
+        if not last_published(store, OPERATED.first):
             for plan in replayed.plans:
                 request = PlanRequest(plan.times[0].date(), as_of=plan.times[0], begins=plan.times[0])
-                add_plan(store, plan, plan_report(pool, request, plan, [], []))
+                text = timed_csv(pd.DataFrame(plan.columns(), plan.times))
+                add_plan(store, plan, plan_report(pool, request, plan, [], []), text)
 
 
 def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport) -> DemoReport:

@@ -1,10 +1,9 @@
-"""Read text however it was saved, and write files so that none is ever seen half-written."""
+"""Read text however it was saved, and turn tables into text."""
 
 import csv
 import io
 import json
 import os
-import uuid
 from collections.abc import Iterable, Sequence
 from decimal import Decimal
 from pathlib import Path, PurePath
@@ -63,19 +62,6 @@ def decode(data: bytes, source: str) -> str:
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Save it as plain text (a table as CSV), in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
-
-
-def write_atomically(path: Path, content: str | bytes) -> None:
-    path.parent.mkdir(parents=True, exist_ok=True)
-    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("wb") as file:
-            file.write(content.encode() if isinstance(content, str) else content)
-            file.flush()
-            os.fsync(file.fileno())
-        draft.replace(path)
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:

@@ -17,7 +17,8 @@ from peakpool.pool import load_of
 from peakpool.screening import without
 from schemas.config import PoolConfig
 from schemas.results import Mark
-from tasks.folder import INBOX, PoolFolder
+from tasks.folder import PoolFolder
+from tasks.home import INBOX
 from tasks.marks import marks_of_table, marks_where
 from tasks.quality import Screened
 

@@ -11,18 +11,21 @@ from peakpool.outlook import Outlook
 from peakpool.plan import Plan, check_plan
 from peakpool.planner import plan_day
 from schemas.results import DispatchReport, ForecastError
-from tasks.alerts import alert_fallback
 from tasks.artifacts import show_plan
-from tasks.files import timed_csv, write_atomically
+from tasks.files import timed_csv
 from tasks.folder import PoolFolder
 from tasks.gather import Charges
 from tasks.marks import in_words, marks_of_findings
 from tasks.pages.plan_chart import plan_chart
 from tasks.reports.plan import plan_report
 from tasks.requests import PlanRequest
+from tasks.service import troubles
+from tasks.service.alerts import raise_alerts
+from tasks.service.timetable import needs_a_plan
 from tasks.step import step
 from tasks.store.connection import open_store, transaction
 from tasks.store.plans import add_plan, rows_before
+from tasks.writing import remove_drafts, write_atomically
 
 WARNED_OF = pd.Timedelta(days=7)  # older suspect readings stay out of the forecast without a word
 
@@ -52,16 +55,18 @@ def publish_plan(
 ) -> DispatchReport:
     report = plan_report(pool, request, plan, errors, warnings)
     table = pd.DataFrame(plan.columns(), plan.times)
-    # Later plans assume that this one was followed, so it is stored only if its file was written.
-    with open_store(pool.store) as store, transaction(store):
-        # A controller may still be in the interval before a re-plan's first.
+    # A controller may still be in the interval before a re-plan's first.
+    with open_store(pool.store) as store:
         if len(earlier := rows_before(store, request.day, request.begins, request.as_of)):
             table = pd.concat([earlier.reindex(columns=table.columns), table])
-        add_plan(store, plan, report)
-        write_atomically(Path(report.file), timed_csv(table))
-    if plan.status == "fallback":
-        alert_fallback(pool, report)
-    picture = plan_chart(pool, report, table)
-    write_atomically(Path(report.picture), picture)
+    text, picture = timed_csv(table), plan_chart(pool, report, table)
+    remove_drafts(Path(report.file).parent)
+    # Later plans assume that this one was followed, so it is stored only if its file was written.
+    with open_store(pool.store) as store, transaction(store):
+        add_plan(store, plan, report, text)
+        write_atomically(Path(report.picture), picture)
+        write_atomically(Path(report.file), text)
+    if plan.status == "fallback" and needs_a_plan(pool.config, request.day):
+        raise_alerts(pool, [troubles.fallback(request.day, report.warnings[0])])
     show_plan(pool, report, table, picture)
     return report

@@ -8,9 +8,10 @@ import pandas as pd
 from peakpool.errors import InputError
 from peakpool.periods import DAY, Period
 from schemas.config import PoolConfig
-from tasks.folder import INBOX
+from tasks import requests
+from tasks.home import INBOX, PoolHome
 from tasks.store import series
-from tasks.store.connection import Store
+from tasks.store.connection import Store, open_store
 
 
 @contextmanager
@@ -26,7 +27,7 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     """The period meant, and the days of it that the readings reach."""
     for piece in asked.pieces(config.billing_day) if asked else []:
         config.membership.require_any(config.member_ids, piece)
-    now = pd.Timestamp.now(config.timezone)
+    now = requests.now(config)
     span = series.metered_span(store, config, now, billed=True)
     if span is None:
         period = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
@@ -48,9 +49,20 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     return asked, priced
 
 
+def default_period(pool: PoolHome) -> str:
+    config = pool.config
+    with open_store(pool.store) as store:
+        span = series.metered_span(store, config, requests.now(config), billed=True)
+    return (_last_period(config, *span) if span else _just_ended(config)).label(config.billing_day)
+
+
+def _just_ended(config: PoolConfig) -> Period:
+    return Period.billing(requests.now(config).date(), config.billing_day).shifted(-1)
+
+
 def _last_period(config: PoolConfig, first: pd.Timestamp, end: pd.Timestamp) -> Period:
     """The period just ended, if it has readings. Else the last that they cover in full, or else in part."""
-    just_ended = Period.billing(pd.Timestamp.now(config.timezone).date(), config.billing_day).shifted(-1)
+    just_ended = _just_ended(config)
     if first.date() <= just_ended.last and just_ended.first < end.date():
         return just_ended
     last_complete = Period.billing(end.date(), config.billing_day).shifted(-1)

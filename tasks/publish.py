@@ -23,7 +23,8 @@ from tasks.revisions.folder import publishing, replace_files, revision_folder, w
 from tasks.revisions.numbering import place_of
 from tasks.step import step
 from tasks.store import results
-from tasks.store.connection import open_store
+from tasks.store.connection import open_store, transaction
+from tasks.store.late import set_late_readings
 
 
 @step("publish the study")
@@ -34,7 +35,7 @@ def publish_study(pool: PoolFolder, readings: Collected, studied: list[Studied])
     files = split_files(report, studied, names)
     files["report.html"] = study_page(pool, readings, studied, report, names)
     with publishing(pool):
-        with open_store(pool.store) as store:
+        with open_store(pool.store) as store, transaction(store):
             number, fingerprint = results.latest_study(store, report.period)
             if fingerprint != inputs.fingerprint:
                 results.add_result(store, report, number + 1, inputs, _games(studied), files={})
@@ -68,10 +69,11 @@ def publish_settlement(
                 "warnings": overlap_warnings(overlaps) + change_warnings(report, place) + report.warnings,
             }
         )
-        if not place.stored:
-            files = _files(pool, readings, settled, report, side, changes)
-            with open_store(pool.store) as store:
+        files = {} if place.stored else _files(pool, readings, settled, report, side, changes)
+        with open_store(pool.store) as store, transaction(store):
+            if not place.stored:
                 results.add_result(store, report, place.number, inputs, _games(settled), files)
+            set_late_readings(store, report.period, inputs.last_file_id, 0)
         report = report.model_copy(update={"warnings": report.warnings + write_out(pool, report.period)})
     show_split(pool, report)
     return report

@@ -6,9 +6,9 @@ from datetime import date, datetime
 import pandas as pd
 
 from peakpool.errors import InputError
+from peakpool.money import LARGEST_COST
 from peakpool.periods import DAY, YEARS, Period
 from schemas.config import PoolConfig
-from schemas.tables import LARGEST_COST
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,10 +18,15 @@ class PlanRequest:
     begins: pd.Timestamp  # the first interval that has not begun by then
 
 
+def present() -> pd.Timestamp:
+    """The pipeline's one clock."""
+    return pd.Timestamp.now("UTC").floor("s")
+
+
 def now(config: PoolConfig, as_of: datetime | None = None) -> pd.Timestamp:
     """On the pool's clock: the time given, or else the present."""
     if as_of is None:
-        return pd.Timestamp.now("UTC").floor("s").tz_convert(config.timezone)
+        return present().tz_convert(config.timezone)
     _check_years("--as-of", as_of)
     return _local(as_of, config.timezone)
 

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from peakpool.errors import InputError
 from schemas.results import InitReport
-from tasks.files import write_atomically
-from tasks.folder import CONFIG, FORECASTS
+from tasks.home import CONFIG, FORECASTS
+from tasks.writing import write_atomically
 
 
 def template(name: str) -> str:

@@ -16,7 +16,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.engine.problem import Problem
 from peakpool.engine.solve import Solved
 from peakpool.errors import PeakpoolError
-from tasks.files import write_atomically
+from tasks.writing import write_atomically
 
 KEPT_SECONDS = 90 * 24 * 3600  # after a game's last use
 

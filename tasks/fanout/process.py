@@ -21,6 +21,8 @@ def start(pickled: bytes, parent: int) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # the command answers it, and ends its workers
     threading.Thread(target=_end_with, args=[parent], daemon=True).start()
     collect_rarely()
+    if hasattr(os, "nice"):
+        os.nice(10)  # the evening's plan comes first
     _shared.append(pickle.loads(pickled))
 
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from peakpool import Tariff
 from schemas.config import MemberConfig, TariffOnlyConfig
 from tasks.files import read_text
-from tasks.folder import CONFIG, read_config
+from tasks.home import CONFIG, read_config
 from tasks.inputs.tariff_file import load_tariff, read_urdb
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 
 from peakpool.errors import InputError
 from tasks.files import is_passed_over, read_bytes
-from tasks.folder import FORECASTS, INBOX
+from tasks.home import FORECASTS, INBOX
 
 MOST_WAITS = 15
 

@@ -11,13 +11,16 @@ from schemas.config import PoolConfig
 from schemas.results import IngestReport, Rejection
 from schemas.settings import read_settings
 from tasks.artifacts import show_ingest
-from tasks.folder import INBOX, PoolFolder
+from tasks.folder import PoolFolder
+from tasks.home import INBOX
 from tasks.intake.arrivals import arrivals
 from tasks.intake.fetching import fetched
 from tasks.intake.intake import Intake
 from tasks.intake.ledger import Ledger
 from tasks.intake.tally import Tally
 from tasks.intake.withdrawal import withdraw
+from tasks.late_readings import note_late_readings
+from tasks.service.journal import editing
 from tasks.step import step
 from tasks.store.connection import open_store
 from tasks.store.files import seen_states, set_seen_states
@@ -30,6 +33,8 @@ AS_KEYS = (
 @step("ingest the inbox")
 def ingest_inbox(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
     report = take_in(pool, withdrawn)
+    with editing(pool.root) as journal:
+        journal.rejected = report.rejected
     show_ingest(pool, report)
     return report
 
@@ -59,6 +64,7 @@ def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
             intake.ledger.write()
         if states != seen:
             set_seen_states(store, states)
+        note_late_readings(store, pool)
         return tally.report(store)
 
 

@@ -8,7 +8,7 @@ from dataclasses import replace
 from peakpool.channels import Channel
 from peakpool.errors import InputError, listing
 from schemas.config import PoolConfig
-from tasks.folder import FORECASTS, INBOX
+from tasks.home import FORECASTS, INBOX
 from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
 from tasks.inputs.forecast_file import read_forecasts
 from tasks.inputs.routing import Routed, Router

@@ -5,6 +5,7 @@ from datetime import time
 from decimal import Decimal
 
 from peakpool.errors import listing
+from peakpool.periods import DAY
 from schemas.results import (
     ApproveReport,
     DemoReport,
@@ -12,6 +13,7 @@ from schemas.results import (
     ForecastError,
     IngestReport,
     PeriodReport,
+    ServeReport,
     SettleReport,
     SplitReport,
     StatusReport,
@@ -74,6 +76,8 @@ def of_plan(report: DispatchReport) -> Summary:
         else ""
     )
     sentences += forecast_sentences(report.forecast_errors)
+    if report.delivered:
+        sentences.append("It was delivered to the webhook.")
     return Summary(f"Plan for {report.date}{rest}: {report.status}", sentences, report.warnings)
 
 
@@ -96,18 +100,32 @@ def forecast_sentences(errors: list[ForecastError]) -> list[str]:
 
 
 def of_status(report: StatusReport) -> Summary:
-    sentences = [
-        f"{report.first_unplanned} has no plan. "
-        + (f"The last plan is for {report.last_plan}." if report.last_plan else "No day has been planned."),
-        f"The readings end at {report.readings_until:%F %R}."
-        if report.readings_until
-        else "There are no readings.",
-    ]
+    rows = [[f"{check.part} {check.subject}".strip(), check.state, check.detail] for check in report.checks]
+    sentences = [*report.problems]
+    if report.first_unplanned < report.as_of.date():
+        sentences.append(
+            f"The plans stop after {report.first_unplanned - DAY}: {report.first_unplanned} has no plan."
+        )
+    if report.store_read_at and report.store_read_at.timestamp() != report.as_of.timestamp():
+        sentences.append(f"The store is in use. This is as it was at {report.store_read_at:%F %R}.")
+    title = "The pool needs attention" if report.problems else "Nothing needs attention"
+    return Summary(title, sentences, [], [["what", "state", ""], *rows], text_columns=3, has_total=False)
+
+
+def of_service(report: ServeReport) -> Summary:
+    sentences = [f"{pool.name}: {pool.schedule}" for pool in report.pools]
     return Summary(
-        "The pool needs attention" if report.problems else "Nothing needs attention",
-        report.problems + sentences,
-        [],
+        f"Serving. The Prefect UI is at {report.ui_url}", [*sentences, "Ctrl-C stops it."], report.warnings
     )
+
+
+def of_stability(report: PeriodReport) -> Summary:
+    rows = [
+        [listing(group.members, most=8), f"{group.cost:,}", f"{-group.excess + 0:,}"]
+        for group in report.closest_to_leaving
+    ]
+    table = [["group", "its cost on its own", "what it would lose by leaving"], *rows]
+    return Summary("Stability check: the groups closest to leaving", [], [], table, has_total=False)
 
 
 def of_split(report: SplitReport) -> Summary:

@@ -6,7 +6,8 @@ from pathlib import PurePath
 
 from schemas.results import PeriodReport, SettleReport
 from tasks.files import Cell, csv_text
-from tasks.folder import CONFIG, PoolFolder
+from tasks.folder import PoolFolder
+from tasks.home import CONFIG
 from tasks.inputs.game_file import game_csv
 from tasks.marks import in_words
 from tasks.played import Played

@@ -1,19 +1,19 @@
 """A period's folder in out/. The store holds every published file, so a missing one is written again."""
 
 import re
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
 from pathlib import Path
-
-from filelock import FileLock
 
 from peakpool.errors import InputError
 from peakpool.money import to_money
 from schemas.config import minor_digits
-from tasks.files import Cell, csv_text, read_text, write_atomically
+from tasks.files import Cell, csv_text, read_text
 from tasks.folder import PoolFolder
+from tasks.service.locks import locked
 from tasks.store.connection import open_store
 from tasks.store.results import Revision, file_names, files_of, revisions_of
+from tasks.writing import remove_drafts, write_atomically
 
 LOG = "revisions.csv"
 VARYING_FILES = ("coalitions*.csv", "statements/*.html")
@@ -49,12 +49,9 @@ def require_known_approvals(
         )
 
 
-@contextmanager
-def publishing(pool: PoolFolder) -> Iterator[None]:
+def publishing(pool: PoolFolder) -> AbstractContextManager[None]:
     """One run at a time. Under the store's own lock, drawing the pages would hold up the day's plan."""
-    pool.cache.parent.mkdir(exist_ok=True)
-    with FileLock(pool.cache.parent / "publishing.lock"):
-        yield
+    return locked(pool.root, "publishing")
 
 
 def write_out(pool: PoolFolder, period: str) -> list[str]:
@@ -80,6 +77,7 @@ def write_out(pool: PoolFolder, period: str) -> list[str]:
 
 
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    remove_drafts(folder)
     for name, content in files.items():
         if not (path := folder / name).is_file() or path.read_bytes() != content:
             write_atomically(path, content)

@@ -80,7 +80,8 @@ CREATE TABLE plans (
     status VARCHAR NOT NULL,
     minutes INTEGER NOT NULL,
     created_at TIMESTAMPTZ NOT NULL,
-    report JSON NOT NULL
+    report JSON NOT NULL,
+    published VARCHAR NOT NULL  -- the day's file, as this plan left it
 );
 CREATE TABLE plan_grid (
     plan_id INTEGER NOT NULL,
@@ -134,6 +135,9 @@ CREATE TABLE result_coalitions (
     coalition VARCHAR NOT NULL,
     cost DOUBLE NOT NULL
 );
+
+-- Up to that file, a period's latest revision holds. Later ones have changed so many of its readings.
+CREATE TABLE late_readings (period VARCHAR PRIMARY KEY, file_id INTEGER NOT NULL, readings INTEGER NOT NULL);
 """
 
 MIGRATIONS = [FORMAT_1]

@@ -1,6 +1,7 @@
 """Published plans, and what they and the meters say of each battery's charge."""
 
-from datetime import date
+from dataclasses import dataclass
+from datetime import UTC, date, datetime
 
 import pandas as pd
 
@@ -14,12 +15,32 @@ from tasks.store.forecasts import cutoff_rows
 from tasks.store.series import of_batteries
 
 
-def add_plan(store: Store, plan: Plan, report: DispatchReport) -> None:
+@dataclass(frozen=True)
+class Published:
+    plan_id: int
+    as_of: datetime
+    status: str
+    minutes: int
+    text: str
+
+
+def last_published(store: Store, day: date) -> Published | None:
+    query = (
+        "SELECT plan_id, as_of, status, minutes, published FROM plans WHERE day = ? ORDER BY 1 DESC LIMIT 1"
+    )
+    return next((Published(*row) for row in store.execute(query, [day]).fetchall()), None)
+
+
+def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> None:
+    """A run that only repeats the day's last plan adds nothing."""
+    last = last_published(store, report.date)
+    if last and (last.as_of, last.status, last.text) == (report.as_of.astimezone(UTC), report.status, text):
+        return
     plan_id = scalar(store, "SELECT coalesce(max(plan_id), 0) + 1 FROM plans")
-    minutes, document = round(plan.step_hours * 60), report.model_dump_json(exclude={"file", "picture"})
+    document = report.model_dump_json(exclude={"file", "picture", "delivered"})
     store.execute(
-        "INSERT INTO plans VALUES (?, ?, ?, ?, ?, now(), ?)",
-        [plan_id, report.date, report.as_of, report.status, minutes, document],
+        "INSERT INTO plans VALUES (?, ?, ?, ?, ?, now(), ?, ?)",
+        [plan_id, report.date, report.as_of, report.status, round(plan.step_hours * 60), document, text],
     )
     rows = pd.DataFrame({"plan_id": plan_id, "start": plan.times.tz_convert("UTC")})
     store.append(
@@ -94,10 +115,16 @@ def unmetered(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[st
     return [member for (member,) in rows]
 
 
-def status_by_day(store: Store, as_of: pd.Timestamp) -> dict[date, str]:
-    """Of each day's last plan."""
-    query = "SELECT day, arg_max(status, plan_id) FROM plans WHERE as_of <= ? GROUP BY day ORDER BY day"
-    return dict(store.execute(query, [as_of]).fetchall())
+def published_caps(store: Store, times: pd.DatetimeIndex) -> pd.Series:
+    """Of each interval's last plan. NaN where there is none."""
+    rows = store.execute(
+        """
+        SELECT start, peak_cap_kw FROM plan_grid JOIN plans USING (plan_id) WHERE start BETWEEN ? AND ?
+        QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start)
+        """,
+        [times[0], times[-1]],
+    ).df()
+    return rows.set_index("start")["peak_cap_kw"].tz_convert(times.tz).reindex(times).astype(float)
 
 
 def measured_charge(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:

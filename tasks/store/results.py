@@ -12,7 +12,7 @@ from peakpool.allocation import Shared
 from schemas.basis import Basis
 from schemas.results import PeriodReport, SettleReport
 from tasks.inputs.game_file import game_rows
-from tasks.store.connection import Store, scalar, transaction
+from tasks.store.connection import Store, scalar
 
 
 @dataclass(frozen=True)
@@ -127,28 +127,25 @@ def add_result(
     games: Mapping[str, Shared],
     files: Mapping[str, str],
 ) -> None:
+    """Call this in a transaction."""
     kind, invoices = ("settle", report.invoices) if isinstance(report, SettleReport) else ("study", {})
-    with transaction(store):
-        result_id = scalar(store, "SELECT coalesce(max(result_id), 0) + 1 FROM results")
-        store.execute(
-            "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
-            [
-                *(result_id, kind, report.period, number, made_from.fingerprint, made_from.last_file_id),
-                *(json.dumps(made_from.config_texts), made_from.basis.model_dump_json(), report.version),
-                report.model_dump_json(exclude={"folder", "approved"}),
-            ],
-        )
-        amounts_by_member = [report.alone, report.shapley or {}, report.shares, invoices]
-        store.executemany(
-            "INSERT INTO result_members VALUES (?, ?, ?, ?, ?, ?)",
-            [
-                [result_id, member, *(each.get(member) for each in amounts_by_member)]
-                for member in report.shares
-            ],
-        )
-        for period, game in games.items():
-            costs = pd.DataFrame(game_rows(game), columns=["coalition", "cost"])
-            store.append("result_coalitions", costs.assign(result_id=result_id, period=period), by_name=True)
-        for name, text in files.items():
-            gzipped = gzip.compress(text.encode(), compresslevel=6, mtime=0)
-            store.execute("INSERT INTO result_files VALUES (?, ?, ?)", [result_id, name, gzipped])
+    result_id = scalar(store, "SELECT coalesce(max(result_id), 0) + 1 FROM results")
+    store.execute(
+        "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
+        [
+            *(result_id, kind, report.period, number, made_from.fingerprint, made_from.last_file_id),
+            *(json.dumps(made_from.config_texts), made_from.basis.model_dump_json(), report.version),
+            report.model_dump_json(exclude={"folder", "approved"}),
+        ],
+    )
+    amounts_by_member = [report.alone, report.shapley or {}, report.shares, invoices]
+    store.executemany(
+        "INSERT INTO result_members VALUES (?, ?, ?, ?, ?, ?)",
+        [[result_id, member, *(each.get(member) for each in amounts_by_member)] for member in report.shares],
+    )
+    for period, game in games.items():
+        costs = pd.DataFrame(game_rows(game), columns=["coalition", "cost"])
+        store.append("result_coalitions", costs.assign(result_id=result_id, period=period), by_name=True)
+    for name, text in files.items():
+        gzipped = gzip.compress(text.encode(), compresslevel=6, mtime=0)
+        store.execute("INSERT INTO result_files VALUES (?, ?, ?)", [result_id, name, gzipped])

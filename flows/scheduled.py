@@ -1,0 +1,121 @@
+"""The flows as they are deployed: a command's own flow, with what an unattended run needs around it."""
+
+import datetime as dt
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from prefect import flow
+from prefect.runtime import flow_run
+
+from flows import dispatch as planning
+from flows import sharing
+from flows.log import say
+from flows.naming import name_run
+from peakpool.errors import InputError
+from peakpool.periods import DAY, Period
+from schemas.journal import Job
+from tasks.folder import PoolFolder, open_pool
+from tasks.intake.inbox import ingest_inbox
+from tasks.priced_days import default_period
+from tasks.quality import check_new_readings
+from tasks.requests import now
+from tasks.scoring import score_forecasts
+from tasks.service.attempts import attempt
+from tasks.service.catch_up import catch_up
+from tasks.service.delivery import deliver_the_rest
+from tasks.service.locks import FOLDER
+from tasks.service.review import has_news, review_data, review_peaks
+from tasks.service.stock import take_stock
+from tasks.service.watch import watch
+from tasks.step import in_a_run
+
+
+@flow(persist_result=False)
+def ingest(folder: Path) -> None:
+    """Take in the inbox, send the alerts, and start any plan or settlement that is overdue."""
+    pool = _open(folder)
+    name_run(pool, f"inbox {now(pool.config):%F %R}")
+    with _unattended(pool, "ingest", "inbox"):
+        intake = ingest_inbox(pool)
+        if intake.files:
+            say(pool, f"files ingested: {intake.files:,}")
+            check_new_readings(pool, intake)
+            score_forecasts(pool, now(pool.config), wait_for=[intake])
+        if has_news(pool):
+            review_peaks(pool)
+            review_data(pool)
+        if pool.config.service.delivery_url_env:
+            deliver_the_rest(pool)
+
+
+@flow(persist_result=False)
+def dispatch(folder: Path, date: dt.date | None = None) -> None:
+    """Plan a day, and publish it.
+
+    Args:
+        folder: The pool's folder.
+        date: By default tomorrow. Of today, the rest is planned.
+    """
+    pool = _open(folder)
+    today = now(pool.config).date()
+    # A run that starts late, after midnight, is still for the day that it was meant for.
+    meant = flow_run.scheduled_start_time.astimezone(pool.zone).date() if in_a_run() else today
+    day = date or max(meant + DAY, today)
+    name_run(pool, day)
+    with _unattended(pool, "dispatch", day):
+        as_of = now(pool.config).to_pydatetime() if day == today else None
+        say(pool, f"the plan for {day} is published: {planning.dispatch.fn(folder, day, as_of).status}")
+    review_peaks(pool)
+    review_data(pool)
+
+
+@flow(task_runner=sharing.ALL_CORES, persist_result=False)
+def settle(folder: Path, period: str | None = None, invoice_total: float | None = None) -> None:
+    """Split a period's bill into statements.
+
+    Args:
+        folder: The pool's folder.
+        period: Such as 2025-06, or 2025-06-01..2025-06-15. By default the last.
+        invoice_total: The utility's invoice. By default the one that the period's latest revision met.
+    """
+    pool = _open(folder)
+    if not period:
+        ingest_inbox(pool)
+    label = period or default_period(pool)
+    with suppress(InputError):  # the flow below refuses it, and that is noted
+        label = Period.parse(label, pool.config.billing_day).label(pool.config.billing_day)
+    name_run(pool, label)
+    with _unattended(pool, "settle", label):
+        if invoice_total is None and (latest := take_stock(pool).settlements.get(label)):
+            invoice_total = latest.invoice_total
+        say(pool, f"{label} is settled: revision {sharing.settle.fn(folder, label, invoice_total).revision}")
+
+
+def _open(folder: Path) -> PoolFolder:
+    """A broken pool.toml stops every job. It is noted as the ingest's failure, whose next run clears it."""
+    try:
+        return open_pool(folder)
+    except InputError:
+        if not (folder / FOLDER).is_dir():
+            raise
+        with attempt(folder, "ingest", "inbox", None):
+            raise
+
+
+@contextmanager
+def _unattended(pool: PoolFolder, job: Job, subject: object) -> Iterator[None]:
+    try:
+        with attempt(pool.root, job, subject, pool):
+            yield
+    except Exception:
+        with suppress(Exception):  # the run's own error is the one to show
+            _look_around(pool)
+        raise
+    _look_around(pool)
+
+
+def _look_around(pool: PoolFolder) -> None:
+    watch(pool)
+    if in_a_run():
+        catch_up(pool)

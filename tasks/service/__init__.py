@@ -1,0 +1,1 @@
+"""Running unattended: what is due, what went wrong, and who is told."""

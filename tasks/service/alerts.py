@@ -1,0 +1,116 @@
+"""Send each alert once to each channel. One that does not get through is tried again for a day."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from datetime import timedelta
+
+from prefect.events import emit_event
+
+from peakpool.errors import InputError, PeakpoolError
+from schemas.journal import Alert, RaisedAlert
+from schemas.results import AlertTestReport
+from tasks import requests
+from tasks.home import PoolHome
+from tasks.service.attempts import KEPT
+from tasks.service.channels import Channel, channels
+from tasks.service.journal import editing, read_journal
+from tasks.service.locks import locked
+from tasks.step import in_a_run
+
+TRIED_FOR = timedelta(days=1)
+MOST_FACTS = 30
+EVENTS = "Prefect's events"
+
+Raised = dict[str, RaisedAlert]
+
+
+def raise_alerts(pool: PoolHome, alerts: Iterable[Alert], remembered: Raised | None = None) -> None:
+    """`remembered` serves a caller that lives on: on a full disk the journal forgets."""
+    now = requests.present().to_pydatetime()
+    with locked(pool.root, "alerts"):
+        raised = (remembered or {}) | read_journal(pool.root).alerts
+        for key, alert in (remembered or {}).items():
+            raised[key].sent_to = sorted({*raised[key].sent_to, *alert.sent_to})
+        new = {key: alert for alert in alerts if (key := f"{alert.kind} {alert.key}") not in raised}
+        raised |= {key: RaisedAlert(**dict(alert), raised_at=now) for key, alert in new.items()}
+        raised = {key: alert for key, alert in raised.items() if alert.raised_at > now - KEPT}
+        if remembered is None:
+            _keep(pool, raised, {})  # what cannot be noted is not sent, or every run would send it
+        recent = [alert for alert in raised.values() if alert.raised_at > now - TRIED_FOR]
+        _emit(pool, recent)
+        faults = {channel.name: _send(pool, channel, recent) for channel in channels(pool)}
+        if remembered is not None:
+            remembered.clear()
+            remembered |= raised
+        with suppress(PeakpoolError):
+            _keep(pool, raised, {name: fault for name, fault in faults.items() if fault is not None})
+
+
+def send_test(pools: Sequence[PoolHome]) -> AlertTestReport:
+    sent, faults = [], []
+    for pool in pools:
+        own = {}
+        for channel in channels(pool):
+            try:
+                channel.send(
+                    f"{_name(pool)}: a test", "This is a test of peakpool's alerts. Nothing needs doing."
+                )
+                sent.append(f"{_name(pool)}: {channel.name}")
+            except PeakpoolError as error:
+                own[channel.name] = str(error)
+        faults += [f"{_name(pool)}: nothing was sent to {name}. {fault}" for name, fault in own.items()]
+        with editing(pool.root) as journal:
+            journal.alert_faults = own
+    if faults:
+        raise PeakpoolError("\n".join(faults))
+    if not sent:
+        raise InputError("Alerts have nowhere to go. Set PEAKPOOL_ALERT_URLS, or alert_blocks in pool.toml.")
+    return AlertTestReport(sent_to=sent)
+
+
+def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | None:
+    """Returns the channel's fault, empty if it has none, or None if it was not tried."""
+    by_title = defaultdict(list)
+    for alert in alerts:
+        if channel.key not in alert.sent_to:
+            by_title[alert.title].append(alert)
+    # A feed that stops silences every meter at once. That is one message.
+    for title, alike in by_title.items():
+        try:
+            channel.send(f"{_name(pool)}: {title}", _body(pool, alike))
+        except PeakpoolError as error:
+            return str(error)
+        for alert in alike:
+            alert.sent_to.append(channel.key)
+    return "" if by_title else None
+
+
+def _body(pool: PoolHome, alike: list[RaisedAlert]) -> str:
+    facts = defaultdict(list)
+    for alert in alike[:MOST_FACTS]:
+        facts[alert.remedy].append(alert.fact)
+    parts = ["\n".join([*own, remedy]) for remedy, own in facts.items()]
+    if len(alike) > MOST_FACTS:
+        parts.append(f"There are {len(alike) - MOST_FACTS:,} more of these.")
+    return "\n\n".join([*parts, f"The pool's folder is {pool.root}."])
+
+
+def _emit(pool: PoolHome, alerts: list[RaisedAlert]) -> None:
+    for alert in alerts:
+        if in_a_run() and EVENTS not in alert.sent_to:
+            resource = {"prefect.resource.id": "peakpool.pool", "prefect.resource.name": pool.config.name}
+            emit_event(
+                f"peakpool.{alert.kind}", resource, payload={"fact": alert.fact, "remedy": alert.remedy}
+            )
+            alert.sent_to.append(EVENTS)
+
+
+def _keep(pool: PoolHome, raised: Raised, faults: dict[str, str]) -> None:
+    with editing(pool.root) as journal:
+        journal.alerts = raised
+        journal.alert_faults = {name: text for name, text in (journal.alert_faults | faults).items() if text}
+
+
+def _name(pool: PoolHome) -> str:
+    return " ".join(pool.config.name.split())

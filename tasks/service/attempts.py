@@ -1,0 +1,99 @@
+"""Keep track of the service's runs, also of those that are killed."""
+
+import hashlib
+import re
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from datetime import timedelta
+from pathlib import Path
+
+from peakpool.errors import InputError, PeakpoolError
+from schemas.journal import Attempt, Job, Journal, Outcome
+from tasks import requests
+from tasks.home import PoolHome
+from tasks.service.journal import editing, read_journal
+from tasks.service.locks import if_free, locked
+
+KEPT = timedelta(days=400)
+KILLED = "It was killed, perhaps for want of memory or by a power cut."
+
+
+@contextmanager
+def attempt(root: Path, job: Job, subject: object, pool: PoolHome | None) -> Iterator[None]:
+    """Its lock is held for as long as it is noted as running. So a free lock gives a crash away."""
+    with locked(root, f"{job}-attempt"):
+        with editing(root) as journal:
+            _note_crashes(journal, job)
+            begun = _begun(journal, job, str(subject), pool)
+            journal.attempts = {
+                key: each for key, each in journal.attempts.items() if each.at > begun.at - KEPT
+            }
+            journal.note(begun)
+        try:
+            yield
+        except BaseException as error:
+            with suppress(PeakpoolError), editing(root) as journal:
+                journal.note(_ended(begun, _outcome_of(error), in_words(error)))
+            raise
+        with editing(root) as journal:
+            journal.note(_ended(begun, "done"))
+
+
+def notice_crashes(root: Path) -> None:
+    for job in {each.job for each in read_journal(root).attempts.values() if each.outcome == "running"}:
+        with if_free(root, f"{job}-attempt") as is_free:
+            if is_free:
+                with editing(root) as journal:
+                    _note_crashes(journal, job)
+
+
+def circumstances(pool: PoolHome, journal: Journal) -> str:
+    """All but the readings that decides whether a run is refused, or its result provisional."""
+    return hashlib.sha256(repr((sorted(pool.texts.items()), bool(journal.rejected))).encode()).hexdigest()[
+        :16
+    ]
+
+
+def in_words(error: BaseException) -> str:
+    words = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
+    return without_passwords(words)
+
+
+def without_passwords(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)
+
+
+def _begun(journal: Journal, job: Job, subject: str, pool: PoolHome | None) -> Attempt:
+    before = journal.attempt(job, subject)
+    return Attempt(
+        job=job,
+        subject=subject,
+        at=requests.present().to_pydatetime(),
+        failures=before.failures if before else 0,
+        failing_since=before.failing_since if before else None,
+        file_id=journal.standing.last_file_id if journal.standing else 0,
+        circumstances=circumstances(pool, journal) if pool else "",
+    )
+
+
+def _ended(begun: Attempt, outcome: Outcome, message: str = "") -> Attempt:
+    ended = begun.model_copy(update={"outcome": outcome, "message": message})
+    if outcome != "crashed":
+        ended.at = requests.present().to_pydatetime()
+    if ended.went_wrong:
+        ended.failures, ended.failing_since = begun.failures + 1, begun.failing_since or begun.at
+    elif outcome == "done":
+        ended.failures, ended.failing_since = 0, None
+    return ended
+
+
+def _outcome_of(error: BaseException) -> Outcome:
+    if isinstance(error, InputError):
+        return "refused"
+    return "failed" if isinstance(error, Exception) else "interrupted"
+
+
+def _note_crashes(journal: Journal, job: Job) -> None:
+    for each in list(journal.attempts.values()):
+        if (each.job, each.outcome) == (job, "running"):
+            journal.note(_ended(each, "crashed", KILLED))

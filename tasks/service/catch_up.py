@@ -1,0 +1,65 @@
+"""Start a run of the pool's own deployments for whatever is overdue."""
+
+from datetime import UTC, datetime, timedelta
+from typing import Any
+
+from prefect import get_client
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.client.schemas.responses import DeploymentResponse
+from prefect.exceptions import ObjectNotFound
+from prefect.runtime import deployment, flow_run
+
+from tasks.folder import PoolFolder
+from tasks.service.agenda import Agenda
+from tasks.service.locks import is_held, locked
+from tasks.step import step
+
+SOON = timedelta(minutes=1)
+STARTING = timedelta(minutes=5)  # by then a run has taken its lock, or is dead
+
+
+@step("catch up")
+def catch_up(pool: PoolFolder) -> None:
+    """One day and one period at a time. Each of those runs ends here again, and starts the next."""
+    if not deployment.name:
+        return
+    with locked(pool.root, "catch-up"), get_client(sync_client=True) as client:
+        # Asked before the agenda is drawn up, or a run that ends in between would be repeated.
+        planner, settler = (_if_idle(client, pool, job) for job in ("dispatch", "settle"))
+        agenda = Agenda(pool)
+        if planner and (day := agenda.next_day()):
+            _start(client, planner, pool, date=str(day))
+        if settler and (period := agenda.next_period()):
+            _start(client, settler, pool, period=period)
+
+
+def _if_idle(client: SyncPrefectClient, pool: PoolFolder, job: str) -> DeploymentResponse | None:
+    """The deployment, unless it is missing or paused, or one of its runs is under way or about to be."""
+    try:
+        found = client.read_deployment_by_name(f"{job}/{deployment.name}")
+    except ObjectNotFound:
+        return None
+    if found.paused or (found.schedules and not any(each.active for each in found.schedules)):
+        return None
+    now = datetime.now(UTC)
+    wanted = {
+        "deployment_id": {"any_": [found.id]},
+        "id": {"not_any_": [flow_run.id]},
+        "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING"]}},
+        "expected_start_time": {"before_": now + SOON},
+    }
+    states = [
+        run.state for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted))
+    ]
+    is_starting = any(
+        state and (state.is_scheduled() or state.timestamp > now - STARTING) for state in states
+    )
+    return None if is_starting or is_held(pool.root, f"{job}-attempt") else found
+
+
+def _start(
+    client: SyncPrefectClient, target: DeploymentResponse, pool: PoolFolder, **parameters: Any
+) -> None:
+    name = " ".join([pool.config.name, *parameters.values()])
+    client.create_flow_run_from_deployment(target.id, parameters=parameters, name=name, tags=["catch-up"])

@@ -1,0 +1,108 @@
+"""The billing period so far, for the Prefect UI: its peaks against the caps, and each member's data."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakpool.caps import CappedPeak, capped_peaks, import_at_least
+from peakpool.periods import DAY, Period, ended_by
+from peakpool.terms import Terms
+from tasks import artifacts
+from tasks.folder import PoolFolder
+from tasks.pages.peak_chart import peak_chart
+from tasks.quality import screened
+from tasks.reports.review import MemberData, of_data, of_peaks
+from tasks.requests import now
+from tasks.service import troubles
+from tasks.service.alerts import raise_alerts
+from tasks.service.journal import editing, read_journal
+from tasks.service.stock import take_stock
+from tasks.step import in_a_run, step
+from tasks.store import series
+from tasks.store.connection import Store, open_store
+from tasks.store.files import last_file_id
+from tasks.store.plans import published_caps
+
+NEWS = 3 * DAY  # readings come late, so a peak is still new for so long before the last of them
+
+
+@dataclass(frozen=True, eq=False)
+class SoFar:
+    days: Period
+    peaks: list[CappedPeak]
+
+
+def has_news(pool: PoolFolder) -> bool:
+    """Whether any run has stored a file since the peaks were last reviewed."""
+    return take_stock(pool).last_file_id != read_journal(pool.root).reviewed_file_id
+
+
+@step("review the peaks")
+def review_peaks(pool: PoolFolder) -> None:
+    with open_store(pool.store) as store:
+        file_id, last = last_file_id(store), series.last_read_day(store, pool.config, now(pool.config))
+        pieces = Period(last - NEWS, last).pieces(pool.config.billing_day) if last else []
+        periods = [_so_far(store, pool, piece) for piece in pieces]
+    above = [
+        troubles.peak_above_cap(peak.name, peak.at, peak.peak_kw, peak.cap_kw)
+        for period in periods
+        for peak in period.peaks
+        if peak.is_above_cap and peak.at.date() >= pieces[0].first
+    ]
+    raise_alerts(pool, above)
+    with editing(pool.root) as journal:
+        journal.reviewed_file_id = file_id
+    if in_a_run() and periods and (latest := periods[-1]).peaks:
+        artifacts.show_peaks(pool, of_peaks(latest.days, latest.peaks), peak_chart(latest.peaks))
+
+
+@step("review the data")
+def review_data(pool: PoolFolder) -> None:
+    config, moment = pool.config, now(pool.config)
+    with open_store(pool.store) as store:
+        if not (in_a_run() and (span := series.metered_span(store, config, moment))):
+            return
+        last = (span[1] - pd.Timedelta(minutes=1)).date()
+        days, rows = Period(Period.billing(last, config.billing_day).first, last), []
+        members = config.membership.among(config.member_ids, days)
+        for first in range(0, len(members), series.MEMBERS_AT_ONCE):
+            rows += _data(store, pool, days, members[first : first + series.MEMBERS_AT_ONCE], span[1])
+    artifacts.show_data(pool, of_data(days, span[1], rows))
+
+
+def _so_far(store: Store, pool: PoolFolder, piece: Period) -> SoFar:
+    config = pool.config
+    days = Period(Period.billing(piece.first, config.billing_day).first, piece.last)
+    times = config.intervals(days)
+    net_kw = series.net_import(store, config, times, now(config)).kw
+    terms = Terms(pool.tariff, times, config.interval_minutes)
+    grid_kw = import_at_least(net_kw, config.membership)
+    return SoFar(days, capped_peaks(terms, grid_kw, published_caps(store, times).to_numpy()))
+
+
+def _data(
+    store: Store, pool: PoolFolder, days: Period, members: list[str], until: pd.Timestamp
+) -> list[MemberData]:
+    config, readings = pool.config, screened(store, pool.config, days, members)
+    times = config.intervals(days)
+    times = times[ended_by(times, config.interval_minutes, until)]
+    net_kw, estimated = readings.net.kw.loc[times], readings.net.estimated.loc[times]
+    inside, step = config.membership.inside(net_kw), pd.Timedelta(minutes=config.interval_minutes)
+    rows = []
+    for member in members:
+        read, expected = net_kw[member].dropna().index, max(int(inside[member].sum()), 1)
+        battery_kw = readings.battery_kw.loc[times, member] if member in readings.battery_kw else None
+        rows.append(
+            MemberData(
+                member=member,
+                until=read[-1] + step if len(read) else None,
+                missing=float((net_kw[member].isna() & inside[member]).sum()) / expected,
+                estimated=float(np.sum(estimated[member])) / expected,
+                battery_missing=None
+                if battery_kw is None
+                else float((battery_kw.isna() & inside[member]).sum()) / expected,
+                flags=sorted({mark.kind for mark in readings.marks if mark.member == member}),
+            )
+        )
+    return rows

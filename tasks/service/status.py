@@ -1,0 +1,65 @@
+"""A pool's health, at once. This starts no Prefect, imports no solver, and does not wait for the store."""
+
+from contextlib import suppress
+from datetime import date
+
+import pandas as pd
+
+from peakpool.errors import PeakpoolError
+from peakpool.periods import DAY
+from schemas.journal import Journal, Standing
+from schemas.results import Check, StatusReport
+from tasks.home import PoolHome
+from tasks.service.attempts import notice_crashes
+from tasks.service.health import Health
+from tasks.service.journal import read_journal
+from tasks.service.locks import is_held
+from tasks.service.stock import read_standing
+from tasks.service.timetable import readings_until
+from tasks.store.connection import StoreBusyError
+
+STORE_WAIT_SECONDS = 0.1
+
+
+def pool_status(pool: PoolHome, now: pd.Timestamp) -> StatusReport:
+    with suppress(PeakpoolError):  # the folder may not be ours to write
+        notice_crashes(pool.root)
+    journal = read_journal(pool.root)
+    try:
+        standing: Standing | None = read_standing(pool, now, STORE_WAIT_SECONDS)
+    except StoreBusyError:
+        standing = journal.standing
+    known = standing or Standing(as_of=now.to_pydatetime())
+    if standing:
+        checks = [each for each in Health(pool, known, journal, now).findings() if isinstance(each, Check)]
+    else:
+        problem = "The store is in use, and no run has finished yet. Ask again when one has."
+        checks = [Check(part="readings", state="missing", problem=problem)]
+    checks.append(_service(pool, journal))
+    until = readings_until(pool.config, known)
+    return StatusReport(
+        as_of=now.to_pydatetime(),
+        store_read_at=standing.as_of.astimezone(pool.zone) if standing else None,
+        last_plan=max(known.plans, default=None),
+        first_unplanned=_first_unplanned(known, now.date()),
+        readings_until=until and until.to_pydatetime(),
+        checks=checks,
+        problems=[check.problem for check in checks if check.problem],
+    )
+
+
+def _first_unplanned(standing: Standing, today: date) -> date:
+    day = max((day for day in standing.plans if day <= today), default=today)
+    while day in standing.plans:
+        day += DAY
+    return day
+
+
+def _service(pool: PoolHome, journal: Journal) -> Check:
+    if not journal.serving:
+        return Check(part="service", state="off")
+    since = f"{journal.serving.since.astimezone(pool.zone):%F %R}"
+    if is_held(pool.root, "serve"):
+        return Check(part="service", state="fresh", detail=f"running since {since}")
+    problem = f"The service that began at {since} has died. Start it again: peakpool serve"
+    return Check(part="service", state="failed", problem=problem)

@@ -1,0 +1,33 @@
+"""Look a pool over, and raise the alerts that it calls for."""
+
+from collections.abc import Iterable
+from contextlib import suppress
+
+from peakpool.errors import PeakpoolError
+from schemas.journal import Alert, Standing
+from tasks.home import PoolHome
+from tasks.requests import now
+from tasks.service import troubles
+from tasks.service.alerts import Raised, raise_alerts
+from tasks.service.attempts import notice_crashes
+from tasks.service.health import GRACE, Health
+from tasks.service.journal import read_journal
+from tasks.service.stock import read_standing
+
+
+def watch(pool: PoolHome, others: Iterable[Alert] = (), remembered: Raised | None = None) -> None:
+    """A store that is busy or broken must not keep an alert back."""
+    with suppress(PeakpoolError):
+        notice_crashes(pool.root)
+    journal, moment = read_journal(pool.root), now(pool.config)
+    try:
+        standing = read_standing(pool, moment, wait_seconds=5)
+    except PeakpoolError:
+        standing = journal.standing or Standing(as_of=moment.to_pydatetime())
+    alerts = [troubles.failed_run(run) for run in journal.attempts.values() if run.went_wrong]
+    alerts += [each for each in Health(pool, standing, journal, moment).findings() if isinstance(each, Alert)]
+    # After downtime the readings wait in the inbox. Only a recent ingest shows that a meter is silent.
+    ingest = journal.attempt("ingest", "inbox")
+    if not (ingest and ingest.outcome == "done" and moment - ingest.at < GRACE):
+        alerts = [alert for alert in alerts if alert.kind != "meter.silent"]
+    raise_alerts(pool, [*alerts, *others], remembered)

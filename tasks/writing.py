@@ -1,0 +1,66 @@
+"""Write files so that none is ever seen half-written, not even after a kill."""
+
+import os
+import uuid
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from peakpool.errors import PeakpoolError
+
+DRAFTS = f".{'[0-9a-f]' * 32}.tmp"
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    data = content.encode() if isinstance(content, str) else content
+    with drafting(path) as draft:
+        try:
+            _write_unnamed(draft, data)
+        except (AttributeError, OSError):  # only Linux has that, and not on every file system
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """Yields a hidden name beside the path. What is written there then takes the path's place."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    with writing(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        cause = "a file is in the way of its folder" if isinstance(error, FileExistsError) else error.strerror
+        raise PeakpoolError(
+            f"{path} cannot be written: {cause}. Check the free space and the permissions there, and run "
+            "this again. Nothing that was stored is lost."
+        ) from None
+
+
+def remove_drafts(folder: Path) -> None:
+    """Those of a run that was killed. Call this only while no other run can be writing there."""
+    for draft in folder.rglob(DRAFTS):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _write_unnamed(path: Path, data: bytes) -> None:
+    """The file gets its name only when it is whole."""
+    with os.fdopen(os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+        # With a descriptor given, Python calls linkat, which can follow the link to the open file.
+        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())
