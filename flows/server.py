@@ -1,10 +1,13 @@
 """The Prefect server for one command: the configured one, the pool's service's, or else a temporary one."""
 
 import os
+import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import httpx
 from filelock import FileLock
@@ -16,8 +19,11 @@ from tasks.service.attempts import without_passwords
 from tasks.service.journal import read_journal
 from tasks.service.locks import is_held
 
+if TYPE_CHECKING:
+    from prefect.client.orchestration import SyncPrefectClient
+
 RECORDING_SECONDS = 10
-ANSWER_SECONDS = 10
+ANSWER_SECONDS = 20
 
 
 class PrefectDownError(PeakpoolError):
@@ -51,7 +57,8 @@ def prefect_server(root: Path) -> Iterator[None]:
             stack.callback(server.stop)
             url = f"http://127.0.0.1:{port}/api"
             stack.callback(_await_recording, url)
-        stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        if url != settings.api.url:
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
         stack.callback(_send_the_rest)
         try:
             yield
@@ -73,15 +80,18 @@ def require_answer(url: str) -> None:
 
 
 def fault_of(url: str) -> str | None:
-    """It asks for something from the database, and behind the password: the health route proves neither."""
-    from prefect import get_client
-    from prefect.settings import PREFECT_API_URL, PREFECT_CLIENT_MAX_RETRIES, temporary_settings
+    """In a thread, as Prefect's client would try a server that hangs for minutes."""
+    faults = ["does not answer (timeout)"]
+    asking = threading.Thread(target=copy_context().run, args=[lambda: faults.append(_ask(url))], daemon=True)
+    asking.start()
+    asking.join(ANSWER_SECONDS)
+    return faults[-1] or None
 
+
+def _ask(url: str) -> str:
+    """For something from the database, and behind the password: the health route proves neither."""
     try:
-        with (
-            temporary_settings({PREFECT_API_URL: url, PREFECT_CLIENT_MAX_RETRIES: 0}),
-            get_client({"timeout": ANSWER_SECONDS}, sync_client=True) as client,
-        ):
+        with _client(url) as client:
             client.read_flows(limit=1)
     except httpx.HTTPStatusError as error:
         if error.response.status_code in (401, 403):
@@ -89,7 +99,16 @@ def fault_of(url: str) -> str | None:
         return f"answers {error.response.status_code}"
     except Exception as error:
         return f"does not answer ({type(error).__name__})"
-    return None
+    return ""
+
+
+def _client(url: str) -> "SyncPrefectClient":
+    from prefect.client.orchestration import SyncPrefectClient
+    from prefect.settings import get_current_settings
+
+    api = get_current_settings().api
+    auth, key = (secret.get_secret_value() if secret else None for secret in (api.auth_string, api.key))
+    return SyncPrefectClient(url, auth_string=auth, api_key=key)
 
 
 def start_server(
@@ -130,16 +149,10 @@ def _send_the_rest() -> None:
 
 def _await_recording(url: str) -> None:
     """The server writes task runs down after it has accepted them, and forgets the rest when it stops."""
-    from prefect import get_client
     from prefect.client.schemas.sorting import TaskRunSort
-    from prefect.settings import PREFECT_API_URL, temporary_settings
 
     deadline, before = time.monotonic() + RECORDING_SECONDS, None
-    with (
-        suppress(httpx.HTTPError),
-        temporary_settings({PREFECT_API_URL: url}),
-        get_client(sync_client=True) as client,
-    ):
+    with suppress(httpx.HTTPError), _client(url) as client:
         while time.monotonic() < deadline:
             newest = client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=200)
             states = [(run.id, run.state_id) for run in newest]

@@ -4,6 +4,8 @@ import tempfile
 
 from hypothesis import HealthCheck, settings
 
+from tests.server import launch
+
 settings.register_profile(
     "seeded",
     derandomize=True,
@@ -27,3 +29,5 @@ def pytest_configure(config):
     os.environ["DO_NOT_TRACK"] = "1"
     os.environ["PREFECT_SERVER_ANALYTICS_ENABLED"] = "false"
     os.environ["PREFECT_CLOUD_ENABLE_ORCHESTRATION_TELEMETRY"] = "false"
+    if getattr(config.option, "numprocesses", None) and not hasattr(config, "workerinput"):
+        launch(config)  # for all workers

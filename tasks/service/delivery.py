@@ -2,6 +2,7 @@
 
 import csv
 import hashlib
+import json
 import time
 from datetime import date
 from typing import Any
@@ -83,10 +84,7 @@ def _document(pool: PoolHome, day: date, plan: Published, key: str) -> dict[str,
         "status": plan.status,
         "interval_minutes": plan.minutes,
         "rows": [
-            {
-                name: cell if name == "timestamp" else float(cell) if cell else None
-                for name, cell in row.items()
-            }
+            {name: cell if name == "timestamp" else json.loads(cell or "null") for name, cell in row.items()}
             for row in csv.DictReader(plan.text.splitlines())
         ],
     }

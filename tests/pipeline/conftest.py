@@ -1,23 +1,18 @@
-"""One real Prefect server on loopback serves the whole test run."""
-
 import json
 import os
-import socket
-import subprocess
+import sqlite3
 import sys
-import time
+from contextlib import closing
 from dataclasses import dataclass
+from pathlib import Path
 
 import httpx
+import pandas as pd
 import pytest
 
-# Writing down each task run on its own takes the server as long as the tests themselves.
-FRUGAL = {
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
-    "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_FLUSH_INTERVAL": "2",
-    "PREFECT_SERVER_SERVICES_EVENT_PERSISTER_BATCH_SIZE": "500",
-    "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
-}
+from tests import server
+from tests.common import ZONE
+from tests.pipeline.receiver import Receiver
 
 
 @dataclass
@@ -41,51 +36,68 @@ def _own_settings(monkeypatch, tmp_path):
 
 
 @pytest.fixture(scope="session")
-def api_url(tmp_path_factory):
-    with socket.socket() as probe:
-        probe.bind(("127.0.0.1", 0))
-        port = probe.getsockname()[1]
-    url, log = f"http://127.0.0.1:{port}/api", tmp_path_factory.mktemp("server") / "server.log"
-    command = [sys.executable, "-m", "prefect", "server", "start", "--host", "127.0.0.1", "--port", str(port)]
-    with (
-        log.open("w") as file,
-        subprocess.Popen([*command, "--no-ui"], stdout=file, stderr=file, env=os.environ | FRUGAL) as server,
-    ):
-        try:
-            _await_health(url, server, log)
-            yield url
-        finally:
-            server.terminate()
+def api_url(pytestconfig):
+    """From here on, it is this process's Prefect server."""
+    from prefect.settings import PREFECT_API_URL, temporary_settings
+
+    if server.ADDRESS not in os.environ:
+        server.launch(pytestconfig)
+    url = os.environ[server.ADDRESS]
+    try:
+        httpx.get(f"{url}/health", timeout=180).raise_for_status()
+    except httpx.HTTPError:
+        pytest.fail(Path(os.environ["TESTS_PREFECT_HOME"], "server.log").read_text())
+    with temporary_settings({PREFECT_API_URL: url}):
+        yield url
 
 
-def _await_health(url, server, log):
-    deadline = time.monotonic() + 180
-    while server.poll() is None and time.monotonic() < deadline:
-        try:
-            return httpx.get(f"{url}/health").raise_for_status()
-        except httpx.HTTPError:
-            time.sleep(0.3)
-    return pytest.fail(f"The Prefect server did not start:\n{log.read_text()}")
+@pytest.fixture
+def used_home(api_url):
+    """./prefect-home with the tables in place and no runs, which spares a new server ten seconds."""
+    Path("prefect-home").mkdir()
+    source = sqlite3.connect(Path(os.environ["TESTS_PREFECT_HOME"], "prefect.db"))
+    with closing(source), closing(sqlite3.connect("prefect-home/prefect.db")) as copy, copy:
+        source.backup(copy)
+        for table in ("task_run", "flow_run", "deployment", "deployment_schedule", "artifact", "log"):
+            copy.execute(f"DELETE FROM {table}")
 
 
 @pytest.fixture
 def cli(api_url, monkeypatch, capsys):
     """Run the command in this process, which spares each test the seconds that the imports take."""
-    from prefect.settings import PREFECT_API_URL, temporary_settings
-
     from flows.cli import main
 
     def run(*arguments):
         monkeypatch.setattr(sys, "argv", ["peakpool", *map(str, arguments)])
         status = 0
-        with temporary_settings({PREFECT_API_URL: api_url}):
-            try:
-                main()
-            except SystemExit as stop:
-                status = stop.code
+        try:
+            main()
+        except SystemExit as stop:
+            status = stop.code
         return Outcome(status, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def clock(monkeypatch):
+    """Sets the pipeline's time, on a local clock."""
+
+    def set_to(text, zone=ZONE):
+        monkeypatch.setattr("tasks.requests.present", lambda: pd.Timestamp(text, tz=zone).tz_convert("UTC"))
+
+    return set_to
+
+
+@pytest.fixture
+def receiver(monkeypatch):
+    """A webhook on loopback. Alerts go to it, and so do the plans of a pool that names PLAN_URL."""
+    with Receiver() as running:
+        monkeypatch.setenv("PEAKPOOL_ALERT_URLS", f"{running.url}/alerts/secret-path")
+        monkeypatch.setenv("PLAN_URL", f"{running.url}/plans/secret-path")
+        monkeypatch.setenv("PLAN_TOKEN", "secret-token")
+        monkeypatch.setattr("tasks.service.delivery.WAITS_SECONDS", (0, 0, 0))
+        yield running
 
 
 @pytest.fixture

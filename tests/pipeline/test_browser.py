@@ -55,6 +55,7 @@ def test_names_stay_text_in_cells_artifacts_the_store_and_file_names(published, 
     ]
     assert {path.name for path in Path().iterdir()} == {
         ".cache",
+        ".service",
         "inbox",
         "out",
         "peakpool.duckdb",

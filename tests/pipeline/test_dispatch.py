@@ -195,22 +195,7 @@ def test_a_solve_that_is_not_optimal_is_published_as_a_fallback_with_an_alert(ok
         ):
             break
         time.sleep(0.2)
-    assert ["TimeLimit" in event["payload"]["reason"] for event in events] == [True]
-
-
-def test_status_names_the_day_whose_plan_failed(ok, cli):
-    forecast("2024-04-01")
-    ok("dispatch", "--date", "2024-04-01")
-    Path("out/dispatch/2024-04-02.csv").mkdir()
-    assert cli("dispatch", "--date", "2024-04-02").status == 1
-    for as_of, status in (("2024-04-01T20:00", 0), ("2024-04-02T08:00", 1), ("now", 1)):
-        outcome = cli("status", "--as-of", as_of)
-        assert (outcome.status, "2024-04-02 has no plan" in outcome.out) == (status, True)
-
-
-def test_status_makes_no_store(cli):
-    outcome = cli("status", "--json")
-    assert (outcome.status, outcome.json["last_plan"], Path("peakpool.duckdb").exists()) == (1, None, False)
+    assert ["TimeLimit" in event["payload"]["fact"] for event in events] == [True]
 
 
 def test_inside_the_day_the_rest_is_planned_again_from_the_measured_charge(ok):

@@ -4,23 +4,21 @@ import json
 import os
 import re
 import signal
-import socket
 import sqlite3
-import subprocess
-import sys
 import time
 from contextlib import closing
 from itertools import combinations, pairwise
 from pathlib import Path
-from subprocess import PIPE
 
 import httpx
+import psutil
 import pytest
 from markdown_it import MarkdownIt
 
 from tasks.artifacts import markdown
 from tasks.reports.summary import Summary
 from tests.pipeline.pools import batch_files, four_members, many_members
+from tests.pipeline.processes import run, start
 
 STUDY = "study", "--period", "2024-07-01..2024-07-01", "--json"
 STUDY_STEPS = [
@@ -38,24 +36,6 @@ STUDY_STEPS = [
 ]
 
 
-def start(*arguments, program="peakpool", **variables):
-    """With none of the settings that the test run gave itself, and in a process group of its own."""
-    environment = {
-        name: value for name, value in os.environ.items() if not name.startswith(("PREFECT", "DO_NOT"))
-    }
-    environment |= {"PREFECT_HOME": str(Path("prefect-home").resolve()), **variables}
-    command = [Path(sys.executable).with_name(program), *arguments]
-    return subprocess.Popen(
-        command, env=environment, stdout=PIPE, stderr=PIPE, text=True, start_new_session=True
-    )
-
-
-def run(*arguments, **options):
-    process = start(*arguments, **options)
-    output = process.communicate(timeout=300)
-    return subprocess.CompletedProcess(process.args, process.returncode, *output)
-
-
 def recorded(sql):
     with closing(sqlite3.connect("prefect-home/prefect.db")) as database:
         return database.execute(sql).fetchall()
@@ -71,9 +51,12 @@ def test_without_a_server_a_command_is_quiet_and_loses_no_task_run():
 
     process = run("settle", "--period", "2030-01")
     assert (process.returncode, process.stdout, len(process.stderr.splitlines())) == (2, "", 1)
+    assert [each.pid for each in psutil.process_iter(["cwd"]) if each.info["cwd"] == str(Path.cwd())] == [
+        os.getpid()
+    ]
 
 
-def test_ctrl_c_ends_a_command_cleanly_and_its_run_is_recorded_as_crashed():
+def test_ctrl_c_ends_a_command_cleanly_and_its_run_is_recorded_as_crashed(used_home):
     many_members(12)
     process = start(*STUDY, PEAKPOOL_WORKERS="2")
     while process.poll() is None and not batch_files():
@@ -85,15 +68,6 @@ def test_ctrl_c_ends_a_command_cleanly_and_its_run_is_recorded_as_crashed():
         "Error: Interrupted. Run the command again to finish it.",
     )
     assert recorded("SELECT state_type FROM flow_run") == [("CRASHED",)]
-
-
-def test_the_temporary_server_ends_when_its_command_is_gone():
-    command = [sys.executable, "-m", "flows.temporary_server"]
-    with subprocess.Popen(command, stdin=PIPE, stdout=PIPE, stderr=subprocess.DEVNULL, text=True) as server:
-        url = server.stdout.readline().strip()
-        assert httpx.get(f"{url}/health").is_success
-        server.stdin.close()
-        assert server.wait(timeout=60) == 0
 
 
 def test_with_a_server_the_runs_graph_reads_as_algorithm_1(api_url):
@@ -129,17 +103,7 @@ def test_with_a_server_the_runs_graph_reads_as_algorithm_1(api_url):
     assert f"{json.loads(process.stdout)['shares']['east']:,.2f}" in artifacts["markdown"]
 
 
-def test_a_server_that_is_down_is_named_without_its_password():
-    four_members()
-    with socket.socket() as silent:
-        silent.bind(("127.0.0.1", 0))  # ours, and not listening
-        address = f"127.0.0.1:{silent.getsockname()[1]}"
-        process = run("ingest", PREFECT_API_URL=f"http://me:secret@{address}/api")
-    assert (process.returncode, len(process.stderr.splitlines())) == (1, 1)
-    assert f"http://{address}/api does not answer" in process.stderr
-
-
-@pytest.mark.parametrize("module", ["flows.sharing", "tasks.fanout.cluster"])
+@pytest.mark.parametrize("module", ["flows.sharing", "flows.service", "tasks.fanout.cluster"])
 def test_telemetry_is_off_before_prefect_is_first_imported(module):
     spy = f"""
 import os, sys

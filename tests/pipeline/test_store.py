@@ -55,6 +55,15 @@ def test_a_newer_store_is_refused_untouched():
     assert PATH.read_bytes() == before
 
 
+def test_a_newer_store_that_was_left_unfinished_is_refused_untouched():
+    crash = f"import duckdb, os; s = duckdb.connect('{PATH}'); s.execute('UPDATE store_format SET version = 99'); os._exit(0)"
+    subprocess.run([sys.executable, "-c", crash], check=True)
+    before = {path: path.read_bytes() for path in Path().iterdir()}
+    with pytest.raises(InputError, match="format 99"), open_store(PATH):
+        pass
+    assert (len(before), {path: path.read_bytes() for path in Path().iterdir()}) == (2, before)
+
+
 def test_a_file_that_is_no_store_is_refused_untouched():
     PATH.write_text("not a database " * 2000)
     with pytest.raises(PeakpoolError, match="cannot be opened"), open_store(PATH):
