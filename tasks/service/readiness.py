@@ -8,7 +8,7 @@ from tasks.folder import PoolFolder, open_pool
 from tasks.service.channels import address_channels
 from tasks.service.delivery import unusable_variables
 from tasks.service.stock import take_stock
-from tasks.store.connection import StoreBusyError
+from tasks.store.attaching import StoreBusyError
 
 
 def open_to_serve(roots: list[Path]) -> list[PoolFolder]:

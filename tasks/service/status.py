@@ -16,7 +16,7 @@ from tasks.service.journal import read_journal
 from tasks.service.locks import is_held
 from tasks.service.stock import read_standing
 from tasks.service.timetable import readings_until
-from tasks.store.connection import StoreBusyError
+from tasks.store.attaching import StoreBusyError
 
 STORE_WAIT_SECONDS = 0.1
 

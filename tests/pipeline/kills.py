@@ -1,4 +1,4 @@
-"""kill -9 at a chosen point of a command, and what must hold after it. `benchmarks.kills` tries every point."""
+"""kill -9 at a chosen point of a command, and what must hold after it. `benchmarks.kills` tries them all."""
 
 import os
 import re

@@ -40,7 +40,7 @@ def wait_for(condition, seconds=180):
 
 
 class Forked:
-    """A command in a process that is forked from one with the imports done. `before` prepares that process."""
+    """A command's process, forked from one that has done the imports. `before` prepares it."""
 
     def __init__(self, api_url, *arguments, before=None):
         context = multiprocessing.get_context("forkserver")

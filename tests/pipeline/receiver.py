@@ -22,7 +22,7 @@ class Handler(BaseHTTPRequestHandler):
 
 
 class Receiver(ThreadingHTTPServer):
-    """`answers` are the next statuses, and after them comes 200. It keeps every plan, and the alerts it took."""
+    """It gives `answers` first, and then 200. It keeps every plan, and the alerts that it took."""
 
     def __init__(self):
         super().__init__(("127.0.0.1", 0), Handler)

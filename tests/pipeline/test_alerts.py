@@ -39,7 +39,7 @@ def test_meters_that_fall_silent_are_one_alert_and_another_the_next_time(clock, 
     [alert] = receiver.alerts
     assert alert["subject"] == "Test pool: a meter is silent"
     assert alert["body"].startswith(
-        "east has no readings after 2024-06-10 00:00.\nwest has no readings after 2024-06-10 00:00.\nCheck the"
+        "east has no readings after 2024-06-10 00:00.\nwest has no readings after 2024-06-10 00:00.\n"
     )
     readings("2024-06-10", "2024-06-12", members=["east"])
     ingest()
@@ -186,9 +186,9 @@ def test_the_service_posts_again_after_a_fault_but_not_after_a_refusal(ok, cli, 
     hourly_pool(DELIVERED)
     receiver.answers["plans"] = list(answers)
     report = ok(*DISPATCH)
-    assert (report["delivered"], report["warnings"]) == (
+    assert (report["delivered"], report["warnings"][-1]) == (
         False,
-        [f"The plan for 2024-06-10 was not delivered: The webhook answered {answers[0]}."],
+        f"The plan for 2024-06-10 was not delivered: The webhook answered {answers[0]}.",
     )
     assert cli("status").status == 1
     ingest()

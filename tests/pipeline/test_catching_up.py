@@ -9,7 +9,6 @@ import pytest
 from prefect import get_client
 from prefect.client.schemas.filters import FlowRunFilter
 from prefect.flow_engine import run_flow
-from prefect.schedules import Cron
 from prefect.states import Running, Scheduled
 
 from flows import scheduled
@@ -46,11 +45,8 @@ def test_a_settlement_is_due_when_its_cron_line_says(billing_day, after_days, pe
     )
     pool, due = open_pool(Path()), pd.Timestamp(due, tz=ZONE)
     assert timetable.settlement_due(pool.config, Period.parse(period, billing_day)) == due
-    schedules = schedules_of(pool)
-    assert (schedules["settle"], schedules["dispatch"]) == (
-        [Cron(f"0 6 {due.day} * *", ZONE)],
-        [Cron("0 18 * * *", ZONE)],
-    )
+    lines = [(each.cron, each.timezone) for job in ("dispatch", "settle") for each in schedules_of(pool)[job]]
+    assert lines == [("0 18 * * *", ZONE), (f"0 6 {due.day} * *", ZONE)]
 
 
 def test_a_time_that_the_clock_skips_is_due_at_the_next_that_it_has():

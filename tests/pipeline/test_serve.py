@@ -11,9 +11,12 @@ from pathlib import Path
 import httpx
 import psutil
 import pytest
+from prefect.client.base import PrefectHttpxSyncClient
 
 from flows.listening import AUTH, require_protection
-from peakpool import InputError
+from flows.watcher import claim
+from peakpool import InputError, PeakpoolError
+from tasks.folder import open_pool
 from tests.common import ZONE
 from tests.pipeline.daily import DELIVERED, hourly_pool, readings
 from tests.pipeline.pools import query, write_config
@@ -64,11 +67,11 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
         assert "Prefect" in page.text
         assert httpx.post(f"{ready['api_url']}/flow_runs/filter").status_code == 401
 
+        # Prefect's own client, as it repeats a request that finds the database locked.
+        api = PrefectHttpxSyncClient(base_url=ready["api_url"], auth=("me", "secret-word"), timeout=60)
+
         def post(path, **body):
-            answer = httpx.post(
-                f"{ready['api_url']}/{path}", json=body, auth=("me", "secret-word"), timeout=60
-            )
-            return answer.raise_for_status().json()
+            return api.post(path, json=body).json()
 
         def ended(count):
             runs = post("flow_runs/filter", flow_runs={"end_time": {"is_null_": False}})
@@ -100,10 +103,11 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
         assert {
             f"test-pool-{key}" for key in ("plan", "setpoints", "peak", "data-quality", "settlement")
         } <= set(artifacts)
-        assert "| peak | " in artifacts["test-pool-peak"] and "| 170.0 |" in artifacts["test-pool-peak"]
+        assert "18:00 | 170.0 | no plan |" in artifacts["test-pool-peak"]
         assert "Stability check" in artifacts["test-pool-settlement"]
         assert cli("status").status == 0
-        assert "already being served" in start("serve", "--port", "0").communicate()[1]
+        with pytest.raises(PeakpoolError, match="already being served"), claim(open_pool(Path())):
+            pass
         wait_for(lambda: "0 19 * * *" in json.dumps(post("deployments/filter")))
 
         process.terminate()

@@ -12,7 +12,8 @@ from tasks.store.migrations import MIGRATIONS
 from tests.pipeline.pools import query
 
 PATH = Path("peakpool.duckdb")
-HOLD = "import duckdb, sys; store = duckdb.connect('peakpool.duckdb'); print(flush=True); sys.stdin.read()"
+CONNECT = "import duckdb; store = duckdb.connect('peakpool.duckdb')"
+HOLD = f"import sys; {CONNECT}; print(flush=True); sys.stdin.read()"
 
 
 @pytest.fixture(autouse=True)
@@ -23,6 +24,9 @@ def _store_with_a_file(_own_settings):
 
 def test_a_new_store_has_the_current_format():
     assert query("FROM store_format") == [(len(MIGRATIONS),)]
+    assert query("SELECT tags['storage_version'] FROM duckdb_databases() WHERE NOT internal") == [
+        ("v1.2.0+",)
+    ]
 
 
 def test_an_older_store_is_backed_up_and_migrated(monkeypatch):
@@ -56,7 +60,7 @@ def test_a_newer_store_is_refused_untouched():
 
 
 def test_a_newer_store_that_was_left_unfinished_is_refused_untouched():
-    crash = f"import duckdb, os; s = duckdb.connect('{PATH}'); s.execute('UPDATE store_format SET version = 99'); os._exit(0)"
+    crash = f"import os; {CONNECT}; store.execute('UPDATE store_format SET version = 99'); os._exit(0)"
     subprocess.run([sys.executable, "-c", crash], check=True)
     before = {path: path.read_bytes() for path in Path().iterdir()}
     with pytest.raises(InputError, match="format 99"), open_store(PATH):
