@@ -11,7 +11,9 @@ from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment, flow_run
 
 from tasks.folder import PoolFolder
+from tasks.requests import now
 from tasks.service.agenda import Agenda
+from tasks.service.journal import editing
 from tasks.service.locks import is_held, locked
 from tasks.step import step
 
@@ -24,6 +26,8 @@ def catch_up(pool: PoolFolder) -> None:
     """One day and one period at a time. Each of those runs ends here again, and starts the next."""
     if not deployment.name:
         return
+    with editing(pool.root) as journal:  # under a worker of the user's own, no service has noted it
+        journal.first_served = journal.first_served or now(pool.config).to_pydatetime()
     with locked(pool.root, "catch-up"), get_client(sync_client=True) as client:
         # Asked before the agenda is drawn up, or a run that ends in between would be repeated.
         planner, settler = (_if_idle(client, pool, job) for job in ("dispatch", "settle"))
@@ -42,18 +46,18 @@ def _if_idle(client: SyncPrefectClient, pool: PoolFolder, job: str) -> Deploymen
         return None
     if found.paused or (found.schedules and not any(each.active for each in found.schedules)):
         return None
-    now = datetime.now(UTC)
+    moment = datetime.now(UTC)  # the server's clock
     wanted = {
         "deployment_id": {"any_": [found.id]},
         "id": {"not_any_": [flow_run.id]},
         "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING"]}},
-        "expected_start_time": {"before_": now + SOON},
+        "expected_start_time": {"before_": moment + SOON},
     }
     states = [
         run.state for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted))
     ]
     is_starting = any(
-        state and (state.is_scheduled() or state.timestamp > now - STARTING) for state in states
+        state and (state.is_scheduled() or state.timestamp > moment - STARTING) for state in states
     )
     return None if is_starting or is_held(pool.root, f"{job}-attempt") else found
 

@@ -215,10 +215,19 @@ def waiting(client, deployment_id):
     return [run for run in runs if run.state.is_scheduled() and "catch-up" in run.tags]
 
 
-def test_an_ingest_starts_what_is_overdue_and_each_run_starts_the_next(deployed):
-    def execute(flow, run):
-        run_flow(flow, flow_run=run, parameters=run.parameters)
+def execute(flow, run):
+    run_flow(flow, flow_run=run, parameters=run.parameters)
 
+
+def test_deployments_without_the_service_also_tell_of_a_missed_deadline(deployed, clock, receiver):
+    with get_client(sync_client=True) as client:
+        for moment, titles in (("19:00", []), ("21:00", ["no plan by the deadline"])):
+            clock(f"2024-06-10 {moment}")
+            execute(scheduled.ingest, client.create_flow_run_from_deployment(deployed["ingest"]))
+            assert receiver.titles() == titles
+
+
+def test_an_ingest_starts_what_is_overdue_and_each_run_starts_the_next(deployed):
     with get_client(sync_client=True) as client:
         client.pause_deployment(deployed["settle"])
         for _ in range(2):
