@@ -27,6 +27,18 @@ def metered(day):
     return pd.DataFrame({"east_kw": east_kw, "west_kw": 20 - battery_kw, "west.battery_kw": battery_kw})
 
 
+def days_above_the_cap(table):
+    """Those with a new peak of their month, over 1% above the cap in the day's file."""
+    grid_kw = table["east_kw"] + table["west_kw"]
+    plans = pd.concat(pd.read_csv(path, index_col=0) for path in Path("out/dispatch").glob("*.csv"))
+    cap_kw = plans["peak_cap_kw"].set_axis(pd.to_datetime(plans.index, utc=True)).reindex(grid_kw.index)
+    is_new = grid_kw.groupby(grid_kw.index.month).cummax().diff() != 0
+    is_highest_of_day = grid_kw == grid_kw.groupby(grid_kw.index.date).transform("max")
+    return sorted(
+        {f"{at:%F}" for at in grid_kw.index[is_new & is_highest_of_day & (grid_kw > 1.01 * cap_kw)]}
+    )
+
+
 def invoices(period, revision):
     return pd.read_csv(f"out/settlements/{period}/revision-{revision}/invoices.csv")
 
@@ -77,5 +89,10 @@ def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock
     assert (sent["due"] + corrected["due"]).tolist() == pytest.approx(corrected["amount"].tolist())
     assert corrected["due"][0] > 0
 
-    assert receiver.titles() == ["an approved settlement has a new revision", "a new peak above the cap"]
+    # The corrected peak was five weeks old, and no news.
+    peaks = days_above_the_cap(pd.concat(map(metered, truth)))
+    assert sorted(receiver.titles()) == ["a new peak above the cap"] * len(peaks) + [
+        "an approved settlement has a new revision"
+    ]
+    assert [alert["body"][3:13] for alert in receiver.alerts if "peak" in alert["subject"]] == peaks != []
     assert cli("status").status == 0
