@@ -2,7 +2,7 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
 
-.PHONY: demo test bench lint install pins
+.PHONY: demo test bench trials lint install pins
 
 demo: install
 	@$(BIN)/peakpool demo demo-pool
@@ -13,6 +13,12 @@ test: install
 bench: install
 	$(BIN)/python -m benchmarks.coalitions
 	$(BIN)/python -m benchmarks.ingest
+	$(BIN)/python -m benchmarks.answers
+
+# Before a release: too slow for the tests, and the second needs a package index.
+trials: install
+	$(BIN)/python -m benchmarks.kills
+	$(BIN)/python -m benchmarks.release
 
 lint: install
 	$(BIN)/ruff check .

@@ -12,10 +12,12 @@ from typing import Any
 
 import psutil
 
+PEAKPOOL = Path(sys.executable).with_name("peakpool")
+
 
 def run(*arguments: str | Path) -> tuple[dict[str, Any], float, float]:
     """The command's JSON, its seconds, and the most GB that it, its workers and its server held at once."""
-    command = [Path(sys.executable).with_name("peakpool"), *arguments, "--json"]
+    command = [PEAKPOOL, *arguments, "--json"]
     with tempfile.TemporaryFile() as output:
         started, most_bytes = time.perf_counter(), 0
         process = psutil.Popen(command, stdout=output, env=os.environ | {"PREFECT_API_URL": ""})
