@@ -30,10 +30,15 @@ def readings(first, last=None, name=None, members=("east", "west"), peak_kw=150,
 
 
 def tick():
-    """An ingest, and then whatever is overdue, as the deployments would run it. Returns what that was."""
-    folder, started = Path.cwd(), []
+    """An ingest, and then whatever is overdue."""
     with suppress(PeakpoolError):
-        scheduled.ingest.fn(folder)
+        scheduled.ingest.fn(Path.cwd())
+    return catch_up()
+
+
+def catch_up():
+    """Does what is overdue as the deployments would, and returns those days and periods."""
+    folder, started = Path.cwd(), []
     while subject := (agenda := Agenda(open_pool(folder))).next_day() or agenda.next_period():
         assert started.count(str(subject)) < 2, "it would go on for ever"
         started.append(str(subject))

@@ -58,6 +58,7 @@ def test_without_a_server_a_command_is_quiet_and_loses_no_task_run():
 
 def test_ctrl_c_ends_a_command_cleanly_and_its_run_is_recorded_as_crashed(used_home):
     many_members(12)
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a job in the background inherits none
     process = start(*STUDY, PEAKPOOL_WORKERS="2")
     while process.poll() is None and not batch_files():
         time.sleep(0.05)

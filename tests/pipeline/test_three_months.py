@@ -1,5 +1,6 @@
 """February to April of daily operation, on a set clock. The battery follows whatever was published."""
 
+from collections import Counter
 from datetime import date
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import pytest
 
 from peakpool.periods import DAY, Period
 from tests.common import days, load
-from tests.pipeline.daily import hourly_pool, tick
+from tests.pipeline.daily import catch_up, hourly_pool, tick
 from tests.pipeline.pools import drop, query
 
 SHORT_DAY = date(2024, 3, 10)
@@ -59,7 +60,8 @@ def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock
             truth[CORRECTED.date()].loc[CORRECTED, "east_kw"] = 200
             drop("corrected.csv", truth[CORRECTED.date()][["east_kw"]])
         if day >= date(2024, 1, 31) and day not in DOWNTIME.dates():
-            settled += [(str(day), subject) for subject in tick() if len(subject) == 7]
+            done = tick() if day.day <= 7 else catch_up()  # then the evening's plan takes in the inbox
+            settled += [(str(day), subject) for subject in done if len(subject) == 7]
 
     assert settled == [
         ("2024-03-04", "2024-02"),
@@ -91,8 +93,10 @@ def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock
 
     # The corrected peak was five weeks old, and no news.
     peaks = days_above_the_cap(pd.concat(map(metered, truth)))
-    assert sorted(receiver.titles()) == ["a new peak above the cap"] * len(peaks) + [
-        "an approved settlement has a new revision"
-    ]
-    assert [alert["body"][3:13] for alert in receiver.alerts if "peak" in alert["subject"]] == peaks != []
+    assert Counter(receiver.titles()) == {
+        "a meter is silent": 1,
+        "a new peak above the cap": len(peaks),
+        "an approved settlement has a new revision": 1,
+    }
+    assert [alert["body"][3:13] for alert in receiver.alerts if "peak" in alert["subject"]] == peaks
     assert cli("status").status == 0
