@@ -2,7 +2,8 @@
 
 A member is the sum of its meters, a meter its import less its export, and each of those the sum of its
 registers. At each level a value for the whole competes with the sum of the parts: one that is as fine as
-the interval outranks a coarser one, and then the later file counts.
+the interval outranks a coarser one, and then the later file counts. A sum is that fine only if all its
+parts are.
 """
 
 from collections import defaultdict
@@ -18,6 +19,7 @@ from peakpool.channels import Channel, Quantity
 DAY_S = 86_400
 LATE_S = 35 * DAY_S  # for so long after a series' last file, the next one may still be on its way
 RANKS = 1 << 32
+LONGEST_MINUTES = 1 << 30  # beyond any reading, so that no priority is negative
 WHOLE = ""  # as a meter or a register: all of them together
 
 Span = tuple[float, float]  # in seconds
@@ -42,7 +44,7 @@ class Track:
     """A value for each interval, with its origin."""
 
     kw: Floats  # NaN where it is missing
-    priority: Ints
+    priority: Ints  # fineness * RANKS + the rank of its file, or -1 where it is missing
     spread: Flags  # it is a share of a longer reading
     estimated: Flags  # by the utility
 
@@ -104,7 +106,7 @@ class _Cells:
             of = np.repeat(np.arange(len(lengths)), lengths)
             at = (since_s // self.step_s - np.cumsum(lengths) + lengths)[of] + np.arange(len(of))
             of, at = of[(at >= 0) & (at < size)], at[(at >= 0) & (at < size)]
-            priority = (DAY_S - np.maximum(channel.minutes, self.minutes)) * RANKS + each.rank
+            priority = (LONGEST_MINUTES - np.maximum(channel.minutes, self.minutes)) * RANKS + each.rank
             wins = priority[of] >= track.priority[at]
             of, at = of[wins], at[wins]
             track.kw[at], track.priority[at] = channel.power_kw[of], priority[of]
@@ -142,9 +144,13 @@ def _added(parts: list[tuple[Track, Flags]]) -> Track:
     """Each comes with where it is due. Without it there, the sum is missing."""
     kw, due = np.array([track.kw for track, _ in parts]), np.array([due for _, due in parts])
     missing = (np.isnan(kw) & due).any(axis=0) | np.isnan(kw).all(axis=0)
+    is_read = ~np.isnan(kw)
+    fineness, rank = np.divmod(np.array([track.priority for track, _ in parts]) * is_read, RANKS)
+    # Between its finest part and its coarsest: either of those alone would let some rival hide a peak.
+    mean_fineness = fineness.sum(axis=0) // is_read.sum(axis=0).clip(1)
     return Track(
         np.where(missing, np.nan, np.nansum(kw, axis=0)),
-        np.where(missing, -1, np.max([track.priority for track, _ in parts], axis=0)),
+        np.where(missing, -1, mean_fineness * RANKS + rank.max(axis=0)),
         np.any([track.spread for track, _ in parts], axis=0),
         np.any([track.estimated for track, _ in parts], axis=0),
     )

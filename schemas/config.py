@@ -11,6 +11,7 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from peakpool import Battery, InputError, SplitLimits
 from peakpool.channels import LARGEST_READING
 from peakpool.membership import Membership
+from peakpool.metering import WHOLE
 from peakpool.periods import Period
 from peakpool.proof.limits import require_within_reach
 from peakpool.tariff import WHOLE_MINUTES
@@ -64,13 +65,18 @@ class MemberConfig(ReadOptions):
     def _dates_in_order(self) -> Self:
         return in_order(self, "joined", "left")
 
-    def listed(self, key: str) -> MeterConfig | None:
-        """Readings of the member as a whole are those of its only meter."""
-        own = [each for each in self.meter if key in (each.key, "")]
-        return own[0] if len(own) == 1 else None
+    def listed(self, key: str) -> list[MeterConfig]:
+        """The meter with this key. Readings of the member as a whole are of them all."""
+        return [each for each in self.meter if key in (each.key, WHOLE)]
 
     def multiplier_of(self, key: str) -> float:
-        return (meter.multiplier if (meter := self.listed(key)) else None) or self.multiplier
+        multipliers = {each.multiplier or self.multiplier for each in self.listed(key)}
+        if len(multipliers) > 1:
+            raise InputError(
+                f"There are readings of {self.id} as a whole, but its meters differ in multiplier. Name the "
+                f"column after the meter that it is of, such as {self.meter[0].id}_kw."
+            )
+        return max(multipliers, default=self.multiplier)
 
 
 class SplitConfig(Section):

@@ -5,8 +5,8 @@ from datetime import date
 
 import numpy as np
 
-from peakpool.arrays import Ints
-from peakpool.metering import DAY_S, Metering, Received, Span, metering, span_of
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.metering import DAY_S, WHOLE, Metering, Received, Span, metering, span_of
 from peakpool.periods import DAY, midnight
 from schemas.config import MemberConfig, PoolConfig
 from schemas.meter_config import MeterConfig
@@ -15,18 +15,44 @@ from schemas.meter_config import MeterConfig
 def metering_of(
     member: MemberConfig, received: list[Received], start_s: Ints, config: PoolConfig
 ) -> Metering:
-    received = [_as_listed(each, member, config) for each in received if counts(each.meter, member)]
+    received = [each for each in received if counts(each.meter, member)]
     due = {meter.key: _due(meter, received, config) for meter in member.meter}
-    found = metering(received, due, start_s, config.interval_minutes)
+
+    def multiplied_by(choose: np.ufunc) -> Metering:
+        listed = [_as_listed(each, member, config, choose) for each in received]
+        return metering(listed, due, start_s, config.interval_minutes)
+
+    found = multiplied_by(np.fmin)
+    if any(each.meter == WHOLE and each.channel for each in received) and len(member.meter) > 1:
+        # Where it matters which meter's multiplier is meant, the reading is as good as missing.
+        in_doubt = found.total.kw != multiplied_by(np.fmax).total.kw
+        found.total.kw[in_doubt] = np.nan
+        found.total.spread[in_doubt] = found.total.estimated[in_doubt] = False
     if member.meter:
-        spans = [in_service(meter, config) for meter in member.meter]
-        has_a_meter = np.any([(start_s >= first_s) & (start_s < end_s) for first_s, end_s in spans], axis=0)
+        has_a_meter = np.any([_serves(meter, start_s, config) for meter in member.meter], axis=0)
         found.total.kw[~has_a_meter & np.isnan(found.total.kw)] = 0
     return found
 
 
 def counts(meter: str, member: MemberConfig) -> bool:
-    return not (meter and member.meter) or member.listed(meter) is not None
+    return not (meter and member.meter) or bool(member.listed(meter))
+
+
+def why_left_out(key: str, member: MemberConfig, start_s: Ints, config: PoolConfig) -> str | None:
+    """What pool.toml has no place for, of readings under this key that start at these times."""
+    if not counts(key, member):
+        return f"the meter {key.upper()} of {member.id}"
+    if not (meters := member.listed(key)):
+        return None
+    multipliers = _multipliers(key, member, start_s, config)
+    lowest, highest = np.fmin.reduce(multipliers), np.fmax.reduce(multipliers)
+    if (lowest < highest).any():
+        return f"{member.id} as a whole while its meters differ in multiplier (give each meter's readings)"
+    if not np.isnan(lowest).any():
+        return None
+    if len(meters) > 1:
+        return f"{member.id} as a whole outside its meters' dates"
+    return f"the meter {meters[0].id} of {member.id} outside its dates"
 
 
 def in_service(meter: MeterConfig, config: PoolConfig) -> Span:
@@ -49,11 +75,24 @@ def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Sp
     )
 
 
-def _as_listed(received: Received, member: MemberConfig, config: PoolConfig) -> Received:
+def _as_listed(received: Received, member: MemberConfig, config: PoolConfig, choose: np.ufunc) -> Received:
+    """`choose` picks a multiplier where several meters are in service."""
     if not (channel := received.channel):
         return received
-    if (meter := member.listed(received.meter)) and (meter.since or meter.until):
-        first_s, end_s = in_service(meter, config)
-        channel = channel.take((channel.start_s >= first_s) & (channel.start_s < end_s))
-    values = channel.values * member.multiplier_of(received.meter)
-    return replace(received, channel=replace(channel, values=values))
+    multiplier = choose.reduce(_multipliers(received.meter, member, channel.start_s, config))
+    channel = replace(channel, values=channel.values * multiplier)
+    return replace(received, channel=channel.take(~np.isnan(multiplier)))
+
+
+def _multipliers(key: str, member: MemberConfig, start_s: Ints, config: PoolConfig) -> Floats:
+    """A row for each meter that readings under this key may be of. It is NaN outside that meter's dates."""
+    rows = [
+        np.where(_serves(meter, start_s, config), member.multiplier_of(meter.key), np.nan)
+        for meter in member.listed(key)
+    ]
+    return np.array(rows or [np.full(len(start_s), member.multiplier)])
+
+
+def _serves(meter: MeterConfig, start_s: Ints, config: PoolConfig) -> Flags:
+    first_s, end_s = in_service(meter, config)
+    return (start_s >= first_s) & (start_s < end_s)

@@ -11,7 +11,7 @@ from peakpool.channels import OF_A_METER, Quantity
 from peakpool.metering import Metering, Received, Track, metering
 from peakpool.periods import seconds_of
 from schemas.config import PoolConfig
-from tasks.listed_meters import counts, in_service, metering_of, span_of_days
+from tasks.listed_meters import metering_of, span_of_days, why_left_out
 from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
 
@@ -146,16 +146,14 @@ def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list
         """,
         [times[0], times[-1]],
     ).fetchall()
-    found = set()
+    start_s, found = seconds_of(times), set()
     for member, meter, quantity, first, end in rows:
         if member not in config.by_id:
             found.add(member)
         elif quantity == "battery_kw" and member not in config.batteries:
             found.add(f"the battery of {member}")
-        elif not counts(meter, config.by_id[member]):
-            found.add(f"the meter {meter.upper()} of {member}")
-        elif listed := config.by_id[member].listed(meter):
-            since_s, until_s = in_service(listed, config)
-            if max(first, times[0]).timestamp() < since_s or min(end, times[-1]).timestamp() > until_s:
-                found.add(f"the meter {listed.id} of {member} outside its dates")
+        elif quantity in OF_A_METER:
+            read = (start_s + 60 * config.interval_minutes > first.timestamp()) & (start_s < end.timestamp())
+            if why := why_left_out(meter, config.by_id[member], start_s[read], config):
+                found.add(why)
     return sorted(found)
