@@ -7,7 +7,7 @@ from datetime import timedelta
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Flags
+from peakpool.arrays import Flags, Floats
 from peakpool.battery import Battery
 from peakpool.periods import DAY, seconds_of
 from peakpool.suspects import Calendar, Suspicion, beyond_power, of_a_meter
@@ -58,8 +58,9 @@ def screen(
     for (member, meter), kw in series.items():
         found: dict[Suspicion, Flags] = {}
         own_kw, output_kw = kw.to_numpy(dtype=float), worked_kw[member].to_numpy(dtype=float)
+        judge = _of_one_among_several if meter else of_a_meter
         for rows, first, calendar in pieces:
-            for kind, where in of_a_meter(own_kw[rows], output_kw[rows], calendar).items():
+            for kind, where in judge(own_kw[rows], output_kw[rows], calendar).items():
                 if (new := where[first - rows.start :]).any():
                     found.setdefault(kind, np.zeros(len(times), dtype=bool))[first : first + len(new)] |= new
         findings += [Finding(member, meter, kind, where) for kind, where in found.items()]
@@ -73,6 +74,15 @@ def without(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
         if (rest := table[finding.member].mask(finding.where)).notna().any():
             table[finding.member] = rest
     return table
+
+
+def _of_one_among_several(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[Suspicion, Flags]:
+    """Nothing says which meter the battery is behind, so a reading must look wrong with it and without."""
+    behind = of_a_meter(net_kw, battery_kw, calendar)
+    if not battery_kw.any():
+        return behind
+    apart = of_a_meter(net_kw, np.zeros_like(battery_kw), calendar)
+    return {kind: where & apart[kind] for kind, where in behind.items()}
 
 
 def _pieces(

@@ -79,3 +79,15 @@ def test_a_short_gap_is_a_line_and_a_long_one_the_mean_of_the_four_nearest_simil
     filled = estimates(table, table.isna(), 15, {pd.Timestamp("2024-07-04").date()})["a"].dropna()
     assert list(filled[:2]) == pytest.approx([4 + 5 / 3, 9 - 5 / 3])
     assert list(filled[2:]) == [(5**2 + 9**2 + 10**2 + 11**2) / 4] * 96
+
+
+def test_a_battery_is_no_spike_on_a_meter_that_it_is_not_behind():
+    output_kw = pd.Series(0.0, TIMES).mask((TIMES.day == 20) & (TIMES.hour == 15), 80)
+    meter_kw = pd.DataFrame({"main": OFFICE - output_kw, "gate": OFFICE / 100})
+    meter_kw.loc[TIMES[500], "gate"] = 200
+    findings = screen(
+        meter_kw.sum(axis=1).to_frame("a"), output_kw.to_frame("a"), {"a": meter_kw}, {}, 15, TIMES[0]
+    )
+    assert [(each.meter, each.kind, list(np.flatnonzero(each.where))) for each in findings] == [
+        ("gate", "spike", [500])
+    ]
