@@ -1,6 +1,6 @@
 """URDB's numbered periods: which hours each has, and its tiers."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -43,6 +43,19 @@ def demand_prices(
         place,
         [(_price(place, step, warnings) / kw_per_unit, end) for step, end in zip(steps, ends, strict=True)],
     )
+
+
+def require_units(field: str, periods: Mapping[int, list[Step]]) -> None:
+    """A max without a unit is in kWh. But where the rate has another unit, that one may be meant."""
+    units = {step.unit for steps in periods.values() for step in steps if step.unit}
+    others = sorted(unit for unit in units if unit.strip().lower() != "kwh")
+    for number, steps in periods.items():
+        for n, step in enumerate(steps[:-1]):  # the last tier has no end
+            if others and _end(step) and not step.unit:
+                raise InputError(
+                    f"{field}[{number}][{n}]: this tier has a max but no unit, and another is in "
+                    f"{others[0]!r}. Add its unit, as the rate sheet gives it."
+                )
 
 
 def energy_prices(

@@ -10,7 +10,7 @@ from peakpool.tiers import thresholds
 from peakpool.windows import ALL_MONTHS, Timetable
 from schemas.urdb.demand import demand_charges
 from schemas.urdb.fields import Rate, Step, read_fields
-from schemas.urdb.periods import energy_prices, used_periods
+from schemas.urdb.periods import energy_prices, require_units, used_periods
 
 NET_METERING, HOURLY, SELL_ALL = "net metering", "net billing hourly", "buy all sell all"
 EXPORT_RULES = (NET_METERING, "net billing instantaneous", HOURLY, SELL_ALL)
@@ -45,8 +45,10 @@ def _energy(rate: Rate, export_rule: str | None, warnings: list[str]) -> list[En
     field = "energyratestructure"
     schedule = np.stack([rate.energyweekdayschedule, rate.energyweekendschedule], axis=1)
     adders = np.array(rate.fueladjustmentsmonthly or [0.0] * len(ALL_MONTHS))
+    periods = list(used_periods(field, rate.energyratestructure, schedule))
+    require_units(field, {number: steps for number, steps, _ in periods})
     rules = []
-    for number, steps, flags in used_periods(field, rate.energyratestructure, schedule):
+    for number, steps, flags in periods:
         place, in_use = f"{field}[{number}]", flags.any(axis=(1, 2))
         if len(steps) > 1 and not flags[in_use].all():
             warnings.append(

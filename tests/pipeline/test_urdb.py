@@ -182,6 +182,10 @@ def test_what_is_not_billed_as_stated_is_warned_of_by_name(fields, total, named)
         (FLAT | {"lookbackpercent": 80, "lookbackrange": 11}, "lookbackpercent"),
         (energy({"rate": 1}, {"rate": 2}), "a tier before the last has no max"),
         (energy({"rate": 1, "max": 5, "unit": "kWh/hp"}, {"rate": 2}), "'kWh/hp'"),
+        (
+            energy({"rate": 1, "max": 10, "unit": "kWh daily"}, {"rate": 2, "max": 40}, {"rate": 4}),
+            "energyratestructure[0][1]: this tier has a max but no unit",
+        ),
         (energy({"rate": 1, "surcharge": 2}), "energyratestructure[0][0].surcharge"),
         ({"annualmincharge": 5000}, "annualmincharge"),
         ({"mincharge": 5000, "minchargeunits": "$/year"}, "mincharge"),
