@@ -71,7 +71,7 @@ def _place(fault: ErrorDetails, document: Any) -> str:
         if isinstance(node, list) and isinstance(step, int):
             node = node[step]
             place += f"[{node.get('id', step + 1) if isinstance(node, dict) else step + 1}]"
-        elif isinstance(node, dict):
+        elif isinstance(node, dict) and isinstance(step, str):  # a lone table can stand for a list of one
             node = node.get(step)
             place += f".{step}"
     return f", {place[1:]}" if place else ""

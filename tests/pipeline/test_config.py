@@ -23,6 +23,7 @@ from tests.pipeline.pools import CONFIG, config_of, write_config
             "tariff.energy[1].prize: This key is unknown. Did you mean 'price'?",
         ),
         ('id = "east"', 'id = "east"\npower_kw = 5', "It belongs in battery"),
+        ('id = "east"', 'id = "east"\nmeter = { id = "x", multipler = 3 }', "[east].meter.multipler: This"),
         (
             'id = "east"',
             'id = "east"\njoined = 2024-01-02\nleft = 2024-01-01',
