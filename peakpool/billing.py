@@ -9,7 +9,7 @@ import pandas as pd
 from scipy import sparse
 
 from peakpool.arrays import Floats
-from peakpool.demand import DemandTerm, highest
+from peakpool.demand import DemandTerm, highest, is_ratcheted, peak_intervals
 from peakpool.energy import EnergyTerm
 from peakpool.errors import InputError
 from peakpool.periods import Period, calendar_days
@@ -62,12 +62,18 @@ class Usage:
 
 
 def bill(net_kw: pd.Series, tariff: Tariff) -> list[Bill]:
-    """A bill for each billing period of a meter's net import. Ratchets look back on the earlier ones."""
+    """A bill for each billing period of a meter's net import. Ratchets look back on the earlier ones.
+
+    A period may be absent, begin late or end early, as when only the summers are given. A gap inside one is
+    refused.
+    """
+    if not isinstance(net_kw, pd.Series) or net_kw.empty or not pd.api.types.is_numeric_dtype(net_kw):
+        raise InputError("net_kw is no Series of numbers. Give one, with a row for each interval.")
     times = net_kw.index
     if (
         not isinstance(times, pd.DatetimeIndex)
         or not times.is_monotonic_increasing
-        or not np.isfinite(net_kw).all()
+        or not np.isfinite(net_kw.to_numpy(dtype=float)).all()
     ):
         raise InputError("net_kw needs a number in every row, and an index of interval starts in order.")
     days = calendar_days(times)
@@ -142,9 +148,9 @@ def _line(kind: Kind, name: str, energy_kwh: Floats, price: float | Floats) -> B
 def _demand_lines(
     term: DemandTerm, averaging: sparse.csr_array, grid_kw: Floats, billed_kw: float, times: pd.DatetimeIndex
 ) -> Iterator[BillLine]:
-    demands_kw = averaging @ grid_kw
-    at = times[averaging[[demands_kw.argmax()]].indices.min()] if len(demands_kw) else None
-    ratcheted = billed_kw > highest(averaging, grid_kw)
+    intervals = peak_intervals(averaging, grid_kw)
+    at = times[intervals[0]] if intervals else None
+    ratcheted = is_ratcheted(billed_kw, highest(averaging, grid_kw))
     for block in term.blocks(billed_kw):
         name = f"{term.name}, tier {block.tier}" if term.charge.tiers else term.name
         yield BillLine(

@@ -1,8 +1,8 @@
 """A tariff's demand charges in one billing period, and the demands that they see."""
 
-from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import count
 
 import numpy as np
 from scipy import sparse
@@ -58,7 +58,7 @@ class DemandTerm:
 
 def demand_terms(tariff: Tariff, billing: Period) -> list[DemandTerm]:
     """If the tariff changes midway, each version charges the whole peak for its share of the days."""
-    terms, seen = [], Counter[str]()
+    terms = []
     for version in versions(tariff):
         in_force = version.days.overlap(billing).dates()
         for charge in version.tariff.demand:
@@ -66,12 +66,23 @@ def demand_terms(tariff: Tariff, billing: Period) -> list[DemandTerm]:
             days = sum(day.month in months for day in in_force) if charge.prorate else len(in_force)
             if days and (billing.first.month in months or billing.last.month in months):
                 name = version.label(charge.name, billing.first)
-                seen[name] += 1
-                name = name if seen[name] == 1 else f"{name} {seen[name]}"
                 terms.append(
                     DemandTerm(name, charge, billing, days if charge.per_day else days / billing.days)
                 )
-    return terms
+    return _named_apart(terms)
+
+
+def _named_apart(terms: list[DemandTerm]) -> list[DemandTerm]:
+    """Plans and reports go by name. So a repeated one is numbered, but never into another charge's name."""
+    stated = {term.name for term in terms}
+    named: dict[str, DemandTerm] = {}
+    for term in terms:
+        numbered = (f"{term.name} {number}" for number in count(2))
+        name = term.name
+        if name in named:
+            name = next(each for each in numbered if each not in stated and each not in named)
+        named[name] = replace(term, name=name)
+    return list(named.values())
 
 
 def months_remembered(tariff: Tariff) -> int:
@@ -96,3 +107,14 @@ def block_means(clock: Clock, intervals: Flags, minutes: int) -> sparse.csr_arra
 def highest(averaging: sparse.csr_array, grid_kw: Floats, floor_kw: float = 0.0) -> float:
     """The highest demand, or the floor. A demand with an unknown interval (NaN) is passed over."""
     return float(np.nanmax(averaging @ grid_kw, initial=floor_kw))
+
+
+def peak_intervals(averaging: sparse.csr_array, grid_kw: Floats) -> list[int]:
+    """Those whose mean is the highest demand, in order. There are none if no interval is in the window."""
+    demands_kw = averaging @ grid_kw
+    return sorted(averaging[[demands_kw.argmax()]].indices) if len(demands_kw) else []
+
+
+def is_ratcheted(billed_kw: float, peak_kw: float) -> bool:
+    """Whether a floor is billed in place of the peak. One that tops it only by rounding noise is not."""
+    return billed_kw > max(peak_kw, 0) + 1e-6

@@ -1,11 +1,13 @@
 """The peaks that a bill charges for."""
 
+import math
 from dataclasses import dataclass
 
 import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.billing import Usage
+from peakpool.demand import highest, is_ratcheted, peak_intervals
 from peakpool.terms import Terms
 
 
@@ -23,7 +25,7 @@ class Peak:
 
     @property
     def ratcheted(self) -> bool:
-        return self.billed_kw > max(self.peak_kw, 0) + 1e-6
+        return is_ratcheted(self.billed_kw, self.peak_kw)
 
     def part_kw(self, power_kw: pd.Series) -> float:
         return float(power_kw.loc[self.times].mean())
@@ -34,7 +36,7 @@ def peaks_of(terms: Terms, grid_kw: Floats, usage: Usage) -> list[Peak]:
     peaks = []
     for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
         amount = sum(block.quantity * block.price for block in term.blocks(billed_kw))
-        if amount and len(demands_kw := averaging @ grid_kw):
-            times = terms.clock.times[sorted(averaging[[demands_kw.argmax()]].indices)]
-            peaks.append(Peak(term.name, times, float(demands_kw.max()), billed_kw, amount))
+        if amount and (intervals := peak_intervals(averaging, grid_kw)):
+            peak_kw = highest(averaging, grid_kw, -math.inf)
+            peaks.append(Peak(term.name, terms.clock.times[intervals], peak_kw, billed_kw, amount))
     return peaks

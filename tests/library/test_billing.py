@@ -219,3 +219,27 @@ def test_one_missing_quarter_hour_is_not_filled_from_the_one_before():
 def test_impossible_terms_are_refused(build, cause):
     with pytest.raises(InputError, match=cause):
         build()
+
+
+def test_a_repeated_name_is_numbered_past_those_that_other_charges_have():
+    demand = [DemandCharge(1), DemandCharge(2), DemandCharge(3, name="demand 2")]
+    assert lines(load(days(), 1), demand=demand)[1:] == [
+        ("demand", 1, 1),
+        ("demand 3", 1, 2),
+        ("demand 2", 1, 3),
+    ]
+
+
+def test_a_period_may_be_absent_or_end_early_and_its_bill_says_so():
+    bills = bill(load(days("2024-05-01", "2024-05-19").union(days()), 10), tariff())
+    assert [(each.period, each.last_day.day, each.total) for each in bills] == [
+        ("2024-05", 19, pytest.approx(19 * 24 + 200)),
+        ("2024-07", 1, pytest.approx(24 + 200)),
+    ]
+
+
+def test_a_floor_that_tops_the_peak_only_by_rounding_noise_is_no_ratchet():
+    load_kw = pd.concat([load(days("2024-06-30"), 3), load(days(), 0.3)])
+    prices = tariff(demand=[DemandCharge(1, ratchet=Ratchet(share=0.1, months=1))])
+    assert 0.1 * 3 > 0.3
+    assert not bill(load_kw, prices)[-1].lines[-1].ratcheted
