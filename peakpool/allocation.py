@@ -1,14 +1,17 @@
 """The paper's Algorithm 1: the Shapley value if nobody would walk away from it, else the fair core."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
 
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.errors import SolveError
+from peakpool.errors import InputError, SolveError
 from peakpool.fairness import Claims, FairCore, fair_core, saving_bases, spread
-from peakpool.game import Game, Rule, all_coalitions, costs_of, named
+from peakpool.game import Game, Rule, all_coalitions, costs_of, flagged, named
 
 STABLE_EXCESS = 0.005  # half a cent is no reason to leave
 ROUNDING_EXCESS = 0.01  # the most that rounding each cost and the total to cents can explain
@@ -55,7 +58,7 @@ class Shared:
 def split(game: Game) -> Split:
     """Share the whole pool's cost so that no member and no group would do better on its own."""
     shapley = shapley_value(game)
-    if check_core(game, shapley).stable:
+    if _objection(game, shapley).stable:
         return describe(game, shapley, "shapley")
     return fair_split(game)
 
@@ -73,7 +76,24 @@ def shapley_value(game: Game) -> dict[str, float]:
     return shares
 
 
-def check_core(game: Game, shares: dict[str, float]) -> Objection:
+def check_core(game: Game, shares: Mapping[str, float | Decimal]) -> Objection:
+    """The coalition closest to leaving. The shares must add up to the pool's cost, but for rounding."""
+    flagged(game.members, shares.keys())
+    for member in game.members:
+        if not (isinstance(share := shares.get(member), Real | Decimal) and math.isfinite(share)):
+            raise InputError(f"shares has no number for {member!r}. Give one for each member.")
+    amounts = {member: float(shares[member]) for member in game.members}
+    paid, cost = math.fsum(amounts.values()), game.cost()
+    minor_unit = 1.0 if all(amount.is_integer() for amount in amounts.values()) else 0.01
+    noise = 1e-12 * max(map(abs, amounts.values()))
+    if abs(paid - cost) > len(amounts) * (minor_unit / 2 + noise):
+        raise InputError(
+            f"The shares add up to {paid:,.2f}, but the whole pool costs {cost:,.2f}. Share out that amount."
+        )
+    return _objection(game, amounts)
+
+
+def _objection(game: Game, shares: dict[str, float]) -> Objection:
     """Try every coalition but the whole pool. In a pool of one there is none, and the excess is zero."""
     coalitions = all_coalitions(len(game.members))[:-1]
     if not len(coalitions):
@@ -116,7 +136,7 @@ def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: flo
     """Set shares beside the Shapley value and the fairness LP's optimum, and check both splits."""
     claims = claims_of(game)
     shapley = shapley_value(game)
-    to_shapley, to_shares = check_core(game, shapley), check_core(game, shares)
+    to_shapley, to_shares = _objection(game, shapley), _objection(game, shares)
     own_spread = spread(claims, in_order(game.members, shares))
     if least_spread is None:
         least_spread = fair_core(claims).least_spread

@@ -5,6 +5,7 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
+from peakpool.arguments import require_numbers
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
 
@@ -25,6 +26,7 @@ class Battery:
     wear_per_kwh: float = 0.0
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         for key in ("capacity_kwh", "power_kw"):
             self._require(
                 key, 0 < getattr(self, key) <= LARGEST_BATTERY, "Give a number above zero, up to 1e7."

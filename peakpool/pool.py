@@ -70,7 +70,10 @@ class Pool:
         if not net_kw.index.equals(self._times) or set(net_kw) != set(load_kw):
             raise InputError("net_kw and load_kw differ in their members or intervals. Give them the same.")
         if len(history_kw) and not _on_one_clock(history_kw.index, self._times):
-            raise InputError("history_kw is on another clock or step than load_kw. Give it the same.")
+            raise InputError(
+                "history_kw is on another clock or step than load_kw. Give it the same, with NaN where a "
+                "reading is missing."
+            )
 
         self._terms = terms = Terms(tariff, self._times)
         self.members: tuple[str, ...] = tuple(membership.require_any(everyone, terms.priced))
@@ -195,4 +198,6 @@ def _on_one_clock(earlier: pd.Index, times: pd.DatetimeIndex) -> bool:
     if not isinstance(earlier, pd.DatetimeIndex) or (earlier.tz is None) != (times.tz is None):
         return False
     steps = (times[0] - earlier) / (times[1] - times[0]) if len(times) > 1 else pd.Index([0])
-    return earlier.is_unique and bool((steps % 1 == 0).all())
+    # Whole stretches may be absent, but a row without a neighbour stands for a longer interval.
+    has_neighbours = len(steps) == 1 or (steps.isin(steps + 1) | steps.isin(steps - 1)).all()
+    return earlier.is_unique and bool((steps % 1 == 0).all() and has_neighbours)

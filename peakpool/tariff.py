@@ -4,18 +4,20 @@ from collections.abc import Container, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 from datetime import date
 from itertools import pairwise
+from numbers import Real
 from typing import Literal
 
 import pandas as pd
 
+from peakpool.arguments import as_holidays, require_numbers
 from peakpool.errors import InputError
 from peakpool.periods import DAY, YEARS, Period
 from peakpool.tiers import LARGEST_PRICE, Tier, check_tiers
 from peakpool.windows import Window, check_months
 
-# Lengths that divide an hour stay in step with the clock when it changes.
 Kind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
 
+# Lengths that divide an hour stay in step with the clock when it changes.
 WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 LONGEST_RATCHET = 60
 ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))
@@ -50,6 +52,7 @@ class Ratchet:
     in_months: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         if not 0 < self.share <= 1:
             raise InputError(f"share = {self.share:g} is impossible. Give up to 1, such as 0.8 for 80%.")
         if self.months not in range(1, LONGEST_RATCHET + 1):
@@ -106,13 +109,15 @@ class Tariff:
     changes: Mapping[date, "Tariff"] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        require_numbers(self)
+        object.__setattr__(self, "holidays", as_holidays(self.holidays))
         if bool(self.energy) == (self.prices is not None):
             raise InputError(
                 "The energy needs one source of prices. Give energy, prices or urdb, and only one."
             )
         if self.prices is not None and not _is_price_table(self.prices):
             raise InputError("prices needs a column named price, and an index of distinct times in order.")
-        is_number = not isinstance(self.export_price, str) and abs(self.export_price) < LARGEST_PRICE
+        is_number = isinstance(self.export_price, Real) and abs(float(self.export_price)) < LARGEST_PRICE
         if not is_number and self.export_price != "net":
             raise InputError(f'export_price = {self.export_price!r} is unknown. Give a number, or "net".')
         for key in ("fixed_per_period", "fixed_per_day", "minimum_per_period", "minimum_per_day"):

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from itertools import pairwise
 
+from peakpool.arguments import require_numbers
 from peakpool.errors import InputError
 
 LARGEST_PRICE = 1e10  # in any currency; past it, a bill would outgrow what a float holds to the cent
@@ -25,6 +26,7 @@ class Tier:
     above_kwh_per_kw_day: float | None = None
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         given = thresholds(self).values()
         if not (given and all(0 < value < math.inf for value in given) and abs(self.price) < LARGEST_PRICE):
             raise InputError(

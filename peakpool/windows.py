@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from collections.abc import Container, Sequence
+from collections.abc import Collection, Container, Sequence
 from dataclasses import dataclass
 from datetime import date
 from typing import Literal
@@ -10,6 +10,7 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
+from peakpool.arguments import require_numbers
 from peakpool.arrays import Flags
 from peakpool.errors import InputError
 from peakpool.gaps import runs_of
@@ -47,6 +48,7 @@ class Window:
     months: Sequence[int] | None = None
 
     def __post_init__(self) -> None:
+        require_numbers(self)
         if not isinstance(self.hours, Timetable):
             _spans(self.hours)
         if self.days not in (None, "weekdays", "weekends"):
@@ -80,8 +82,10 @@ def is_weekend(times: pd.DatetimeIndex) -> Flags:
 
 
 def check_months(key: str, months: Sequence[int] | None) -> None:
-    if months is not None and not (len(months) and set(months) <= set(ALL_MONTHS)):
-        raise InputError(f"{key} = {list(months)} is impossible. List months from 1 to 12.")
+    if months is None:
+        return
+    if not (isinstance(months, Collection) and len(months) and set(months) <= set(ALL_MONTHS)):
+        raise InputError(f"{key} = {months!r} is impossible. List months from 1 to 12.")
 
 
 def in_words(window: Window) -> str:
@@ -120,7 +124,7 @@ def months_in_words(months: Sequence[int]) -> str:
 def _spans(hours: str | None) -> list[tuple[int, int]]:
     """The minute of the day at which each span opens and closes."""
     spans = []
-    for span in ("00:00-24:00" if hours is None else hours).split(","):
+    for span in ("00:00-24:00" if hours is None else str(hours)).split(","):
         match = re.fullmatch(r"\s*(\d\d?):([0-5]\d)\s*-\s*(\d\d?):([0-5]\d)\s*", span)
         opens, closes = (int(match[at]) * 60 + int(match[at + 1]) for at in (1, 3)) if match else (0, 0)
         if opens == closes or opens >= MINUTES_A_DAY or closes > MINUTES_A_DAY:

@@ -1,3 +1,4 @@
+from decimal import Decimal
 from itertools import permutations
 
 import numpy as np
@@ -120,3 +121,23 @@ def test_the_fairness_lp_solves_slivers_with_noise_and_members_of_very_different
 def test_a_table_that_is_no_game_is_refused(costs, cause):
     with pytest.raises(InputError, match=cause):
         Game.from_costs(costs)
+
+
+@pytest.mark.parametrize(
+    ("shares", "cause"),
+    [
+        ({"a": 0, "b": 0}, "add up to 0.00, but the whole pool costs 8.00"),
+        ({"a": 4.5, "b": 3.48}, "add up to 7.98"),
+        ({"a": 8}, "no number for 'b'"),
+        ({"a": 4, "b": np.nan}, "no number for 'b'"),
+        ({"a": 4, "b": 4, "c": 0}, "'c' is not a member"),
+    ],
+)
+def test_the_core_check_refuses_shares_that_are_no_split(shares, cause):
+    with pytest.raises(InputError, match=cause):
+        check_core(game({"a": 5, "b": 4, "a+b": 8}), shares)
+
+
+@pytest.mark.parametrize("shares", [(Decimal("4.50"), Decimal("3.83")), (4, 4)])
+def test_the_core_check_takes_shares_in_whole_minor_units(shares):
+    assert check_core(game({"a": 5, "b": 4, "a+b": 8.334}), dict(zip("ab", shares, strict=True))).stable

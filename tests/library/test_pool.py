@@ -3,7 +3,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from peakpool import Battery, DemandCharge, EnergyPrice, InputError, Pool, SolveError
+from peakpool import Battery, DemandCharge, EnergyPrice, InputError, Pool, Ratchet, SolveError
 from peakpool.solver import minimise, modelling
 from tests.common import LOSSLESS, days, load, tariff
 
@@ -62,3 +62,17 @@ def test_an_lp_without_an_optimum_gives_no_value(bounds, status):
 def test_arrays_that_make_no_pool_are_refused(load_kw, batteries, cause):
     with pytest.raises(InputError, match=cause):
         Pool(load_kw, tariff(), batteries)
+
+
+def test_history_at_a_longer_step_is_refused_but_stretches_of_it_may_be_absent():
+    prices = tariff(demand=[DemandCharge(20, minutes=30, ratchet=Ratchet(share=0.8, months=1))])
+    first, last, hourly = days("2024-06-10"), days("2024-06-30"), days("2024-06-20", minutes=60)
+
+    def cost(past):
+        load_kw, history_kw = pd.DataFrame({"a": 10.0}, TIMES), pd.DataFrame({"a": 100.0}, past)
+        return Pool(load_kw, prices, history_kw=history_kw).schedule().cost
+
+    assert cost(first.union(last)) == pytest.approx(24 + 20 * 80)
+    for past in (hourly, hourly.union(last)):
+        with pytest.raises(InputError, match="another clock or step"):
+            cost(past)

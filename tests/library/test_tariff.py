@@ -1,8 +1,12 @@
+from datetime import date
+
+import holidays
+import numpy as np
 import pandas as pd
 import pytest
 
 import peakpool
-from peakpool import DemandCharge, EnergyPrice, InputError
+from peakpool import Battery, DemandCharge, EnergyPrice, InputError, Ratchet, Tier
 from peakpool.terms import Terms, check_whole_year
 from tests.common import days, load, rates, tariff
 
@@ -95,3 +99,55 @@ def test_a_malformed_window_is_refused(hours):
 def test_times_that_are_not_one_period_of_intervals_are_refused(times, cause):
     with pytest.raises(InputError, match=cause):
         Terms(tariff(), times)
+
+
+FOURTH = date(2024, 7, 4)
+
+
+@pytest.mark.parametrize(
+    "given",
+    [
+        [FOURTH],
+        ["2024-07-04"],
+        [pd.Timestamp(FOURTH)],
+        pd.DatetimeIndex([FOURTH], tz="Asia/Tokyo"),
+        pd.Series([FOURTH]),
+        np.array([FOURTH], dtype="datetime64[D]"),
+        iter([FOURTH]),
+        holidays.country_holidays("US"),
+        holidays.country_holidays("US", years=2023),
+    ],
+)
+def test_a_holiday_counts_however_it_is_given(given):
+    energy = [EnergyPrice(0.1), EnergyPrice(0.3, days="weekdays")]
+    assert bill(load(days("2024-07-04"), 10), energy=energy, demand=[], holidays=given) == pytest.approx(24)
+
+
+@pytest.mark.parametrize(
+    "given", ["US", ["US"], FOURTH, None, ["04/07/2024"], [pd.NaT], [pd.Timestamp("2024-07-03 22:00Z")], [4]]
+)
+def test_holidays_that_are_no_days_are_refused(given):
+    with pytest.raises(InputError, match="holidays"):
+        tariff(holidays=given)
+
+
+@pytest.mark.parametrize(
+    ("build", "cause"),
+    [
+        (lambda: EnergyPrice(0.1, export_price="net"), "export_price = 'net'"),
+        (lambda: EnergyPrice("0.1"), "price = '0.1'"),
+        (lambda: EnergyPrice(0.1, months=6), "months = 6"),
+        (lambda: EnergyPrice(0.1, hours=9), "hours = 9"),
+        (lambda: Ratchet(share=0.5, months=11.0), "months = 11.0"),
+        (lambda: Tier(price=1, above_kw="5"), "above_kw = '5'"),
+        (lambda: Battery(100, None), "power_kw = None"),
+        (lambda: tariff(billing_day=1.0), "billing_day = 1.0"),
+        (lambda: tariff(export_price=None), "export_price = None"),
+        (lambda: bill(load(days(), 1)[:0]), "no Series of numbers"),
+        (lambda: bill(load(days(), 1).to_frame()), "no Series of numbers"),
+        (lambda: bill(load(days(), 1).astype("Float64").shift()), "a number in every row"),
+    ],
+)
+def test_a_value_of_the_wrong_kind_is_refused_by_name(build, cause):
+    with pytest.raises(InputError, match=cause):
+        build()
