@@ -7,7 +7,7 @@ import pandas as pd
 from peakpool.battery import Battery
 from peakpool.periods import calendar_days
 
-TOLERANCE = 0.05  # of the battery's power
+SETPOINT_TOLERANCE = 0.05  # of the battery's power
 
 
 @dataclass(frozen=True)
@@ -25,7 +25,7 @@ def adherence(battery: Battery, metered_kw: pd.Series, planned_kw: pd.Series) ->
     both = pd.DataFrame({"metered": metered_kw, "planned": planned_kw}).dropna()
     if both.empty:
         return None
-    tolerance_kw = TOLERANCE * battery.power_kw
+    tolerance_kw = SETPOINT_TOLERANCE * battery.power_kw
     error_kw = (both["metered"] - both["planned"]).abs()[(both.abs() > tolerance_kw).any(axis=1)]
     return Adherence(
         days=calendar_days(pd.DatetimeIndex(both.index)).nunique(),

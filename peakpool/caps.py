@@ -9,7 +9,7 @@ from peakpool.arrays import Floats
 from peakpool.membership import Membership
 from peakpool.terms import Terms
 
-TOLERANCE = 0.01  # of the cap: a guard holds the import at the cap, not below it
+CAP_TOLERANCE = 0.01  # of the cap: a guard holds the import at the cap, not below it
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,7 +24,7 @@ class CappedPeak:
 
     @property
     def is_above_cap(self) -> bool:
-        return self.peak_kw > max(self.cap_kw, 0) + TOLERANCE * abs(self.cap_kw)
+        return self.peak_kw > max(self.cap_kw, 0) + CAP_TOLERANCE * abs(self.cap_kw)
 
 
 def capped_peaks(terms: Terms, grid_kw: Floats, cap_kw: Floats) -> list[CappedPeak]:

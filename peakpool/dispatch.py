@@ -53,7 +53,7 @@ def _price_peak(
 
     The excess is piecewise linear: each slice of error costs the chance that the error reaches into it.
     """
-    if not (peak.price_per_kw > 0 and peak.averaging.nnz):
+    if not peak.is_at_stake:
         return cp.Constant(peak.floor_kw)
     errors_kw, chances = exceedance(peak.width)
     top_kw = peak.averaging @ day.rest(day.outlook.anchor_kw) + errors_kw[0]

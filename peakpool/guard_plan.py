@@ -87,7 +87,7 @@ def guard_paths(day: Day, cap_kw: Floats, schedule_kwh: Mapping[str, Floats]) ->
 
 def _counts(day: Day, peak: PeakRate) -> bool:
     """With nothing known of the load there is no level to hold."""
-    return peak.price_per_kw > 0 and peak.averaging.nnz > 0 and not day.outlook.is_blank
+    return peak.is_at_stake and not day.outlook.is_blank
 
 
 def _reserve_kwh(day: Day, cap_kw: Floats) -> Floats:

@@ -11,7 +11,7 @@ import pandas as pd
 from peakpool.arrays import Floats, Ints
 from peakpool.battery import Battery, power_to_store, replay, stored_kwh
 from peakpool.errors import PeakpoolError
-from peakpool.stakes import Peaks
+from peakpool.stakes import PeakFloors
 
 DECIMALS = 3  # plans are published to the watt
 TOLERANCE_KW, TOLERANCE_KWH = 0.002, 0.005
@@ -43,7 +43,7 @@ class Plan:
     persistence: Floats
     charges: Ints
     demand_block: Ints
-    peaks: Peaks
+    peaks: PeakFloors
     warnings: list[str]
 
     def columns(self) -> dict[str, Floats]:

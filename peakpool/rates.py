@@ -27,6 +27,11 @@ class PeakRate:
         return np.asarray(self.averaging.sum(axis=0) > 0)
 
     @property
+    def is_at_stake(self) -> bool:
+        """Whether import in these intervals can cost anything under this charge."""
+        return self.price_per_kw > 0 and self.averaging.nnz > 0
+
+    @property
     def width(self) -> int:
         """How many intervals make one demand."""
         return int(np.diff(self.averaging.indptr).max(initial=1))

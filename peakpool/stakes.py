@@ -27,7 +27,7 @@ YEAR = 12
 
 
 @dataclass(frozen=True)
-class Peaks:
+class PeakFloors:
     """By demand charge, the levels below which shaving earns nothing."""
 
     so_far_kw: dict[str, float]
@@ -40,7 +40,7 @@ class Stakes:
     """The rates for the intervals that are still to be planned."""
 
     rates: Rates
-    peaks: Peaks
+    peaks: PeakFloors
     warnings: list[str]
 
 
@@ -70,7 +70,7 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
     days += [max(days, default=1)] * (len(peaks) - len(days))
     return Stakes(
         replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True))),
-        Peaks(
+        PeakFloors(
             so_far_kw,
             {term.name: ratchet_kw[term.name] for term in terms.demand if term.share},
             {name: later.floor_kw for name, later in coming.items()},
