@@ -21,6 +21,11 @@ from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
 from tasks.inputs.price_file import read_prices
 
 BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
+RARE_PRICE, IMPOSSIBLE_PRICE = (
+    5,
+    25,
+)  # a kWh in those. A market in a crisis can stay above the first for days.
+IN_TWO_UNITS = ({"fixed_per_period", "fixed_per_day"}, {"minimum_per_period", "minimum_per_day"})
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,15 +54,13 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
     built = []
     in_force: dict[str, Any] = {}
     for place, section in _sections(config):
-        in_force = _merged(in_force, section)
         with located(f"{toml}, {place}"):
+            in_force = _merged(in_force, section)
             keys = dict(in_force)
             if keys.get("prices") is not None:
                 keys["prices"] = prices_of(keys["prices"])
-                if pool.currency in BELOW_ONE_A_KWH and (typical := keys["prices"]["price"].median()) > 5:
-                    warnings.append(
-                        f"{in_force['prices']}: a typical price is {typical:g}. Give them per kWh, not MWh."
-                    )
+                if pool.currency in BELOW_ONE_A_KWH:
+                    warnings += _check_unit(keys["prices"]["price"].median(), in_force["prices"])
             if (name := keys.pop("urdb", None)) is not None:
                 rate = read_urdb(text_of(name), name, own_export_price="export_price" in keys)
                 warnings += rate.warnings
@@ -87,6 +90,16 @@ def read_urdb(text: str, source: str, own_export_price: bool = False) -> LoadedT
     return LoadedTariff(tariff, [f"{source}, {warning}" for warning in warnings])
 
 
+def _check_unit(typical_price: float, source: str) -> list[str]:
+    """Returns warnings."""
+    sentence = (
+        f"{source}: a typical price is {typical_price:g}. Give them per kWh, not MWh, and not in cents."
+    )
+    if typical_price > IMPOSSIBLE_PRICE:
+        raise InputError(sentence)
+    return [sentence] if typical_price > RARE_PRICE else []
+
+
 def _sections(config: TariffConfig) -> Iterator[tuple[str, TermsConfig]]:
     yield "tariff", config
     for change in config.changes:
@@ -94,9 +107,14 @@ def _sections(config: TariffConfig) -> Iterator[tuple[str, TermsConfig]]:
 
 
 def _merged(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:
-    """A change keeps what it does not name, but a new source of prices ends the old one."""
+    """A change keeps what it does not name, but a new source of prices, or a new unit, ends the old one."""
     named = {key: value for key, value in section.given().items() if key in TermsConfig.model_fields}
     kept = {key: value for key, value in in_force.items() if "urdb" not in named or key not in IN_A_URDB_RATE}
+    for keys in IN_TWO_UNITS:
+        if len(unnamed := keys - named.keys()) == 1:
+            if all(kept.get(key) for key in keys):
+                raise InputError(f"{min(unnamed)} could stay or end here. Name it too, with 0 if it ends.")
+            kept.pop(min(unnamed), None)
     no_prices = {"energy": (), "prices": None} if named.keys() & {"energy", "prices"} else {}
     return kept | no_prices | named
 
@@ -105,10 +123,5 @@ def _over_rate(rate: Tariff, keys: dict[str, Any]) -> dict[str, Any]:
     """What pool.toml names replaces the rate's own, whichever unit the rate has it in."""
     if "energy" in keys and any(rule.export_price is not None for rule in rate.energy):
         raise InputError("New energy prices end the URDB rate's prices for exports too. Add export_price.")
-    replaced = {
-        f"{charge}_per_{span}": 0.0
-        for charge in ("fixed", "minimum")
-        for span in ("period", "day")
-        if any(key.startswith(charge) for key in keys)
-    }
+    replaced = {key: 0.0 for both in IN_TWO_UNITS if both & keys.keys() for key in both}
     return vars(rate) | replaced | keys

@@ -6,6 +6,8 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from peakpool import InputError
+from tasks.folder import open_pool
 from tests.common import ZONE, days, load
 from tests.pipeline.pools import CONFIG, drop, query, write_config
 from tests.pipeline.test_urdb import BY_TIME, RATE
@@ -152,10 +154,24 @@ def test_what_pool_toml_adds_to_a_urdb_rate_changes_only_what_it_names(ok, refus
     assert "Add export_price" in refused("tariff")
 
 
-def test_prices_that_look_like_those_of_a_mwh_are_pointed_out(ok):
+def test_prices_that_look_like_those_of_a_mwh_are_pointed_out_or_refused(ok, refused):
     write_tariff('prices = "prices.csv"')
-    write_prices(days(), "85.3")
+    write_prices(days(), "9")
     assert "per kWh, not MWh" in ok("tariff")["warnings"][0]
+    write_prices(days(), "85.3")
+    assert "per kWh, not MWh" in refused("tariff")
+
+
+@pytest.mark.parametrize("charge", ["fixed", "minimum"])
+def test_a_charge_that_changes_its_unit_is_not_paid_twice(charge):
+    period, day = f"{charge}_per_period", f"{charge}_per_day"
+    change = f"changes = [{{ starts = 2024-07-01, {day} = 11 }}]"
+    write_tariff(ENERGY, f"{period} = 300", change)
+    [later] = open_pool(Path()).tariff.changes.values()
+    assert (getattr(later, period) or 0, getattr(later, day)) == (0, 11)
+    write_tariff(ENERGY, f"{period} = 300", f"{day} = 1", change)
+    with pytest.raises(InputError, match=f"{period} could stay or end"):
+        open_pool(Path())
 
 
 def test_a_study_says_what_its_schedule_would_cost_under_the_exact_tariff(ok):
