@@ -2,11 +2,11 @@
 
 import os
 import time
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 
 from peakpool.errors import InputError
+from schemas.results import Rejection
 from tasks.files import is_passed_over, read_bytes
 from tasks.home import FORECASTS, INBOX
 
@@ -30,16 +30,30 @@ class Arrival:
         return f"{self.size} {self.modified_ns} {self.changed_ns}"
 
 
-def arrivals(root: Path) -> list[Arrival]:
-    """Oldest first, then by name, so that the later file has the last word."""
-    found = []
-    for folder, _, names in os.walk(root / INBOX, followlinks=True):
+def arrivals(root: Path) -> tuple[list[Arrival], list[Rejection]]:
+    """Oldest first, then by name, so that the later file has the last word. Also what cannot be looked at."""
+    found, closed = [], []
+
+    def reject(error: OSError) -> None:
+        relative = Path(error.filename).relative_to(root)
+        is_ours = not is_passed_over(relative) and relative.name != "lost+found"
+        if is_ours and not isinstance(error, FileNotFoundError | NotADirectoryError):
+            name = _name(relative)
+            reason = f"{name} cannot be opened: {error.strerror}. Let the user that runs peakpool read it."
+            closed.append(Rejection(file=name, reason=reason))
+
+    for folder, _, names in os.walk(root / INBOX, onerror=reject, followlinks=True):
         for path in (Path(folder, name) for name in names):
-            relative = path.relative_to(root)
-            with suppress(FileNotFoundError):
-                if path.is_file() and not is_passed_over(relative):
-                    found.append(_look(path, relative.as_posix().encode(errors="backslashreplace").decode()))
-    return sorted(found, key=lambda each: (each.modified_ns, each.path.name, each.path))
+            try:
+                if path.is_file() and not is_passed_over(relative := path.relative_to(root)):
+                    found.append(_look(path, _name(relative)))
+            except OSError as error:
+                reject(error)
+    return sorted(found, key=lambda each: (each.modified_ns, each.path.name, each.path)), closed
+
+
+def _name(relative: Path) -> str:
+    return relative.as_posix().encode(errors="backslashreplace").decode()
 
 
 def at_rest(arrival: Arrival, quiet_seconds: float) -> tuple[Arrival, bytes]:

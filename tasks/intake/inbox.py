@@ -46,7 +46,8 @@ def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
     with open_store(pool.store) as store:
         if withdrawn:
             tally.warnings += withdraw(store, pool, withdrawn)
-        present, seen = arrivals(pool.root), seen_states(store)
+        present, tally.rejected = arrivals(pool.root)
+        seen = seen_states(store)
         states = {
             each.name: state for each in present if seen.get(each.name) == (state := f"{each.state} {digest}")
         }
@@ -69,7 +70,7 @@ def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
 
 
 def _digest_of_settings(config: PoolConfig) -> str:
-    """Of all that bears on how a file is read. When it changes, every file is read again."""
+    """Of all that bears on how a file is read. When it changes, every file of readings is read again."""
     members = [
         (each.id, [meter.id for meter in each.meter], each.stated(), bool(each.battery))
         for each in config.members

@@ -1,99 +1,145 @@
 """What one file means for the store: news, a repeat, a move, or another reading of an old one."""
 
 import hashlib
-import time
 from collections.abc import Iterable
+from contextlib import suppress
 from dataclasses import replace
 
-from peakpool.channels import Channel
 from peakpool.errors import InputError, listing
-from schemas.config import PoolConfig
-from tasks.home import FORECASTS, INBOX
+from tasks import requests
+from tasks.files import read_bytes
+from tasks.home import INBOX
 from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
 from tasks.inputs.forecast_file import read_forecasts
 from tasks.inputs.routing import Routed, Router
 from tasks.intake.arrivals import Arrival
 from tasks.intake.changes import Change
 from tasks.intake.fetching import Fetched
+from tasks.intake.future import refuse_a_forecast, still_to_come, without_padding
 from tasks.intake.ledger import Ledger, digest_of
 from tasks.intake.tally import Tally
-from tasks.store.files import Kind, StoredFile, drop_cured_warnings
+from tasks.store.files import Kind, StoredFile, drop_cured_warnings, first_ingested_s
 
 
 class Intake:
     def __init__(self, ledger: Ledger, tally: Tally, present: list[Arrival]) -> None:
         self.ledger, self.tally, self.config = ledger, tally, ledger.config
         self.router = Router(self.config.members, self.config.timezone, self.config.interval_minutes)
-        self.present = {each.name for each in present}
+        self.register, self.present = ledger.register, {each.name: each for each in present}
         self._warned: set[str] = set()
+        self._sha256_at: dict[str, str] = {}
+        self._up_to_date: set[str] = set()  # the paths that this run has read
 
     def take(self, new: Fetched) -> bool:
         """Returns whether the next run may pass over it."""
-        name, data = new.arrival.name, new.data
-        kind: Kind = "forecasts" if new.arrival.is_a_forecast else "readings"
-        file_id = self.ledger.next_file_id
-        file = StoredFile(file_id, name, kind, hashlib.sha256(data).hexdigest(), rank=file_id)
-        twins = self._twins(file)
-        if kind == "forecasts":
-            self._take_forecasts(file, data, is_new=not twins)
+        name, sha256 = new.arrival.name, hashlib.sha256(new.data).hexdigest()
+        self._sha256_at[name] = sha256
+        if new.arrival.is_a_forecast:
+            self._take_forecasts(self._as_news(name, "forecasts", sha256), new.data)
             return True
-        # The same file, or one that has been moved. A copy in another member's folder is a file of its own.
-        earlier = next((each for each in twins[::-1] if each.path == name), None)
-        earlier = earlier or next((each for each in twins[::-1] if self._is_gone(each)), None)
+        twins = self._twins(name, "readings", sha256)
+        own = [each for each in twins if each.path == name]
+        if not own:
+            self._read_again([each for each in twins if not self._is_gone(each)], new.data)
         try:
-            self._take_readings(replace(file, rank=earlier.rank) if earlier else file, new.read(), twins)
+            self._take_readings(name, sha256, new.read())
         except InputError as error:
-            if not earlier:
+            if not (earlier := own or [each for each in twins if self._is_gone(each)]):
                 raise
             self.tally.warnings.append(
-                f"What was stored from {earlier.path} stays, but now it cannot be read: {error}"
+                f"What was stored from {earlier[-1].path} stays, but now it cannot be read: {error}"
             )
             return False
         return True
 
-    def _take_forecasts(self, file: StoredFile, data: bytes, is_new: bool) -> None:
-        if is_new:
+    def _as_news(self, name: str, kind: Kind, sha256: str) -> StoredFile:
+        file_id = self.register.next_file_id
+        return StoredFile(file_id, name, kind, sha256, rank=file_id)
+
+    def _take_forecasts(self, file: StoredFile, data: bytes) -> None:
+        if not self._twins(file.path, file.kind, file.sha256):
             reading = Reading(file.path, self.config.timezone, remedy=WRITE_IT_PLAINLY)
             change = self.ledger.add_forecasts(file, read_forecasts(data, reading, self.config))
             self._count(file, change, reading.warnings)
-        for old in self.ledger.files_with(file.sha256):
+        for old in self.register.with_content(file.sha256):
             if old.kind == "readings" and old.path not in self.present:
                 self.ledger.withdraw(old)
                 self.tally.warnings.append(f"{old.path} is now {file.path}, so its readings are withdrawn.")
 
     def _is_gone(self, file: StoredFile) -> bool:
-        return file.path not in self.present or self.ledger.files_with(file.path)[-1].rank != file.rank
+        """By what is at its path now, which this run may not have come to yet."""
+        if file.path not in self.present:
+            return True
+        if file.path not in self._sha256_at:
+            with suppress(InputError):
+                data = read_bytes(self.present[file.path].path, file.path)
+                self._sha256_at[file.path] = hashlib.sha256(data).hexdigest()
+        return self._sha256_at.get(file.path, file.sha256) != file.sha256
 
-    def _twins(self, file: StoredFile) -> list[StoredFile]:
+    def _twins(self, name: str, kind: Kind, sha256: str) -> list[StoredFile]:
         """A file that was only copied, moved or touched must not undo the corrections that came after it.
 
         But one that is put back to an earlier content is news again: that is how a correction is undone.
         """
-        here = [each.sha256 for each in self.ledger.files_with(file.path)]
-        if file.sha256 in here[:-1] and file.sha256 != here[-1]:
+        here = [each.sha256 for each in self.register.history(name)]
+        if sha256 in here and sha256 != here[-1]:
             return []
-        return [each for each in self.ledger.files_with(file.sha256) if each.kind == file.kind]
+        return [each for each in self.register.with_content(sha256) if each.kind == kind]
 
-    def _take_readings(self, file: StoredFile, routed: Routed, twins: list[StoredFile]) -> None:
-        by_member = routed.by_member
-        _refuse_a_forecast(file.path, by_member, self.config)
-        file = replace(file, digest=digest_of(by_member), how_read=routed.how_read)
-        if same := [twin for twin in twins if twin.digest == file.digest]:
-            if same[-1].rank == file.rank:
-                drop_cured_warnings(self.ledger.store, same[-1], routed.warnings)
+    def _read_again(self, originals: list[StoredFile], data: bytes) -> None:
+        """Before their copy, which new settings would else make look like a file of its own."""
+        for file in originals:
+            if file.path not in self._up_to_date:
+                with suppress(InputError):  # it is reported in its own turn
+                    self._take_readings(file.path, file.sha256, self.router.read(file.path, data))
+
+    def _take_readings(self, name: str, sha256: str, routed: Routed) -> None:
+        self._up_to_date.add(name)
+        zone, now_s = self.config.timezone, requests.present().timestamp()
+        refuse_a_forecast(name, routed, self.config, now_s)
+        # Padding does not turn into readings when its days have passed.
+        is_known = self.register.has_seen(sha256)
+        arrived_s = min(now_s, first_ingested_s(self.ledger.store, sha256)) if is_known else now_s
+        routed = without_padding(name, routed, zone, arrived_s)
+        digest = digest_of(routed.by_member)
+        file = replace(self._as_news(name, "readings", sha256), digest=digest, how_read=routed.how_read)
+        earlier = self._earlier(file)
+        if earlier and earlier.digest == digest and self.ledger.covers(earlier.rank, routed.by_member):
+            self._take_a_repeat(file, earlier, routed.warnings)
             return
-        self._count(file, self.ledger.add_readings(file, by_member), routed.warnings)
-        if file.rank != file.file_id:
+        file = replace(file, rank=earlier.rank) if earlier else file
+        self._count(file, self.ledger.add_readings(file, routed.by_member), routed.warnings)
+        self.tally.warnings += still_to_come(name, routed, zone, now_s)
+        if earlier and earlier.digest != digest:
             self.tally.warnings.append(
-                f"{file.path} now reads differently, or is another member's. Its old reading is withdrawn."
+                f"{name} now reads differently, or is another member's. Its old reading is withdrawn."
             )
-            if any(twin.path == file.path for twin in twins):
-                self._warn_of_those_gone(by_member)
-        elif members := self.ledger.left_behind(file, by_member):
+            if earlier.path == name:
+                self._warn_of_those_gone(routed.by_member)
+        elif not earlier and (members := self.ledger.left_behind(file, routed.by_member)):
             self.tally.warnings.append(
-                f"{file.path} lacks readings of {listing(members)} that it had before. They still count. If "
+                f"{name} lacks readings of {listing(members)} that it had before. They still count. If "
                 "they were wrong, name the file to: peakpool ingest --withdraw FILE"
             )
+
+    def _earlier(self, file: StoredFile) -> StoredFile | None:
+        """The same file, or its original. A copy in another member's folder is a file of its own."""
+        twins = self._twins(file.path, file.kind, file.sha256)[::-1]
+        if own := [each for each in twins if each.path == file.path]:
+            return own[0]
+        alike, gone = [each for each in twins if each.digest == file.digest], filter(self._is_gone, twins)
+        return next(iter(alike), None) or next(gone, None)
+
+    def _take_a_repeat(self, file: StoredFile, earlier: StoredFile, warnings: list[str]) -> None:
+        """Its new name is noted, so that it can be corrected and withdrawn under that."""
+        file, here = replace(file, rank=earlier.rank), self.register.history(file.path)
+        if earlier.path == file.path:
+            drop_cured_warnings(self.ledger.store, earlier, warnings)
+        elif self._is_gone(earlier):
+            drop_cured_warnings(self.ledger.store, replace(earlier, path=file.path), warnings)
+            self.ledger.add_name(replace(file, kind="move"))
+        elif not here or (here[-1].rank, here[-1].digest) != (file.rank, file.digest):
+            self.ledger.add_name(replace(file, kind="copy"))
 
     def _warn_of_those_gone(self, members: Iterable[str]) -> None:
         """New settings reach only the files that are still there."""
@@ -110,13 +156,4 @@ class Intake:
 
     def _count(self, file: StoredFile, change: Change, warnings: list[str]) -> None:
         self.tally.warnings += warnings
-        self.ledger.keep_warnings(file, warnings + self.tally.count(file, change, self.ledger.by_rank))
-
-
-def _refuse_a_forecast(name: str, by_member: dict[str, list[Channel]], config: PoolConfig) -> None:
-    """A forecast has the layout of readings, and once stored as such it would be invoiced."""
-    remedy = f"Move a forecast to {FORECASTS}/"
-    if all(channel.start_s[0] > time.time() for channels in by_member.values() for channel in channels):
-        raise InputError(f"{name}: all of its rows lie in the future, so they are no readings. {remedy}.")
-    if any("forecast" in part.lower() and part not in config.member_ids for part in name.split("/")):
-        raise InputError(f"{name}: by its name this is a forecast. {remedy}, or rename a file of readings.")
+        self.ledger.keep_warnings(file, warnings + self.tally.count(file, change, self.register.by_rank))

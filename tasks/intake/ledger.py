@@ -1,16 +1,16 @@
 """One run's additions to the store. Many small files go in as one transaction, and none goes in by half."""
 
 import hashlib
-from collections import defaultdict
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from peakpool.channels import Channel
-from peakpool.metering import as_received
+from peakpool.metering import Received, as_received
 from schemas.config import PoolConfig
 from tasks.intake.changes import Change, compare, refuse_twins
+from tasks.intake.register import Register
 from tasks.store.channels import (
     ROWS_AT_ONCE,
     Stored,
@@ -26,8 +26,7 @@ from tasks.store.files import (
     add_file_warnings,
     add_files,
     drop_warnings_about,
-    last_file_id,
-    stored_files,
+    file_entries,
 )
 from tasks.store.forecasts import add_forecasts
 from tasks.store.revisions import add_revisions
@@ -36,41 +35,46 @@ from tasks.store.revisions import add_revisions
 class Ledger:
     def __init__(self, store: Store, config: PoolConfig) -> None:
         self.store, self.config = store, config
-        self.next_file_id = last_file_id(store) + 1
-        self.by_rank: dict[int, StoredFile] = {}
-        self._ranks: dict[str, list[int]] = defaultdict(list)  # by content, and by path
-        for file in stored_files(store):
-            self._note(file)
+        self.register = Register(file_entries(store))
         self._channels, self._last_channel_id = current_channels(store), last_channel_id(store)
         self._unwritten_files: list[StoredFile] = []
         self._unwritten: list[Stored] = []
         self._unwritten_rows = 0
         self._unwritten_warnings: list[tuple[int, str]] = []
 
-    def files_with(self, sha256_or_path: str) -> list[StoredFile]:
-        """The oldest first."""
-        files = [self.by_rank[rank] for rank in sorted(set(self._ranks[sha256_or_path]))]
-        return [file for file in files if file.kind != "withdrawal"]
-
     def files_of(self, member: str) -> list[StoredFile]:
         """Those whose readings count."""
-        return [self.by_rank[rank] for rank in sorted({e.received.rank for e in self._channels[member]})]
+        ranks = {each.received.rank for each in self._channels[member]}
+        return [self.register.by_rank[rank] for rank in sorted(ranks)]
+
+    def covers(self, rank: int, by_member: dict[str, list[Channel]]) -> bool:
+        """Whether that file still counts, or a later one in its place. The later one may have moved away."""
+        return all(
+            any(each.received.rank >= rank and _spans(each.received, new) for each in self._channels[member])
+            for member, channels in by_member.items()
+            for new in channels
+        )
+
+    def add_name(self, move_or_copy: StoredFile) -> None:
+        self._enter(move_or_copy, [], [])
 
     def keep_warnings(self, file: StoredFile, warnings: list[str]) -> None:
         self._unwritten_warnings += [(file.file_id, warning) for warning in warnings]
 
     def withdraw(self, file: StoredFile) -> None:
         """Its readings stay in the store, but no longer count."""
-        withdrawal = replace(file, file_id=self.next_file_id, kind="withdrawal", digest="", how_read="")
+        file_id = self.register.next_file_id
+        withdrawal = replace(file, file_id=file_id, kind="withdrawal", digest="", how_read="")
         self._enter(withdrawal, [], retired := self._of_ranks({file.rank}))
         with transaction(self.store):
             self._write()
             retire(self.store, retired, withdrawal.file_id)
-            drop_warnings_about(self.store, file.path)
+            for path in self.register.paths_of(file):
+                drop_warnings_about(self.store, path)
 
     def left_behind(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> list[str]:
         """The members for whom an earlier version of the file still counts, within this one's span."""
-        if not (earlier := {each.rank for each in self.files_with(file.path) if each.rank < file.rank}):
+        if not (earlier := {e.rank for e in self.register.versions(file.path) if e.rank < file.rank}):
             return []
         channels = [channel for own in by_member.values() for channel in own]
         first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
@@ -82,7 +86,7 @@ class Ledger:
         with transaction(self.store):
             add_files(self.store, [file])
             counts = add_forecasts(self.store, file.file_id, values, self.config.interval_minutes)
-        self._note(file)
+        self.register.note(file)
         change = Change(new=counts.pop(None, 0))
         change.revised_by_rank.update({rank: count for rank, count in counts.items() if rank})
         return change
@@ -90,7 +94,7 @@ class Ledger:
     def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Change:
         """With the rank of an earlier file, it takes that one's place."""
         change, incoming, revisions = Change(), list[Stored](), {}
-        retired = self._of_ranks({file.rank}) if file.rank in self.by_rank else []
+        retired = self._of_ranks({file.rank}) if file.rank in self.register.by_rank else []
         for member, channels in by_member.items():
             received = as_received(channels, file.rank)
             span_s = min(each.first_s for each in received), max(each.end_s for each in received)
@@ -130,14 +134,8 @@ class Ledger:
     def _of_ranks(self, ranks: set[int]) -> list[Stored]:
         return [each for own in self._channels.values() for each in own if each.received.rank in ranks]
 
-    def _note(self, file: StoredFile) -> None:
-        self.by_rank[file.rank] = file
-        self._ranks[file.sha256].append(file.rank)
-        self._ranks[file.path].append(file.rank)
-        self.next_file_id = max(self.next_file_id, file.file_id + 1)
-
     def _enter(self, file: StoredFile, incoming: list[Stored], retired: list[Stored]) -> None:
-        self._note(file)
+        self.register.note(file)
         self._unwritten_files.append(file)
         self._unwritten += incoming
         self._unwritten_rows += sum(
@@ -163,7 +161,8 @@ class Ledger:
     def _is_outdated(self, old: Stored, file: StoredFile, channels: list[Channel]) -> bool:
         """An export that grows repeats all that it had. Its earlier versions then count for nothing."""
         earlier = old.received
-        if not earlier.channel or earlier.rank >= file.rank or self.by_rank[earlier.rank].path != file.path:
+        is_a_version = earlier.rank < file.rank and self.register.by_rank[earlier.rank].path == file.path
+        if not earlier.channel or not is_a_version:
             return False
         return any(
             (new.meter, new.quantity, new.register) == (earlier.meter, earlier.quantity, earlier.register)
@@ -172,6 +171,11 @@ class Ledger:
             and np.isin(_keys(earlier.channel), _keys(new)).all()
             for new in channels
         )
+
+
+def _spans(stored: Received, new: Channel) -> bool:
+    is_alike = (new.meter, new.quantity, new.register) == (stored.meter, stored.quantity, stored.register)
+    return bool(is_alike and stored.first_s <= new.start_s[0] and new.end_s[-1] <= stored.end_s)
 
 
 def _keys(channel: Channel) -> np.ndarray:

@@ -8,6 +8,7 @@ from peakpool.errors import InputError, suggestion
 from tasks.files import read_bytes
 from tasks.folder import PoolFolder
 from tasks.intake.ledger import Ledger
+from tasks.intake.register import Register
 from tasks.store.connection import Store
 from tasks.store.files import StoredFile, set_seen_states
 
@@ -15,7 +16,7 @@ from tasks.store.files import StoredFile, set_seen_states
 def withdraw(store: Store, pool: PoolFolder, names: Sequence[str]) -> list[str]:
     """Each in all of its versions, or none at all. Returns a sentence for each."""
     ledger = Ledger(store, pool.config)
-    versions = {name: _versions(name, pool.root, ledger) for name in names}
+    versions = {name: _versions(name, pool.root, ledger.register) for name in names}
     set_seen_states(store, {})  # whatever is in the inbox, be it a copy of these, is read again
     for file in dict.fromkeys(file for files in versions.values() for file in files):
         ledger.withdraw(file)
@@ -25,16 +26,16 @@ def withdraw(store: Store, pool: PoolFolder, names: Sequence[str]) -> list[str]:
     ]
 
 
-def _versions(name: str, root: Path, ledger: Ledger) -> list[StoredFile]:
+def _versions(name: str, root: Path, register: Register) -> list[StoredFile]:
     """`name` is a path from the pool's folder, or from the current one."""
     path = Path(name).absolute()
     path = path if path.is_relative_to(root.absolute()) else root.absolute() / name
-    files = ledger.files_with(Path(name).as_posix())
+    files = register.versions(Path(name).as_posix())
     if not files and path.is_relative_to(root.absolute()):
-        files = ledger.files_with(path.relative_to(root.absolute()).as_posix())
+        files = register.versions(path.relative_to(root.absolute()).as_posix())
     if not files and path.is_file():  # it was stored under another name
-        files = ledger.files_with(hashlib.sha256(read_bytes(path, name)).hexdigest())[-1:]
+        files = register.with_content(hashlib.sha256(read_bytes(path, name)).hexdigest())[-1:]
     if not (files := [file for file in files if file.kind == "readings"]):
-        known = [file.path for file in ledger.by_rank.values() if file.kind == "readings"]
+        known = [file.path for file in register.by_rank.values() if file.kind == "readings"]
         raise InputError(f"--withdraw: no readings are stored from {name}. {suggestion(name, known)}")
     return files

@@ -51,7 +51,9 @@ def days_of_last_files(store: Store, files: int, timezone: str) -> dict[Period, 
     rows = store.execute(
         """
         SELECT member, min(first_start), max(last_end - INTERVAL 1 MINUTE) FROM current_channels
-        WHERE file_id IN (SELECT file_id FROM files WHERE kind <> 'withdrawal' ORDER BY file_id DESC LIMIT ?)
+        WHERE file_id IN (
+            SELECT file_id FROM files WHERE kind IN ('readings', 'forecasts') ORDER BY file_id DESC LIMIT ?
+        )
         GROUP BY member ORDER BY member
         """,
         [files],

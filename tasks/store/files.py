@@ -7,7 +7,8 @@ import pandas as pd
 
 from tasks.store.connection import Store, scalar
 
-Kind = Literal["readings", "forecasts", "withdrawal"]
+# A move or a copy has no readings of its own. It is another name for the file of its rank.
+Kind = Literal["readings", "forecasts", "withdrawal", "move", "copy"]
 
 
 @dataclass(frozen=True)
@@ -25,11 +26,18 @@ def last_file_id(store: Store) -> int:
     return int(scalar(store, "SELECT coalesce(max(file_id), 0) FROM files"))
 
 
-def stored_files(store: Store) -> list[StoredFile]:
-    """The latest reading of each, the oldest file first."""
+def file_entries(store: Store) -> list[StoredFile]:
+    """The oldest first."""
     names = ", ".join(field.name for field in fields(StoredFile))
-    query = f"SELECT {names} FROM files QUALIFY file_id = max(file_id) OVER (PARTITION BY rank) ORDER BY rank"
-    return [StoredFile(*row) for row in store.execute(query).fetchall()]
+    return [
+        StoredFile(*row) for row in store.execute(f"SELECT {names} FROM files ORDER BY file_id").fetchall()
+    ]
+
+
+def first_ingested_s(store: Store, sha256: str) -> float:
+    """Infinite for a content that has not been written yet."""
+    query = "SELECT coalesce(epoch(min(ingested_at)), 'inf'::DOUBLE) FROM files WHERE sha256 = ?"
+    return float(scalar(store, query, sha256))
 
 
 def add_files(store: Store, files: list[StoredFile]) -> None:
@@ -44,13 +52,18 @@ def add_file_warnings(store: Store, warnings: list[tuple[int, str]]) -> None:
 
 
 def drop_cured_warnings(store: Store, file: StoredFile, still_said: list[str]) -> None:
-    """After it was read again. Those on how it compares with other files begin with its path and a space."""
+    """After it was read again, perhaps under another name.
+
+    Those on how it compares with other files begin with its path and a space.
+    """
     store.execute(
         """
-        DELETE FROM file_warnings
-        WHERE file_id = ? AND NOT starts_with(warning, ?) AND NOT list_contains(?::VARCHAR[], warning)
+        DELETE FROM file_warnings USING files
+        WHERE files.file_id = ? AND file_warnings.file_id = files.file_id
+          AND NOT starts_with(warning, path || ' ')
+          AND NOT list_contains(?::VARCHAR[], replace(warning, path, ?))
         """,
-        [file.file_id, f"{file.path} ", still_said],
+        [file.file_id, still_said, file.path],
     )
 
 

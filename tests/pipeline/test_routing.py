@@ -1,5 +1,6 @@
 """From a utility's file to its member's series."""
 
+import os
 import shutil
 import threading
 import time
@@ -327,3 +328,74 @@ def test_a_stored_warning_ends_with_its_cause():
     write_config(london.replace('id = "east"', 'id = "east"\nclock = "UTC"'))
     assert ingest().files == 0
     assert ["multiplier" in warning for (_, warning) in query("FROM file_warnings")] == [True]
+
+
+def test_a_copy_follows_new_settings_with_its_original_and_undoes_no_correction():
+    with_east('meter = "M1"')
+    content = export(10, meter="M1")
+    drop("june.csv", content, modified=2)
+    ingest()
+    drop("archive/june.csv", content, modified=1)
+    drop("fix.csv", {"west_kw": load(DAY[:1], 5)})
+    ingest()
+    write_config(CONFIG.replace('id = "west"', 'id = "west"\nmeter = "M1"'))
+    assert (east_kw(), set(used_kw()["west"])) == ({-1}, {5, 10})
+
+
+def test_a_file_that_was_put_back_follows_its_options_there_and_back():
+    with_east('unit = "kw"')
+    for power_kw in (40, 80, 40):
+        drop("east/a.csv", export(power_kw, column="Value"))
+        ingest()
+    for unit, power_kw in (("kwh", 40), ("kw", 10)):
+        with_east(f'unit = "{unit}"')
+        assert east_kw() == {power_kw}
+
+
+@pytest.mark.parametrize("name", ["a.csv", "again.csv"])
+def test_a_file_that_a_misfiled_one_overwrote_can_be_put_back(name):
+    for power_kw in (10, 50):
+        path = drop("east/a.csv", export(power_kw))
+        ingest()
+    path.rename(drop("west/a.csv", ""))
+    assert east_kw() == {-1}
+    drop(f"east/{name}", export(10))
+    assert (east_kw(), set(used_kw()["west"])) == ({10}, {50})
+
+
+@pytest.mark.parametrize("rename", [shutil.move, shutil.copy])
+def test_a_file_keeps_its_warnings_under_a_new_name_and_is_withdrawn_by_that(rename):
+    path = drop("east/a.csv", "Multiplier,40\n" + export(10))
+    ingest()
+    rename(path, "inbox/east/b.csv")
+    assert (ingest().files, len(query("FROM file_warnings"))) == (0, 1)
+    path.unlink(missing_ok=True)
+    drop("east/b.csv", export(20, DAY[:48]))
+    ingest()
+    take_in(open_pool(Path()), ["inbox/east/b.csv"])
+    assert east_kw() == {20, -1}
+
+
+def test_zeros_that_run_into_the_future_are_padding_even_when_it_has_come(clock):
+    day = days("2190-07-01")
+    clock("2190-07-01 12:00")
+    drop("east/a.csv", export([0] + [10] * 23 + [0] * 72, day))
+    assert "zeros from 2190-07-01 06:00 on" in ingest().warnings[0]
+    drop("west/a.csv", export(10, day))
+    assert "still to come" in ingest().warnings[0]
+    clock("2190-08-01")
+    with_east('unit = "kwh"')
+    assert (ingest().files, used_kw("2190-07-01")["east"].count()) == (0, 24)
+
+
+def test_a_folder_that_cannot_be_opened_is_rejected(monkeypatch):
+    def scandir(path, original=os.scandir):  # permissions would not stop root
+        if Path(path).name == "east":
+            raise PermissionError(13, "Permission denied", path)
+        return original(path)
+
+    drop("east/a.csv", export(10))
+    drop("west/a.csv", export(10))
+    monkeypatch.setattr(os, "scandir", scandir)
+    report = ingest()
+    assert (report.files, [each.file for each in report.rejected]) == (1, ["inbox/east"])
