@@ -6,7 +6,7 @@ from peakpool.errors import InputError, suggestion
 from schemas.config import PoolConfig
 from schemas.tables import on_the_grid, validate
 from tasks.inputs.cells.reading import Reading
-from tasks.inputs.own_readings import OF_A_BATTERY
+from tasks.inputs.own_readings import OF_A_BATTERY, refuse_another_unit
 from tasks.inputs.sheet import Sheet, open_sheet
 from tasks.inputs.timed_sheet import STAMP_COLUMNS, refuse_coarse_columns, timed_table
 
@@ -37,8 +37,7 @@ def _known(name: str, sheet: Sheet, members: dict[str, str]) -> str:
     elif folded.endswith("_kw"):
         nearest = suggestion(name[: -len("_kw")], members.values())
         cause = f"names an unknown member. {nearest} If it is new, add it to pool.toml."
-    elif folded.endswith(("wh", "_w", "_mw")):
-        cause = "is not in kW. Convert its values to mean power in kW, and then name it <id>_kw."
     else:
+        refuse_another_unit(name, sheet)
         cause = f"is unknown: values must be mean power in kW, named <id>_kw. {suggestion(name, known)}"
     raise InputError(f"{sheet.header}: the column {name!r} {cause}")

@@ -98,13 +98,20 @@ def _meaning(name: str) -> tuple[str, Quantity]:
 def _require_known_ending(name: str, sheet: Sheet) -> None:
     if name.casefold().endswith(tuple(ENDINGS)):
         return
+    refuse_another_unit(name, sheet)
     if name.casefold() == "issued_at":
         cause = "belongs to a forecast. Move the file to inbox/forecasts/."
-    elif name.casefold().endswith(("wh", "_w", "_mw")):
-        cause = "is not in kW. Convert its values to mean power in kW, and then name it <id>_kw."
     else:
         cause = "is unknown. Name it <id>_kw, <id>.battery_kw or <id>.soc_kwh, or remove it."
     raise InputError(f"{sheet.header}: the column {name!r} {cause}")
+
+
+def refuse_another_unit(name: str, sheet: Sheet) -> None:
+    if name.casefold().endswith(("wh", "_w", "_mw")):
+        raise InputError(
+            f"{sheet.header}: the column {name!r} is not in kW. Convert its values to mean power in kW, and "
+            "then name it <id>_kw."
+        )
 
 
 def _picked(

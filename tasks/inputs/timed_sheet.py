@@ -94,9 +94,10 @@ def _placed(wall_s: Floats, offset_s: Floats, issues: Floats, column: str, readi
     for rows in pd.Series(issues).groupby(issues).indices.values():
         placed = place(wall_s[rows].astype(np.int64), offset_s[rows], reading.clock)
         utc_s[rows] = placed.utc_s
-        for once_s in placed.once_s:
+        if len(placed.once_s):
+            moment = pd.Timestamp(placed.once_s[0], unit="s")
             raise InputError(
-                f"{reading.source}: {pd.Timestamp(once_s, unit='s'):%F %R} comes twice in {reading.clock}, "
+                f"{reading.source}: {moment:%F %R} comes twice in {reading.clock}, "
                 "but is listed once. Give that hour's times their UTC offset."
             )
     return utc_s

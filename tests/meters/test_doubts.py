@@ -29,6 +29,27 @@ PLAIN = table("Start,kWh", "{s:%F %R},{v}")
         (table("Messzeitpunkt,kWh", "{s:%F %R},{v}"), "--stamps", {"stamps": "start"}, TIMES),
         (f"Time zone,Europe/London\n\n{PLAIN}", "--clock", {"clock": ZONE}, TIMES),
         *[
+            (content, "--clock", {"clock": ZONE}, TIMES)
+            for content in (
+                *(
+                    table("Start,Timezone,kWh", f"{{s:%F %R}},{zone},{{v}}")
+                    for zone in ("0", "-300", "US/Eastern")
+                ),
+                *(PLAIN.replace("Start", f"Start ({name})") for name in ("EST", "IST", "America/New_York")),
+                *(
+                    f"{above}\n\n{PLAIN}"
+                    for above in ("All times are Pacific Time", "Time zone,(UTC-05:00) Lima")
+                ),
+                table("Start,kWh", "{s:%F %R} CST,{v}"),
+            )
+        ],
+        (
+            table("Start,kWh", "{s:%d/%m/%y %R},{v}", TIMES[:96]),
+            "--day-first",
+            {"day_first": True},
+            TIMES[:96],
+        ),
+        *[
             (f"{above}\n\n{PLAIN}", "--export-column", {"column": "kWh"}, TIMES)
             for above in ("Bericht Einspeisung", "Kennzahl,1-1:2.29.0", "Gas consumption report")
         ],
@@ -73,6 +94,12 @@ def test_one_refusal_names_every_doubt():
         read(table("Time,Value", "{s:%d/%m/%Y %R},{v}", MAY_3[5:40]))
 
 
+@pytest.mark.parametrize(("name", "others"), [("Power", "2 kWh"), ("Power kW", "1.2")])
+def test_no_option_makes_one_unit_of_two(name, others):
+    with pytest.raises(InputError, match="mixes"):
+        read(series(f"Start,{name}", ["950 W"] + [others] * 191), unit="kw")
+
+
 def test_an_option_does_not_overrule_the_file():
     with pytest.raises(InputError, match="is in kWh, but the unit was given as kW"):
         read(PLAIN, unit="kw")
@@ -99,6 +126,12 @@ def test_an_option_does_not_overrule_the_file():
         (table("Start,kWh", "{s:%F %R},{c}"), "the header names only 2"),
         (table("Start,kWh", "{s:%F %R},{v:.3f}")[:-3], "cut short"),
         (PLAIN + "2024-05-15 0", "cut short"),
+        (table("Start,kWh", "{s:%y/%m/%d %R},{v}", TIMES[:96]), "24 May 2013 or 13 May 2024"),
+        ("Date,Interval,kWh\n" + "".join(f"2024-05-13,{n + 1},2\n" for n in range(48)), "or a part of one"),
+        *[
+            (f"Meter,A100001\nType,{kind}\n{PLAIN}\nMeter,A100002\n{PLAIN}", "what A100002 measures")
+            for kind in ("Export", "Gas")
+        ],
         (
             day_rows(f"Date,{','.join(f'kWh_{n}' for n in range(1, 49))}", "{d}"),
             "48 values were expected for the day, but 96",

@@ -101,6 +101,17 @@ def test_on_the_day_of_a_nem12_meters_exchange_both_count_and_an_empty_day_is_a_
     assert sum(read(old + new)["NMI1", "import"].values()) == 76
 
 
+@pytest.mark.parametrize("minutes", [30, 5])
+def test_each_meter_of_a_nem12_exchange_may_have_zeros_for_the_others_time(minutes):
+    half = 720 // minutes
+    old = nem12(("NMI1", "E1", "kWh", 30, [1] * 22 + [0] * 26))
+    new = nem12(("NMI1", "E1", "kWh", minutes, [0] * half + [2] * half)).replace("SERIAL1", "SERIAL2")
+    [channel] = documents(new + old)[0].channels
+    assert (channel.values.sum(), channel.minutes.sum()) == (22 + 2 * half, 24 * 60)
+    with pytest.raises(InputError, match="conflicting values"):
+        read(old + ONE_DAY.replace("SERIAL1", "SERIAL2"))
+
+
 def test_nem12_takes_a_mean_or_a_net_channel_only_on_days_without_a_better_one():
     first = nem12(*[("NMI1", suffix, "kWh", 30, [n] * 48) for n, suffix in enumerate(["N1", "D1", "E1"], 1)])
     second = nem12(("NMI1", "D1", "kWh", 30, [10] * 48), day="20240514")

@@ -68,6 +68,22 @@ LAYOUTS = {
         header: f"{header},kWh\n" + kwh().tz_convert("UTC").to_csv(header=False, date_format="%F %R")
         for header in ("StartUtc", "All times are in UTC\n\nStart", "Zeitbasis,GMT\n\nStart")
     },
+    **{
+        f"an offset in {place}": header + kwh().tz_convert("Etc/GMT-1").to_csv(header=False, date_format=form)
+        for place, header, form in (
+            ("the header", "Start (UTC+0100),kWh\n", "%F %R"),
+            ("brackets", "Start (+01:00),kWh\n", "%F %R"),
+            ("the preamble", "Time zone,+01:00\n\nStart,kWh\n", "%F %R"),
+        )
+    },
+    **{
+        f"the local clock as {zone}": table("Start,Timezone,kWh", f"{{s:%F %R}},{zone},{{v}}")
+        for zone in ("2", "120", "Europe/Berlin", "Local")
+    },
+    "an offset in a column": table("Start,Timezone,kWh", "{s:%F %R},+0000,{v}", TIMES.tz_convert("UTC")),
+    "the local clock in the header": PLAIN.replace("Start", "Start (CET/CEST)"),
+    "two units in the cells": "Start,Usage\n"
+    + "".join(f"{s:%F %R},{f'{v} kWh' if v > 1 else f'{1000 * v:g} Wh'}\n" for s, v in NAIVE),
     "MW": table("Start,MW", "{s:%F %R},{p}e-3"),
     "MWh": table("Start,MWh", "{s:%F %R},{v}e-3"),
     "unit in the cell": table("Start,Usage", "{s:%F %R},{v} kWh"),
@@ -220,3 +236,61 @@ def test_any_interval_that_divides_an_hour_is_read(minutes, header):
     energy_kwh = pd.Series(np.arange(len(times)) % 7 + 0.5, times)
     content = f"{header},kWh\n" + energy_kwh.to_csv(header=False, date_format="%F %R")
     assert read(content) == {("", "import"): by_start(energy_kwh)}
+
+
+def test_a_value_that_is_called_invalid_is_a_gap():
+    rows = (
+        "00:00,1,Unknown",
+        "00:15,999.9,invalid",
+        "00:30,0,Unknown",
+        "00:45,2,Missing: estimated",
+        "01:00,3,ok",
+    )
+    [document] = documents("Start,kWh,Status\n" + "".join(f"2024-05-13 {row}\n" for row in rows))
+    assert list(document.channels[0].values) == [1, 2, 3]
+    assert "invalid or missing, first in row 3" in document.reading.warnings[0]
+
+
+def test_an_interval_that_is_an_hour_longer_on_an_ordinary_day_stays_so():
+    content = table("Start,End,kWh", "{s:%F %R},{e:%F %R},{v}", TIMES.delete(range(41, 45)))
+    [channel] = documents(content.replace(",2024-05-13 10:15", ",2024-05-13 11:15"))[0].channels
+    assert list(channel.minutes[39:42]) == [15, 75, 15]
+
+
+@pytest.mark.parametrize("zone", ["Europe/Vienna", "UTC"])
+def test_an_interval_between_two_offsets_has_its_true_length(zone):
+    content = table("Start,End,kWh", "{s:%FT%R%z},{e:%FT%R%z},{v}", SPRING.append(AUTUMN))
+    assert read(content, zone) == {("", "import"): by_start(kwh(SPRING.append(AUTUMN)))}
+
+
+@pytest.mark.parametrize(("header", "row"), [("Start,kWh", "{s:%F %R},2"), ("End,kWh", "{e:%F %R},2")])
+def test_a_few_rows_that_may_be_of_hours_are_left_out(header, row):
+    hours = TIMES[168::4] if header.startswith("Start") else TIMES[171::4]
+    [document] = documents(table(header, row, TIMES[:168].append(hours)))
+    assert list(document.channels[0].start_s) == list(IMPORT)[:168]
+    assert "6 of its readings" in document.reading.warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("header", "minutes"),
+    [("Interval length: 15 min\nDate,Interval", 15), ("Date,Settlement period", 30), ("Date,Hour", 60)],
+)
+def test_a_lone_day_of_numbered_intervals_has_the_length_that_it_states(header, minutes):
+    rows = "".join(f"2024-05-13,{n + 1},2\n" for n in range(24 if minutes == 60 else 48))
+    [channel] = documents(f"{header},kWh\n{rows}")[0].channels
+    assert set(channel.minutes) == set(np.diff(channel.start_s) // 60) == {minutes}
+
+
+@pytest.mark.parametrize("zone", ["Asia/Shanghai", "America/Regina"])
+def test_a_clocks_short_name_means_what_it_does_there(zone):
+    times = days("2024-05-13", zone=zone)
+    assert read(table("Start,kWh", "{s:%F %R} CST,{v}", times), zone) == {
+        ("", "import"): by_start(kwh(times))
+    }
+
+
+def test_a_kind_holds_for_the_next_meter_only_if_it_stood_above_the_first():
+    content = f"Type,Export\nMeter,A100001\n{PLAIN}\nMeter,A100002\n{PLAIN}"
+    assert set(read(content)) == {("A100001", "export"), ("A100002", "export")}
+    content = f"Meter,A100001\nType,Gas\n{PLAIN}\nMeter,A100002\n{PLAIN.replace('kWh', 'Import kWh')}"
+    assert set(read(content)) == {("A100002", "import")}

@@ -1,18 +1,14 @@
 """Place stamps on the clock, through both of its changes."""
 
 from dataclasses import dataclass
-from functools import cache
-from zoneinfo import available_timezones
 
 import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
+from peakpool.metering import DAY_S
 from tasks.inputs.cells.reading import Reading
-from tasks.inputs.cells.shapes import ZONE_HOURS
-from tasks.inputs.cells.stamps import DAY_S, HOUR_S
-
-_zones = cache(available_timezones)
+from tasks.inputs.cells.zones import HOUR_S
 
 
 @dataclass(frozen=True, eq=False)
@@ -76,22 +72,6 @@ def _faults(placed: Placed) -> int:
 def standard_offset_s(wall_s: float, zone: str) -> float:
     """The lowest of the year around it."""
     return float(np.nanmin(offsets_s(int(wall_s) + np.arange(-180, 181, 90) * DAY_S, zone)))
-
-
-def doubt_another_clock(name: str, day_s: Floats, reading: Reading) -> None:
-    """`name` is what the file calls its clock. One like EST is also said of summer time."""
-    noons_s = np.unique(day_s).astype(np.int64) + DAY_S // 2
-    local_s = offsets_s(noons_s, reading.clock)[0]
-    if name.lower() in ZONE_HOURS:
-        own_s = (*local_s, standard_offset_s(noons_s[0], reading.clock))
-        differs = ZONE_HOURS[name.lower()] * HOUR_S not in own_s
-    else:
-        differs = "/" in name and name in _zones() and (offsets_s(noons_s, name)[0] != local_s).any()
-    if differs and not reading.options.clock:
-        reading.doubt(
-            f"it names the clock {name}, which is not that of {reading.clock}.",
-            "Say which one its times follow: --clock ZONE.",
-        )
 
 
 def clock_without_changes(wall_s: float, cause: str, reading: Reading) -> float:

@@ -7,12 +7,13 @@ import pandas as pd
 
 from peakpool.arrays import Floats, Ints
 from peakpool.errors import InputError
+from peakpool.metering import DAY_S
 from peakpool.periods import YEARS
 from tasks.inputs.cells.grid import Codes, Grid, Texts
 from tasks.inputs.cells.reading import Reading
-from tasks.inputs.cells.shapes import MONTHS, ZONE_HOURS, Kind, Moment, as_moments
+from tasks.inputs.cells.shapes import MONTHS, Kind, Moment, as_moments
+from tasks.inputs.cells.zones import HOUR_S, offset_of_name_s
 
-DAY_S, HOUR_S = 86_400, 3_600
 NOT_A_TIME = "is not a date and time. Write it like 2024-07-01T00:15:00-07:00."
 FIELDS = ("year", "month", "day", "first", "second", "dotted", "time_s", "offset_s")
 ORDERS = {
@@ -36,7 +37,7 @@ class Stamps:
 def read_stamps(grid: Grid, columns: list[Codes], reading: Reading) -> list[list[Stamps]]:
     """For each column its moments: one, or the two of a span. All have one order of day and month."""
     distinct = [pd.factorize(codes) for codes in columns]
-    parsed = [_fields(grid, codes) for _, codes in distinct]
+    parsed = [_fields(grid, codes, reading) for _, codes in distinct]
     for moments in parsed:
         _refuse_half_converted(moments[0], grid.source)
     order = _order([fields for moments in parsed for fields in moments], reading)
@@ -57,14 +58,14 @@ def _refuse_half_converted(fields: Fields, source: str) -> None:
         )
 
 
-def _fields(grid: Grid, codes: Codes) -> list[Fields]:
+def _fields(grid: Grid, codes: Codes, reading: Reading) -> list[Fields]:
     shape_by_code, shapes = grid.shapes
     moments = [{name: np.full(len(codes), np.nan) for name in FIELDS} for _ in range(2)]
     timed = np.isin(grid.kind_by_code[codes], [Kind.DATE, Kind.TIME])
     for shape in np.unique(shape_by_code[codes[timed]]):
         at = np.flatnonzero(shape_by_code[codes] == shape)
         for fields, moment in zip(moments, as_moments(shapes[shape]), strict=False):
-            for name, values in _digits(grid.texts[codes[at]], moment).items():
+            for name, values in _digits(grid.texts[codes[at]], moment, reading).items():
                 fields[name][at] = values
     first, second = moments
     if len(np.unique(first["offset_s"][first["offset_s"] <= 0])) > 4:  # 2024-07-01 00:00-00:15 is a span
@@ -72,7 +73,7 @@ def _fields(grid: Grid, codes: Codes) -> list[Fields]:
     return moments if np.isfinite(second["time_s"]).any() or np.isfinite(second["year"]).any() else [first]
 
 
-def _digits(texts: Texts, moment: Moment) -> dict[str, Floats | float]:
+def _digits(texts: Texts, moment: Moment, reading: Reading) -> dict[str, Floats | float]:
     """The texts have one shape, so a field lies at the same place in each."""
     digits = texts.astype(str).view(np.int32).reshape(len(texts), -1) - ord("0")
     words = {name: text for match in moment for name, text in match.groupdict().items() if text}
@@ -92,10 +93,11 @@ def _digits(texts: Texts, moment: Moment) -> dict[str, Floats | float]:
             hour = np.where(hour <= 12, hour % 12 + 12 * (words["half"] == "p"), np.nan)
         time_s = hour * HOUR_S + minute * 60 + second
         fields["time_s"] = np.where((minute < 60) & (second < 60) & (time_s <= DAY_S), time_s, np.inf)
-    if "zone" in words or "sign" in words:
-        hours = number("offset_hours") + number("offset_minutes") / 60
-        stated = (-hours if words["sign"] == "-" else hours) if "sign" in words else ZONE_HOURS[words["zone"]]
-        fields["offset_s"] = np.round(stated * HOUR_S)
+    if "sign" in words:
+        offset_s = number("offset_hours") * HOUR_S + number("offset_minutes") * 60
+        fields["offset_s"] = -offset_s if words["sign"] == "-" else offset_s
+    elif "zone" in words:
+        fields["offset_s"] = offset_of_name_s(words["zone"], reading)
     return fields
 
 
@@ -128,11 +130,7 @@ def _order(moments: list[Fields], reading: Reading) -> str:
     if reason:
         reading.tell(f"Dates are {order}, {reason}.")
     else:
-        one, other = (pd.Timestamp(days[each][0], unit="s") for each in ("day first", "month first"))
-        reading.doubt(
-            f"its dates fit either order: the first is {one.day} {one:%B} or {other.day} {other:%B}.",
-            "Say which: --day-first or --month-first.",
-        )
+        _doubt_the_order(days, reading)
     return order
 
 
@@ -145,11 +143,23 @@ def _shown_order(days: dict[str, Floats], dotted: bool) -> tuple[str, str]:
         for order in possible
     }
     running = [order for order in possible if 2 * (steps[order] == DAY_S).sum() > len(steps[order])]
-    common = [order for order in possible if order != "year first"] or possible
     if len(possible) > 1 and len(running) == 1:
         return running[0], "as only then do the days follow each other"
-    if len(common) == 1 or min(impossible.values()):
-        return common[0], "as no other order fits them"
-    if dotted or np.array_equal(days["day first"], days["month first"]):
-        return "day first", "as dates with dots are" if dotted else "and the other order gives the same days"
-    return "day first", ""
+    if len(possible) == 1 or min(impossible.values()):
+        return possible[0], "as no other order fits them"
+    if dotted:
+        return possible[0], "as dates with dots are"
+    if all(np.array_equal(days[possible[0]], days[order]) for order in possible):
+        return possible[0], "and the other orders give the same days"
+    return possible[0], ""
+
+
+def _doubt_the_order(days: dict[str, Floats], reading: Reading) -> None:
+    possible = {order: each[0] for order, each in days.items() if np.isfinite(each).all()}
+    firsts = [pd.Timestamp(day_s, unit="s") for day_s in dict.fromkeys(possible.values())]
+    spelled = " or ".join(f"{day.day} {day:%B %Y}" for day in firsts)
+    reading.doubt(
+        f"its dates fit either order: the first is {spelled}.",
+        "Say which: --day-first or --month-first."
+        + " If the year is first, export it with four digits." * ("year first" in possible),
+    )

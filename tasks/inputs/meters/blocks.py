@@ -92,7 +92,9 @@ def find_tables(grid: Grid) -> list[Table]:
                 _refuse_a_lost_row(grid, row, anchor, numeric, header, in_the_table=below)
         if header_row is not None:
             header, notes = _header(grid, header_row, anchor, notes)
-        facts = read_preamble([grid.row(row) for row in notes[-MOST_NOTES:]]).under(facts)
+        said = read_preamble([grid.row(row) for row in notes[-MOST_NOTES:]])
+        _require_a_kind(said, facts, header, f"{grid.source}, row {grid.lines[first]}")
+        facts = said.under(facts)
         tables.setdefault((header, facts), []).append(np.arange(first, end))
         done = end
     for row in range(done, len(is_data)):
@@ -100,6 +102,17 @@ def find_tables(grid: Grid) -> list[Table]:
     if len(tables) > MOST_TABLES:
         raise InputError(f"{grid.source} holds more than {MOST_TABLES:,} tables. Split it into files.")
     return [Table(grid, np.concatenate(rows), *key) for key, rows in tables.items()]
+
+
+def _require_a_kind(said: Preamble, above: Preamble, header: tuple[str, ...], place: str) -> None:
+    """Below an export's block, or one of gas, a meter that is silent could be the same or an import."""
+    is_unusual = above.is_its_own and above.kinds & {"export", "generation", "supply", "other"}
+    is_said = said.kinds or any(sense_of(name).has("import", "export", "electric") for name in header)
+    if is_unusual and not is_said and said.is_of_another_meter(above):
+        raise InputError(
+            f"{place}: nothing says what {said.identifiers[0]} measures, and the meter above it is no import "
+            "of electricity. Add a row such as Type,Import below its name, or give it a file of its own."
+        )
 
 
 def _totals(grid: Grid, is_data: Flags) -> Flags:

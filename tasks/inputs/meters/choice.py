@@ -230,10 +230,15 @@ def _is_a_name(each: Chosen) -> bool:
 
 
 def unit_of(each: Chosen, in_cells: set[str], reading: Reading) -> str:
-    own, asked = each.sense.units | in_cells, reading.options.unit
+    own, asked = in_cells or each.sense.units, reading.options.unit
+    if in_cells and each.sense.units and not each.sense.units & in_cells:
+        raise InputError(
+            f"{reading.source}: the cells of {each.label!r} are in {spelled(*in_cells)}, but its name says "
+            "otherwise. Correct the header."
+        )
     units = own or {unit for unit in each.series.table.preamble.units if _fits(unit, each.sense)}
     if each.sense.has("scaled"):  # kWh x 1000 is said both of Wh and of MWh
-        own, units = frozenset(), set()
+        own, units = set(), set()
     if asked and len(own) == 1 and asked not in own:
         raise InputError(
             f"{reading.source}: {each.label!r} is in {spelled(*own)}, but the unit was given as "

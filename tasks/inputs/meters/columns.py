@@ -36,7 +36,8 @@ class Series:
     timing: Timing
     day_s: Floats
     estimated: Flags
-    missing: Flags  # by their status
+    missing: Flags  # by their status, if they are zero
+    void: Flags  # by their status, whatever their value
 
     @property
     def label(self) -> str:
@@ -118,7 +119,7 @@ def cut_into_series(table: Table, quantities: list[Values], roles: Roles) -> Ite
         own = _beside(values, roles.describing, table, quantities)
         own += [splitter] if splitter is not None and splitter not in meters else []
         width, timing = len(values.columns), _with_durations(table, values, roles, quantities)
-        estimated, missing = _statuses(table, _beside(values, roles.statuses, table, quantities))
+        estimated, missing, void = _statuses(table, _beside(values, roles.statuses, table, quantities))
         for rows in groups_by(*meters[:1], *own):
             if (made := made + 1) > MOST_SERIES:
                 raise InputError(
@@ -140,6 +141,7 @@ def cut_into_series(table: Table, quantities: list[Values], roles: Roles) -> Ite
                 values.day_s[at],
                 estimated[at],
                 missing[at],
+                void[at],
             )
 
 
@@ -203,9 +205,9 @@ def _with_durations(table: Table, values: Values, roles: Roles, quantities: list
     return timing
 
 
-def _statuses(table: Table, columns: list[int]) -> tuple[Flags, Flags]:
-    """The rows that the utility calls estimated, and those that it calls missing."""
-    estimated, missing = np.zeros((2, len(table.rows)), dtype=bool)
+def _statuses(table: Table, columns: list[int]) -> tuple[Flags, Flags, Flags]:
+    """The rows that the utility calls estimated; missing or unknown; and missing with no estimate."""
+    estimated, missing, void = np.zeros((3, len(table.rows)), dtype=bool)
     for column in columns:
         is_flag = sense_of(table.header[column]).has("estimated")
         for code in pd.unique(table.codes[:, column])[:MOST_KINDS]:
@@ -214,5 +216,6 @@ def _statuses(table: Table, columns: list[int]) -> tuple[Flags, Flags]:
             estimated |= rows & (
                 sense.has("estimated") or text in ("E", "S") or (is_flag and sense.has("yes"))
             )
-            missing |= rows & sense.has("missing")
-    return estimated, missing
+            missing |= rows & sense.has("missing", "unknown")
+            void |= rows & sense.has("missing")
+    return estimated, missing, void & ~estimated

@@ -7,10 +7,12 @@ import numpy as np
 
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
+from peakpool.metering import DAY_S
 from tasks.inputs.cells.grid import grid_of
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.cells.shapes import Kind
-from tasks.inputs.cells.stamps import DAY_S, HOUR_S, read_stamps
+from tasks.inputs.cells.stamps import read_stamps
+from tasks.inputs.cells.zones import HOUR_S
 from tasks.inputs.meters.blocks import SLOTS_OF_A_DAY, Table
 from tasks.inputs.meters.time_columns import Moment, role_of
 from tasks.inputs.meters.timing import PER_DAY, Timing, timing_of, timing_of_numbers

@@ -10,7 +10,7 @@ from datetime import datetime, timedelta, timezone
 
 import numpy as np
 
-from peakpool.arrays import Flags, Floats
+from peakpool.arrays import Flags, Floats, Ints
 from peakpool.channels import KILO, Channel, Quantity
 from peakpool.errors import InputError, listing, located
 from peakpool.periods import YEARS
@@ -20,7 +20,7 @@ from tasks.inputs.cells.grid import Grid
 from tasks.inputs.cells.numbers import LARGEST
 from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
 from tasks.inputs.cells.shapes import Kind
-from tasks.inputs.cells.stamps import HOUR_S
+from tasks.inputs.cells.zones import HOUR_S
 
 MARKET_TIME = timezone(timedelta(hours=10))
 # By a suffix's first letter. D and A are the means of a meter and its check meter.
@@ -46,6 +46,21 @@ class Day:
     values: Floats
     estimated: Flags
 
+    @property
+    def minute(self) -> Ints:
+        """Of the day, at which each interval starts."""
+        return self.stream.minutes * np.arange(len(self.values))
+
+    def flow(self) -> tuple[int, int]:
+        """The minutes from which and until which it is not zero."""
+        flowing = self.minute[np.nan_to_num(self.values) != 0]
+        return (int(flowing[0]), int(flowing[-1]) + self.stream.minutes) if len(flowing) else (0, 0)
+
+    def overlaps(self, other: "Day") -> Flags:
+        """The intervals in which the other has a value."""
+        by_minute = np.repeat(np.isfinite(other.values), other.stream.minutes)
+        return np.asarray(by_minute.reshape(-1, self.stream.minutes).any(axis=1))
+
     def mark(self, first: int, last: int, quality: str) -> None:
         self.estimated[first - 1 : last] = quality[:1].upper() in tuple(NOT_ACTUAL)
         if quality[:1].upper() == NO_DATA:
@@ -66,6 +81,7 @@ def read_nem12(grid: Grid, reading: Reading) -> list[Channel]:
     reading.settle_options({day.stream.nmi for day in days})
     pieces: dict[tuple[str, str], list[Channel]] = defaultdict(list)
     active = [day for day in _latest(days) if day.stream.suffix[:1] in FLOWS and day.stream.unit in KILO]
+    _drop_padding(active)
     active = [day for day in active if np.isfinite(day.values).any()]
     present = {(day.stream.nmi, day.midnight_s, day.stream.suffix[0]) for day in active}
     for day in active:
@@ -161,6 +177,18 @@ def _latest(days: list[Day]) -> list[Day]:
     return [day for day in days if day.updated == newest[key(day)]]
 
 
+def _drop_padding(days: list[Day]) -> None:
+    """On the day of an exchange, each meter may have zeros for the time of the other."""
+    alike: dict[tuple[str, str, int], list[Day]] = defaultdict(list)
+    for day in days:
+        alike[day.stream.nmi, day.stream.suffix, day.midnight_s].append(day)
+    for pair in (each for each in alike.values() if len(each) == 2):
+        old, new = sorted(pair, key=Day.flow)
+        if old.stream.serial != new.stream.serial and (exchange := old.flow()[1]) <= new.flow()[0]:
+            old.values[(old.minute >= exchange) & old.overlaps(new)] = np.nan
+            new.values[(new.minute < exchange) & new.overlaps(old)] = np.nan
+
+
 def _channel(day: Day, reading: Reading) -> Channel:
     stream, midnight_s = day.stream, day.midnight_s
     if clock := reading.options.clock:
@@ -168,7 +196,7 @@ def _channel(day: Day, reading: Reading) -> Channel:
     channel = Channel(
         FLOWS[stream.suffix[0]],
         stream.unit,
-        midnight_s + 60 * stream.minutes * np.arange(len(day.values)),
+        midnight_s + 60 * day.minute,
         np.full(len(day.values), stream.minutes),
         day.values,
         day.estimated,

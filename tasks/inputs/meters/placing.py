@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Floats, Ints
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.channels import is_energy
 from peakpool.errors import InputError
+from peakpool.metering import DAY_S
 from tasks.inputs.cells.clock import clock_without_changes, offsets_s, place_starts
 from tasks.inputs.cells.reading import NoReadingsError, Reading
-from tasks.inputs.cells.stamps import DAY_S, HOUR_S
-from tasks.inputs.cells.steps import ROWS_THAT_SHOW_A_STEP, minutes_of, usual_minutes
+from tasks.inputs.cells.steps import ROWS_THAT_SHOW_A_STEP, may_be_longer, minutes_of, usual_minutes
+from tasks.inputs.cells.zones import HOUR_S
 from tasks.inputs.meters.timing import Timing
 
 CORRECTIONS = "Export whole days, or give single corrections in peakpool's own layout: timestamp,<id>_kw."
@@ -22,6 +24,7 @@ class Stamped:
 
     timing: Timing
     values: Floats
+    unit: str = ""
     is_instant: bool = False  # a register's state, which has no interval
 
     @property
@@ -32,9 +35,9 @@ class Stamped:
 
 
 def intervals_of(
-    series: list[Stamped], reading: Reading, stated_minutes: float | None = None, role: str = ""
+    series: list[Stamped], reading: Reading, stated_minutes: float | None = None
 ) -> list[tuple[Floats, Ints]]:
-    """Each value's start, which is NaN if it is mere padding, and its minutes."""
+    """Each value's start, which is NaN if it is to be left out, and its minutes."""
     series = [replace(each, timing=_with_closing_midnights(each.timing)) for each in series]
     step = min(filter(None, (usual_minutes(each.stamps_s) for each in series)), default=0)
     stated = min(np.nanmin(each.timing.minutes, initial=np.inf) for each in series)
@@ -44,14 +47,33 @@ def intervals_of(
     is_scattered = max(len(each.values) for each in series) < ROWS_THAT_SHOW_A_STEP
     if is_scattered and 0 < reading.minutes < usual and np.isinf(stated) and not stated_minutes:
         raise InputError(f"{reading.source}: its few rows do not show how long an interval is. {CORRECTIONS}")
-    if not all(each.is_instant for each in series):
-        role = role or _role(series, usual, reading)
+    role = "" if all(each.is_instant for each in series) else _role(series, usual, reading)
     minutes = [_minutes(each, role, usual, stated_minutes or 0, reading) for each in series]
     backs_s = [
         60 * length * (role == "end" and not each.is_instant)
         for each, length in zip(series, minutes, strict=True)
     ]
-    return list(zip(_on_the_clock(series, backs_s, reading), minutes, strict=True))
+    return [
+        (np.where(_of_unknown_length(each, role, length, reading), np.nan, start_s), length)
+        for each, start_s, length in zip(
+            series, _on_the_clock(series, backs_s, reading), minutes, strict=True
+        )
+    ]
+
+
+def _of_unknown_length(each: Stamped, role: str, minutes: Ints, reading: Reading) -> Flags:
+    """An hour's energy that is taken for a quarter-hour's would set a peak of four times its power."""
+    present, unsure = np.isfinite(each.values), np.zeros(len(minutes), dtype=bool)
+    if is_energy(each.unit) and not each.is_instant and not each.timing.by_day:
+        unsure[present] = may_be_longer(each.stamps_s[present], role == "end", minutes[present])
+        unsure &= np.isnan(each.timing.minutes) & (each.values != 0)
+    if unsure.any():
+        reading.warn(
+            f"{unsure.sum():,} of its readings, the first at {_moment(each.timing.wall_s[unsure].min())}, "
+            "are evenly further apart than the rest, and may be of longer intervals. They were left out. "
+            "To have them count, give each row its start and its end."
+        )
+    return unsure
 
 
 def require_intervals(timing: Timing, are_stated: bool, reading: Reading) -> None:

@@ -3,17 +3,11 @@
 import re
 from dataclasses import dataclass, replace
 
-import numpy as np
-
-from tasks.inputs.cells.stamps import HOUR_S
+from tasks.inputs.meters.stated_clock import names_a_clock, stated_offset_s
 from tasks.inputs.meters.words import IDENTIFIERS, minutes_in, sense_of
 
 LONGEST_FACT = 80  # characters. A longer cell is prose, and its words are not about this table.
 AN_EXPORT = "an export"  # of energy, or only of data
-UTC = re.compile(
-    r"(?:(?<![A-Za-z/])|(?<=[a-z])(?=[A-Z]))(?i:utc|gmt|zulu|universal time)(?![A-Za-z/])"
-    r"(?: ?([-+])(\d\d?)(?::(\d\d))?)?"
-)
 
 
 @dataclass(frozen=True)
@@ -26,10 +20,22 @@ class Preamble:
     zone: str = ""  # a clock's name, which may have summer time
     multiplier: str = ""
     hint: str = ""  # words that could mean an export, or something else than electricity
+    is_its_own: bool = False  # the kinds stand below the meter's name, so they may not hold for the next
+
+    def is_of_another_meter(self, earlier: "Preamble") -> bool:
+        return bool(self.identifiers) and self.identifiers[0] not in earlier.identifiers
 
     def under(self, earlier: "Preamble") -> "Preamble":
-        """What a block does not say again still holds."""
-        return replace(earlier, **{name: fact for name, fact in vars(self).items() if fact or fact == 0})
+        """What a block does not say again still holds, unless it was said of another meter."""
+        if self.is_of_another_meter(earlier):
+            earlier = replace(earlier, multiplier="")
+            if earlier.is_its_own:
+                earlier = replace(earlier, kinds=frozenset(), hint="")
+        said = {name: fact for name, fact in vars(self).items() if fact or fact == 0}
+        said["is_its_own"] = self.is_its_own if self.kinds else earlier.is_its_own
+        if self.zone:  # the offset goes with it, even if it has none
+            said["offset_s"] = self.offset_s
+        return replace(earlier, **said)
 
 
 def read_preamble(rows: list[list[str]]) -> Preamble:
@@ -38,20 +44,24 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
     for key, value in _facts(rows):
         asked, said = sense_of(key), sense_of(value)
         ranks = [rank for rank, kind in enumerate(IDENTIFIERS) if asked.has(kind) and kind != "code"]
+        if asked.has("zone") or _is_of_the_clock(key, value):
+            found = replace(found, offset_s=stated_offset_s(value), zone=value)
+            if key:  # a title may say more
+                continue
         if asked.has("multiplier"):
             found = replace(found, multiplier=value)
-        elif asked.has("zone") or _is_of_the_clock(key, value):
-            found = replace(found, offset_s=stated_offset_s(value), zone=value if key else "")
         elif asked.has("duration") and not asked.has("total") and minutes_in(value) <= 60:
             found = replace(found, minutes=minutes_in(value))
         elif ranks and not asked.has("kind", "value", "unit", "date", "cumulative", *asked.directions):
             ranked.append((ranks[0], value))
+            found = replace(found, is_its_own=found.is_its_own and ranks[0] >= min(ranked[:-1])[0])
         elif not asked.has("remark") and not said.has("total", "extreme", "remark", "date"):
             if asked.has("unit") or not (
                 asked.has("total", "extreme", "other", "power") or said.has("other")
             ):
                 found = replace(found, units=found.units | said.units)
-            found = replace(found, kinds=found.kinds | _kinds(key, value))
+            if kinds := _kinds(key, value):
+                found = replace(found, kinds=found.kinds | kinds, is_its_own=bool(ranked))
         if _hints(key, value):
             found = replace(found, hint=f"{key} {value}".strip())
     return replace(found, identifiers=tuple(dict.fromkeys(value for _, value in sorted(ranked))))
@@ -88,20 +98,9 @@ def _hints(key: str, value: str) -> bool:
 
 def _is_of_the_clock(key: str, value: str) -> bool:
     """A moment, such as that of the download, may be on any clock."""
-    is_a_moment = re.search(r"\d{4}|\d[-./]\d|(?<![-+\d])\d\d?:\d\d", value)
-    return bool(UTC.search(value)) and not is_a_moment and sense_of(f"{key} {value}").has("time", "zone")
-
-
-def stated_offset_s(text: str) -> float | None:
-    """Of `UTC` or `GMT+1` in a heading. A name such as CET is left alone, as it is also said of summer."""
-    if not (match := UTC.search(text)):
-        return None
-    before, after = text[: match.start()], text[match.end() :]
-    if sense_of(after).rest and (match[1] or before == "(" or "standard" in after.lower()):
-        return None  # "(UTC+01:00) Amsterdam" and "GMT Standard Time" are zones with summer time
-    return float(
-        np.copysign(int(match[2] or 0) * HOUR_S + int(match[3] or 0) * 60, int(f"{match[1] or ''}1"))
-    )
+    is_a_moment = re.search(r"(?<![CT][-+])\d{4}|\d[-./]\d|(?<![-+\d])\d\d?:\d\d", value)
+    is_of_times = sense_of(f"{key} {value}").has("time", "zone")
+    return is_of_times and not is_a_moment and names_a_clock(value)
 
 
 def _facts(rows: list[list[str]]) -> list[tuple[str, str]]:

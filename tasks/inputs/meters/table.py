@@ -13,14 +13,14 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.channels import Channel, Quantity
+from peakpool.channels import KILO, Channel, Quantity, is_energy
 from peakpool.errors import InputError
 from tasks.inputs.cells.csv_grid import require_whole_last_row
 from tasks.inputs.cells.grid import Grid
 from tasks.inputs.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
 from tasks.inputs.cells.reading import NoReadingsError, Reading, beyond_doubt
 from tasks.inputs.meters.blocks import Table, find_tables
-from tasks.inputs.meters.choice import OUTWARD, Chosen, choose, unit_of
+from tasks.inputs.meters.choice import OUTWARD, Chosen, choose, spelled, unit_of
 from tasks.inputs.meters.columns import Series, cut_into_series, roles_of
 from tasks.inputs.meters.combine import Part, combined, upright, without_repeats
 from tasks.inputs.meters.day_rows import Values, day_columns
@@ -128,12 +128,8 @@ def _parts(chosen: list[Chosen], reading: Reading) -> list[Part]:
     chosen, stamped = list(compress(chosen, filled)), list(compress(stamped, filled))
     if not chosen:
         raise NoReadingsError(f"{reading.source}: every value is empty. Export it again, with the data.")
-    units = [
-        unit_of(
-            each, {unit for unit, cells in numbers.units.items() if cells[each.series.codes].any()}, reading
-        )
-        for each in chosen
-    ]
+    stamped = [_in_one_unit(*pair, numbers, reading) for pair in zip(chosen, stamped, strict=True)]
+    units = [each.unit for each in stamped]
     in_order = [each.values[np.argsort(each.stamps_s, kind="stable")] for each in stamped]
     cumulative = are_cumulative(
         [values[np.isfinite(values)] for values in in_order],
@@ -184,7 +180,12 @@ def _stamped(each: Chosen, numbers: Numbers, reading: Reading) -> Stamped:
             row = table.rows[series.rows[np.argmax(series.codes == code)]]
             cause = NOT_A_NUMBER if np.isnan(numbers.values[code]) else "is too large. Correct it."
             raise table.grid.fault(row, series.name.removeprefix("column "), code, cause)
-    values[series.missing & (values == 0)] = np.nan
+    if (void := series.void & (np.nan_to_num(values) != 0)).any():
+        reading.warn(
+            f"its status calls {void.sum():,} of the values of {each.label!r} invalid or missing, first in "
+            f"row {table.grid.lines[table.rows[series.rows[void.argmax()]]]}. They were left out."
+        )
+    values[void | (series.missing & (values == 0))] = np.nan
     if timing.numbered:
         timing, beyond = counted_from_midnight(timing, series.day_s, values, reading)
         if (extra := beyond & (np.nan_to_num(values) != 0)).any():
@@ -196,6 +197,26 @@ def _stamped(each: Chosen, numbers: Numbers, reading: Reading) -> Stamped:
             )
         values[beyond] = np.nan
     return Stamped(timing, values)
+
+
+def _in_one_unit(each: Chosen, stamped: Stamped, numbers: Numbers, reading: Reading) -> Stamped:
+    """A unit in a cell is that cell's own, so no option can make one of several."""
+    codes, values = each.series.codes, stamped.values
+    cells = {unit: flags[codes] for unit, flags in numbers.units.items() if flags[codes].any()}
+    if not cells:
+        return replace(stamped, unit=unit_of(each, set(), reading))
+    factors = np.select(list(cells.values()), [KILO[unit] for unit in cells])
+    is_bare = (factors == 0) & (np.nan_to_num(values) != 0)
+    above = each.sense.units or each.series.table.preamble.units
+    units = {*cells, *(above if is_bare.any() else ())}
+    if len({is_energy(unit) for unit in units}) > 1 or (len(units) > 1 and is_bare.any()):
+        raise InputError(
+            f"{reading.source}: {each.label!r} mixes {' and '.join(map(spelled, sorted(units)))}. Write all "
+            "of its values in one unit."
+        )
+    if len(units) > 1:
+        units, values = {"kwh" if is_energy(min(units)) else "kw"}, (values * factors).round(9)
+    return replace(stamped, values=values, unit=unit_of(each, units, reading))
 
 
 def _identifiers(each: Chosen) -> tuple[str, ...]:

@@ -7,17 +7,21 @@ import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
-from tasks.inputs.cells.clock import doubt_another_clock
+from peakpool.metering import DAY_S
 from tasks.inputs.cells.grid import Codes
 from tasks.inputs.cells.numbers import read_numbers
 from tasks.inputs.cells.reading import NoReadingsError, Reading
-from tasks.inputs.cells.shapes import ZONE, ZONE_HOURS, Kind
-from tasks.inputs.cells.stamps import DAY_S, HOUR_S, NOT_A_TIME, Stamps, read_stamps
+from tasks.inputs.cells.shapes import ZONE_HOURS, Kind
+from tasks.inputs.cells.stamps import NOT_A_TIME, Stamps, read_stamps
 from tasks.inputs.cells.steps import usual_minutes
+from tasks.inputs.cells.zones import HOUR_S, offset_of_name_s
 from tasks.inputs.meters.blocks import Table, filled_down
-from tasks.inputs.meters.preamble import stated_offset_s
-from tasks.inputs.meters.timing import Timing, timing_of, timing_of_numbers
+from tasks.inputs.meters.numbered import numbered_timing
+from tasks.inputs.meters.stated_clock import doubt_another_clock, names_a_clock, stated_offset_s
+from tasks.inputs.meters.timing import Timing, across_clock_changes, timing_of
 from tasks.inputs.meters.words import sense_of
+
+MOST_ZONES = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +58,18 @@ def read_moments(table: Table, reading: Reading) -> list[Moment]:
             if len(days) > 1 and not role:
                 partner = max(days, key=lambda day: (day.columns[0] <= column, -abs(day.columns[0] - column)))
             found.append(_moment(table, column, role, stamps, None if is_date else partner, found))
-    if table.preamble.zone and all(np.isnan(each.offset_s).all() for each in found):
-        doubt_another_clock(table.preamble.zone, found[0].day_s, reading)
-    return found
+    if not all(np.isnan(each.offset_s).all() for each in found):
+        return found
+    offset_s = _offsets_of_a_column(table, found[0].day_s, reading)
+    if np.isnan(offset_s).all():
+        _doubt_named_clocks(table, found, reading)
+    return [replace(each, offset_s=offset_s) for each in found]
+
+
+def _doubt_named_clocks(table: Table, moments: list[Moment], reading: Reading) -> None:
+    headers = [table.header[column] for each in moments for column in each.columns]
+    for name in filter(None, (table.preamble.zone, *filter(names_a_clock, headers))):
+        doubt_another_clock(name, moments[0].day_s, reading)
 
 
 def _moment(
@@ -118,15 +131,15 @@ def read_timing(table: Table, moments: list[Moment], reading: Reading) -> tuple[
             each for each in timed if each.role == "end" and np.isnan(each.offset_s).all() and len(timed) == 2
         ]
     first, end = _pair(timed, table)
-    offset_s = _offsets_of_a_column(table) if np.isnan(first.offset_s).all() else first.offset_s
     names = " and ".join(
         dict.fromkeys(repr(table.name(n)) for each in (first, end or first) for n in each.columns)
     )
     reading.tell(f"The time is in {names}.")
     if end is None:
         likely_ends = sense_of(table.header[first.columns[-1]]).has("likely_end")
-        return replace(timing_of(first.wall_s, offset_s, first.role), likely_ends=likely_ends), used
-    return timing_of(first.wall_s, offset_s, "start", end.wall_s), used
+        return replace(timing_of(first.wall_s, first.offset_s, first.role), likely_ends=likely_ends), used
+    timing = timing_of(first.wall_s, first.offset_s, "start", end.wall_s)
+    return across_clock_changes(timing, end.offset_s, reading.clock), used
 
 
 def _pair(moments: list[Moment], table: Table) -> tuple[Moment, Moment | None]:
@@ -172,17 +185,20 @@ def _numbered(table: Table, day: Moment, reading: Reading) -> tuple[Timing, set[
         since_s = count * HOUR_S + 60 * np.nan_to_num(numbers[table.codes[:, minutes[0]]])
         timing = timing_of(day.day_s + since_s.clip(0, DAY_S), np.nan, role)
     else:
-        timing = timing_of_numbers(day.day_s, count, role, table.grid.source)
+        timing = numbered_timing(table, hours[0], day.day_s, count, role, reading)
     return replace(timing, offset_s=day.offset_s), {*hours, *minutes}
 
 
-def _offsets_of_a_column(table: Table) -> Floats:
+def _offsets_of_a_column(table: Table, day_s: Floats, reading: Reading) -> Floats:
     """Where the zone has a column of its own, with the likes of EST and +01:00."""
     offset_s = np.full(len(table.rows), np.nan)
     for column in [n for n, name in enumerate(table.header) if sense_of(name).has("zone")][:1]:
-        for code in pd.unique(table.codes[:, column])[:10]:
-            text = table.grid.texts[code].lower()
-            if text and ZONE.fullmatch("".join("9" if c.isdigit() else c for c in text)):
-                stated = ZONE_HOURS[text] * HOUR_S if text in ZONE_HOURS else stated_offset_s(f"utc{text}")
-                offset_s[table.codes[:, column] == code] = stated_offset_s(text) if stated is None else stated
+        for code in filter(None, pd.unique(table.codes[:, column])[:MOST_ZONES]):
+            text, rows = table.grid.texts[code], table.codes[:, column] == code
+            if (name := text.lower().strip("()")) in ZONE_HOURS:
+                offset_s[rows] = offset_of_name_s(name, reading)
+            elif (stated_s := stated_offset_s(text)) is not None:
+                offset_s[rows] = stated_s
+            else:
+                doubt_another_clock(text, day_s[rows], reading)
     return offset_s

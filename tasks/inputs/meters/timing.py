@@ -7,9 +7,10 @@ import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError
+from peakpool.metering import DAY_S
 from tasks.inputs.cells.clock import offsets_s
 from tasks.inputs.cells.reading import Reading
-from tasks.inputs.cells.stamps import DAY_S, HOUR_S
+from tasks.inputs.cells.zones import HOUR_S
 
 PER_DAY = (24, 48, 96, 144, 288)
 
@@ -38,8 +39,6 @@ def timing_of(wall_s: Floats, offset_s: Floats | float, role: str, end_s: Floats
         minutes = (np.round(end_s / 60) - minute_s / 60) % (24 * 60)
         minutes[(minutes == 0) | (end_s - wall_s > DAY_S)] = 24 * 60
         minutes += minutes % 5 == 4
-        usual = pd.Series(minutes).mode()[0]
-        minutes[np.isin((minutes - usual) % (24 * 60), [60, 23 * 60])] = usual  # the clock changed within
     elif (minute_s % 300 == 240).all() and len(wall_s) > 1:
         minute_s, role = minute_s + 60, role or "end"
     elif (wall_s % 60 == 59).all():
@@ -49,6 +48,17 @@ def timing_of(wall_s: Floats, offset_s: Floats | float, role: str, end_s: Floats
     elif (is_last := minute_s % DAY_S == DAY_S - 60).any() and (minute_s[~is_last] % 300 == 0).all():
         minute_s[is_last] += 60
     return Timing(minute_s.astype(np.int64), np.zeros(len(wall_s)) + offset_s, minutes, role)
+
+
+def across_clock_changes(timing: Timing, end_offset_s: Floats, zone: str) -> Timing:
+    """From 01:45 to 03:00 is a quarter of an hour, but only in the night when the clock goes forward."""
+    minutes, usual = timing.minutes.copy(), pd.Series(timing.minutes).mode()[0]
+    odd = np.flatnonzero(minutes != usual)
+    before_s, after_s = (offsets_s(timing.wall_s[odd] + n * HOUR_S, zone)[0] for n in (-3, 3))
+    stated_s = np.nan_to_num((end_offset_s - timing.offset_s)[odd])
+    shift_s = np.where(stated_s != 0, stated_s, after_s - before_s)
+    minutes[odd[(minutes[odd] - shift_s / 60) % (24 * 60) == usual]] = usual
+    return replace(timing, minutes=minutes)
 
 
 def timing_of_numbers(day_s: Floats, numbers: Floats, role: str, source: str) -> Timing:
@@ -67,7 +77,11 @@ def timing_of_numbers(day_s: Floats, numbers: Floats, role: str, source: str) ->
             f"{source}: its intervals are numbered up to {distinct[-1]:g}, which does not show how long they "
             "are. Export whole days, or times of day."
         )
-    step_s = DAY_S // per_day
+    return counted_timing(day_s, numbers, DAY_S // per_day)
+
+
+def counted_timing(day_s: Floats, numbers: Floats, step_s: int) -> Timing:
+    """The day's first interval is number 1."""
     starts = timing_of(day_s + (numbers - 1) * step_s, np.nan, "start")
     return replace(starts, minutes=np.full(len(numbers), step_s / 60), by_day=True, numbered=True)
 
