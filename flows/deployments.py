@@ -67,11 +67,8 @@ def require_own_name(client: SyncPrefectClient, pool: PoolHome) -> None:
         found = client.read_deployment_by_name(f"ingest/{pool.slug}")
     except ObjectNotFound:
         return
-    if (
-        (folder := found.parameters.get("folder")) != str(pool.root)
-        and not found.paused
-        and found.status == "READY"
-    ):
+    folder = found.parameters.get("folder")
+    if folder != str(pool.root) and not found.paused and found.status == "READY":
         raise InputError(
             f"This Prefect server already serves a pool named {pool.slug}, from {folder}. Give {pool.root} "
             "another name in its pool.toml, or pause that deployment."

@@ -1,6 +1,5 @@
 """The commands that need no pool."""
 
-from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
@@ -72,9 +71,10 @@ def tariff(tariff: Path | None, folder: Path | None, as_json: bool) -> None:
     """
     from tasks.inputs.tariff_source import open_tariff
     from tasks.reports.tariff_view import view_tariff
+    from tasks.requests import present
 
     source = open_tariff(tariff or root_of(folder))
-    emit(view_tariff(source, datetime.now(UTC).year), as_json)
+    emit(view_tariff(source, present().year), as_json)
 
 
 COMMANDS = [split, inspect, bill, tariff]

@@ -1,6 +1,6 @@
 """What several commands take."""
 
-from datetime import UTC, datetime
+from datetime import datetime
 from pathlib import Path
 
 import click
@@ -14,7 +14,9 @@ json_option = click.option("--json", "as_json", is_flag=True, help="Print one JS
 
 def moment(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
     if text == "now":
-        return datetime.now(UTC).replace(microsecond=0)
+        from tasks.requests import present
+
+        return present().to_pydatetime()
     try:
         return None if text is None else datetime.fromisoformat(text)
     except ValueError:

@@ -17,16 +17,17 @@ from peakpool.periods import DAY, Period
 from schemas.journal import Job
 from tasks.folder import PoolFolder, open_pool
 from tasks.intake.inbox import ingest_inbox
-from tasks.priced_days import default_period
+from tasks.priced_days import default_period, require_just_ended
 from tasks.quality import check_new_readings
 from tasks.requests import now
 from tasks.scoring import score_forecasts
+from tasks.service.agenda import Agenda
 from tasks.service.attempts import attempt
 from tasks.service.catch_up import catch_up
 from tasks.service.delivery import deliver_the_rest
 from tasks.service.locks import FOLDER
 from tasks.service.review import has_news, review_data, review_peaks
-from tasks.service.stock import take_stock
+from tasks.service.stock import take_stock, turn
 from tasks.service.watch import watch
 from tasks.step import in_a_run
 
@@ -37,6 +38,8 @@ def ingest(folder: Path) -> None:
     pool = _open(folder)
     name_run(pool, f"inbox {now(pool.config):%F %R}")
     with _unattended(pool, "ingest", "inbox"):
+        if pool.config.service.delivery_url_env:  # first, so that no fault below keeps a plan back
+            deliver_the_rest(pool)
         intake = ingest_inbox(pool)
         if intake.files:
             say(pool, f"files ingested: {intake.files:,}")
@@ -45,8 +48,6 @@ def ingest(folder: Path) -> None:
         if has_news(pool):
             review_peaks(pool)
             review_data(pool)
-        if pool.config.service.delivery_url_env:
-            deliver_the_rest(pool)
 
 
 @flow(persist_result=False)
@@ -60,9 +61,11 @@ def dispatch(folder: Path, date: dt.date | None = None) -> None:
     pool = _open(folder)
     today = now(pool.config).date()
     # A run that starts late, after midnight, is still for the day that it was meant for.
-    meant = flow_run.scheduled_start_time.astimezone(pool.zone).date() if in_a_run() else today
+    meant = _scheduled_day(pool) if in_a_run() else today
     day = date or max(meant + DAY, today)
     name_run(pool, day)
+    if _is_automatic() and Agenda(pool).is_planned(day):
+        return
     with _unattended(pool, "dispatch", day):
         as_of = now(pool.config).to_pydatetime() if day == today else None
         say(pool, f"the plan for {day} is published: {planning.dispatch.fn(folder, day, as_of).status}")
@@ -82,14 +85,31 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
     pool = _open(folder)
     if not period:
         ingest_inbox(pool)
-    label = period or default_period(pool)
-    with suppress(InputError):  # the flow below refuses it, and that is noted
+    label = period or (Agenda(pool).next_period() if _is_automatic() else default_period(pool))
+    if not label:
+        name_run(pool, "nothing due")
+        return
+    if not period and invoice_total is not None:
+        require_just_ended(pool.config, label)
+    with suppress(InputError):  # it is refused below, where that is noted
         label = Period.parse(label, pool.config.billing_day).label(pool.config.billing_day)
     name_run(pool, label)
-    with _unattended(pool, "settle", label):
+    # The last total is read in our turn, as a command that was ahead of us may have given a new one.
+    with _unattended(pool, "settle", label), turn(pool, "settle"):
         if invoice_total is None and (latest := take_stock(pool).settlements.get(label)):
             invoice_total = latest.invoice_total
-        say(pool, f"{label} is settled: revision {sharing.settle.fn(folder, label, invoice_total).revision}")
+        revision = sharing.settle_in_turn(pool, label, invoice_total).revision
+        say(pool, f"{label} is settled: revision {revision}")
+
+
+def _scheduled_day(pool: PoolFolder) -> dt.date:
+    """As a plain date. Prefect's own kind is Pendulum's, and deprecated."""
+    return dt.datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), pool.zone).date()
+
+
+def _is_automatic() -> bool:
+    """Nobody asked for such a run, so it does only what is still due when it starts."""
+    return in_a_run() and not {"auto-scheduled", "catch-up"}.isdisjoint(flow_run.tags)
 
 
 def _open(folder: Path) -> PoolFolder:

@@ -37,9 +37,8 @@ def prepare_prefect() -> None:
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
     variables = environment()
-    if (
-        secret := variables.get("PREFECT_SERVER_API_AUTH_STRING")
-    ) and "PREFECT_API_AUTH_STRING" not in variables:
+    secret = variables.get("PREFECT_SERVER_API_AUTH_STRING")
+    if secret and "PREFECT_API_AUTH_STRING" not in variables:
         os.environ["PREFECT_API_AUTH_STRING"] = secret
 
 

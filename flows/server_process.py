@@ -1,5 +1,6 @@
 """A Prefect server as a tethered child: the service's, with the UI, or a temporary one for one command."""
 
+import os
 import socket
 import threading
 import time
@@ -12,6 +13,8 @@ def serve() -> None:
     """Its orders are the descriptor of a socket, or None for a temporary server. It answers with its port."""
     collect_rarely()
     descriptor, answer = orders_and_answer()
+    # By default any web page that the operator opens could call the API.
+    os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", "http://127.0.0.1")
     import uvicorn
     from prefect.server.api.server import create_app
 

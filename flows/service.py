@@ -18,7 +18,7 @@ from peakpool.errors import PeakpoolError
 from schemas.results import ServedPool, ServeReport
 from schemas.settings import environment
 from tasks.folder import PoolFolder
-from tasks.service.attempts import in_words, without_passwords
+from tasks.service.attempts import describe_error, without_passwords
 from tasks.service.channels import channels
 from tasks.writing import writing
 
@@ -82,7 +82,7 @@ class Service:
         try:
             is_up = self._revive()
         except Exception as error:
-            self._watchers[0].complain(in_words(error))
+            self._watchers[0].complain(describe_error(error))
             is_up = False
         for watcher in self._watchers:
             watcher.look(is_up)
@@ -129,7 +129,6 @@ class Service:
             defaults = {
                 "PREFECT_SERVER_UI_API_URL": "/api",  # by whatever name a browser reached it
                 "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._home / "peakpool-ui"),
-                # By default any web page that the operator opens could call the API.
                 "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address_of(self._listener),
             }
             variables = defaults | environment()

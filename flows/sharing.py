@@ -1,5 +1,6 @@
 """The paper's Algorithm 1: on the real bill (`settle`), and in hindsight (`study`)."""
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,7 @@ from prefect.task_runners import ThreadPoolTaskRunner
 from flows.naming import name_run
 from peakpool import Game
 from peakpool.allocation import Shared, claims_of
+from peakpool.periods import Period
 from peakpool.pool import problem_of
 from peakpool.proof.evidence import whole_cost
 from peakpool.settlement import realised_solver
@@ -19,7 +21,9 @@ from tasks.collect import Collected, PieceReadings, collect_readings, require_wh
 from tasks.fanout.solver import fan_out
 from tasks.folder import PoolFolder, open_pool
 from tasks.intake.inbox import ingest_inbox
+from tasks.late_readings import OvertakenError
 from tasks.played import Settled
+from tasks.priced_days import require_just_ended
 from tasks.publish import publish_settlement, publish_study
 from tasks.requests import period_request
 from tasks.service.stock import turn
@@ -51,14 +55,27 @@ def study(folder: Path, period: str) -> StudyReport:
 def settle(folder: Path, period: str | None = None, invoice_total: float | None = None) -> SettleReport:
     """Split the real bill so that no member and no group would rather leave."""
     pool = open_pool(folder)
-    asked = period_request(pool.config, period, invoice_total)
     name_run(pool, period or "last period")
     with turn(pool, "settle"):
-        readings = collect_readings(pool, asked, ingest_inbox(pool), settling=True)
-        name_run(pool, readings.label)
-        require_whole_period(readings, invoice_total)
-        settled = [_settled(pool, readings, piece, invoice_total) for piece in readings.pieces]
-        return publish_settlement(pool, readings, settled, invoice_total)
+        return settle_in_turn(pool, period, invoice_total)
+
+
+def settle_in_turn(pool: PoolFolder, period: str | None, invoice_total: float | None) -> SettleReport:
+    asked = period_request(pool.config, period, invoice_total)
+    with suppress(OvertakenError):  # once more, with the readings that came meanwhile
+        return _settle_once(pool, asked, invoice_total)
+    return _settle_once(pool, asked, invoice_total)
+
+
+def _settle_once(pool: PoolFolder, asked: Period | None, invoice_total: float | None) -> SettleReport:
+    readings = collect_readings(pool, asked, ingest_inbox(pool), settling=True)
+    name_run(pool, readings.label)
+    if invoice_total is not None:
+        if not asked:
+            require_just_ended(pool.config, readings.label)
+        require_whole_period(readings)
+    settled = [_settled(pool, readings, piece, invoice_total) for piece in readings.pieces]
+    return publish_settlement(pool, readings, settled, invoice_total)
 
 
 def _settled(pool: PoolFolder, readings: Collected, piece: PieceReadings, total: float | None) -> Settled:

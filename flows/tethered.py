@@ -38,10 +38,8 @@ class Child:
             pass_fds=descriptors,
             start_new_session=True,
         )
-        self._input, self._output = (
-            cast(IO[bytes], self._process.stdin),
-            cast(IO[bytes], self._process.stdout),
-        )
+        self._input = cast(IO[bytes], self._process.stdin)
+        self._output = cast(IO[bytes], self._process.stdout)
         with suppress(BrokenPipeError):
             pickle.dump(orders, self._input)
             self._input.flush()

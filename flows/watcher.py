@@ -18,7 +18,8 @@ from tasks.requests import now
 from tasks.service import troubles
 from tasks.service.agenda import Agenda
 from tasks.service.alerts import Raised
-from tasks.service.attempts import in_words
+from tasks.service.attempts import describe_error
+from tasks.service.delivery import deliver_the_rest
 from tasks.service.journal import editing
 from tasks.service.locks import if_free
 from tasks.service.watch import watch
@@ -45,6 +46,7 @@ class Watcher:
         with editing(self.pool.root) as journal:
             journal.serving = Serving(since=now(self.pool.config).to_pydatetime(), own_api_url=own_api_url)
             journal.first_served = journal.first_served or journal.serving.since
+            journal.worker_since = None
         self._has_begun, self._alerts = True, journal.alerts
 
     def end(self) -> None:
@@ -60,9 +62,8 @@ class Watcher:
         return cast(UUID, ids["ingest"])
 
     def look(self, prefect_is_up: bool) -> None:
-        with suppress(
-            InputError
-        ):  # the next ingest reports it, and the last good one still says whom to tell
+        # The next ingest reports a broken pool.toml. The last good one still says whom to tell.
+        with suppress(InputError):
             self.pool = open_pool(self.pool.root)
         moment = now(self.pool.config)
         self._down_since = None if prefect_is_up else self._down_since or moment
@@ -90,10 +91,12 @@ class Watcher:
     def _plan_without_prefect(self) -> None:
         if day := Agenda(self.pool).next_day():
             scheduled.dispatch.fn(self.pool.root, day)
+        elif self.pool.config.service.delivery_url_env:
+            deliver_the_rest(self.pool)
 
     @contextmanager
     def _surviving(self) -> Iterator[None]:
         try:
             yield
         except Exception as error:
-            self.complain(in_words(error))
+            self.complain(describe_error(error))

@@ -14,8 +14,9 @@ from peakpool.arrays import Flags, Floats
 from peakpool.battery import Battery, wear_cost
 from peakpool.engine.solve import Solved, solve_coalitions
 from peakpool.errors import InputError
+from peakpool.game import flagged
 from peakpool.membership import Membership
-from peakpool.money import apportion, to_money
+from peakpool.money import LARGEST_COST, apportion, to_money
 from peakpool.periods import Period
 from peakpool.pool import Pool, as_metered, checked, load_of, problem_of
 from peakpool.proof.evidence import Solver, whole_cost
@@ -65,8 +66,13 @@ def settle(
     left: Mapping[str, date] | None = None,
 ) -> Settlement:
     """Split the bill for the metered net import. `battery_kw` has a column for each metered battery."""
+    if invoice_total is not None:
+        invoice_total = float(invoice_total)
+        if not abs(invoice_total) < LARGEST_COST:
+            raise InputError(f"invoice_total {invoice_total} is no amount. Give the invoice's total.")
     membership = Membership(joined or {}, left or {})
     metered = read_meters(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
+    flagged(list(net_kw.columns), batteries or {})  # refuses an unknown owner
     problem = problem_of(metered.pool)
     solve_best = partial(solve_coalitions, problem)
     hindsight = whole_cost(problem, solve_best)
@@ -101,17 +107,17 @@ def read_meters(
     pool = Pool(load_kw, tariff, metered_batteries, history_kw=history_kw, net_kw=net_kw, **vars(membership))
     exact, rates = as_metered(pool)
     grid_kw = net_kw[list(pool.members)].to_numpy(dtype=float).sum(axis=1)
-    energy_bill = rates.cost(grid_kw)
+    game_bill = rates.cost(grid_kw)
     wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
     return Metered(
         pool=pool,
         grid_kw=grid_kw,
         bill=exact.total,
-        actual=energy_bill + sum(wear.values()),
+        actual=game_bill + sum(wear.values()),
         idle=rates.cost(grid_kw + sum(output_kw.values())),
         wear=wear,
         effect={
-            member: energy_bill + wear[member] - rates.cost(grid_kw + kw) for member, kw in output_kw.items()
+            member: game_bill + wear[member] - rates.cost(grid_kw + kw) for member, kw in output_kw.items()
         },
         capacity_kwh={member: batteries[member].capacity_kwh for member in output_kw},
     )

@@ -1,6 +1,6 @@
 """What the service remembers of a pool. No amount rests on it, so one that cannot be read is begun anew."""
 
-from datetime import date
+from datetime import date, datetime
 from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel
@@ -24,6 +24,7 @@ AlertKind = Literal[
 
 class PlanStanding(BaseModel):
     day: date
+    as_of: AwareDatetime
     fallback: str | None  # the reason
     outdated: bool  # it was made with nothing known of the load, and files have come since
 
@@ -102,6 +103,7 @@ class Serving(BaseModel):
 class Journal(BaseModel):
     first_served: AwareDatetime | None = None
     serving: Serving | None = None
+    worker_since: AwareDatetime | None = None  # where a worker of the user's own starts the runs instead
     standing: Standing | None = None  # for while a run has the store
     rejected: list[Rejection] = []
     reviewed_file_id: int = 0  # the last that the dashboard has shown
@@ -109,6 +111,10 @@ class Journal(BaseModel):
     deliveries: dict[date, Delivery] = {}
     alerts: dict[str, RaisedAlert] = {}
     alert_faults: dict[str, str] = {}  # by channel
+
+    @property
+    def unattended_since(self) -> datetime | None:
+        return self.serving.since if self.serving else self.worker_since
 
     def attempt(self, job: Job, subject: object) -> Attempt | None:
         return self.attempts.get(f"{job} {subject}")

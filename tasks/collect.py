@@ -145,8 +145,8 @@ def _doubts(
     return doubts
 
 
-def require_whole_period(readings: Collected, invoice_total: float | None) -> None:
-    if invoice_total is not None and readings.cut_short:
+def require_whole_period(readings: Collected) -> None:
+    if readings.cut_short:
         raise InputError(
             f"--invoice-total is for all of {readings.label}, but the readings cover whole days only up to "
             f"{readings.priced.last}. Add the rest, or leave it out for a bill so far."

@@ -1,11 +1,25 @@
 """Which settled periods new files bear on."""
 
 from peakpool.demand import ratchet_reach
+from peakpool.errors import PeakpoolError
 from peakpool.periods import Period
 from tasks.folder import PoolFolder
 from tasks.store.connection import Store
 from tasks.store.files import last_file_id
 from tasks.store.late import changed_readings, set_late_readings, unexamined
+
+
+class OvertakenError(PeakpoolError):
+    """Readings changed while they were being settled."""
+
+
+def require_unchanged(store: Store, pool: PoolFolder, days: Period, file_id: int) -> None:
+    label = days.label(pool.config.billing_day)
+    if changed_since(store, pool, label, file_id):
+        raise OvertakenError(
+            f"The readings of {label} keep changing while it is being settled, so nothing was published. "
+            "Settle again when all its files have come."
+        )
 
 
 def note_late_readings(store: Store, pool: PoolFolder) -> None:

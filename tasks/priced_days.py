@@ -56,6 +56,15 @@ def default_period(pool: PoolHome) -> str:
     return (_last_period(config, *span) if span else _just_ended(config)).label(config.billing_day)
 
 
+def require_just_ended(config: PoolConfig, label: str) -> None:
+    """Where readings are late, the default period is an earlier one than the invoice's."""
+    if label != (ended := _just_ended(config).label(config.billing_day)):
+        raise InputError(
+            f"{ended} has no readings, so the last period is {label}. Say with --period which one "
+            "--invoice-total is for."
+        )
+
+
 def _just_ended(config: PoolConfig) -> Period:
     return Period.billing(requests.now(config).date(), config.billing_day).shifted(-1)
 

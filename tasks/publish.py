@@ -9,6 +9,7 @@ from tasks.artifacts import show_split
 from tasks.collect import Collected
 from tasks.files import timed_csv
 from tasks.folder import PoolFolder
+from tasks.late_readings import require_unchanged
 from tasks.pages.operator import operator_page
 from tasks.pages.statements import statements
 from tasks.pages.study import study_page
@@ -71,6 +72,7 @@ def publish_settlement(
         )
         files = {} if place.stored else _files(pool, readings, settled, report, side, changes)
         with open_store(pool.store) as store, transaction(store):
+            require_unchanged(store, pool, readings.priced, inputs.last_file_id)
             if not place.stored:
                 results.add_result(store, report, place.number, inputs, _games(settled), files)
             set_late_readings(store, report.period, inputs.last_file_id, 0)

@@ -32,6 +32,7 @@ def drafting(path: Path) -> Iterator[Path]:
         try:
             yield draft
             draft.replace(path)
+            _sync_folder(path.parent)
         finally:
             with suppress(OSError):
                 draft.unlink()
@@ -54,6 +55,16 @@ def remove_drafts(folder: Path) -> None:
     for draft in folder.rglob(DRAFTS):
         with suppress(OSError):
             draft.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Else a power cut could undo the new name, after the store has noted the file as published."""
+    with suppress(OSError):  # not every system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
 
 
 def _write_unnamed(path: Path, data: bytes) -> None:

@@ -36,10 +36,8 @@ def load_panels(
     net_kw: pd.Series, battery_kw: pd.Series | None, peaks: Sequence[Peak], day: pd.Timestamp, of_pool: bool
 ) -> LoadPanels:
     """`net_kw` is NaN outside a member's days."""
-    days, colours = (
-        calendar_days(pd.DatetimeIndex(net_kw.index)),
-        (GREY, PALE_GREY) if of_pool else (BLUE, PALE_BLUE),
-    )
+    days = calendar_days(pd.DatetimeIndex(net_kw.index))
+    colours = (GREY, PALE_GREY) if of_pool else (BLUE, PALE_BLUE)
     today, count = days == pd.Timestamp(day.date()), days.nunique()
     load_kw = None if battery_kw is None else net_kw + battery_kw.fillna(0.0)
     day_panel = panel(partial(_draw, net_kw[today], load_kw, peaks, colours))

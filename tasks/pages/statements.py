@@ -74,7 +74,7 @@ def statements(
             "pool_panels": load_panels(seen_kw, None, peaks, day, of_pool=True),
         }
 
-    def load_of(account: Account) -> dict[str, Any]:
+    def panels_of(account: Account) -> dict[str, Any]:
         seen = pool_during(account.days)
         own = load_panels(account.net_kw, account.battery_kw, seen["peaks"], seen["peak_day"], of_pool=False)
         return seen | {"own_panels": own}
@@ -88,11 +88,8 @@ def statements(
         "wording": wording,
     }
     pages, dues = {}, report.due
-    with (
-        progress("Statements", len(dues))
-        if len(dues) > WORTH_A_BAR
-        else nullcontext(lambda _: None) as advance
-    ):
+    bar = progress("Statements", len(dues)) if len(dues) > WORTH_A_BAR else nullcontext(lambda _: None)
+    with bar as advance:
         for member, due in dues.items():
             account = (
                 account_of(pool, readings, settled, report, member) if member in report.invoices else None
@@ -101,7 +98,7 @@ def statements(
                 "statement",
                 config,
                 **common,
-                **(load_of(account) if account else {}),
+                **(panels_of(account) if account else {}),
                 name=names[member] or member,
                 reference=reference(report, member),
                 amounts=Amounts.of(report, member),

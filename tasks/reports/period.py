@@ -118,16 +118,12 @@ def _period_fields(
     def rounded(amounts: Iterable[Mapping[str, float]]) -> dict[str, Decimal]:
         return by_id({key: to_money(own[key], decimals) for key in own} for own in amounts)
 
-    summed, parts = (
-        split_report(whole.split, decimals),
-        [split_report(piece.shared.split, decimals) for piece in played],
-    )
+    summed = split_report(whole.split, decimals)
+    parts = [split_report(piece.shared.split, decimals) for piece in played]
     alone = rounded({member: own.cost for member, own in piece.on_their_own.items()} for piece in played)
     alone_idle = rounded({m: own.idle.total for m, own in piece.on_their_own.items()} for piece in played)
-    idle, total = (
-        sum(to_money(_idle_cost(piece), decimals) for piece in played),
-        sum(part.total for part in parts),
-    )
+    idle = sum(to_money(_idle_cost(piece), decimals) for piece in played)
+    total = sum(part.total for part in parts)
     # From the amounts as they are shown, so that a reader can follow it.
     batteries = Decimal(idle - total) - (sum(alone_idle.values()) - sum(alone.values()))
     savings = {member: alone[member] - paid for member, paid in by_id(piece.pays for piece in played).items()}

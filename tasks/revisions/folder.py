@@ -39,7 +39,7 @@ def require_known_approvals(
     log = period_folder(pool, period) / LOG
     rows = re.findall(r"^(\d+)[,;][^,;]*[,;][^,;]", read_text(log, str(log)), re.M) if log.is_file() else []
     sent = max(map(int, rows), default=0)
-    if sent > max([approving, *(each.number for each in revisions if each.approved_at)]):
+    if sent != approving and sent > max((each.number for each in revisions if each.approved_at), default=0):
         remedy = f"Approve it again: peakpool approve --period {period} --revision {sent}"
         if sent not in [each.number for each in revisions]:
             remedy = "Restore the store that made it. Or move that folder away, and deduct it yourself."

@@ -21,11 +21,9 @@ def place_of(pool: PoolFolder, report: SettleReport, inputs: MadeFrom, revisions
     require_known_approvals(pool, report.period, revisions)
     if revisions and _repeats(revisions, inputs):
         return _after(revisions[:-1], revisions[-1].number, stored=revisions[-1])
-    if revisions and (
-        revisions[-1].last_file_id > inputs.last_file_id or open_pool(pool.root).texts != pool.texts
-    ):
+    if open_pool(pool.root).texts != pool.texts:
         raise PeakpoolError(
-            f"The readings or pool.toml changed while {report.period} was being settled, so this result is "
+            f"pool.toml or the tariff changed while {report.period} was being settled, so this result is "
             "out of date and was not published. Settle again."
         )
     # After a restore, out/ can be ahead of the store. Its files must not be taken for this revision's.

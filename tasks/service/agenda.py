@@ -39,11 +39,17 @@ class Agenda:
         labels = [period.label(self._config.billing_day) for period in periods]
         return next((label for label in labels if self._wants_settling(label)), None)
 
+    def is_planned(self, day: date) -> bool:
+        """By anyone, since the plan fell due and since the service last failed at it."""
+        plan, last = self._standing.plans.get(day), self._journal.attempt("dispatch", day)
+        since = last.at if last and last.outcome != "done" else timetable.plan_due(self._config, day)
+        return plan is not None and not plan.outdated and plan.as_of >= since
+
     def _wants_a_plan(self, day: date) -> bool:
         last_interval: pd.Timestamp = self._config.intervals(Period(day, day))[-1]
         if not timetable.plan_due(self._config, day) <= self._now <= last_interval - TIME_TO_PLAN:
             return False
-        if not timetable.needs_a_plan(self._config, day):
+        if not timetable.needs_a_plan(self._config, day) or self.is_planned(day):
             return False
         plan, last = self._standing.plans.get(day), self._journal.attempt("dispatch", day)
         if last and last.outcome != "done":

@@ -3,7 +3,7 @@
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import timedelta
+from datetime import datetime, timedelta
 
 from prefect.events import emit_event
 
@@ -12,6 +12,7 @@ from schemas.journal import Alert, RaisedAlert
 from schemas.results import AlertTestReport
 from tasks import requests
 from tasks.home import PoolHome
+from tasks.service import troubles
 from tasks.service.attempts import KEPT
 from tasks.service.channels import Channel, channels
 from tasks.service.journal import editing, read_journal
@@ -34,7 +35,7 @@ def raise_alerts(pool: PoolHome, alerts: Iterable[Alert], remembered: Raised | N
             raised[key].sent_to = sorted({*raised[key].sent_to, *alert.sent_to})
         new = {key: alert for alert in alerts if (key := f"{alert.kind} {alert.key}") not in raised}
         raised |= {key: RaisedAlert(**dict(alert), raised_at=now) for key, alert in new.items()}
-        raised = {key: alert for key, alert in raised.items() if alert.raised_at > now - KEPT}
+        raised = _worth_keeping(pool, raised, now)
         if remembered is None:
             _keep(pool, raised, {})  # what cannot be noted is not sent, or every run would send it
         recent = [alert for alert in raised.values() if alert.raised_at > now - TRIED_FOR]
@@ -69,6 +70,16 @@ def send_test(pools: Sequence[PoolHome]) -> AlertTestReport:
     return AlertTestReport(sent_to=sent)
 
 
+def _worth_keeping(pool: PoolHome, raised: Raised, now: datetime) -> Raised:
+    """A rejection that is over is soon forgotten, as a feed's file may fail in the same way next month."""
+    rejected = {troubles.rejected_file(each).key for each in read_journal(pool.root).rejected}
+
+    def lifetime(alert: RaisedAlert) -> timedelta:
+        return TRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else KEPT
+
+    return {key: alert for key, alert in raised.items() if now - alert.raised_at < lifetime(alert)}
+
+
 def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | None:
     """Returns the channel's fault, empty if it has none, or None if it was not tried."""
     by_title = defaultdict(list)
@@ -76,14 +87,16 @@ def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | 
         if channel.key not in alert.sent_to:
             by_title[alert.title].append(alert)
     # A feed that stops silences every meter at once. That is one message.
+    fault = ""
     for title, alike in by_title.items():
         try:
             channel.send(f"{_name(pool)}: {title}", _body(pool, alike))
-        except PeakpoolError as error:
-            return str(error)
+        except PeakpoolError as error:  # it may refuse only this message
+            fault = str(error)
+            continue
         for alert in alike:
             alert.sent_to.append(channel.key)
-    return "" if by_title else None
+    return fault if by_title else None
 
 
 def _body(pool: PoolHome, alike: list[RaisedAlert]) -> str:

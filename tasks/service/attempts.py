@@ -33,7 +33,7 @@ def attempt(root: Path, job: Job, subject: object, pool: PoolHome | None) -> Ite
             yield
         except BaseException as error:
             with suppress(PeakpoolError), editing(root) as journal:
-                journal.note(_ended(begun, _outcome_of(error), in_words(error)))
+                journal.note(_ended(begun, _outcome_of(error), describe_error(error)))
             raise
         with editing(root) as journal:
             journal.note(_ended(begun, "done"))
@@ -49,12 +49,11 @@ def notice_crashes(root: Path) -> None:
 
 def circumstances(pool: PoolHome, journal: Journal) -> str:
     """All but the readings that decides whether a run is refused, or its result provisional."""
-    return hashlib.sha256(repr((sorted(pool.texts.items()), bool(journal.rejected))).encode()).hexdigest()[
-        :16
-    ]
+    facts = sorted(pool.texts.items()), bool(journal.rejected)
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
-def in_words(error: BaseException) -> str:
+def describe_error(error: BaseException) -> str:
     words = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
     return without_passwords(words)
 

@@ -26,8 +26,10 @@ def catch_up(pool: PoolFolder) -> None:
     """One day and one period at a time. Each of those runs ends here again, and starts the next."""
     if not deployment.name:
         return
-    with editing(pool.root) as journal:  # under a worker of the user's own, no service has noted it
-        journal.first_served = journal.first_served or now(pool.config).to_pydatetime()
+    with editing(pool.root) as journal:
+        if not journal.unattended_since:
+            journal.worker_since = now(pool.config).to_pydatetime()
+            journal.first_served = journal.first_served or journal.worker_since
     with locked(pool.root, "catch-up"), get_client(sync_client=True) as client:
         # Asked before the agenda is drawn up, or a run that ends in between would be repeated.
         planner, settler = (_if_idle(client, pool, job) for job in ("dispatch", "settle"))

@@ -17,6 +17,7 @@ from tasks.service import timetable, troubles
 from tasks.service.silence import silences
 
 GRACE = timedelta(minutes=30)  # for the service to do what has just become due
+LONGEST_SETTLEMENT = timedelta(hours=6)
 LEAST_FREE_BYTES = 50_000_000
 
 Finding = Check | Alert
@@ -47,9 +48,8 @@ class Health:
     def _readings(self) -> Iterator[Finding]:
         until = timetable.readings_until(self.pool.config, self.standing)
         detail = f"until {until:%F %R}" if until else "none"
-        if not (
-            alerts := [troubles.silent_meter(*each) for each in silences(self.pool, self.standing, self.now)]
-        ):
+        alerts = [troubles.silent_meter(*each) for each in silences(self.pool, self.standing, self.now)]
+        if not alerts:
             yield Check(part="readings", state="fresh" if until else "not due", detail=detail)
             return
         problem = f"{listing([alert.fact.rstrip('.') for alert in alerts])}. {alerts[0].remedy}"
@@ -62,13 +62,13 @@ class Health:
             if (self.pool.root / rejection.file).exists():
                 yield (alert := troubles.rejected_file(rejection))
                 yield Check(part="inbox", subject=rejection.file, state="failed", problem=alert.in_words)
-        last, serving = self.journal.attempt("ingest", "inbox"), self.journal.serving
-        if not serving:
+        last, since = self.journal.attempt("ingest", "inbox"), self.journal.unattended_since
+        if not since:
             return
         detail = f"looked at {last.at.astimezone(self.pool.zone):%F %R}" if last else ""
         patience = GRACE + timedelta(minutes=self.pool.config.service.ingest_minutes)
-        if self.now - max(serving.since, last.at if last else serving.since) > patience:
-            yield (alert := troubles.no_ingest(last.at if last else serving.since, self.pool.zone))
+        if self.now - max(since, last.at if last else since) > patience:
+            yield (alert := troubles.no_ingest(last.at if last else since, self.pool.zone))
             yield Check(part="inbox", state="stale", detail=detail, problem=alert.in_words)
         elif last and last.went_wrong:
             yield Check(
@@ -113,6 +113,10 @@ class Health:
         settled, last = self.standing.settlements.get(label), self.journal.attempt("settle", label)
         why_not, remedy = self._why_not("settle", label), f"Run: peakpool settle --period {label}"
         is_under_way = bool(last and last.outcome == "running")
+        if last and is_under_way and self.now - last.at > LONGEST_SETTLEMENT:
+            yield (alert := troubles.stuck(last, self.pool.zone))
+            yield Check(part="settlement", subject=label, state="stale", problem=alert.in_words)
+            return
         if not settled:
             is_late = why_not or self.now > timetable.settlement_due(self.pool.config, period) + GRACE
             problem = (
@@ -135,7 +139,7 @@ class Health:
                 f"{settled.late_readings:,} of the readings behind {label} have changed. {why_not}{remedy}"
             )
             yield check.model_copy(update={"state": "stale", "problem": None if is_under_way else problem})
-        elif last and last.outcome in ("failed", "crashed") and self.journal.serving:
+        elif last and last.outcome in ("failed", "crashed") and self.journal.unattended_since:
             yield check.model_copy(update={"state": "failed", "problem": troubles.failed_run(last).in_words})
         elif is_latest or not settled.approved:
             yield check

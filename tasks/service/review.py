@@ -24,7 +24,7 @@ from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
 from tasks.store.plans import published_caps
 
-NEWS = 3 * DAY  # readings come late, so a peak is still new for so long before the last of them
+NEWS = 10 * DAY  # readings come in batches, so a period's peak is news for so long after its end
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,7 +48,7 @@ def review_peaks(pool: PoolFolder) -> None:
         troubles.peak_above_cap(peak.name, peak.at, peak.peak_kw, peak.cap_kw)
         for period in periods
         for peak in period.peaks
-        if peak.is_above_cap and peak.at.date() >= pieces[0].first
+        if peak.is_above_cap
     ]
     raise_alerts(pool, above)
     with editing(pool.root) as journal:

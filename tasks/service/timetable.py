@@ -37,8 +37,8 @@ def settlement_due(config: PoolConfig, period: Period) -> pd.Timestamp:
 def periods_due(config: PoolConfig, standing: Standing, journal: Journal, now: pd.Timestamp) -> list[Period]:
     """The billing periods that should have a settlement by now, oldest first.
 
-    They begin with the first that was settled, or that was due when the service first ran. Older readings
-    are only history.
+    They begin with the first that was settled, or that was due when the service first ran, or else with the
+    last that has readings. Older readings are only history.
     """
     until = readings_until(config, standing)
     last, found = _last_due(config, now), {}

@@ -47,7 +47,7 @@ def undelivered(day: date, delivery: Delivery) -> Alert:
     then = "The service tries again." if delivery.outcome == "failed" else "Plan again to send it again."
     return Alert(
         kind="plan.undelivered",
-        key=str(day),
+        key=f"{day} {delivery.key} {delivery.outcome}",
         title="a plan was not delivered",
         fact=f"The plan for {day} was not delivered: {delivery.message}",
         remedy=f"Check the receiver, or hand over out/dispatch/{day}.csv yourself. {then}",
@@ -106,6 +106,16 @@ def no_ingest(since: datetime, zone: tzinfo) -> Alert:
         title="the inbox is not being ingested",
         fact=f"No ingest has begun or ended since {since.astimezone(zone):%F %R}.",
         remedy="In the Prefect UI, look for a run that hangs or a deployment that is paused.",
+    )
+
+
+def stuck(run: Attempt, zone: tzinfo) -> Alert:
+    return Alert(
+        kind="service.fault",
+        key=f"stuck {run.job} {run.subject} {run.at.timestamp()}",
+        title="a run does not end",
+        fact=f"{ACTIVITIES[run.job]} {run.subject} has been under way since {run.at.astimezone(zone):%F %R}.",
+        remedy="Read its log in the Prefect UI. If it hangs, as without Dask workers, cancel it there.",
     )
 
 

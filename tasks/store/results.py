@@ -29,7 +29,6 @@ class Revision:
 
     result_id: int
     fingerprint: str
-    last_file_id: int
     basis: Basis
     report: SettleReport
     created_at: datetime
@@ -63,7 +62,7 @@ def latest_study(store: Store, period: str) -> tuple[int, str | None]:
 def revisions_of(store: Store, period: str) -> list[Revision]:
     rows = store.execute(
         """
-        SELECT result_id, fingerprint, last_file_id, basis, report, created_at, approved_at
+        SELECT result_id, fingerprint, basis, report, created_at, approved_at
         FROM results LEFT JOIN approvals USING (result_id)
         WHERE kind = 'settle' AND period = ? ORDER BY revision
         """,
@@ -73,12 +72,11 @@ def revisions_of(store: Store, period: str) -> list[Revision]:
         Revision(
             result_id,
             fingerprint,
-            last_file_id,
             Basis.model_validate_json(basis),
             SettleReport.model_validate(json.loads(report) | {"folder": ""}),
             *times,
         )
-        for result_id, fingerprint, last_file_id, basis, report, *times in rows
+        for result_id, fingerprint, basis, report, *times in rows
     ]
 
 

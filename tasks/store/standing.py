@@ -1,7 +1,7 @@
 """What the store says of a pool's health. The queries are quick, and so are the imports."""
 
 from collections import defaultdict
-from datetime import datetime
+from datetime import UTC, datetime
 
 from peakpool.channels import OF_A_METER
 from schemas.journal import PlanStanding, SettlementStanding, Standing
@@ -38,14 +38,17 @@ def standing_of(store: Store, as_of: datetime) -> Standing:
 def _plans(store: Store, as_of: datetime) -> list[PlanStanding]:
     rows = store.execute(
         """
-        SELECT day, CASE status WHEN 'fallback' THEN report->>'$.warnings[0]' END,
+        SELECT day, epoch(as_of), CASE status WHEN 'fallback' THEN report->>'$.warnings[0]' END,
                (report->>'expected_peak_kw') IS NULL
                    AND coalesce(created_at < (SELECT max(ingested_at) FROM files), false)
         FROM plans WHERE as_of <= ? QUALIFY plan_id = max(plan_id) OVER (PARTITION BY day)
         """,
         [as_of],
     ).fetchall()
-    return [PlanStanding(day=day, fallback=reason, outdated=outdated) for day, reason, outdated in rows]
+    return [
+        PlanStanding(day=day, as_of=datetime.fromtimestamp(known_s, UTC), fallback=reason, outdated=outdated)
+        for day, known_s, reason, outdated in rows
+    ]
 
 
 def _settlements(store: Store) -> list[SettlementStanding]:

@@ -99,3 +99,16 @@ def test_a_currency_without_cents_is_rounded_to_whole_units():
 def test_readings_of_a_battery_that_is_not_described_are_refused():
     with pytest.raises(InputError, match="'depot', which is no member with a battery"):
         settle(LOAD_KW, PEAK_ONLY, {}, pd.DataFrame({"depot": PERFECT_KW}))
+
+
+def test_a_battery_of_nobody_is_refused_even_without_readings():
+    with pytest.raises(InputError, match="'dpeot' is not a member"):
+        settle(LOAD_KW, PEAK_ONLY, {"dpeot": LOSSLESS})
+
+
+def test_the_invoices_total_may_be_a_decimal_but_must_be_an_amount():
+    assert settle(LOAD_KW, PEAK_ONLY, invoice_total=Decimal("1000.10")).invoices["peaky"] == Decimal(
+        "1000.10"
+    )
+    with pytest.raises(InputError, match="nan is no amount"):
+        settle(LOAD_KW, PEAK_ONLY, invoice_total=float("nan"))

@@ -2,6 +2,7 @@
 
 import socketserver
 import threading
+from datetime import date
 from email import message_from_bytes
 from pathlib import Path
 
@@ -13,7 +14,11 @@ from flows import scheduled
 from flows.watcher import Watcher
 from peakpool import InputError, PeakpoolError
 from tasks.folder import open_pool
+from tasks.service import troubles
+from tasks.service.alerts import raise_alerts
+from tasks.service.attempts import attempt
 from tasks.service.journal import JOURNAL
+from tasks.service.watch import watch
 from tests.pipeline.daily import DELIVERED, hourly_pool, readings, tick
 from tests.pipeline.pools import write_config
 
@@ -74,6 +79,43 @@ def test_a_new_peak_above_the_cap_is_an_alert_and_a_lower_one_is_none(clock, rec
     )
 
 
+def test_a_peak_above_the_cap_is_an_alert_also_when_its_readings_come_a_week_late(clock, receiver):
+    tick()
+    readings("2024-06-10", peak_kw=200)
+    readings("2024-06-11", "2024-06-17")
+    clock("2024-06-18 08:00")
+    ingest()
+    assert receiver.titles() == ["a new peak above the cap"]
+
+
+def test_a_file_that_is_rejected_again_weeks_later_is_a_new_alert(clock, receiver):
+    hourly_pool("silent_hours = 1000")
+    for day, is_there, alerts in ((10, True, 1), (12, True, 1), (13, False, 1), (25, True, 2)):
+        clock(f"2024-06-{day} 08:00")
+        Path("inbox/bad.csv").write_text("nonsense") if is_there else Path("inbox/bad.csv").unlink()
+        ingest()
+        assert receiver.titles() == ["a file was rejected"] * alerts
+
+
+def test_a_message_that_is_refused_keeps_no_other_back(receiver):
+    receiver.answers["alerts"] = [400]
+    today = date(2024, 6, 10)
+    raise_alerts(open_pool(Path()), [troubles.silent_meter("east", None), troubles.no_plan(today, today, "")])
+    assert receiver.titles() == ["no plan by the deadline"]
+
+
+def test_a_settlement_that_does_not_end_is_one_alert(clock, receiver):
+    hourly_pool("silent_hours = 1000")
+    readings("2024-05-01", "2024-05-31")
+    ingest()
+    pool = open_pool(Path())
+    with attempt(pool.root, "settle", "2024-05", pool):
+        for moment, alerts in (("13:59", 0), ("14:01", 1), ("15:00", 1)):
+            clock(f"2024-06-10 {moment}")
+            watch(pool)
+            assert receiver.titles() == ["a run does not end"] * alerts
+
+
 def test_no_plan_by_the_deadline_is_one_alert(clock, receiver):
     watcher = Watcher(open_pool(Path()))
     watcher.begin(None)
@@ -101,10 +143,8 @@ def test_an_alert_that_does_not_get_through_is_sent_later_and_status_says_so(rec
     receiver.answers["alerts"] = [503]
     ingest()
     status = cli("status").out
-    assert ("address 1: It answered 503." in status, "secret" in status + Path(JOURNAL).read_text()) == (
-        True,
-        False,
-    )
+    assert "address 1: It answered 503." in status
+    assert "secret" not in status + Path(JOURNAL).read_text()
     ingest()
     ingest()
     assert (receiver.titles(), "503" in cli("status").out) == (["a file was rejected"], False)

@@ -1,6 +1,7 @@
 """What the service does when, after downtime, and after a fault."""
 
 import shutil
+from contextlib import contextmanager
 from datetime import date
 from pathlib import Path
 
@@ -11,14 +12,15 @@ from prefect.client.schemas.filters import FlowRunFilter
 from prefect.flow_engine import run_flow
 from prefect.states import Running, Scheduled
 
-from flows import scheduled
-from flows.deployments import clear_the_backlog, deployments_of, require_own_name, schedules_of
+from flows import scheduled, sharing
+from flows.deployments import FLOWS, clear_the_backlog, deployments_of, require_own_name, schedules_of
 from flows.watcher import Watcher
 from peakpool import InputError
 from peakpool.periods import Period
 from tasks.folder import open_pool
 from tasks.service import timetable
 from tasks.service.journal import editing
+from tasks.service.stock import turn
 from tests.common import ZONE
 from tests.pipeline.daily import hourly_pool, readings, tick
 from tests.pipeline.pools import CONFIG, config_of, query, write_config
@@ -120,6 +122,32 @@ def test_a_fault_is_tried_again_at_growing_intervals_with_one_alert(clock, recei
     assert (tick(), tick()) == (["2024-06-10"], [])
 
 
+def test_a_plan_made_by_hand_after_a_fault_is_not_made_again(clock, ok):
+    hourly_pool()
+    readings("2024-06-03", "2024-06-09")
+    Path("out/dispatch/2024-06-10.csv").mkdir(parents=True)
+    clock("2024-06-10 08:00")
+    assert tick() == ["2024-06-10"]
+    Path("out/dispatch/2024-06-10.csv").rmdir()
+    clock("2024-06-10 08:30")
+    ok("dispatch", "--date", "2024-06-10", "--as-of", "now")
+    assert tick() == []
+
+
+def test_the_service_keeps_the_invoice_total_of_a_command_that_it_waited_for(monkeypatch):
+    @contextmanager
+    def after_the_command(pool, job):
+        sharing.settle(pool.root, "2024-05-01..2024-05-01", 4000)
+        with turn(pool, job):
+            yield
+
+    hourly_pool()
+    readings("2024-05-01")
+    monkeypatch.setattr(scheduled, "turn", after_the_command)
+    scheduled.settle(Path.cwd(), "2024-05-01..2024-05-01")
+    assert query("SELECT report->>'invoice_total' FROM results") == [("4000.0",)]
+
+
 def test_bad_input_is_tried_again_only_when_it_has_changed(clock, receiver, cli):
     hourly_pool("silent_hours = 1000")
     readings("2024-05-01", "2024-05-31", "east.csv", ["east"])
@@ -219,12 +247,29 @@ def execute(flow, run):
     run_flow(flow, flow_run=run, parameters=run.parameters)
 
 
-def test_deployments_without_the_service_also_tell_of_a_missed_deadline(deployed, clock, receiver):
+def test_deployments_without_the_service_also_tell_of_a_missed_deadline(deployed, clock, receiver, cli):
     with get_client(sync_client=True) as client:
         for moment, titles in (("19:00", []), ("21:00", ["no plan by the deadline"])):
             clock(f"2024-06-10 {moment}")
             execute(scheduled.ingest, client.create_flow_run_from_deployment(deployed["ingest"]))
             assert receiver.titles() == titles
+    clock("2024-06-12 08:00")
+    assert any("No ingest has begun" in problem for problem in cli("status", "--json").json["problems"])
+
+
+def test_a_scheduled_run_does_only_what_is_still_due(deployed, clock):
+    for moment, price in (("2024-06-10 19:00", "0.10"), ("2024-06-10 19:30", "0.12")):
+        clock(moment)
+        write_config(Path("pool.toml").read_text().replace("0.10", price))
+        for job in ("dispatch", "settle"):
+            state = Scheduled(scheduled_time=pd.Timestamp("2024-06-10 18:00", tz=ZONE).to_pydatetime())
+            with get_client(sync_client=True) as client:
+                run = client.create_flow_run_from_deployment(
+                    deployed[job], state=state, tags=["auto-scheduled"]
+                )
+            execute(FLOWS[job], run)
+    assert query("SELECT day::TEXT FROM plans") == [("2024-06-11",)]
+    assert query("SELECT period FROM results") == [("2024-05",)]
 
 
 def test_an_ingest_starts_what_is_overdue_and_each_run_starts_the_next(deployed):

@@ -2,11 +2,15 @@
 
 import shutil
 from decimal import Decimal
+from functools import partial
 from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from tasks import publish
+from tasks.folder import open_pool
+from tasks.intake.inbox import ingest_inbox
 from tests.common import days, load
 from tests.pipeline.pages import amounts, files_in, source, statement, text_of
 from tests.pipeline.pools import CONFIG, drop, query, write_config
@@ -158,22 +162,50 @@ def test_a_store_that_has_lost_an_approval_never_bills_it_again(ok, refused):
     assert "Restore the store that made it" in refused(*SETTLE)
 
 
-def test_a_run_that_a_correction_has_overtaken_publishes_nothing(ok, cli, monkeypatch):
+def test_after_a_restore_a_later_revision_cannot_be_approved_over_a_lost_approval(ok, refused):
     ok(*SETTLE)
-    from tasks import publish
+    ok(*SETTLE, "--invoice-total", 3000)
+    shutil.copy("peakpool.duckdb", "backup")
+    ok(*APPROVE, "--revision", 1)
+    shutil.copy("backup", "peakpool.duckdb")
+    assert "says that revision 1 was approved" in refused(*APPROVE)
 
-    def after_an_edit(*arguments, original=publish.made_from):
-        write_config()
+
+@pytest.fixture
+def meanwhile(monkeypatch):
+    """Each of these happens when a settlement is solved, and not yet published."""
+    events = []
+
+    def made_from(*arguments, original=publish.made_from):
+        if events:
+            events.pop(0)()
         return original(*arguments)
 
-    write_config(CONFIG.replace("20.0", "21.0"))
-    monkeypatch.setattr(publish, "made_from", after_an_edit)
+    monkeypatch.setattr(publish, "made_from", made_from)
+    return events
+
+
+def test_a_run_that_an_edit_has_overtaken_publishes_nothing(cli, meanwhile):
+    meanwhile.append(partial(write_config, CONFIG.replace("20.0", "21.0")))
     outcome = cli(*SETTLE)
-    assert (outcome.status, "out of date" in outcome.err, query("SELECT count(*) FROM results")) == (
-        1,
-        True,
-        [(1,)],
-    )
+    assert (outcome.status, "out of date" in outcome.err, query("FROM results")) == (1, True, [])
+
+
+def test_a_run_that_a_correction_has_overtaken_starts_again_once(ok, cli, meanwhile):
+    def ingest(power_kw):
+        correct(power_kw)
+        ingest_inbox.fn(open_pool(Path()))
+
+    meanwhile += [partial(ingest, 120), partial(ingest, 130)]
+    outcome = cli(*SETTLE)
+    assert (outcome.status, "keep changing" in outcome.err, query("FROM results")) == (1, True, [])
+    meanwhile.append(partial(ingest, 110))
+    assert ok(*SETTLE)["bill"] == 2800.25
+
+
+def test_an_invoice_is_not_put_on_an_earlier_period_whose_readings_are_the_last(refused, clock):
+    clock("2024-09-04 10:00")
+    assert "2024-08 has no readings, so the last period is 2024-07" in refused("settle", "--invoice-total", 9)
 
 
 def test_days_that_a_new_billing_day_takes_out_of_a_period_are_pointed_out(ok):
