@@ -20,9 +20,9 @@ from tasks.quality import screened
 from tasks.step import step
 from tasks.store import series
 from tasks.store.connection import open_store
+from tasks.store.corrections import undone_corrections
 from tasks.store.files import file_warnings, last_file_id
 from tasks.store.plans import published_setpoints
-from tasks.store.revisions import undone_corrections
 
 Doubt = Literal["unfinished", "estimated", "battery", "rejected"]
 IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains

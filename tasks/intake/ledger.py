@@ -21,6 +21,7 @@ from tasks.store.channels import (
     with_readings,
 )
 from tasks.store.connection import Store, transaction
+from tasks.store.corrections import add_revisions
 from tasks.store.files import (
     StoredFile,
     add_file_warnings,
@@ -29,7 +30,6 @@ from tasks.store.files import (
     file_entries,
 )
 from tasks.store.forecasts import add_forecasts
-from tasks.store.revisions import add_revisions
 
 
 class Ledger:

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 from schemas.results import IngestReport, Rejection
 from tasks.intake.changes import Change
 from tasks.store.connection import Store
+from tasks.store.corrections import undone_corrections
 from tasks.store.files import StoredFile
-from tasks.store.revisions import undone_corrections
 
 A_DAY_OF_VALUES = 24  # at least. Fewer are plainly corrections.
 TWO_METERS = " If they are of two meters, list both under meter in pool.toml, and give each its folder."

@@ -102,10 +102,11 @@ def kill_at(point):
 
 
 def pause_at_the_invoices():
-    """It says so with a file, and goes on when that is gone."""
+    """Once. It says so with a file, and goes on when that is gone."""
     from peakpool import settlement
 
     def later(*arguments, original=settlement.invoice):
+        settlement.invoice = original
         Path("paused").touch()
         wait_for(lambda: not Path("paused").exists())
         return original(*arguments)

@@ -59,13 +59,15 @@ def test_commands_at_once_all_succeed_and_nothing_is_doubled(api_url):
 
 
 def test_a_long_settlement_holds_up_another_but_not_the_plan(api_url, ok):
-    first = Forked(api_url, *SETTLE, before=pause_at_the_invoices)
+    first = Forked(api_url, *SETTLE, "--json", before=pause_at_the_invoices)
     wait_for(Path("paused").exists)
     second = Forked(api_url, *SETTLE, "--json")
     readings("2024-06-02", name="mended.csv", peak_kw=160)
     assert (ok(*DISPATCH)["status"], query("FROM results")) == ("optimal", [])
     Path("paused").unlink()
-    assert (first.wait()[0], json.loads(second.wait()[1])["revision"]) == (0, 2)
+    reports = [json.loads(command.wait()[1]) for command in (first, second)]
+    # The first was overtaken by the correction, and has taken it in. So the second finds nothing new.
+    assert (reports[0], reports[1]["revision"]) == (reports[1], 1)
 
 
 def test_on_a_full_disk_a_command_says_so_and_the_store_stays_whole(api_url, ok):
@@ -84,11 +86,8 @@ def test_an_unwritable_out_is_named_and_the_next_run_publishes(api_url, ok):
     Path("out").mkdir(mode=0o555)
     for command, name in ((DISPATCH, "out/dispatch/2024-06-03"), (SETTLE, "out/settlements/")):
         status, output = Forked(api_url, *command, before=without_privileges).wait()
-        assert (status, name in output, "cannot be written: Permission denied" in output) == (
-            1,
-            True,
-            True,
-        ), output
+        assert status == 1
+        assert name in output and "cannot be written: Permission denied" in output
     assert query("FROM plans") == []
     Path("out").chmod(0o755)
     assert (ok(*SETTLE)["revision"], len(list(Path("out").rglob("revision-1/statements/*")))) == (1, 2)
