@@ -87,7 +87,8 @@ def test_an_unwritable_out_is_named_and_the_next_run_publishes(api_url, ok):
     for command, name in ((DISPATCH, "out/dispatch/2024-06-03"), (SETTLE, "out/settlements/")):
         status, output = Forked(api_url, *command, before=without_privileges).wait()
         assert status == 1
-        assert name in output and "cannot be written: Permission denied" in output
+        assert name in output
+        assert "cannot be written: Permission denied" in output
     assert query("FROM plans") == []
     Path("out").chmod(0o755)
     assert (ok(*SETTLE)["revision"], len(list(Path("out").rglob("revision-1/statements/*")))) == (1, 2)
