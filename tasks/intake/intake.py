@@ -157,3 +157,4 @@ class Intake:
     def _count(self, file: StoredFile, change: Change, warnings: list[str]) -> None:
         self.tally.warnings += warnings
         self.ledger.keep_warnings(file, warnings + self.tally.count(file, change, self.register.by_rank))
+        self.ledger.finish(file)

@@ -41,6 +41,8 @@ class Ledger:
         self._unwritten: list[Stored] = []
         self._unwritten_rows = 0
         self._unwritten_warnings: list[tuple[int, str]] = []
+        self._retired: list[Stored] = []  # these two are of the file that is being added
+        self._revisions: dict[str, pd.DataFrame] = {}
 
     def files_of(self, member: str) -> list[StoredFile]:
         """Those whose readings count."""
@@ -60,6 +62,16 @@ class Ledger:
 
     def keep_warnings(self, file: StoredFile, warnings: list[str]) -> None:
         self._unwritten_warnings += [(file.file_id, warning) for warning in warnings]
+
+    def finish(self, file: StoredFile) -> None:
+        """Call this once an added file has its warnings. Were they written later, a kill could lose them."""
+        if self._retired or self._revisions or self._unwritten_rows > ROWS_AT_ONCE:
+            with transaction(self.store):
+                self._write()
+                retire(self.store, self._retired, file.file_id)
+                for member, revised in self._revisions.items():
+                    add_revisions(self.store, file.file_id, member, revised)
+            self._retired, self._revisions = [], {}
 
     def withdraw(self, file: StoredFile) -> None:
         """Its readings stay in the store, but no longer count."""
@@ -111,12 +123,7 @@ class Ledger:
                 self._last_channel_id += 1
                 incoming.append(Stored(self._last_channel_id, file.file_id, member, channel.unit, each))
         self._enter(file, incoming, retired)
-        if retired or revisions or self._unwritten_rows > ROWS_AT_ONCE:
-            with transaction(self.store):
-                self._write()
-                retire(self.store, retired, file.file_id)
-                for member, revised in revisions.items():
-                    add_revisions(self.store, file.file_id, member, revised)
+        self._retired, self._revisions = retired, revisions
         return change
 
     def write(self) -> None:

@@ -21,7 +21,7 @@ class Tally:
     _counts: Counter[str] = field(default_factory=Counter)
 
     def count(self, file: StoredFile, change: Change, by_rank: dict[int, StoredFile]) -> list[str]:
-        """Returns those of its warnings that hold beyond this run."""
+        """Returns its warnings, to be stored: the run that settles may be another."""
         lasting = []
         self._file_ids.add(file.file_id)
         self._counts.update(
@@ -34,17 +34,16 @@ class Tally:
             in_this_run = other.file_id in self._file_ids
             if other.path != file.path and rank < file.rank and (in_this_run or is_other_data):
                 order = " by modification time, then by name" if in_this_run else ""
-                self.warnings.append(
+                lasting.append(
                     f"{file.path} and {other.path} disagree on {count:,} of their values. Those of "
                     f"{file.path} count, as it is the later{order}.{TWO_METERS if is_other_data else ''}"
                 )
-                lasting += self.warnings[-1:] * is_other_data
         if change.outranked:
-            self.warnings.append(
+            lasting.append(
                 f"{file.path} has longer readings for {change.outranked:,} intervals that have their own. "
                 "The finer ones still count: correct those at the pool's interval."
             )
-            lasting += self.warnings[-1:]
+        self.warnings += lasting
         return lasting
 
     def report(self, store: Store) -> IngestReport:

@@ -18,6 +18,7 @@ COMMANDS = {
 }
 STORED = [
     "SELECT path, sha256, rank FROM files",
+    "FROM file_warnings",
     "FROM raw_readings",
     "FROM revisions",
     "SELECT plan_id, day, published FROM plans",
