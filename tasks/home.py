@@ -72,7 +72,8 @@ def read_config(model: type[C], path: Path) -> tuple[C, str, list[str]]:
     try:
         document = tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:
-        raise InputError(
-            f"{path} is not valid TOML: {error}. Look there for a missing quote, comma or bracket."
-        ) from None
+        suspects = "a missing quote, comma or bracket"
+        if any(each.isspace() and not each.isascii() for each in text):
+            suspects += ", or for a no-break space, as text pasted from a web page has"
+        raise InputError(f"{path} is not valid TOML: {error}. Look there for {suspects}.") from None
     return parse_config(model, document, str(path)), text, warnings

@@ -72,6 +72,7 @@ from tests.pipeline.pools import CONFIG, config_of, write_config
         ('"east"', '"west.battery"', "cannot be an id"),
         ('"east"', "7", "members[7].id: 7 does not fit here. Write text in quotes"),
         ('"Test pool"', '"Test pool', "is not valid TOML"),
+        (' "Test pool"', '\xa0"Test pool"', "a no-break space"),
     ],
 )
 def test_a_fault_in_pool_toml_is_named_with_its_key_and_remedy(right, wrong, message):
