@@ -11,10 +11,10 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
-import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
 from peakpool.channels import Channel, Quantity
+from peakpool.periods import local_time
 
 DAY_S = 86_400
 LATE_S = 35 * DAY_S  # for so long after a series' last file, the next one may still be on its way
@@ -214,5 +214,5 @@ def as_received(channels: Sequence[Channel], rank: int) -> list[Received]:
 
 def intervals_between(first_s: int, end_s: int, timezone: str, minutes: int) -> Ints:
     """The starts of the local clock's intervals that this span touches."""
-    local = pd.Timestamp(first_s, unit="s", tz="UTC").tz_convert(timezone)
+    local = local_time(first_s, timezone)
     return np.arange(first_s - 60 * (local.minute % minutes), end_s, 60 * minutes)

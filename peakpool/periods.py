@@ -131,6 +131,10 @@ def _add_months(day: date, months: int) -> date:
     return day.replace(year=year, month=month + 1)
 
 
+def local_time(utc_s: float, timezone: str) -> pd.Timestamp:
+    return pd.Timestamp(utc_s, unit="s", tz="UTC").tz_convert(timezone)
+
+
 def seconds_of(stamps: pd.Series | pd.DatetimeIndex) -> Ints:
     """Since 1970 in UTC, or on their own clock if they have no zone."""
     return np.asarray(pd.DatetimeIndex(stamps).as_unit("s").astype(np.int64))

@@ -19,12 +19,12 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 
 
+def blocks(page, language):
+    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
+
+
 def examples(language):
-    return [
-        pytest.param(text, id=page.name)
-        for page in PAGES
-        for text in re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
-    ]
+    return [pytest.param(text, id=page.name) for page in PAGES for text in blocks(page, language)]
 
 
 def undocumented(names, *pages):

@@ -28,6 +28,10 @@ class Routed:
     how_read: str
     warnings: list[str]
 
+    @property
+    def channels(self) -> list[Channel]:
+        return [channel for own in self.by_member.values() for channel in own]
+
 
 class Router:
     def __init__(self, members: Sequence[MemberConfig], timezone: str, minutes: int = 0) -> None:

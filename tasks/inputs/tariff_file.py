@@ -21,10 +21,8 @@ from tasks.inputs.cells.reading import WRITE_IT_PLAINLY, Reading
 from tasks.inputs.price_file import read_prices
 
 BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
-RARE_PRICE, IMPOSSIBLE_PRICE = (
-    5,
-    25,
-)  # a kWh in those. A market in a crisis can stay above the first for days.
+RARE_PRICE = 5  # a kWh in those. A market in a crisis can stay above it for days.
+IMPOSSIBLE_PRICE = 25
 IN_TWO_UNITS = ({"fixed_per_period", "fixed_per_day"}, {"minimum_per_period", "minimum_per_day"})
 
 

@@ -116,7 +116,7 @@ class Intake:
             )
             if earlier.path == name:
                 self._warn_of_those_gone(routed.by_member)
-        elif not earlier and (members := self.ledger.left_behind(file, routed.by_member)):
+        elif not earlier and (members := self.ledger.left_behind(file, routed.channels)):
             self.tally.warnings.append(
                 f"{name} lacks readings of {listing(members)} that it had before. They still count. If "
                 "they were wrong, name the file to: peakpool ingest --withdraw FILE"

@@ -84,11 +84,10 @@ class Ledger:
             for path in self.register.paths_of(file):
                 drop_warnings_about(self.store, path)
 
-    def left_behind(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> list[str]:
+    def left_behind(self, file: StoredFile, channels: list[Channel]) -> list[str]:
         """The members for whom an earlier version of the file still counts, within this one's span."""
         if not (earlier := {e.rank for e in self.register.versions(file.path) if e.rank < file.rank}):
             return []
-        channels = [channel for own in by_member.values() for channel in own]
         first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
         stored = self._of_ranks(earlier)
         return sorted({e.member for e in stored if first_s <= e.received.first_s < e.received.end_s <= end_s})
@@ -172,7 +171,7 @@ class Ledger:
         if not earlier.channel or not is_a_version:
             return False
         return any(
-            (new.meter, new.quantity, new.register) == (earlier.meter, earlier.quantity, earlier.register)
+            _is_alike(earlier, new)
             and new.start_s[0] <= earlier.first_s
             and new.end_s[-1] >= earlier.end_s
             and np.isin(_keys(earlier.channel), _keys(new)).all()
@@ -180,9 +179,12 @@ class Ledger:
         )
 
 
+def _is_alike(stored: Received, new: Channel) -> bool:
+    return (new.meter, new.quantity, new.register) == (stored.meter, stored.quantity, stored.register)
+
+
 def _spans(stored: Received, new: Channel) -> bool:
-    is_alike = (new.meter, new.quantity, new.register) == (stored.meter, stored.quantity, stored.register)
-    return bool(is_alike and stored.first_s <= new.start_s[0] and new.end_s[-1] <= stored.end_s)
+    return bool(_is_alike(stored, new) and stored.first_s <= new.start_s[0] and new.end_s[-1] <= stored.end_s)
 
 
 def _keys(channel: Channel) -> np.ndarray:

@@ -6,11 +6,11 @@ from datetime import datetime
 from pathlib import Path
 
 import numpy as np
-import pandas as pd
 
 from peakpool.arrays import Floats, Ints
 from peakpool.channels import Channel, is_energy
 from peakpool.errors import located
+from peakpool.periods import local_time
 from schemas.read_options import ReadOptions
 from schemas.results import InspectReport, MeterReport
 from schemas.zones import known_zone
@@ -87,7 +87,7 @@ def _as_flags(options: ReadOptions) -> str:
 
 def _totals(channels: Sequence[Channel], timezone: str) -> dict[str, object]:
     def local(utc_s: int) -> datetime:
-        return pd.Timestamp(utc_s, unit="s", tz="UTC").tz_convert(timezone).to_pydatetime()
+        return local_time(utc_s, timezone).to_pydatetime()
 
     start_s = np.unique(np.concatenate([channel.start_s for channel in channels]))
     signs = [-1 if channel.quantity == "export" else 1 for channel in channels]

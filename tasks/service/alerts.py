@@ -9,7 +9,7 @@ from prefect.events import emit_event
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Alert, RaisedAlert
-from schemas.results import AlertTestReport
+from schemas.results import AlertTestReport, Rejection
 from tasks import requests
 from tasks.home import PoolHome
 from tasks.service import troubles
@@ -30,12 +30,13 @@ def raise_alerts(pool: PoolHome, alerts: Iterable[Alert], remembered: Raised | N
     """`remembered` serves a caller that lives on: on a full disk the journal forgets."""
     now = requests.present().to_pydatetime()
     with locked(pool.root, "alerts"):
-        raised = (remembered or {}) | read_journal(pool.root).alerts
+        journal = read_journal(pool.root)
+        raised = (remembered or {}) | journal.alerts
         for key, alert in (remembered or {}).items():
             raised[key].sent_to = sorted({*raised[key].sent_to, *alert.sent_to})
         new = {key: alert for alert in alerts if (key := f"{alert.kind} {alert.key}") not in raised}
         raised |= {key: RaisedAlert(**dict(alert), raised_at=now) for key, alert in new.items()}
-        raised = _worth_keeping(pool, raised, now)
+        raised = _worth_keeping(raised, journal.rejected, now)
         if remembered is None:
             _keep(pool, raised, {})  # what cannot be noted is not sent, or every run would send it
         recent = [alert for alert in raised.values() if alert.raised_at > now - TRIED_FOR]
@@ -70,9 +71,9 @@ def send_test(pools: Sequence[PoolHome]) -> AlertTestReport:
     return AlertTestReport(sent_to=sent)
 
 
-def _worth_keeping(pool: PoolHome, raised: Raised, now: datetime) -> Raised:
+def _worth_keeping(raised: Raised, rejections: list[Rejection], now: datetime) -> Raised:
     """A rejection that is over is soon forgotten, as a feed's file may fail in the same way next month."""
-    rejected = {troubles.rejected_file(each).key for each in read_journal(pool.root).rejected}
+    rejected = {troubles.rejected_file(each).key for each in rejections}
 
     def lifetime(alert: RaisedAlert) -> timedelta:
         return TRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else KEPT
@@ -86,8 +87,8 @@ def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | 
     for alert in alerts:
         if channel.key not in alert.sent_to:
             by_title[alert.title].append(alert)
-    # A feed that stops silences every meter at once. That is one message.
     fault = ""
+    # A feed that stops silences every meter at once. That is one message.
     for title, alike in by_title.items():
         try:
             channel.send(f"{_name(pool)}: {title}", _body(pool, alike))

@@ -1,6 +1,5 @@
 """The manual's commands, run as a reader of the guide would."""
 
-import re
 import shlex
 from pathlib import Path
 
@@ -9,13 +8,9 @@ import pandas as pd
 from flows.cli import cli as commands
 from tests.common import days, load
 from tests.pipeline.pools import drop, export
-from tests.test_docs import PAGES, ROOT
+from tests.test_docs import PAGES, ROOT, blocks
 
 GUIDE = ROOT / "docs" / "getting-started.md"
-
-
-def blocks(page, language):
-    return re.findall(f"```{language}\n(.*?)```", page.read_text(), re.DOTALL)
 
 
 def commands_of(page):

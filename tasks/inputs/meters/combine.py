@@ -8,6 +8,7 @@ import pandas as pd
 
 from peakpool.channels import Channel, is_energy, joined
 from peakpool.errors import InputError, listing
+from peakpool.periods import local_time
 from tasks.inputs.cells.reading import Reading
 from tasks.inputs.meters.words import Sense
 
@@ -54,7 +55,7 @@ def upright(channel: Channel) -> Channel:
 
 
 def _local(utc_s: int, zone: str) -> str:
-    return pd.Timestamp(utc_s, unit="s", tz="UTC").tz_convert(zone).isoformat(timespec="minutes")
+    return local_time(utc_s, zone).isoformat(timespec="minutes")
 
 
 def combined(parts: list[Part], reading: Reading) -> list[Channel]:

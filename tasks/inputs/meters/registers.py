@@ -3,11 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
-import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.channels import Channel, is_energy
 from peakpool.errors import InputError
+from peakpool.periods import local_time
 from tasks.inputs.cells.reading import Reading
 
 RISES_THAT_SHOW_IT = 24
@@ -94,9 +94,7 @@ def differences(register: Channel, reading: Reading) -> Channel:
             f"{reading.source}: {register.label!r} needs two rising states, at most a day apart."
         )
     if unusable.any():
-        first = pd.Timestamp(register.start_s[unusable.argmax()], unit="s", tz="UTC").tz_convert(
-            reading.timezone
-        )
+        first = local_time(register.start_s[unusable.argmax()], reading.timezone)
         reading.warn(
             f"{register.label!r} falls, or pauses for over a day, after {first:%F %R}. Such steps are left "
             f"as gaps: {unusable.sum():,} in all."
