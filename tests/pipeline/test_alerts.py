@@ -45,6 +45,7 @@ def test_meters_that_fall_silent_are_one_alert_and_another_the_next_time(clock, 
     assert alert["subject"] == "Test pool: a meter is silent"
     assert alert["body"].startswith(
         "east has no readings after 2024-06-10 00:00.\nwest has no readings after 2024-06-10 00:00.\n"
+        "Check the"
     )
     readings("2024-06-10", "2024-06-12", members=["east"])
     ingest()

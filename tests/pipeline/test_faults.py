@@ -65,7 +65,9 @@ def test_a_long_settlement_holds_up_another_but_not_the_plan(api_url, ok):
     readings("2024-06-02", name="mended.csv", peak_kw=160)
     assert (ok(*DISPATCH)["status"], query("FROM results")) == ("optimal", [])
     Path("paused").unlink()
-    reports = [json.loads(command.wait()[1]) for command in (first, second)]
+    statuses, outputs = zip(first.wait(), second.wait(), strict=True)
+    assert statuses == (0, 0)
+    reports = [json.loads(output) for output in outputs]
     # The first was overtaken by the correction, and has taken it in. So the second finds nothing new.
     assert (reports[0], reports[1]["revision"]) == (reports[1], 1)
 
