@@ -38,7 +38,7 @@ def publish_study(pool: PoolFolder, readings: Collected, studied: list[Studied])
     with publishing(pool):
         with open_store(pool.store) as store, transaction(store):
             number, fingerprint = results.latest_study(store, report.period)
-            if fingerprint != inputs.fingerprint:
+            if fingerprint not in inputs.fingerprints:
                 results.add_result(store, report, number + 1, inputs, _games(studied), files={})
         replace_files(Path(report.folder), {name: text.encode() for name, text in files.items()})
     show_split(pool, report)

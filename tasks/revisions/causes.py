@@ -12,7 +12,7 @@ from peakpool.periods import Period, calendar_days
 from schemas.basis import Basis, MemberBasis
 from schemas.results import SettleReport
 from tasks.folder import PoolFolder
-from tasks.revisions.basis import tariff_hash
+from tasks.revisions.fingerprint import VERSIONS, tariff_fingerprint
 
 
 @dataclass(frozen=True, eq=False)
@@ -110,7 +110,9 @@ def _price_changes(old: SettleReport, new: SettleReport) -> list[str]:
 def _tariff_changed(pool: PoolFolder, old: Side) -> bool:
     """Today's tariff is laid over the old days, so that more days do not look like another tariff."""
     try:
-        return tariff_hash(pool.tariff, pool.config, old.days) != old.basis.tariff
+        return old.basis.tariff not in [
+            tariff_fingerprint(version, pool.tariff, pool.config, old.days) for version in VERSIONS
+        ]
     except InputError:
         return True
 

@@ -35,7 +35,7 @@ def place_of(pool: PoolFolder, report: SettleReport, inputs: MadeFrom, revisions
 def _repeats(revisions: list[Revision], inputs: MadeFrom) -> bool:
     """If an earlier revision was approved after the last was made, the last bills the wrong difference."""
     *before, last = revisions
-    return last.fingerprint == inputs.fingerprint and last.takes_off(last_approved(before))
+    return last.fingerprint in inputs.fingerprints and last.takes_off(last_approved(before))
 
 
 def _after(before: list[Revision], number: int, stored: Revision | None = None) -> Place:

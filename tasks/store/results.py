@@ -17,7 +17,7 @@ from tasks.store.connection import Store, scalar
 
 @dataclass(frozen=True)
 class MadeFrom:
-    fingerprint: str
+    fingerprints: list[str]  # by version: the first is stored
     last_file_id: int
     config_texts: dict[str, str]
     basis: Basis
@@ -131,7 +131,7 @@ def add_result(
     store.execute(
         "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
         [
-            *(result_id, kind, report.period, number, made_from.fingerprint, made_from.last_file_id),
+            *(result_id, kind, report.period, number, made_from.fingerprints[0], made_from.last_file_id),
             *(json.dumps(made_from.config_texts), made_from.basis.model_dump_json(), report.version),
             report.model_dump_json(exclude={"folder", "approved"}),
         ],
