@@ -18,8 +18,8 @@ from benchmarks.command import run
 from benchmarks.common import last_months, read_pool
 from benchmarks.generated_pool import write_pool
 from peakpool import Pool
-from peakpool.game import all_coalitions, named
-from peakpool.periods import calendar_days
+from peakpool.calendar.periods import calendar_days
+from peakpool.coalitions.game import all_coalitions, named
 from peakpool.pool import problem_of
 
 SIZES = "7", "12", "20", "200"

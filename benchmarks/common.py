@@ -4,11 +4,11 @@ from pathlib import Path
 
 import pandas as pd
 
-from peakpool.backtest import captured, outcomes, replay_days
-from peakpool.known import Record
-from peakpool.periods import Period
-from peakpool.planner import Site
-from tasks.folder import open_pool
+from peakpool.calendar.periods import Period
+from peakpool.dispatch.planner import Site
+from peakpool.forecasting.snapshot import Record
+from peakpool.simulation.backtest import captured, outcomes, replay_days
+from tasks.readers.pool import open_pool
 
 
 def read_pool(folder: Path) -> tuple[Site, pd.DataFrame]:

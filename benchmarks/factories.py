@@ -15,9 +15,9 @@ from scipy.signal import lfilter
 from benchmarks.common import last_months, shares_captured
 from peakpool import Battery, DemandCharge, EnergyPrice, Tariff
 from peakpool.arrays import Floats
-from peakpool.known import Record
-from peakpool.periods import Period
-from peakpool.planner import Site
+from peakpool.calendar.periods import Period
+from peakpool.dispatch.planner import Site
+from peakpool.forecasting.snapshot import Record
 
 TIMES = Period.parse("2023-01-01..2023-12-31", 1).intervals("UTC", 15)
 HOUR, WORKDAY = np.asarray(TIMES.hour), np.asarray(TIMES.day_of_week < 5)

@@ -5,10 +5,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from peakpool.periods import Period
-from peakpool.synthetic import generated_loads
-from tasks.files import timed_csv
-from tasks.writing import write_atomically
+from peakpool.calendar.periods import Period
+from peakpool.simulation.synthetic import generated_loads
+from tasks.workspace.files import timed_csv
+from tasks.workspace.writing import write_atomically
 
 TOP = """\
 name = "Benchmark"

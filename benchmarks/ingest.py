@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.command import run
-from peakpool.periods import Period
+from peakpool.calendar.periods import Period
 
 ZONE = "Europe/Vienna"
 TIMES = Period.parse("2024-01-01..2024-12-31", 1).intervals(ZONE, 15)

@@ -11,9 +11,9 @@ from contextlib import chdir
 from functools import partial
 from pathlib import Path
 
-from flows.server import start_server
-from tests.pipeline.kills import COMMANDS, Trial
-from tests.pipeline.processes import Forked
+from flows.runtime.server import start_server
+from tests.support.kills import COMMANDS, Trial
+from tests.support.processes import Forked
 
 
 def finish(api_url: str, *command: str) -> None:

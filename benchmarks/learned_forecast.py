@@ -15,8 +15,8 @@ from mlforecast import MLForecast
 from mlforecast.lag_transforms import RollingMean, SeasonalRollingMean
 
 from benchmarks.common import last_months, read_pool, shares_captured
-from peakpool.known import Record
-from peakpool.periods import day_starts
+from peakpool.calendar.periods import day_starts
+from peakpool.forecasting.snapshot import Record
 
 FIRST_FIT_DAYS = 21
 

@@ -16,7 +16,7 @@ import pandas as pd
 
 from benchmarks.common import last_months, read_pool
 from peakpool import Pool, bill
-from peakpool.periods import calendar_days
+from peakpool.calendar.periods import calendar_days
 
 
 def measure(folder: Path, copy: Path) -> str:

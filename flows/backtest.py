@@ -5,13 +5,13 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.naming import name_run
-from schemas.results import BacktestReport
-from tasks.backtest import bill_runs, gather_record, publish_backtest, replay
-from tasks.folder import open_pool
-from tasks.intake.inbox import ingest_inbox
-from tasks.requests import backtest_request
-from tasks.service.stock import turn
+from flows.runtime.naming import name_run
+from schemas.results.settlement import BacktestReport
+from tasks.backtest.steps import bill_runs, gather_record, publish_backtest, replay
+from tasks.ingest.inbox import ingest_inbox
+from tasks.readers.pool import open_pool
+from tasks.store.stock import turn
+from tasks.workspace.requests import backtest_request
 
 
 @flow(persist_result=False)

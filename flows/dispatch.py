@@ -5,16 +5,16 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.naming import name_run
-from schemas.results import DispatchReport
-from tasks.folder import open_pool
-from tasks.gather import gather_known, starting_charge
-from tasks.intake.inbox import ingest_inbox
-from tasks.planning import checked, forecast_load, make_plan, publish_plan
-from tasks.requests import plan_request
-from tasks.scoring import score_forecasts
-from tasks.service.delivery import deliver_plan
-from tasks.service.stock import turn
+from flows.runtime.naming import name_run
+from schemas.results.settlement import DispatchReport
+from tasks.dispatch.delivery import deliver_plan
+from tasks.dispatch.planning import checked, forecast_load, make_plan, publish_plan
+from tasks.dispatch.starting_state import gather_known, starting_charge
+from tasks.ingest.inbox import ingest_inbox
+from tasks.readers.pool import open_pool
+from tasks.readings.forecast_errors import score_forecasts
+from tasks.store.stock import turn
+from tasks.workspace.requests import plan_request
 
 
 @flow(persist_result=False)

@@ -4,15 +4,15 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.naming import name_run
-from schemas.results import IngestReport
-from tasks.folder import open_pool
-from tasks.intake.inbox import ingest_inbox
-from tasks.marks import in_words
-from tasks.quality import check_new_readings
-from tasks.requests import now
-from tasks.scoring import score_forecasts
-from tasks.service.stock import turn
+from flows.runtime.naming import name_run
+from schemas.results.settlement import IngestReport
+from tasks.ingest.inbox import ingest_inbox
+from tasks.readers.pool import open_pool
+from tasks.readings.flags import in_words
+from tasks.readings.forecast_errors import score_forecasts
+from tasks.readings.screening import check_new_readings
+from tasks.store.stock import turn
+from tasks.workspace.requests import now
 
 
 @flow(persist_result=False)

@@ -9,27 +9,27 @@ from prefect import flow
 from prefect.runtime import flow_run
 
 from flows import dispatch as planning
-from flows import sharing
-from flows.log import say
-from flows.naming import name_run
+from flows import settle as sharing
+from flows.runtime.log import say
+from flows.runtime.naming import name_run
+from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
-from peakpool.periods import DAY, Period
 from schemas.journal import Job
-from tasks.folder import PoolFolder, open_pool
-from tasks.intake.inbox import ingest_inbox
-from tasks.priced_days import default_period, require_just_ended
-from tasks.quality import check_new_readings
-from tasks.requests import now
-from tasks.scoring import score_forecasts
+from tasks.dispatch.delivery import deliver_the_rest
+from tasks.ingest.inbox import ingest_inbox
+from tasks.readers.pool import PoolFolder, open_pool
+from tasks.readings.forecast_errors import score_forecasts
+from tasks.readings.priced_days import default_period, require_just_ended
+from tasks.readings.screening import check_new_readings
 from tasks.service.agenda import Agenda
 from tasks.service.attempts import attempt
 from tasks.service.catch_up import catch_up
-from tasks.service.delivery import deliver_the_rest
-from tasks.service.locks import FOLDER
 from tasks.service.review import has_news, review_data, review_peaks
-from tasks.service.stock import take_stock, turn
 from tasks.service.watch import watch
 from tasks.step import in_a_run
+from tasks.store.stock import take_stock, turn
+from tasks.workspace.locks import FOLDER
+from tasks.workspace.requests import now
 
 
 @flow(persist_result=False)

@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from peakpool.allocation import Objection, Split, check_core, fair_split, shapley_value, split
-    from peakpool.battery import Battery
-    from peakpool.billing import Bill, BillLine, bill
+    from peakpool.allocation.limits import SplitLimits
+    from peakpool.allocation.split import Objection, Split, check_core, fair_split, shapley_value, split
+    from peakpool.coalitions.game import Game
+    from peakpool.control.guard import guard
     from peakpool.errors import InputError, PeakpoolError, SolveError
-    from peakpool.game import Game
-    from peakpool.guarding import guard
     from peakpool.pool import Pool, Schedule
-    from peakpool.proof.limits import SplitLimits
-    from peakpool.settlement import Settlement, settle
-    from peakpool.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
-    from peakpool.tiers import Tier
+    from peakpool.settlement.invoices import Settlement, settle
+    from peakpool.storage.battery import Battery
+    from peakpool.tariffs.billing import Bill, BillLine, bill
+    from peakpool.tariffs.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
+    from peakpool.tariffs.tiers import Tier
 
 __all__ = [
     "Battery",
@@ -48,7 +48,8 @@ __all__ = [
 ]
 
 # The solvers take a second to import, which `peakpool status` cannot spare. So they come last, if at all.
-_MODULES = "errors battery tiers tariff game proof.limits billing guarding allocation pool settlement"
+_MODULES = """errors storage.battery tariffs.tiers tariffs.tariff coalitions.game allocation.limits tariffs.billing
+ control.guard allocation.split pool settlement.invoices"""
 
 
 def __dir__() -> list[str]:

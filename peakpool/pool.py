@@ -8,24 +8,24 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from peakpool.allocation import Split
+from peakpool.allocation.algorithm import split_by
+from peakpool.allocation.limits import SplitLimits
+from peakpool.allocation.split import Split
 from peakpool.arrays import Floats, Ints
-from peakpool.battery import Battery
-from peakpool.billing import Bill, itemise, usage_of
-from peakpool.engine.problem import Problem, ratchet_floors_kw
-from peakpool.engine.solve import best_import, solve_coalitions
+from peakpool.calendar.membership import Membership
+from peakpool.coalitions.engine.solve import best_import, solve_coalitions
+from peakpool.coalitions.game import Game, all_coalitions, flagged, named
+from peakpool.coalitions.game_data import Problem, ratchet_floors_kw
 from peakpool.errors import InputError
-from peakpool.game import Game, all_coalitions, flagged, named
-from peakpool.gaps import runs_of
-from peakpool.membership import Membership
-from peakpool.model import Storage, charge_limits, mean_bill
-from peakpool.peaks import Peak, peaks_of
-from peakpool.proof.limits import SplitLimits
-from peakpool.proof.proven import split_by
-from peakpool.rates import Rates, rates_at
+from peakpool.readings.gaps import runs_of
 from peakpool.solver import minimise, modelling
-from peakpool.tariff import Tariff
-from peakpool.terms import Terms
+from peakpool.storage.battery import Battery
+from peakpool.storage.constraints import Storage, charge_limits, mean_bill
+from peakpool.tariffs.billing import Bill, itemise, usage_of
+from peakpool.tariffs.linear import Rates, rates_at
+from peakpool.tariffs.peaks import Peak, peaks_of
+from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.tariff import Tariff
 
 FORMER_MEMBERS = "ratchet on former members"
 

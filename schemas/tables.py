@@ -8,10 +8,10 @@ import pandas as pd
 import pandera.pandas as pa
 from pandera.errors import SchemaErrors
 
-from peakpool.channels import LARGEST_READING, Channel
+from peakpool.calendar.periods import YEARS, minute_of_day
 from peakpool.errors import InputError
 from peakpool.money import LARGEST_COST
-from peakpool.periods import YEARS, minute_of_day
+from peakpool.readings.channels import LARGEST_READING, Channel
 
 FAULTS_SHOWN = 3
 COALITION = r"[^+]*[^+\s][^+]*(?:\+[^+]*[^+\s][^+]*)*"

@@ -7,7 +7,9 @@ import certifi
 from hypothesis import HealthCheck, settings
 
 from tasks.garbage import collect_rarely
-from tests.server import launch
+from tests.support.server import launch
+
+pytest_plugins = ["tests.support.fixtures"]
 
 settings.register_profile(
     "seeded",

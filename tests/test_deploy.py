@@ -10,11 +10,11 @@ import yaml
 from prefect.settings import Settings
 from prefect.settings.legacy import _get_valid_setting_names
 
-from flows.cli import cli
-from flows.deployments import FLOWS, schedules_of
-from tasks.home import PoolHome
-from tests.pipeline.pools import config_of
-from tests.test_docs import ROOT
+from flows.cli.pool_commands import cli
+from flows.runtime.deployments import FLOWS, schedules_of
+from tasks.workspace.folder import PoolHome
+from tests.docs.test_examples import ROOT
+from tests.support.pools import config_of
 
 
 def text_of(name):

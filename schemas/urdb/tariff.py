@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 
 from peakpool import EnergyPrice, InputError, Tariff
+from peakpool.calendar.windows import ALL_MONTHS, Timetable
 from peakpool.errors import located
-from peakpool.tiers import thresholds
-from peakpool.windows import ALL_MONTHS, Timetable
+from peakpool.tariffs.tiers import thresholds
 from schemas.urdb.demand import demand_charges
 from schemas.urdb.fields import Rate, Step, read_fields
 from schemas.urdb.periods import energy_prices, require_units, used_periods

@@ -8,8 +8,8 @@ import numpy as np
 from prefect.futures import PrefectFuture
 
 from peakpool.arrays import Flags, Floats
-from peakpool.engine.problem import Problem
-from peakpool.engine.solve import Solved
+from peakpool.coalitions.engine.solve import Solved
+from peakpool.coalitions.game_data import Problem
 
 # Work counts in intervals of one battery. A million take about a second.
 WORK_OF_ANY_LP, WORK_WITHOUT_BATTERIES = 1500, 20

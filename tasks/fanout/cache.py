@@ -7,26 +7,27 @@ import time
 from contextlib import suppress
 from functools import cache
 from importlib.metadata import version
-from importlib.resources import files
 from pathlib import Path
 
 import numpy as np
 
+import peakpool
 from peakpool.arrays import Flags, Floats
-from peakpool.engine.problem import Problem
-from peakpool.engine.solve import Solved
+from peakpool.coalitions.engine.solve import Solved
+from peakpool.coalitions.game_data import Problem
 from peakpool.errors import PeakpoolError
-from tasks.writing import write_atomically
+from tasks.workspace.writing import write_atomically
 
 KEPT_SECONDS = 90 * 24 * 3600  # after a game's last use
+ENGINE_SOURCES = ("coalitions/**/*.py", "tariffs/linear.py", "solver.py")
 
 
 @cache
 def engine_digest() -> str:
     """Of the code that turns a problem into costs. So a corrected engine never meets the old one's."""
-    package = files("peakpool")
-    sources = [*sorted(package.joinpath("engine").iterdir(), key=str), package / "solver.py"]
-    texts = [source.read_text(encoding="utf-8") for source in sources if source.name.endswith(".py")]
+    package = Path(peakpool.__file__).parent
+    sources = [path for part in ENGINE_SOURCES for path in sorted(package.glob(part))]
+    texts = [source.read_text(encoding="utf-8") for source in sources]
     return hashlib.sha256("".join([version("highspy"), *texts]).encode()).hexdigest()
 
 

@@ -17,8 +17,8 @@ from prefect.utilities.engine import collect_task_run_inputs_sync
 from prefect_dask.task_runners import DaskTaskRunner
 
 from peakpool.arrays import Flags
-from peakpool.engine.problem import Problem
-from peakpool.engine.solve import Solved, solve_coalitions
+from peakpool.coalitions.engine.solve import Solved, solve_coalitions
+from peakpool.coalitions.game_data import Problem
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import Settings
 from tasks.fanout.batches import Batch

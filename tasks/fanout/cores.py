@@ -6,10 +6,10 @@ from functools import partial
 
 from prefect.futures import PrefectFuture
 
+from peakpool.allocation.proof.bounds import Solver
 from peakpool.arrays import Flags
-from peakpool.engine.problem import Problem
-from peakpool.engine.solve import Solved, solve_coalitions
-from peakpool.proof.evidence import Solver
+from peakpool.coalitions.engine.solve import Solved, solve_coalitions
+from peakpool.coalitions.game_data import Problem
 from schemas.settings import Settings
 from tasks.fanout import process
 from tasks.fanout.batches import Batch

@@ -11,8 +11,8 @@ from tasks.garbage import collect_rarely
 
 if TYPE_CHECKING:
     from peakpool.arrays import Flags
-    from peakpool.engine.solve import Solved
-    from tasks.inputs.routing import Routed
+    from peakpool.coalitions.engine.solve import Solved
+    from tasks.readers.routing import Routed
 
 _shared: list[Any] = []  # a Problem to solve, or a Router to read with
 
@@ -27,7 +27,7 @@ def start(pickled: bytes, parent: int) -> None:
 
 
 def solve(coalitions: "Flags", with_values: bool, time_limit_s: float | None) -> "Solved":
-    from peakpool.engine.solve import solve_coalitions
+    from peakpool.coalitions.engine.solve import solve_coalitions
 
     return solve_coalitions(_shared[0], coalitions, with_values, time_limit_s)
 

@@ -9,14 +9,14 @@ from prefect.futures import PrefectFuture, as_completed
 from prefect.logging import get_run_logger
 
 from peakpool.arrays import Flags
-from peakpool.engine.problem import Problem
-from peakpool.engine.solve import Solved
+from peakpool.coalitions.engine.solve import Solved
+from peakpool.coalitions.game_data import Problem
 from peakpool.errors import InputError
 from schemas.settings import read_settings
 from tasks.fanout.batches import Batch, Workers, in_batches, work_of
 from tasks.fanout.cache import CostCache
 from tasks.fanout.cores import cores
-from tasks.folder import PoolFolder
+from tasks.readers.pool import PoolFolder
 from tasks.step import step
 
 LIKELY_MOST_LPS = 1000  # of row generation

@@ -4,9 +4,9 @@ import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 
-from peakpool.terms import Terms
-from peakpool.windows import hours_in_words
-from schemas.results import LineReport
+from peakpool.calendar.windows import hours_in_words
+from peakpool.tariffs.period_tariff import Terms
+from schemas.results.settlement import LineReport
 
 _SPAN = r"\d\d?:\d\d ?- ?\d\d?:\d\d"
 WINDOW = re.compile(rf"(?:week(?:days|ends) )?{_SPAN}(?:, ?{_SPAN})*")

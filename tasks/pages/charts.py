@@ -17,7 +17,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from peakpool.arrays import Floats
-from peakpool.periods import calendar_days
+from peakpool.calendar.periods import calendar_days
 
 # From Okabe and Ito's palette, which readers with colour blindness can tell apart.
 GREY, BLUE, GREEN, ORANGE, RED = "#6b7280", "#0072b2", "#009e73", "#e69f00", "#d55e00"

@@ -9,20 +9,21 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, pass_context
 from jinja2.runtime import Context
 
 from peakpool.money import to_money
-from schemas.config import PoolConfig
+from schemas.config.pool import PoolConfig
 
 MINUS = "\N{MINUS SIGN}"  # a hyphen is easily missed on paper
 
 
-def render(page: str, config: PoolConfig, **values: object) -> str:
-    text = _environment().get_template(f"{page}.html").render(config=config, **values)
+def render(template: str, config: PoolConfig, **values: object) -> str:
+    """`template` is a path inside the package `tasks`."""
+    text = _environment().get_template(template).render(config=config, **values)
     return re.sub(r"\n\s*\n", "\n", text).strip() + "\n"
 
 
 @cache
 def _environment() -> Environment:
     pages = Environment(
-        loader=PackageLoader("tasks", "templates/pages"),
+        loader=PackageLoader("tasks", "."),
         autoescape=True,
         undefined=StrictUndefined,
     )

@@ -5,16 +5,16 @@ from datetime import date, timedelta
 
 import pandas as pd
 
-from peakpool.periods import DAY, Period
+from peakpool.calendar.periods import DAY, Period
 from schemas.journal import Attempt, Journal, SettlementStanding, Standing
-from tasks.folder import PoolFolder
-from tasks.late_readings import changed_since
-from tasks.requests import now
+from tasks.readers.pool import PoolFolder
+from tasks.readings.late_readings import changed_since
 from tasks.service import timetable
 from tasks.service.attempts import circumstances, notice_crashes
-from tasks.service.journal import read_journal
-from tasks.service.stock import take_stock
 from tasks.store.connection import open_store
+from tasks.store.stock import take_stock
+from tasks.workspace.journal import read_journal
+from tasks.workspace.requests import now
 
 MINUTE = timedelta(minutes=1)
 LONGEST_WAITS = {"dispatch": 15 * MINUTE, "settle": 360 * MINUTE}  # after a fault

@@ -9,10 +9,10 @@ from pathlib import Path
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Attempt, Job, Journal, Outcome
-from tasks import requests
-from tasks.home import PoolHome
-from tasks.service.journal import editing, read_journal
-from tasks.service.locks import if_free, locked
+from tasks.workspace import requests
+from tasks.workspace.folder import PoolHome
+from tasks.workspace.journal import editing, read_journal
+from tasks.workspace.locks import if_free, locked
 
 KEPT = timedelta(days=400)
 KILLED = "It was killed, perhaps for want of memory or by a power cut."

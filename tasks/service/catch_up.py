@@ -10,12 +10,12 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment, flow_run
 
-from tasks.folder import PoolFolder
-from tasks.requests import now
+from tasks.readers.pool import PoolFolder
 from tasks.service.agenda import Agenda
-from tasks.service.journal import editing
-from tasks.service.locks import is_held, locked
 from tasks.step import step
+from tasks.workspace.journal import editing
+from tasks.workspace.locks import is_held, locked
+from tasks.workspace.requests import now
 
 SOON = timedelta(minutes=1)
 STARTING = timedelta(minutes=5)  # by then a run has taken its lock, or is dead

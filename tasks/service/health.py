@@ -8,13 +8,14 @@ from datetime import date, timedelta
 
 import pandas as pd
 
+from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import listing
-from peakpool.periods import DAY, Period
 from schemas.journal import Alert, Job, Journal, Standing
-from schemas.results import Check
-from tasks.home import PoolHome
-from tasks.service import timetable, troubles
+from schemas.results.settlement import Check
+from tasks.notify import alert_messages as troubles
+from tasks.service import timetable
 from tasks.service.silence import silences
+from tasks.workspace.folder import PoolHome
 
 GRACE = timedelta(minutes=30)  # for the service to do what has just become due
 LONGEST_SETTLEMENT = timedelta(hours=6)

@@ -4,11 +4,11 @@ from contextlib import suppress
 from pathlib import Path
 
 from peakpool.errors import InputError, located
-from tasks.folder import PoolFolder, open_pool
-from tasks.service.channels import address_channels
-from tasks.service.delivery import unusable_variables
-from tasks.service.stock import take_stock
+from tasks.dispatch.delivery import unusable_variables
+from tasks.notify.channels import address_channels
+from tasks.readers.pool import PoolFolder, open_pool
 from tasks.store.attaching import StoreBusyError
+from tasks.store.stock import take_stock
 
 
 def open_to_serve(roots: list[Path]) -> list[PoolFolder]:

@@ -5,24 +5,24 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from peakpool.caps import CappedPeak, capped_peaks, import_at_least
-from peakpool.periods import DAY, Period, ended_by
-from peakpool.terms import Terms
-from tasks import artifacts
-from tasks.folder import PoolFolder
-from tasks.pages.peak_chart import peak_chart
-from tasks.quality import screened
-from tasks.reports.review import MemberData, of_data, of_peaks
-from tasks.requests import now
-from tasks.service import troubles
-from tasks.service.alerts import raise_alerts
-from tasks.service.journal import editing, read_journal
-from tasks.service.stock import take_stock
+from peakpool.calendar.periods import DAY, Period, ended_by
+from peakpool.tariffs.caps import CappedPeak, capped_peaks, import_at_least
+from peakpool.tariffs.period_tariff import Terms
+from tasks.notify import alert_messages as troubles
+from tasks.notify.alerts import raise_alerts
+from tasks.pages import artifacts
+from tasks.readers.pool import PoolFolder
+from tasks.readings import series
+from tasks.readings.screening import screened
+from tasks.service.peak_chart import peak_chart
+from tasks.service.review_words import MemberData, of_data, of_peaks
 from tasks.step import in_a_run, step
-from tasks.store import series
 from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
 from tasks.store.plans import published_caps
+from tasks.store.stock import take_stock
+from tasks.workspace.journal import editing, read_journal
+from tasks.workspace.requests import now
 
 NEWS = 10 * DAY  # readings come in batches, so a period's peak is news for so long after its end
 

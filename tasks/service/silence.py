@@ -5,9 +5,9 @@ from datetime import date, datetime
 
 import pandas as pd
 
-from peakpool.periods import Period, midnight
+from peakpool.calendar.periods import Period, midnight
 from schemas.journal import Standing
-from tasks.home import PoolHome
+from tasks.workspace.folder import PoolHome
 
 
 def silences(pool: PoolHome, standing: Standing, now: pd.Timestamp) -> Iterator[tuple[str, datetime | None]]:

@@ -5,18 +5,18 @@ from datetime import date
 
 import pandas as pd
 
+from peakpool.calendar.periods import DAY
 from peakpool.errors import PeakpoolError
-from peakpool.periods import DAY
 from schemas.journal import Journal, Standing
-from schemas.results import Check, StatusReport
-from tasks.home import PoolHome
+from schemas.results.settlement import Check, StatusReport
 from tasks.service.attempts import notice_crashes
 from tasks.service.health import Health
-from tasks.service.journal import read_journal
-from tasks.service.locks import is_held
-from tasks.service.stock import read_standing
 from tasks.service.timetable import readings_until
 from tasks.store.attaching import StoreBusyError
+from tasks.store.stock import read_standing
+from tasks.workspace.folder import PoolHome
+from tasks.workspace.journal import read_journal
+from tasks.workspace.locks import is_held
 
 STORE_WAIT_SECONDS = 0.1
 

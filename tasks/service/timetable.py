@@ -4,8 +4,8 @@ from datetime import date, datetime, time
 
 import pandas as pd
 
-from peakpool.periods import DAY, Period
-from schemas.config import PoolConfig
+from peakpool.calendar.periods import DAY, Period
+from schemas.config.pool import PoolConfig
 from schemas.journal import Journal, Standing
 
 DAYS_OF_EVERY_MONTH = 28

@@ -5,14 +5,14 @@ from contextlib import suppress
 
 from peakpool.errors import PeakpoolError
 from schemas.journal import Alert, Standing
-from tasks.home import PoolHome
-from tasks.requests import now
-from tasks.service import troubles
-from tasks.service.alerts import Raised, raise_alerts
+from tasks.notify import alert_messages as troubles
+from tasks.notify.alerts import Raised, raise_alerts
 from tasks.service.attempts import notice_crashes
 from tasks.service.health import GRACE, Health
-from tasks.service.journal import read_journal
-from tasks.service.stock import read_standing
+from tasks.store.stock import read_standing
+from tasks.workspace.folder import PoolHome
+from tasks.workspace.journal import read_journal
+from tasks.workspace.requests import now
 
 
 def watch(pool: PoolHome, others: Iterable[Alert] = (), remembered: Raised | None = None) -> None:

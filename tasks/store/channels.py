@@ -7,9 +7,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pandas as pd
 
-from peakpool.channels import Channel
-from peakpool.metering import DAY_S, Received
-from peakpool.periods import Period
+from peakpool.calendar.periods import Period
+from peakpool.readings.channels import Channel
+from peakpool.readings.metering import DAY_S, Received
 from tasks.store.connection import Store, scalar
 
 ROWS_AT_ONCE = 1_000_000

@@ -11,7 +11,7 @@ from peakpool.errors import InputError
 from schemas.settings import read_settings
 from tasks.store.attaching import attach_as, attached, explaining, log_of
 from tasks.store.migrations import MIGRATIONS
-from tasks.writing import drafting
+from tasks.workspace.writing import drafting
 
 Store = duckdb.DuckDBPyConnection
 

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from peakpool.errors import InputError
-from schemas.config import PoolConfig
+from schemas.config.pool import PoolConfig
 from tasks.store.connection import Store
 
 

@@ -6,13 +6,13 @@ from datetime import UTC, date, datetime
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.periods import Period
-from peakpool.plan import BATTERY_COLUMNS, POOL_COLUMNS, Plan
-from schemas.config import PoolConfig
-from schemas.results import DispatchReport
+from peakpool.calendar.periods import Period
+from peakpool.dispatch.plan import BATTERY_COLUMNS, POOL_COLUMNS, Plan
+from schemas.config.pool import PoolConfig
+from schemas.results.settlement import DispatchReport
+from tasks.readings.series import of_batteries
 from tasks.store.connection import Store, scalar
 from tasks.store.forecasts import cutoff_rows
-from tasks.store.series import of_batteries
 
 
 @dataclass(frozen=True)

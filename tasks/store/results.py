@@ -8,10 +8,10 @@ from datetime import datetime
 
 import pandas as pd
 
-from peakpool.allocation import Shared
-from schemas.basis import Basis
-from schemas.results import PeriodReport, SettleReport
-from tasks.inputs.game_file import game_rows
+from peakpool.allocation.split import Shared
+from schemas.results.settlement import PeriodReport, SettleReport
+from schemas.settlement_inputs import Basis
+from tasks.readers.game_table import game_rows
 from tasks.store.connection import Store, scalar
 
 

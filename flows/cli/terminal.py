@@ -1,0 +1,132 @@
+"""Results for a person at a terminal."""
+
+from pathlib import Path
+
+from rich import box
+from rich.console import Console
+from rich.table import Table
+from rich.text import Text
+
+from flows.cli.printable import printable
+from schemas.results.settlement import (
+    AlertTestReport,
+    ApproveReport,
+    BacktestReport,
+    BackupReport,
+    BillReport,
+    DemoReport,
+    DispatchReport,
+    IngestReport,
+    InitReport,
+    InspectReport,
+    PeriodReport,
+    Report,
+    ServeReport,
+    SettleReport,
+    SplitReport,
+    StatusReport,
+    TariffReport,
+)
+from tasks.pages import summary
+
+
+def show(report: Report) -> None:
+    """Some imports are late, as `status` has no time for the solvers and the file readers."""
+    match report:
+        case IngestReport():
+            _print(summary.of_ingest(report))
+        case DispatchReport():
+            _print(
+                summary.of_plan(report),
+                f"Setpoints: {_nearby(report.file)}",
+                f"Picture: {_nearby(report.picture)}",
+            )
+        case BacktestReport():
+            from tasks.backtest.report import of_backtest
+
+            _print(of_backtest(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+        case StatusReport():
+            _print(summary.of_status(report))
+        case ServeReport():
+            _print(summary.of_service(report))
+        case AlertTestReport():
+            _print(summary.Summary("A test was sent", report.sent_to, []))
+        case BackupReport():
+            size = f"{report.size_bytes / 1e6:,.1f} MB"
+            _print(summary.Summary(f"The store is copied to {_nearby(report.file)} ({size})", [], []))
+        case SettleReport():
+            command = f"peakpool approve --period {report.period} --revision {report.revision}"
+            _print(
+                summary.of_split(report),
+                f"Report: {_nearby(Path(report.folder) / 'report.html')}",
+                f"Statements: {_nearby(Path(report.folder) / 'statements')}",
+                *([] if report.approved or report.provisional else [f"Once you have sent them: {command}"]),
+            )
+        case PeriodReport():
+            _print(summary.of_split(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+        case ApproveReport():
+            _print(summary.of_approval(report), f"Files: {_nearby(report.folder)}")
+        case SplitReport():
+            _print(summary.of_split(report))
+        case InspectReport():
+            from tasks.commands.inspect import of_inspection
+
+            _print(of_inspection(report))
+        case BillReport():
+            from tasks.commands.tariff_summary import of_bills
+
+            _print_all(of_bills(report))
+        case TariffReport():
+            from tasks.commands.tariff_summary import of_tariff
+
+            _print_all(of_tariff(report))
+        case InitReport():
+            _print(summary.of_init(_nearby(report.folder)))
+        case DemoReport():
+            for content in (summary.of_plan(report.dispatch), summary.of_split(report.settlement)):
+                _print(content, "")
+            _print(
+                summary.of_demo(report),
+                f"  the pool    {_nearby(report.folder)}",
+                f"  the plan    {_nearby(report.dispatch.file)}",
+                f"  its picture {_nearby(report.dispatch.picture)}",
+                f"  the report  {_nearby(Path(report.settlement.folder) / 'report.html')}",
+                f"  a statement {_nearby(Path(report.settlement.folder) / 'statements' / 'coldstore.html')}",
+                f"  invoices    {_nearby(Path(report.settlement.folder) / 'invoices.csv')}",
+            )
+
+
+def _print_all(contents: list[summary.Summary]) -> None:
+    for content in contents:
+        _print(content)
+
+
+def _print(content: summary.Summary, *closing: str) -> None:
+    # Lines are left for the terminal to wrap, so that a path or a number is never cut in two.
+    console = Console(soft_wrap=True)
+    console.print(_text(content.title, "bold"))
+    if content.table:
+        header, *rows = [[_text(cell) for cell in row] for row in content.table]
+        total = rows.pop() if content.has_total else header
+        table = Table(box=box.SIMPLE, show_footer=content.has_total)
+        for position, (name, footer) in enumerate(zip(header, total, strict=True)):
+            table.add_column(
+                name, footer, justify="left" if position < content.text_columns else "right", no_wrap=True
+            )
+        for row in rows:
+            table.add_row(*row)
+        Console(width=10_000).print(table)
+    for line in (*content.sentences, *closing):
+        console.print(_text(line))
+    for warning in content.warnings:
+        Console(stderr=True, soft_wrap=True).print(_text(f"Warning: {warning}", "yellow"))
+
+
+def _text(text: str, style: str = "") -> Text:
+    return Text(printable(text), style)
+
+
+def _nearby(path: str | Path) -> str:
+    """Relative to the current folder, where it lies inside."""
+    here = Path.cwd()
+    return str(Path(path).relative_to(here) if Path(path).is_relative_to(here) else path)

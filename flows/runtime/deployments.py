@@ -1,0 +1,94 @@
+"""A pool's three deployments, with its times."""
+
+from datetime import UTC, datetime, timedelta
+from importlib.metadata import version
+
+from prefect import Flow
+from prefect.client.orchestration import SyncPrefectClient
+from prefect.client.schemas.filters import FlowRunFilter
+from prefect.deployments.runner import RunnerDeployment
+from prefect.exceptions import ObjectNotFound
+from prefect.schedules import Cron, Interval, Schedule
+from prefect.states import Crashed
+from prefect.types.entrypoint import EntrypointType
+
+from flows import scheduled
+from peakpool.errors import InputError
+from tasks.service.timetable import settlement_day
+from tasks.workspace.folder import PoolHome
+
+FLOWS: dict[str, Flow[..., None]] = {
+    "ingest": scheduled.ingest,
+    "dispatch": scheduled.dispatch,
+    "settle": scheduled.settle,
+}
+ANCHOR = datetime(2000, 1, 1, tzinfo=UTC)
+
+
+def deployments_of(pool: PoolHome, name: str) -> dict[str, RunnerDeployment]:
+    """By job."""
+    return {
+        job: RunnerDeployment.from_flow(
+            FLOWS[job],
+            name=name,
+            schedules=schedules,
+            parameters={"folder": str(pool.root)},
+            tags=["peakpool", name],
+            version=version("peakpool"),
+            entrypoint_type=EntrypointType.MODULE_PATH,
+        )
+        for job, schedules in schedules_of(pool).items()
+    }
+
+
+def schedules_of(pool: PoolHome) -> dict[str, list[Schedule]]:
+    config, service = pool.config, pool.config.service
+    evening = f"{service.dispatch_time.minute} {service.dispatch_time.hour} * * *"
+    monthly = f"{service.settle_time.minute} {service.settle_time.hour} {settlement_day(config)} * *"
+    return {
+        "ingest": [Interval(timedelta(minutes=service.ingest_minutes), ANCHOR)],
+        "dispatch": [Cron(evening, config.timezone)] if config.batteries else [],
+        "settle": [Cron(monthly, config.timezone)],
+    }
+
+
+def schedule_in_words(pool: PoolHome) -> str:
+    config, service = pool.config, pool.config.service
+    plans = f"plans at {service.dispatch_time:%R}" if config.batteries else "has no battery to plan"
+    return (
+        f"ingests every {service.ingest_minutes} min, {plans}, and settles on day "
+        f"{settlement_day(config)} at {service.settle_time:%R} ({config.timezone})."
+    )
+
+
+def require_own_name(client: SyncPrefectClient, pool: PoolHome) -> None:
+    """Else this service would take over the deployments of another that is running."""
+    try:
+        found = client.read_deployment_by_name(f"ingest/{pool.slug}")
+    except ObjectNotFound:
+        return
+    folder = found.parameters.get("folder")
+    if folder != str(pool.root) and not found.paused and found.status == "READY":
+        raise InputError(
+            f"This Prefect server already serves a pool named {pool.slug}, from {folder}. Give {pool.root} "
+            "another name in its pool.toml, or pause that deployment."
+        )
+
+
+def clear_the_backlog(client: SyncPrefectClient, name: str) -> None:
+    """Call this while nothing runs. Catching up does once what the missed runs would each repeat."""
+    for job in FLOWS:
+        try:
+            found = client.read_deployment_by_name(f"{job}/{name}")
+        except ObjectNotFound:
+            continue
+        wanted = {
+            "deployment_id": {"any_": [found.id]},
+            "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING", "CANCELLING"]}},
+            "expected_start_time": {"before_": datetime.now(UTC)},
+        }
+        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
+            if run.state and not run.state.is_scheduled():
+                client.set_flow_run_state(run.id, Crashed(message="The service died."), force=True)
+            elif run.auto_scheduled or "catch-up" in run.tags:
+                client.delete_flow_run(run.id)

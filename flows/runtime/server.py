@@ -1,0 +1,163 @@
+"""The Prefect server for one command: the configured one, the pool's service's, or else a temporary one."""
+
+import os
+import threading
+import time
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager, suppress
+from contextvars import copy_context
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import httpx
+from filelock import FileLock
+
+from flows.runtime.child_process import Child
+from peakpool.errors import PeakpoolError
+from schemas.settings import environment, read_settings
+from tasks.service.attempts import without_passwords
+from tasks.workspace.journal import read_journal
+from tasks.workspace.locks import is_held
+
+if TYPE_CHECKING:
+    from prefect.client.orchestration import SyncPrefectClient
+
+RECORDING_SECONDS = 10
+ANSWER_SECONDS = 20
+
+
+class PrefectDownError(PeakpoolError):
+    """No server can be had."""
+
+
+def prepare_prefect() -> None:
+    """Call this before anything imports Prefect, which reads these settings only once."""
+    if not read_settings().debug:
+        # Only the terminal is silenced. The log still reaches the server, and the UI shows it.
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
+        os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
+    variables = environment()
+    secret = variables.get("PREFECT_SERVER_API_AUTH_STRING")
+    if secret and "PREFECT_API_AUTH_STRING" not in variables:
+        os.environ["PREFECT_API_AUTH_STRING"] = secret
+
+
+@contextmanager
+def prefect_server(root: Path) -> Iterator[None]:
+    prepare_prefect()
+    from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+
+    settings = get_current_settings()
+    with ExitStack() as stack:
+        if url := settings.api.url:
+            require_answer(url)
+        elif not (url := _services_server(root)):
+            server, port = start_server(settings.home, "peakpool-server.log")
+            stack.callback(server.stop)
+            url = f"http://127.0.0.1:{port}/api"
+            stack.callback(_await_recording, url)
+        if url != settings.api.url:
+            stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
+        stack.callback(_send_the_rest)
+        try:
+            yield
+        except Exception as error:
+            if isinstance(error, PeakpoolError) or not (fault := fault_of(url)):
+                raise
+            raise PeakpoolError(
+                f"The Prefect server at {without_passwords(url)} went away during the run: it {fault}. Run "
+                "the command again. Nothing that was stored is lost."
+            ) from None
+
+
+def require_answer(url: str) -> None:
+    if fault := fault_of(url):
+        raise PrefectDownError(
+            f"The Prefect server at {without_passwords(url)} {fault}. Mend that, or unset PREFECT_API_URL to "
+            "do without it."
+        )
+
+
+def fault_of(url: str) -> str | None:
+    """In a thread, as Prefect's client would try a server that hangs for minutes."""
+    faults = ["does not answer (timeout)"]
+    asking = threading.Thread(target=copy_context().run, args=[lambda: faults.append(_ask(url))], daemon=True)
+    asking.start()
+    asking.join(ANSWER_SECONDS)
+    return faults[-1] or None
+
+
+def _ask(url: str) -> str:
+    """For something from the database, and behind the password: the health route proves neither."""
+    try:
+        with _client(url) as client:
+            client.read_flows(limit=1)
+    except httpx.HTTPStatusError as error:
+        if error.response.status_code in (401, 403):
+            return "refuses the credentials in PREFECT_API_AUTH_STRING or PREFECT_API_KEY"
+        return f"answers {error.response.status_code}"
+    except Exception as error:
+        return f"does not answer ({type(error).__name__})"
+    return ""
+
+
+def _client(url: str) -> "SyncPrefectClient":
+    from prefect.client.orchestration import SyncPrefectClient
+    from prefect.settings import get_current_settings
+
+    api = get_current_settings().api
+    auth, key = (secret.get_secret_value() if secret else None for secret in (api.auth_string, api.key))
+    return SyncPrefectClient(url, auth_string=auth, api_key=key)
+
+
+def start_server(
+    home: Path, log_name: str, descriptor: int | None = None, variables: Mapping[str, str] | None = None
+) -> tuple[Child, int]:
+    """Without the descriptor of a socket, it is a temporary one on loopback. Returns its port too."""
+    log, descriptors = home / log_name, [] if descriptor is None else [descriptor]
+    try:
+        home.mkdir(parents=True, exist_ok=True)
+        # Two servers that build the same new database at once would break it.
+        with FileLock(home / "peakpool-server.lock"), log.open("w") as errors, ExitStack() as on_failure:
+            server = Child(
+                "flows.runtime.server_process", descriptor, errors, variables, descriptors=descriptors
+            )
+            on_failure.callback(server.stop)
+            if not (port := server.answer()):
+                raise PrefectDownError(f"The Prefect server did not start. {log} says why.")
+            on_failure.pop_all()
+    except OSError as error:
+        raise PrefectDownError(
+            f"Prefect cannot use {home}: {error.strerror}. Set PREFECT_HOME to a folder that can be written."
+        ) from None
+    return server, int(port)
+
+
+def _services_server(root: Path) -> str | None:
+    serving = read_journal(root).serving
+    url = serving.own_api_url if serving and is_held(root, "serve") else None
+    return url if url and not fault_of(url) else None
+
+
+def _send_the_rest() -> None:
+    """Task runs and logs travel in the background. Left until exit, they would find the server gone."""
+    from prefect.events.worker import EventsWorker
+    from prefect.logging.handlers import APILogWorker
+
+    EventsWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
+    APILogWorker.drain_all(timeout=RECORDING_SECONDS, at_exit=False)
+
+
+def _await_recording(url: str) -> None:
+    """The server writes task runs down after it has accepted them, and forgets the rest when it stops."""
+    from prefect.client.schemas.sorting import TaskRunSort
+
+    deadline, before = time.monotonic() + RECORDING_SECONDS, None
+    with suppress(httpx.HTTPError), _client(url) as client:
+        while time.monotonic() < deadline:
+            newest = client.read_task_runs(sort=TaskRunSort.EXPECTED_START_TIME_DESC, limit=200)
+            states = [(run.id, run.state_id) for run in newest]
+            if states == before:
+                return
+            before = states
+            time.sleep(0.3)

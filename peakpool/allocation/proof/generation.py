@@ -1,0 +1,88 @@
+"""The fairness LP by row generation: solve only the coalitions that no bound clears."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakpool.allocation.fairness import fair_core, fairer, spread
+from peakpool.allocation.proof.bounds import Evidence
+from peakpool.allocation.proof.branching import branch_and_bound
+from peakpool.allocation.proof.search import Halving, likely_leaver
+from peakpool.allocation.proof.table import BoundTable
+from peakpool.allocation.split import STABLE_EXCESS
+from peakpool.arrays import Flags, Floats
+
+CLOSE_ENOUGH = 0.005  # of the spread
+PROVEN_EXCESS = STABLE_EXCESS / 20  # so that even a year of them is no reason to leave
+AIMED_AT = 2  # members at each end of the rates, in a round
+# A larger pool gets fewer searches for leavers in a round: they are dear to solve, and teach little.
+MEMBER_SEARCHES, FEWEST_SEARCHES, MOST_SEARCHES = 500, 2, 16
+# How far a trial goes towards the bound on the spread. It gets more modest with each that is not proven.
+FIRST_STEP, STEP_DECAY, LEAST_STEP = 0.5, 0.85, 0.1
+
+
+@dataclass(frozen=True, eq=False)
+class Standing:
+    """The best split so far that is proven stable."""
+
+    shares: Floats
+    most_excess: float
+    least_spread: float = 0.0  # of any stable split, as far as the solved coalitions show
+    is_fair_core: bool = False  # of the solved coalitions, so that it follows from their costs alone
+
+
+def by_table(evidence: Evidence) -> Iterator[Standing]:
+    """Yields before each round, and at its end: the very split that the full table of costs would give."""
+    table, standing = BoundTable(evidence), _start(evidence)
+    while True:
+        fair = fair_core(evidence.claims)
+        most_excess, doubtful = table.worst(fair.shares, above=evidence.claims.noise)
+        if not len(evidence.unsolved(doubtful)):
+            yield Standing(fair.shares, most_excess, fair.least_spread, is_fair_core=True)
+            return
+        yield replace(standing, least_spread=fair.least_spread)
+        evidence.add(doubtful)
+
+
+def by_search(evidence: Evidence, nodes: int) -> Iterator[Standing]:
+    """Yields before each round. A round tries to raise the bound, and to prove a fairer split."""
+    standing, rng, step = _start(evidence), np.random.default_rng(0), FIRST_STEP
+    halving = Halving(evidence, rng)
+    searches = min(MOST_SEARCHES, max(FEWEST_SEARCHES, MEMBER_SEARCHES // evidence.size))
+    while True:
+        trial = fairer(evidence.claims, standing.shares, step)
+        yield (standing := replace(standing, least_spread=trial.least_spread))
+        if close_enough(spread(evidence.claims, standing.shares), trial.least_spread):
+            return
+        step = max(LEAST_STEP, step * STEP_DECAY)
+        found = np.array([likely_leaver(evidence, trial.shares, rng) for _ in range(searches)])
+        found = evidence.unsolved(found[evidence.excess_bounds(trial.shares, found) > PROVEN_EXCESS])
+        if not len(found) and nodes > 0:
+            verdict = branch_and_bound(evidence, trial.shares, PROVEN_EXCESS, nodes)
+            found, nodes = verdict.doubtful, nodes - verdict.nodes
+            if verdict.proven:
+                standing, step = Standing(trial.shares, PROVEN_EXCESS), FIRST_STEP
+        evidence.add(
+            np.vstack([found, *_at_the_ends(evidence, standing.shares, trial.least_spread, halving)])
+        )
+
+
+def close_enough(own_spread: float, least_spread: float) -> bool:
+    return own_spread <= least_spread * (1 + CLOSE_ENOUGH) + 1e-6
+
+
+def _start(evidence: Evidence) -> Standing:
+    shares = evidence.dual_split()
+    return Standing(shares, evidence.most_excess(shares))
+
+
+def _at_the_ends(evidence: Evidence, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
+    """The coalitions that keep the lowest rates from rising, and the highest from falling."""
+    claims = evidence.claims
+    counted = np.flatnonzero(claims.base)
+    rates = (claims.alone - shares)[counted] / claims.base[counted]
+    order = np.argsort(rates, kind="stable")
+    too_low = counted[order][rates[order] < rates.max() - least_spread]
+    all_but_one = evidence.unsolved(np.arange(evidence.size) != too_low[:, None])[:AIMED_AT]
+    return [all_but_one, *(halving.halves(member) for member in counted[order][-AIMED_AT:])]

@@ -1,0 +1,78 @@
+"""One split for a range of several billing periods: the pieces' shares, judged in the sum of their games.
+
+A member who is absent from a piece costs nothing in it, and adds nothing to any coalition.
+"""
+
+from collections.abc import Sequence
+from typing import get_args
+
+import numpy as np
+
+from peakpool.allocation.algorithm import describe_proven
+from peakpool.allocation.fairness import Claims, fairer
+from peakpool.allocation.proof.generation import Standing
+from peakpool.allocation.split import Shared, by_member, describe, in_order
+from peakpool.arrays import Flags, Floats
+from peakpool.coalitions.game import Game, Rule, all_coalitions, flagged
+
+MOST_LISTED = 14  # members of all pieces together, where no one piece has as many
+
+
+def added_up(pieces: Sequence[Shared]) -> Shared:
+    if len(pieces) == 1:
+        return pieces[0]
+    splits = [piece.split for piece in pieces]
+    members = tuple(sorted({member for split in splits for member in split.shares}))
+    players = [flagged(members, split.shares) for split in splits]
+    most_listed = max(MOST_LISTED, *(len(split.shares) for split in splits))
+    is_listed = len(members) <= most_listed and all(split.shapley is not None for split in splits)
+
+    def summed(amounts: list[Floats]) -> Floats:
+        return np.asarray(sum(map(_widened, amounts, players)))
+
+    coalitions = all_coalitions(len(members))[:-1] if is_listed else _solved_anywhere(pieces, players)
+    costs = np.sum(
+        [_costs(piece.claims, coalitions[:, flags]) for piece, flags in zip(pieces, players, strict=True)],
+        axis=0,
+    )
+    known = np.isfinite(costs)
+    claims = Claims(
+        total=sum(split.total for split in splits),
+        alone=summed([piece.claims.alone for piece in pieces]),
+        base=summed([piece.claims.base for piece in pieces]),
+        coalitions=coalitions[known],
+        costs=costs[known],
+    )
+    shares = summed([in_order(tuple(split.shares), split.shares) for split in splits])
+    if is_listed:
+        rule = max((split.rule for split in splits), key=get_args(Rule).index)
+        game = Game(members, np.append(claims.costs, claims.total))
+        return Shared(describe(game, by_member(members, shares), rule), claims)
+    # A group of the range can be all of a piece's players or none, and then has no excess there.
+    most_excess = sum(
+        split.worst_excess if flags.all() else max(split.worst_excess, 0.0)
+        for split, flags in zip(splits, players, strict=True)
+    )
+    least_spread = fairer(claims, shares, step=0).least_spread
+    return Shared(describe_proven(members, claims, Standing(shares, most_excess, least_spread)), claims)
+
+
+def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
+    """With a column of zeros for each member that is absent."""
+    wide = np.zeros((*table.shape[:-1], len(players)), dtype=table.dtype)
+    wide[..., players] = table
+    return wide
+
+
+def _solved_anywhere(pieces: Sequence[Shared], players: Sequence[Flags]) -> Flags:
+    tables = [_widened(piece.claims.coalitions, flags) for piece, flags in zip(pieces, players, strict=True)]
+    rows = np.vstack([np.eye(len(players[0]), dtype=bool), *tables])
+    return np.array(list({row.tobytes(): row for row in rows}.values()))
+
+
+def _costs(claims: Claims, coalitions: Flags) -> Floats:
+    """NaN for those that were not solved."""
+    everyone = np.ones(len(claims.alone), dtype=bool)
+    known = dict(zip(map(np.ndarray.tobytes, claims.coalitions), claims.costs, strict=True))
+    known |= {everyone.tobytes(): claims.total, (~everyone).tobytes(): 0.0}
+    return np.array([known.get(row.tobytes(), np.nan) for row in coalitions])

@@ -1,0 +1,171 @@
+"""The paper's Algorithm 1: the Shapley value if nobody would walk away from it, else the fair core."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+
+import numpy as np
+
+from peakpool.allocation.fairness import Claims, FairCore, fair_core, saving_bases, spread
+from peakpool.arrays import Flags, Floats
+from peakpool.coalitions.game import Game, Rule, all_coalitions, costs_of, flagged, named
+from peakpool.errors import InputError, SolveError
+
+STABLE_EXCESS = 0.005  # half a cent is no reason to leave
+ROUNDING_EXCESS = 0.01  # the most that rounding each cost and the total to cents can explain
+
+
+@dataclass(frozen=True)
+class Objection:
+    """The coalition closest to leaving. Its excess is its members' shares less its own cost."""
+
+    coalition: tuple[str, ...]
+    excess: float
+
+    @property
+    def stable(self) -> bool:
+        return self.excess <= STABLE_EXCESS
+
+
+@dataclass(frozen=True, kw_only=True)
+class Split:
+    """Who pays what, and the evidence that it is stable. Nothing here is rounded."""
+
+    total: float
+    rule: Rule
+    shares: dict[str, float]
+    alone: dict[str, float]
+    shapley: dict[str, float] | None  # None where it was skipped
+    shapley_worst_excess: float | None
+    shapley_worst_coalition: tuple[str, ...]
+    worst_excess: float  # a proven upper bound, where not every coalition was solved
+    worst_coalition: tuple[str, ...]
+    spread: float
+    spread_lower_bound: float
+
+
+@dataclass(frozen=True, eq=False)
+class Shared:
+    """A split, and the costs of all the coalitions that were solved for it."""
+
+    split: Split
+    claims: Claims
+    follows_from_costs: bool = True  # false where the split also rests on bounds or on a search
+
+
+def split(game: Game) -> Split:
+    """Share the whole pool's cost so that no member and no group would do better on its own."""
+    shapley = shapley_value(game)
+    if _objection(game, shapley).stable:
+        return describe(game, shapley, "shapley")
+    return fair_split(game)
+
+
+def shapley_value(game: Game) -> dict[str, float]:
+    """What each member adds to the cost, averaged over every order in which the pool could have formed."""
+    size = len(game.members)
+    coalitions = all_coalitions(size)
+    chance_by_size = np.array([1 / (size * math.comb(size - 1, others)) for others in range(size)])
+    shares = {}
+    for n, member in enumerate(game.members):
+        joined = coalitions[coalitions[:, n]]
+        added = costs_of(game, joined) - costs_of(game, joined & (np.arange(size) != n))
+        shares[member] = math.fsum(chance_by_size[joined.sum(axis=1) - 1] * added)
+    return shares
+
+
+def check_core(game: Game, shares: Mapping[str, float | Decimal]) -> Objection:
+    """The coalition closest to leaving. The shares must add up to the pool's cost, but for rounding."""
+    flagged(game.members, shares.keys())
+    for member in game.members:
+        if not (isinstance(share := shares.get(member), Real | Decimal) and math.isfinite(share)):
+            raise InputError(f"shares has no number for {member!r}. Give one for each member.")
+    amounts = {member: float(shares[member]) for member in game.members}
+    paid, cost = math.fsum(amounts.values()), game.cost()
+    minor_unit = 1.0 if all(amount.is_integer() for amount in amounts.values()) else 0.01
+    noise = 1e-12 * max(map(abs, amounts.values()))
+    if abs(paid - cost) > len(amounts) * (minor_unit / 2 + noise):
+        raise InputError(
+            f"The shares add up to {paid:,.2f}, but the whole pool costs {cost:,.2f}. Share out that amount."
+        )
+    return _objection(game, amounts)
+
+
+def _objection(game: Game, shares: dict[str, float]) -> Objection:
+    """Try every coalition but the whole pool. In a pool of one there is none, and the excess is zero."""
+    coalitions = all_coalitions(len(game.members))[:-1]
+    if not len(coalitions):
+        return Objection((), 0.0)
+    return worst_of(game.members, coalitions, costs_of(game, coalitions), in_order(game.members, shares))
+
+
+def worst_of(members: tuple[str, ...], coalitions: Flags, costs: Floats, shares: Floats) -> Objection:
+    excess = coalitions @ shares - costs
+    worst = int(np.argmax(excess.round(4)))  # rounded, so that noise does not choose among ties
+    return Objection(named(members, coalitions[worst]), float(excess.max()))
+
+
+def closest_to_leaving(claims: Claims, shares: Floats, most: int) -> list[tuple[Flags, float, float]]:
+    """Of the solved coalitions, those with the highest excess, each with its cost and that excess."""
+    excess = claims.coalitions @ shares - claims.costs
+    # Many are often level. Then the smallest come first, as they would find it easiest to agree.
+    ranked = np.lexsort((claims.coalitions.sum(axis=1), -excess.round(3)))[:most]
+    return [(claims.coalitions[row], float(claims.costs[row]), float(excess[row])) for row in ranked]
+
+
+def fair_split(game: Game) -> Split:
+    """The fairness LP's split, checked against every coalition once more without the solver."""
+    claims = claims_of(game)
+    fair = fair_core(claims)
+    result = describe(game, by_member(game.members, fair.shares), rule_of(fair, claims), fair.least_spread)
+    error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
+    if error > STABLE_EXCESS + claims.noise:
+        raise SolveError(
+            f"The fairness LP's split misses its own constraints by {error:g}, so it was not used."
+        )
+    return result
+
+
+def rule_of(fair: FairCore, claims: Claims) -> Rule:
+    return "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
+
+
+def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: float | None = None) -> Split:
+    """Set shares beside the Shapley value and the fairness LP's optimum, and check both splits."""
+    claims = claims_of(game)
+    shapley = shapley_value(game)
+    to_shapley, to_shares = _objection(game, shapley), _objection(game, shares)
+    own_spread = spread(claims, in_order(game.members, shares))
+    if least_spread is None:
+        least_spread = fair_core(claims).least_spread
+    return Split(
+        total=claims.total,
+        rule=rule,
+        shares=shares,
+        alone=by_member(game.members, claims.alone),
+        shapley=shapley,
+        shapley_worst_excess=to_shapley.excess,
+        shapley_worst_coalition=to_shapley.coalition,
+        worst_excess=to_shares.excess,
+        worst_coalition=to_shares.coalition,
+        spread=own_spread,
+        spread_lower_bound=min(least_spread, own_spread),
+    )
+
+
+def claims_of(game: Game) -> Claims:
+    singles = np.eye(len(game.members), dtype=bool)
+    alone, total = costs_of(game, singles), game.cost()
+    coalitions = all_coalitions(len(game.members))[:-1]
+    base = saving_bases(alone, total - costs_of(game, ~singles))
+    return Claims(total, alone, base, coalitions, costs_of(game, coalitions))
+
+
+def in_order(members: tuple[str, ...], amounts: dict[str, float]) -> Floats:
+    return np.array([amounts[member] for member in members])
+
+
+def by_member(members: tuple[str, ...], amounts: Floats) -> dict[str, float]:
+    return dict(zip(members, amounts.tolist(), strict=True))

@@ -1,0 +1,195 @@
+"""`peakpool.model` on segments instead of intervals, handed straight to HiGHS.
+
+Each row is a sum of the full LP's rows, so the optimum is a lower bound on the coalition's cost.
+
+| a segment's columns | a segment's rows                                                         |
+|---------------------|--------------------------------------------------------------------------|
+| charge c            | balance: e - e before - eta * c + d / eta = 0                            |
+| discharge d         | power: c + d <= length * power                                           |
+| charge at its end e | each demand charge: load + sum(c - d) <= length * peak                   |
+| export x            | export: load + sum(c - d) + x >= 0                                       |
+
+The peaks are the last columns. A row that cannot bind is left out.
+"""
+
+import highspy
+import numpy as np
+from highspy import HighsBasisStatus
+
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.coalitions.engine.basis import AT_LOWER, AT_UPPER, BASIC, Basis
+from peakpool.coalitions.engine.coalition_data import NOISE, Case, Merged
+from peakpool.solver import new_highs, require_optimal
+
+OPTIONS: dict[str, float | str] = {
+    # These LPs are small, well scaled and start from a basis, so preparing them costs more than it saves.
+    "presolve": "off",
+    "simplex_scale_strategy": 0,
+    "simplex_dual_edge_weight_strategy": 1,
+    "dual_simplex_cost_perturbation_multiplier": 0.0,  # random, so it would undo NUDGE
+    "primal_feasibility_tolerance": NOISE / 10,
+    "dual_feasibility_tolerance": 1e-9,
+}
+LARGEST_PRICE = 100.0  # money counts in a unit that gives the dearest interval this price
+# A reward for holding charge, different for each battery. Without it, every pass picks another of many
+# equally good schedules, which needs other cuts. It is taken out again before a cost counts.
+NUDGE = 1e-4
+GOLDEN_RATIO = 0.6180339887
+
+STATUSES = np.array([HighsBasisStatus.kLower, HighsBasisStatus.kBasic, HighsBasisStatus.kUpper], dtype=object)
+
+
+class MergedLP:
+    """One coalition's LP. `load` replaces it by the same LP on other segments."""
+
+    def __init__(self, case: Case, time_limit_s: float | None = None) -> None:
+        self._case, self._highs = case, new_highs(time_limit_s, **OPTIONS)
+        layout, self._size = case.layout, len(case.bank.power)
+        dearest = max(np.abs(layout.price).max(), layout.export_loss.max(), *layout.peak_price / 1e3)
+        self._unit = dearest / LARGEST_PRICE or 1.0
+        self._pattern = _segment_pattern(case.bank.efficiency, len(layout.applies))
+
+    def load(self, starts: Ints, basis: Basis | None, nudged: bool) -> None:
+        self._starts = starts
+        self._lengths = np.append(starts[1:], len(self._case.load)) - starts
+        # Segments that share a block share its row, which the first of them holds.
+        opens = self._case.layout.opens[:, starts].T
+        self._holder = np.maximum.accumulate(opens * np.arange(len(starts))[:, None])
+        self._live = self._live_rows(opens)
+        self._cost, lower, self._upper = self._columns()
+        first, row, value = self._matrix()
+        sizes = len(lower), int(self._live.sum()), len(value)
+        form = highspy.MatrixFormat.kColwise.value, highspy.ObjSense.kMinimize.value, 0.0
+        cost = self._cost + self._nudge() if nudged else self._cost
+        bounds = lower, self._upper, *self._row_bounds()
+        matrix = first.astype(np.int32), row.astype(np.int32), value
+        self._highs.passModel(*sizes, *form, cost, *bounds, *matrix, np.zeros(len(lower), dtype=np.int32))
+        if basis:
+            self._start_from(basis.refined(starts))
+
+    def solve(self) -> Merged:
+        self._highs.run()
+        require_optimal(self._highs)
+        self._solution = self._highs.getSolution()
+        self._values = values = np.array(self._solution.col_value)
+        case, size = self._case, self._size
+        table, peak = self._by_segment(values)
+        cost = (self._cost * values).sum() * self._unit + (case.layout.price * case.load).sum()
+        flows = table[:, :size], table[:, size : 2 * size]
+        return Merged(self._starts, self._lengths, *flows, table[:, -1] > NOISE, peak, cost * case.unit_kw)
+
+    def drop_nudge(self) -> None:
+        self._highs.changeColsCost(len(self._cost), np.arange(len(self._cost), dtype=np.int32), self._cost)
+
+    def basis(self) -> Basis:
+        # Columns by their index, and row r as -1 - r. highspy's type stubs lack this method.
+        basic = self._highs.getBasicVariables()[1]  # type: ignore[attr-defined]
+        columns = np.where(self._values >= self._upper - NOISE, AT_UPPER, AT_LOWER)
+        columns[basic[basic >= 0]] = BASIC
+        rows = np.where(self._live, AT_LOWER, BASIC)
+        rows.ravel()[np.flatnonzero(self._live)[-1 - basic[basic < 0]]] = BASIC
+        table, peaks = self._by_segment(columns)
+        return Basis(self._starts, table, rows, peaks)
+
+    def limit_prices(self) -> Floats:
+        """By limit and interval, what one more kW of load would cost through that limit: the rows' duals."""
+        duals = np.zeros(self._live.shape)
+        duals[self._live] = self._solution.row_dual
+        by_segment = np.take_along_axis(duals[:, 2 * self._size :], self._holder, axis=0)
+        return np.repeat(by_segment * -self._unit, self._lengths, axis=0).T
+
+    def _by_segment(self, columns: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        end = len(self._starts) * (3 * self._size + 1)
+        return columns[:end].reshape(len(self._starts), -1), columns[end:]
+
+    def _live_rows(self, opens: Flags) -> Flags:
+        case, starts, size = self._case, self._starts, self._size
+        layout, power = case.layout, case.bank.power.sum()
+        live = np.ones((len(starts), 2 * size + opens.shape[1]), dtype=bool)
+        # Charging while discharging pays only where more import costs nothing.
+        live[:, size : 2 * size] = (layout.price[starts] <= layout.export_loss[starts])[:, None]
+        live[:, 2 * size :] = opens & layout.applies[:, starts].T
+        highest = np.maximum.reduceat(case.demand[:-1], starts, axis=1).T
+        live[:, 2 * size : -1] &= highest + power > case.least_peak
+        live[:, -1] &= np.minimum.reduceat(case.demand[-1], starts) < power
+        return live
+
+    def _columns(self) -> tuple[Floats, Floats, Floats]:
+        """Their costs, lower bounds and upper bounds."""
+        layout, bank, size = self._case.layout, self._case.bank, self._size
+        cost, lower, upper = np.zeros((3, len(self._starts) * (3 * size + 1) + len(layout.peak_price)))
+        price = layout.price[self._starts, None]
+        table, peaks = self._by_segment(cost)
+        table[:, :size], table[:, size : 2 * size] = price, bank.wear - price
+        table[:, -1], peaks[:] = layout.export_loss[self._starts], layout.peak_price
+        table, peaks = self._by_segment(lower)
+        table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = bank.low, bank.target
+        peaks[:] = self._case.least_peak
+        table, peaks = self._by_segment(upper)
+        first, end = self._case.spans.T
+        in_pool = (first <= self._starts[:, None]) & (self._starts[:, None] < end)
+        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * bank.power * in_pool
+        table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = bank.high, bank.target
+        table[:, -1] = peaks[:] = np.inf
+        return cost / self._unit, lower, upper
+
+    def _nudge(self) -> Floats:
+        nudge = np.zeros(len(self._cost))
+        weight = 1 + np.arange(self._size) * GOLDEN_RATIO % 1
+        self._by_segment(nudge)[0][:, 2 * self._size : -1] = -NUDGE * self._lengths[:, None] * weight
+        return nudge
+
+    def _row_bounds(self) -> tuple[Floats, Floats]:
+        bank, size = self._case.bank, self._size
+        lower, upper = np.full(self._live.shape, -np.inf), np.full(self._live.shape, np.inf)
+        lower[:, :size] = upper[:, :size] = 0.0
+        lower[0, :size] = upper[0, :size] = bank.target
+        upper[:, size : 2 * size] = self._lengths[:, None] * bank.power
+        load = self._by_limit_row(np.add.reduceat(self._case.load, self._starts))
+        upper[:, 2 * size : -1], lower[:, -1] = -load[:, :-1], -load[:, -1]
+        return lower[self._live], upper[self._live]
+
+    def _by_limit_row(self, values: Floats | Ints) -> Floats:
+        """The segments' values, added up in the segment that holds each limit's row."""
+        return np.array([np.bincount(holder, values, len(holder)) for holder in self._holder.T], float).T
+
+    def _matrix(self) -> tuple[Ints, Ints, Floats]:
+        """By column: where each one's entries start, their rows, and their values."""
+        (segments, height), size = self._live.shape, self._size
+        number = np.where(self._live, np.cumsum(self._live).reshape(segments, height) - 1, -1)
+        limits = np.take_along_axis(number[:, 2 * size :], self._holder, axis=0)
+        next_balance = np.vstack([number[1:, :size], np.full(size, -1)])
+        column, slot, value = self._pattern
+        row = np.hstack([number[:, : 2 * size], limits, next_balance])[:, slot]
+        present = row >= 0
+        column = (np.arange(segments)[:, None] * (3 * size + 1) + column)[present]
+
+        peak, segment = np.nonzero(self._live[:, 2 * size : -1].T)
+        column = np.concatenate([column, segments * (3 * size + 1) + peak])
+        return (
+            np.searchsorted(column, np.arange(len(self._cost))),
+            np.concatenate([row[present], limits[segment, peak]]),
+            np.concatenate([(present * value)[present], -self._by_limit_row(self._lengths)[segment, peak]]),
+        )
+
+    def _start_from(self, basis: Basis) -> None:
+        columns, rows = np.append(basis.columns, basis.peaks), basis.rows[self._live]
+        start = highspy.HighsBasis()
+        start.col_status, start.row_status = STATUSES[columns].tolist(), STATUSES[rows].tolist()
+        # If a row that was binding has been left out, HiGHS has to mend the basis.
+        start.alien = bool((columns == BASIC).sum() + (rows == BASIC).sum() != len(rows))
+        self._highs.setBasis(start)
+
+
+def _segment_pattern(efficiency: Floats, limits: int) -> tuple[Ints, Ints, Floats]:
+    """One segment's entries: their columns, their rows (its own, then the next one's balances) and values."""
+    size = len(efficiency)
+    each, height = np.arange(size), 2 * size + limits
+    table = np.zeros((3 * size + 1, height + size))
+    table[each, each], table[size + each, each] = -efficiency, 1 / efficiency
+    table[2 * size + each, each], table[2 * size + each, height + each] = 1, -1
+    table[each, size + each] = table[size + each, size + each] = 1
+    table[:size, 2 * size : height], table[size : 2 * size, 2 * size : height] = 1, -1
+    table[-1, height - 1] = 1
+    column, row = np.nonzero(table)
+    return column, row, table[column, row]

@@ -1,0 +1,70 @@
+"""Can a merged solution be spread over the intervals at no extra cost? If not, where must segments be cut?"""
+
+import numpy as np
+
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.coalitions.engine.coalition_data import NOISE, Case, Merged
+
+
+def cuts_needed(case: Case, merged: Merged, steady: bool = False) -> Ints:
+    """None, if some schedule has these totals. With `steady`, it must be the one at constant power."""
+    layout, starts, lengths = case.layout, merged.starts, merged.lengths
+    # The batteries' joint output must be at least `need` and at most `room` in each interval.
+    reach = case.bank.power.sum()
+    over = case.demand[:-1] - merged.peak[:, None]
+    need = over.max(axis=0, initial=-reach, where=layout.applies[:-1])
+    exporting = np.repeat(merged.exporting, lengths)
+    need = np.where(exporting, np.maximum(need, case.demand[-1]), need)
+    room = np.where(layout.applies[-1] & ~exporting, np.minimum(case.demand[-1], reach), reach)
+
+    mean = (merged.discharge - merged.charge).sum(axis=1) / lengths
+    misses = np.maximum(np.maximum.reduceat(need, starts) - mean, mean - np.minimum.reduceat(room, starts))
+    doubtful = np.flatnonzero((misses > NOISE) & (lengths > 1))
+    if not len(doubtful):
+        return doubtful
+
+    # From here on, a row for each doubtful segment, padded to the longest.
+    lengths = lengths[doubtful, None]
+    inside = np.arange(lengths.max()) < lengths
+    interval = np.where(inside, starts[doubtful, None] + np.arange(lengths.max()), 0)
+    need, room = np.where(inside, need[interval], -np.inf), np.where(inside, room[interval], np.inf)
+    if steady:
+        faults = [need > mean[doubtful, None] + NOISE, room < mean[doubtful, None] - NOISE]
+    else:
+        most, least = _output_limits(
+            case.bank.power, merged.charge[doubtful], merged.discharge[doubtful], lengths
+        )
+        faults = [_beyond(need, most), _beyond(-room, -least), need > room + NOISE]
+
+    fault = np.array(faults)
+    edges = (fault[:, :, 1:] != fault[:, :, :-1]).any(axis=0) & inside[:, 1:]
+    at_fault_throughout = fault.any(axis=(0, 2)) & ~edges.any(axis=1)
+    cuts: Ints = interval[:, 1:][edges | (at_fault_throughout[:, None] & inside[:, 1:])]
+    return cuts
+
+
+def _output_limits(power: Floats, charge: Floats, discharge: Floats, lengths: Ints) -> tuple[Floats, Floats]:
+    """The most and the least that the batteries can put out in any 1, 2, ... intervals of each segment.
+
+    A battery that only charges or only discharges may do so in any order, as its charge stays between its two
+    ends. One that does both is safe only at constant power.
+    """
+    total, count = (discharge - charge).T[:, :, None], np.arange(1, lengths.max() + 1)
+    charges, discharges = (charge.T > NOISE)[:, :, None], (discharge.T > NOISE)[:, :, None]
+    top = np.where(charges == discharges, total / lengths, discharges * power[:, None, None])
+    bottom = np.where(charges == discharges, total / lengths, charges * -power[:, None, None])
+    most = np.minimum(count * top, total - (lengths - count) * bottom).sum(axis=0)
+    least = np.maximum(count * bottom, total - (lengths - count) * top).sum(axis=0)
+    return most, least
+
+
+def _beyond(need: Floats, most: Floats) -> Flags:
+    """The neediest intervals of each segment, if together they need more than they can get.
+
+    That no such set exists is not only necessary but enough: the theorem of Gale and Ryser.
+    """
+    ranked = -np.sort(-need, axis=1)
+    shortfall = np.cumsum(ranked, axis=1) - most
+    worst = np.arange(len(need)), shortfall.argmax(axis=1)
+    beyond: Flags = (need >= ranked[worst][:, None]) & (shortfall[worst] > NOISE)[:, None]
+    return beyond

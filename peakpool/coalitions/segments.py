@@ -1,0 +1,76 @@
+"""Which intervals may be merged into one segment."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import sparse
+
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.tariffs.linear import Rates
+
+LONGEST_SEGMENT = 96  # intervals; it bounds the tables of the spreading check
+
+
+@dataclass(frozen=True, eq=False)
+class Layout:
+    """The rates by interval. A *limit* is a demand charge or, last, the point where export begins.
+
+    Each limit applies to the mean of a *block* of intervals, which is most often a single one.
+    """
+
+    price: Floats  # of one kW for the interval
+    export_loss: Floats  # how much less that earns when it is exported
+    peak_price: Floats
+    applies: Flags  # by limit and interval
+    opens: Flags  # by limit and interval: a block starts here
+
+    @classmethod
+    def of(cls, rates: Rates) -> "Layout":
+        price = rates.import_price @ rates.netting * rates.step_hours
+        export_loss = (rates.import_price - rates.export_price) @ rates.netting * rates.step_hours
+        return cls(
+            price=price,
+            export_loss=export_loss,
+            peak_price=np.array([peak.price_per_kw for peak in rates.peaks], dtype=float),
+            applies=np.array([*(peak.applies for peak in rates.peaks), export_loss > 0]),
+            opens=np.array([*(_opens(peak.averaging) for peak in rates.peaks), _opens(rates.netting)]),
+        )
+
+    def block_means(self, values: Floats) -> Floats:
+        """For each limit and interval, the mean of the interval's block."""
+        means = np.empty(self.opens.shape)
+        for row, opens in zip(means, self.opens, strict=True):
+            if opens.all():
+                row[:] = values
+            else:
+                block = np.cumsum(opens) - 1
+                row[:] = (np.bincount(block, values) / np.bincount(block))[block]
+        return means
+
+    def coarsest_starts(self, spans: Ints) -> Ints:
+        """The segments within which no price and no limit changes, and no battery comes or goes."""
+        cuts = np.diff(np.vstack([self.price, self.export_loss, self.applies]), prepend=np.nan).any(axis=0)
+        position = np.arange(len(self.price))
+        cuts = cuts | np.isin(position, spans)
+        longest = LONGEST_SEGMENT * ((position - np.maximum.accumulate(position * cuts)) // LONGEST_SEGMENT)
+        aligned = np.flatnonzero(self.opens.all(axis=0))
+        return self.cut(np.flatnonzero(cuts), aligned[1:][np.diff(longest[aligned]) > 0])
+
+    def cut(self, starts: Ints, further: Ints) -> Ints:
+        """A segment is whole blocks of every limit, or one interval. A cut inside a block takes it apart."""
+        cuts = np.zeros(len(self.price), dtype=bool)
+        cuts[starts] = cuts[further] = True
+        aligned = self.opens.all(axis=0)
+        if (inside := cuts & ~aligned).any():
+            cell = np.cumsum(aligned)
+            apart = np.isin(cell, cell[inside])
+            cuts |= apart
+            cuts[1:] |= apart[:-1]
+        return np.flatnonzero(cuts)
+
+
+def _opens(averaging: sparse.csr_array) -> Flags:
+    """An interval continues a block if it shares a row with the one before."""
+    opens = np.ones(averaging.shape[1], dtype=bool)
+    opens[1:] = (averaging[:, 1:] * averaging[:, :-1]).sum(axis=0) == 0
+    return opens

@@ -1,0 +1,134 @@
+"""The guard: setpoints from a plan, the live import and the charge. It needs a site controller to run on."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+from scipy.signal import lfilter
+
+from peakpool.arrays import Floats
+from peakpool.errors import InputError
+from peakpool.storage.battery import Battery, power_to_store
+from peakpool.storage.fleet import Fleet
+
+SMOOTHING_HOURS = 0.7  # a shorter surprise is a spike, and says little about the hours ahead
+LEVELS_TRIED = 129
+COLUMNS = "peak_cap_kw", "floor_kw", "load_kw", "persistence", "charges", "demand_block"
+
+
+def guard(
+    plan: pd.DataFrame | Mapping[str, Any],
+    batteries: Mapping[str, Battery],
+    import_kw: ArrayLike,
+    output_kw: ArrayLike,
+    soc_kwh: Mapping[str, float],
+    *,
+    interval_minutes: int,
+    connection_limit_kw: float | None = None,
+) -> dict[str, float]:
+    """Each battery's setpoint for the running interval. Positive is discharge.
+
+    `plan` has the columns of a published plan. `import_kw` and `output_kw`, the pool's import and its
+    batteries' total output, have a value for each of the plan's rows so far, and the last one is live.
+    """
+    hours, limit_kw = interval_minutes / 60, connection_limit_kw or math.inf
+    cap_kw, floor_kw, expected_kw, persistence, charges, blocks = (_column(plan, name) for name in COLUMNS)
+    grid_kw, load_kw = _checked(import_kw, output_kw, len(cap_kw), [soc_kwh.get(m) for m in batteries])
+    now, fleet = len(load_kw) - 1, Fleet.of(batteries.values())
+    setpoints_kw, most_kw, left_kwh = np.reshape(
+        [
+            _options(unit, soc_kwh[m], _column(plan, f"{m}.guard_kwh")[now], hours)
+            for m, unit in batteries.items()
+        ],
+        (-1, 3),
+    ).T
+
+    # The rest of the day: as planned, and if the surprise so far fades as such surprises have.
+    surprise_kw = smoothed(np.nan_to_num(load_kw - expected_kw[: now + 1]), hours)[-1]
+    planned_kw = np.append(load_kw[-1], expected_kw[now + 1 :])
+    ahead_kw = planned_kw + np.append(0, surprise_kw * persistence[now + 1 :].cumprod())
+    cap_kw = np.fmin(np.maximum(cap_kw[now:], _paid_for_kw(grid_kw[:now], charges, blocks)), limit_kw)
+    # Holding the limit until the charge is gone would only make an overload that is sure to come worse.
+    limit_kw = max(limit_kw, _level(planned_kw, cap_kw, math.inf, left_kwh.sum() / hours, fleet))
+    level_kw = _level(ahead_kw, cap_kw, limit_kw, left_kwh.sum() / hours, fleet)
+
+    # Follow prices only with charge that the peak does not need, and only between the floor and the cap.
+    discharge_kw, charge_kw = (
+        np.maximum(setpoints_kw, 0) * (level_kw <= cap_kw.min()),
+        np.maximum(-setpoints_kw, 0),
+    )
+    wanted_kw = discharge_kw.sum() - charge_kw.sum()
+    if wanted_kw > 0:
+        setpoints_kw = _shared(np.fmin(wanted_kw, load_kw[-1] - floor_kw[now]), discharge_kw, discharge_kw)
+    else:
+        setpoints_kw = -_shared(min(-wanted_kw, cap_kw[0] - load_kw[-1]), charge_kw, charge_kw)
+    over_kw = load_kw[-1] - setpoints_kw.sum() - min(max(cap_kw[0], level_kw), limit_kw)
+    setpoints_kw += _shared(over_kw, most_kw - setpoints_kw, left_kwh)
+    return dict(zip(batteries, (setpoints_kw + 0.0).tolist(), strict=True))
+
+
+def smoothed(surprise_kw: Floats, step_hours: float) -> Floats:
+    """An exponential moving mean along the last axis, from zero."""
+    memory = math.exp(-step_hours / SMOOTHING_HOURS)
+    return np.asarray(lfilter([1 - memory], [1, -memory], surprise_kw))
+
+
+def _options(battery: Battery, soc_kwh: float, goal_kwh: float, hours: float) -> tuple[float, float, float]:
+    """The power that steers for the goal, the most that it can give in this interval, and all it can give."""
+    left_kwh = max(soc_kwh - battery.min_kwh, 0) * battery.one_way_efficiency
+    most_kw = min(left_kwh / hours, battery.power_kw)
+    gain_kwh = 0.0 if math.isnan(goal_kwh) else min(goal_kwh, max(battery.max_kwh, soc_kwh)) - soc_kwh
+    return min(max(power_to_store(battery, gain_kwh, hours), -battery.power_kw), most_kw), most_kw, left_kwh
+
+
+def _paid_for_kw(grid_kw: Floats, charges: Floats, blocks: Floats) -> Floats:
+    """For each interval from now on, the highest demand so far that all of its charges have seen."""
+    past, bits = len(grid_kw), charges.astype(int)
+    together = blocks[:past, None] == blocks[:past]
+    whole = together.sum(axis=1) == np.bincount(blocks.astype(int)).max()
+    demand_kw = np.where(together, grid_kw, 0).sum(axis=1) / together.sum(axis=1)
+    seen = (bits[past:, None] & ~bits[:past] == 0) & whole & np.isfinite(demand_kw)
+    return np.asarray(np.where(seen, demand_kw, -np.inf).max(axis=1, initial=-np.inf))
+
+
+def _level(load_kw: Floats, cap_kw: Floats, limit_kw: float, left_kw: float, fleet: Fleet) -> float:
+    """The level to which the lowest caps must rise for the charge, `left_kw` for one interval, to last."""
+    if not (load_kw > cap_kw).any():
+        return -math.inf
+    levels_kw = np.linspace(np.nanmax(load_kw), cap_kw.min(), LEVELS_TRIED)
+    drain_kw = fleet.drain_kw(load_kw - np.clip(levels_kw[:, None], cap_kw, limit_kw))
+    return float(np.interp(left_kw, drain_kw.cumsum(axis=1).max(axis=1), levels_kw, right=-math.inf))
+
+
+def _shared(total_kw: float, room_kw: Floats, weights: Floats) -> Floats:
+    """As much of the total as there is room for: by weight, and what does not fit by the room left."""
+    shares_kw = np.zeros(len(room_kw))
+    for by_weight in (True, False):
+        by = weights * (room_kw > 0) if by_weight else room_kw - shares_kw
+        if total_kw > shares_kw.sum() and by.sum() > 0:
+            shares_kw = np.minimum(shares_kw + (total_kw - shares_kw.sum()) * by / by.sum(), room_kw)
+    return shares_kw
+
+
+def _column(plan: pd.DataFrame | Mapping[str, Any], name: str) -> Floats:
+    if name not in plan:
+        raise InputError(f"The plan has no column {name}. Pass a published plan, made for these batteries.")
+    return np.asarray(plan[name], dtype=float)
+
+
+def _checked(
+    import_kw: ArrayLike, output_kw: ArrayLike, rows: int, charges_kwh: list[float | None]
+) -> tuple[Floats, Floats]:
+    """The import and the load so far."""
+    grid_kw, batteries_kw = np.asarray(import_kw, dtype=float), np.asarray(output_kw, dtype=float)
+    if grid_kw.ndim != 1 or grid_kw.shape != batteries_kw.shape or not 0 < len(grid_kw) <= rows:
+        raise InputError("import_kw and output_kw each need a value for every row of the plan up to now.")
+    load_kw = grid_kw + batteries_kw
+    if not np.isfinite(np.array([load_kw[-1], *charges_kwh], dtype=float)).all():
+        raise InputError(
+            "The live import, output or a charge is missing. Follow battery_kw until it is back."
+        )
+    return grid_kw, load_kw

@@ -1,0 +1,97 @@
+"""A day's plan, and the check that it must pass before anyone sees it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Floats, Ints
+from peakpool.dispatch.peak_pricing import PeakFloors
+from peakpool.errors import PeakpoolError
+from peakpool.storage.battery import Battery, power_to_store, replay, stored_kwh
+
+DECIMALS = 3  # plans are published to the watt
+TOLERANCE_KW, TOLERANCE_KWH = 0.002, 0.005
+
+BATTERY_COLUMNS = ("battery_kw", "soc_kwh", "guard_kwh")
+POOL_COLUMNS = (
+    *("grid_kw", "peak_cap_kw", "load_kw", "load_low_kw", "load_high_kw"),
+    *("floor_kw", "persistence", "charges", "demand_block"),
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """Positive `battery_kw` is discharge, and a charge is at each interval's end. NaN is "none"."""
+
+    status: Literal["optimal", "fallback"]
+    times: pd.DatetimeIndex
+    step_hours: float
+    start_kwh: dict[str, float]
+    battery_kw: dict[str, Floats]
+    soc_kwh: dict[str, Floats]
+    guard_kwh: dict[str, Floats]
+    grid_kw: Floats
+    peak_cap_kw: Floats
+    load_kw: Floats
+    load_low_kw: Floats
+    load_high_kw: Floats
+    floor_kw: Floats
+    persistence: Floats
+    charges: Ints
+    demand_block: Ints
+    peaks: PeakFloors
+    warnings: list[str]
+
+    def columns(self) -> dict[str, Floats]:
+        """Under their published names."""
+        columns: dict[str, Floats] = {}
+        for member in self.battery_kw:
+            columns |= {f"{member}.{name}": getattr(self, name)[member] for name in ("battery_kw", "soc_kwh")}
+        columns |= {name: getattr(self, name) for name in POOL_COLUMNS}
+        return columns | {f"{member}.guard_kwh": path_kwh for member, path_kwh in self.guard_kwh.items()}
+
+
+def published(values: Floats) -> Floats:
+    return values.round(DECIMALS) + 0.0  # adding turns -0 into 0
+
+
+def to_whole_watts(battery: Battery, power_kw: float) -> float:
+    """Rounded towards zero, so that it cannot overshoot a limit."""
+    scale = 10**DECIMALS
+    most_watts = math.floor(battery.power_kw * scale)
+    watts: int = min(max(math.trunc(round(power_kw * scale, 2)), -most_watts), most_watts)
+    return min(max(watts / 10.0**DECIMALS, -battery.power_kw), battery.power_kw)
+
+
+def setpoints_along(battery: Battery, path_kwh: Floats, step_hours: float) -> Floats:
+    """One power an interval that follows the path, also where an LP charged and discharged at once."""
+    charge_kwh, setpoints_kw = path_kwh[0], []
+    for goal_kwh in path_kwh[1:]:
+        setpoints_kw.append(
+            to_whole_watts(battery, power_to_store(battery, goal_kwh - charge_kwh, step_hours))
+        )
+        charge_kwh += stored_kwh(battery, setpoints_kw[-1], step_hours)
+    return np.array(setpoints_kw)
+
+
+def check_plan(plan: Plan, batteries: Mapping[str, Battery]) -> None:
+    """Replay the setpoints, with no solver involved, and raise if any battery could not follow them."""
+    for member, battery in batteries.items():
+        start_kwh, power_kw = plan.start_kwh[member], plan.battery_kw[member]
+        charge_kwh = replay(battery, start_kwh, power_kw, plan.step_hours)
+        rules = {
+            "exceeds power_kw": np.abs(power_kw) <= battery.power_kw,
+            "goes below min_soc": charge_kwh >= min(battery.min_kwh, start_kwh) - TOLERANCE_KWH,
+            "goes above max_soc": charge_kwh <= max(battery.max_kwh, start_kwh) + TOLERANCE_KWH,
+            "does not reach its stated charge": np.abs(charge_kwh - plan.soc_kwh[member]) <= TOLERANCE_KWH,
+        }
+        for breach, holds in rules.items():
+            if not holds.all():
+                raise PeakpoolError(
+                    f"The plan was not published: in interval {int(np.argmin(holds)) + 1} the battery of "
+                    f"{member} {breach}. This is a fault in peakpool; please report it."
+                )

@@ -1,0 +1,105 @@
+"""A day's problem, and the part of its LP that the schedule and the guard's course share."""
+
+import math
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Floats
+from peakpool.forecasting.scenarios import Outlook
+from peakpool.solver import minimise
+from peakpool.storage.battery import Battery, stored_kwh
+from peakpool.storage.constraints import Storage, charge_limits, mean_bill
+from peakpool.storage.fleet import Fleet
+from peakpool.tariffs.linear import Rates
+
+# Among plans of equal cost this picks the one that cycles least and runs most evenly. As a share of the
+# highest energy price, it is far below any real gain and well above the solver's tolerance.
+TIE_BREAK = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Day:
+    """The problem to solve. The rates cover the intervals still to be planned, and the outlook the day."""
+
+    rates: Rates
+    outlook: Outlook
+    batteries: Mapping[str, Battery]
+    start_kwh: Mapping[str, float]
+    connection_limit_kw: float | None = None
+    time_limit_s: float | None = None
+
+    @property
+    def intervals(self) -> int:
+        return len(self.rates.import_price)
+
+    @property
+    def times(self) -> pd.DatetimeIndex:
+        return self.outlook.times[-self.intervals :]
+
+    @property
+    def has_begun(self) -> bool:
+        return self.intervals < len(self.outlook.times)
+
+    def rest(self, whole_day: Floats) -> Floats:
+        return whole_day[..., -self.intervals :]
+
+    @cached_property
+    def fleet(self) -> Fleet:
+        return Fleet.of(self.batteries.values())
+
+    @cached_property
+    def price_scale(self) -> float:
+        return float(np.abs(self.rates.import_price).max()) or 1.0
+
+    def end_kwh(self, member: str) -> float:
+        """The charge nearest to the target that the battery can reach in the time."""
+        battery, start_kwh = self.batteries[member], self.start_kwh[member]
+        hours = self.intervals * self.rates.step_hours
+        lowest_kwh = start_kwh + stored_kwh(battery, battery.power_kw, hours)
+        highest_kwh = start_kwh + stored_kwh(battery, -battery.power_kw, hours)
+        return min(max(battery.target_kwh, lowest_kwh), highest_kwh)
+
+    def limits_kwh(self, member: str, least_end_kwh: float = math.inf) -> tuple[Floats, Floats]:
+        """They end on `end_kwh`, or anywhere from `least_end_kwh` up to it."""
+        unit, start_kwh, end_kwh = self.batteries[member], self.start_kwh[member], self.end_kwh(member)
+        low_kwh, _ = charge_limits(unit, start_kwh, min(end_kwh, least_end_kwh), self.intervals)
+        return low_kwh, charge_limits(unit, start_kwh, end_kwh, self.intervals)[1]
+
+
+class DayModel:
+    """The batteries' variables and their cost for energy and wear. Add to `cost` and `rows`, then solve."""
+
+    def __init__(self, day: Day, limits_kwh: Sequence[tuple[Floats, Floats]]) -> None:
+        self._day, hours = day, day.rates.step_hours
+        self.storage = storage = Storage(list(day.batteries.values()), limits_kwh, hours)
+        # A variable of its own, so that the many rows that use it do not each hold every battery.
+        self.output_kw = cp.Variable(day.intervals, bounds=[-day.fleet.power_kw, day.fleet.power_kw])
+        self.rows = [*storage.constraints(), self.output_kw == storage.output_kw()]
+        loads_kw = day.rest(day.outlook.quantiles_kw(0.1, 0.3, 0.5, 0.7, 0.9))
+        if loads_kw.min() >= day.fleet.power_kw:  # with no export, the cost of energy is linear
+            loads_kw = loads_kw[:1]
+        self.cost = mean_bill(replace(day.rates, peaks=()), loads_kw, self.output_kw) + storage.wear()
+        self.cost += TIE_BREAK * day.price_scale * hours * cp.sum(storage.discharge_kw)
+
+    def solve(self) -> dict[str, Floats]:
+        """Each battery's charge at every boundary between intervals."""
+        day = self._day
+        minimise(self.cost, self.rows, day.time_limit_s)
+        paths_kwh = np.array(self.storage.energy_kwh.value)
+        # Batteries that differ only in size could swap work, so sharing it by size is as cheap, and smooth.
+        alike, units = defaultdict(list), self.storage.batteries
+        for n, unit in enumerate(units):
+            shares = (round(value / unit.capacity_kwh, 4) for value in (unit.power_kw, paths_kwh[n, 0]))
+            alike[replace(unit, capacity_kwh=1, power_kw=1), *shares].append(n)
+        for rows in alike.values():
+            sizes_kwh = np.array([units[n].capacity_kwh for n in rows])
+            paths_kwh[rows] = np.outer(sizes_kwh / sizes_kwh.sum(), paths_kwh[rows].sum(axis=0))
+        return dict(
+            zip(day.batteries, paths_kwh.clip(self.storage.low_kwh, self.storage.high_kwh), strict=True)
+        )

@@ -1,1 +1,0 @@
-"""The coalition LP, solved exactly on merged intervals. docs/engine.md gives the argument."""

@@ -1,0 +1,63 @@
+"""What a plan may look at: a pool's record, cut off at one moment."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import pandas as pd
+
+from peakpool.calendar.membership import Membership
+from peakpool.calendar.periods import DAY, Period, ended_by
+from peakpool.pool import load_of
+from peakpool.readings.screening import screen, without
+from peakpool.storage.battery import Battery
+from peakpool.tariffs.period_tariff import interval_minutes
+
+HISTORY_DAYS = 112
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """Tables by interval start and member, NaN where there is no value. No planning function takes one."""
+
+    minutes: int
+    net_kw: pd.DataFrame
+    battery_kw: pd.DataFrame
+    forecast_kw: pd.DataFrame  # the operator's own
+    issued_at: pd.DataFrame  # of each of those values; NaT counts as long ago
+    meter_kw: Mapping[str, pd.DataFrame] = field(default_factory=dict)  # of the members that have several
+    batteries: Mapping[str, Battery] = field(default_factory=dict)
+    membership: Membership = field(default_factory=Membership)
+
+    @classmethod
+    def of_load(cls, load_kw: pd.DataFrame) -> "Record":
+        """A pool with idle batteries and no forecasts."""
+        none = load_kw.iloc[:, :0]
+        return cls(interval_minutes(pd.DatetimeIndex(load_kw.index)), load_kw, none, none, none)
+
+
+class Known:
+    """A copy of the readings that had ended by `as_of`, and of the forecasts that had been issued by then.
+
+    It keeps no link to the record, so code that is given only this cannot look ahead. Readings that
+    look wrong are missing from the load, but not from the net import, as they are billed. The load is of
+    those who are members on the `day` to be planned, and goes back to before they joined.
+    """
+
+    __slots__ = ("as_of", "findings", "forecast_kw", "load_kw", "membership", "minutes", "net_kw")
+
+    def __init__(self, record: Record, as_of: pd.Timestamp, day: date | None = None) -> None:
+        ended, day = ended_by(record.net_kw.index, record.minutes, as_of), day or as_of.date()
+        self.as_of, self.minutes, self.membership = as_of, record.minutes, record.membership
+        self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
+        net_kw = self.net_kw[self.membership.among(self.net_kw.columns, Period(day, day))]
+        read = net_kw.dropna(how="all").index
+        span, battery_kw = HISTORY_DAYS * DAY, record.battery_kw[ended].filter(list(net_kw.columns))
+        since = (read[-1] if len(read) else as_of) - span
+        meter_kw = {member: table[ended] for member, table in record.meter_kw.items()}
+        self.findings = screen(net_kw, battery_kw, meter_kw, record.batteries, self.minutes, since, span)
+        self.load_kw = without(load_of(net_kw, battery_kw), self.findings)
+        later = (record.issued_at > as_of).reindex(
+            index=record.forecast_kw.index, columns=record.forecast_kw.columns, fill_value=False
+        )
+        self.forecast_kw = record.forecast_kw.mask(later).copy()

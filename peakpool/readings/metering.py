@@ -1,0 +1,218 @@
+"""From the readings as they were received to the one series of a member that is used.
+
+A member is the sum of its meters, a meter its import less its export, and each of those the sum of its
+registers. At each level a value for the whole competes with the sum of the parts: one that is as fine as
+the interval outranks a coarser one, and then the later file counts. A sum is that fine only if all its
+parts are.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.calendar.periods import local_time
+from peakpool.readings.channels import Channel, Quantity
+
+DAY_S = 86_400
+LATE_S = 35 * DAY_S  # for so long after a series' last file, the next one may still be on its way
+RANKS = 1 << 32
+LONGEST_MINUTES = 1 << 30  # beyond any reading, so that no priority is negative
+WHOLE = ""  # as a meter or a register: all of them together
+
+Span = tuple[float, float]  # in seconds
+
+
+@dataclass(frozen=True, eq=False)
+class Received:
+    """One channel of one file. `channel` is None where its readings are not needed."""
+
+    meter: str
+    quantity: Quantity
+    register: str
+    rank: int
+    first_s: int  # the span that the file has for this meter
+    end_s: int
+    flows: bool  # whether any value is not zero
+    channel: Channel | None = None
+
+
+@dataclass(frozen=True, eq=False)
+class Track:
+    """A value for each interval, with its origin."""
+
+    kw: Floats  # NaN where it is missing
+    priority: Ints  # fineness * RANKS + the rank of its file, or -1 where it is missing
+    spread: Flags  # it is a share of a longer reading
+    estimated: Flags  # by the utility
+
+    @property
+    def rank(self) -> Ints:
+        return self.priority % RANKS
+
+
+@dataclass(frozen=True, eq=False)
+class Metering:
+    total: Track
+    meters: dict[str, Track]  # if there are several
+    lacking: dict[str, Flags]  # where the total is missing for want of each
+
+
+def metering(
+    received: Sequence[Received], listed: Mapping[str, Span], start_s: Ints, minutes: int
+) -> Metering:
+    """`received` is all that the member has. `listed` says of the meters that it names when each is due."""
+    cells = _Cells(received, start_s, minutes)
+    by_meter = _grouped(received, lambda each: each.meter)
+    names = sorted({*listed, *by_meter} - {WHOLE})
+    if len(names) <= 1:
+        return Metering(cells.averaged(_meter(received, cells)), {}, {})
+    spans = {name: span_of(by_meter[name]) for name in names if by_meter[name]}
+    meters = {name: _meter(by_meter[name], cells) for name in names}
+    due = {name: cells.within(*(listed.get(name) or _in_service(name, spans))) for name in names}
+    total = _better(_meter(by_meter[WHOLE], cells), _added([(meters[name], due[name]) for name in names]))
+    lacking = {name: due[name] & np.isnan(meters[name].kw) & np.isnan(total.kw) for name in names}
+    return Metering(
+        cells.averaged(total),
+        {name: cells.averaged(track) for name, track in meters.items()},
+        {name: flags[cells.of_intervals].any(axis=1) for name, flags in lacking.items()},
+    )
+
+
+class _Cells:
+    """Time cut so finely that every reading and every interval is made of whole cells."""
+
+    def __init__(self, received: Sequence[Received], start_s: Ints, minutes: int) -> None:
+        self.minutes, self.origin_s = minutes, int(start_s[0])
+        edges_s = [start_s - self.origin_s, np.array([60 * minutes])]
+        for channel in (each.channel for each in received if each.channel):
+            edges_s += [channel.start_s - self.origin_s, 60 * channel.minutes]
+        self.step_s = int(np.gcd.reduce(np.concatenate(edges_s)))
+        self.start_s = np.arange(self.origin_s, start_s[-1] + 60 * minutes, self.step_s)
+        self.of_intervals = (edges_s[0] // self.step_s)[:, None] + np.arange(60 * minutes // self.step_s)
+
+    def within(self, first_s: float, end_s: float) -> Flags:
+        return (self.start_s >= first_s) & (self.start_s < end_s)
+
+    def painted(self, received: Iterable[Received]) -> Track:
+        size = len(self.start_s)
+        track = Track(np.full(size, np.nan), np.full(size, -1), *np.zeros((2, size), dtype=bool))
+        for each in received:
+            if not (channel := each.channel):
+                continue
+            since_s, lengths = channel.start_s - self.origin_s, 60 * channel.minutes // self.step_s
+            of = np.repeat(np.arange(len(lengths)), lengths)
+            at = (since_s // self.step_s - np.cumsum(lengths) + lengths)[of] + np.arange(len(of))
+            of, at = of[(at >= 0) & (at < size)], at[(at >= 0) & (at < size)]
+            priority = (LONGEST_MINUTES - np.maximum(channel.minutes, self.minutes)) * RANKS + each.rank
+            wins = priority[of] >= track.priority[at]
+            of, at = of[wins], at[wins]
+            track.kw[at], track.priority[at] = channel.power_kw[of], priority[of]
+            track.spread[at] = (since_s // 60 % self.minutes + channel.minutes > self.minutes)[of]
+            track.estimated[at] = channel.estimated[of]
+        return track
+
+    def averaged(self, track: Track) -> Track:
+        at = self.of_intervals
+        kw = track.kw[at].mean(axis=1)
+        marks = (flags[at].any(axis=1) & np.isfinite(kw) for flags in (track.spread, track.estimated))
+        return Track(kw, track.priority[at].max(axis=1), *marks)
+
+
+def _meter(received: Sequence[Received], cells: _Cells) -> Track:
+    inward, outward = ([each for each in received if each.quantity == way] for way in ("import", "export"))
+    net = cells.painted(each for each in received if each.quantity not in ("import", "export"))
+    if not inward and not outward:
+        return net
+    drawn, fed = _direction(inward, cells), _direction(outward, cells)
+    # Some files leave one direction blank while the other flows.
+    due_in = bool(inward) & ~(_covered(inward, cells) & (fed.kw > 0))
+    due_out = _due(outward, cells) & ~(_covered(outward, cells) & (drawn.kw > 0))
+    return _better(net, _added([(drawn, due_in), (replace(fed, kw=-fed.kw), due_out)]))
+
+
+def _direction(received: Sequence[Received], cells: _Cells) -> Track:
+    registers = _grouped(received, lambda each: each.register)
+    whole = cells.painted(registers.pop(WHOLE, []))
+    parts = [(cells.painted(own), _due(own, cells)) for own in registers.values()]
+    return _better(whole, _added(parts)) if parts else whole
+
+
+def _added(parts: list[tuple[Track, Flags]]) -> Track:
+    """Each comes with where it is due. Without it there, the sum is missing."""
+    kw, due = np.array([track.kw for track, _ in parts]), np.array([due for _, due in parts])
+    missing = (np.isnan(kw) & due).any(axis=0) | np.isnan(kw).all(axis=0)
+    is_read = ~np.isnan(kw)
+    fineness, rank = np.divmod(np.array([track.priority for track, _ in parts]) * is_read, RANKS)
+    # Between its finest part and its coarsest: either of those alone would let some rival hide a peak.
+    mean_fineness = fineness.sum(axis=0) // is_read.sum(axis=0).clip(1)
+    return Track(
+        np.where(missing, np.nan, np.nansum(kw, axis=0)),
+        np.where(missing, -1, mean_fineness * RANKS + rank.max(axis=0)),
+        np.any([track.spread for track, _ in parts], axis=0),
+        np.any([track.estimated for track, _ in parts], axis=0),
+    )
+
+
+def _better(one: Track, other: Track) -> Track:
+    wins = one.priority > other.priority
+    return Track(**{name: np.where(wins, own, vars(other)[name]) for name, own in vars(one).items()})
+
+
+def _due(received: Sequence[Received], cells: _Cells) -> Flags:
+    """An export, or a further register, is due from when it first flows until long after its last file."""
+    first_s, end_s = span_of([each for each in received if each.flows])
+    return cells.within(first_s, end_s + LATE_S)
+
+
+def _covered(received: Sequence[Received], cells: _Cells) -> Flags:
+    covered = np.zeros(len(cells.start_s), dtype=bool)
+    for each in received:
+        covered[slice(*np.searchsorted(cells.start_s, [each.first_s, each.end_s]))] = True
+    return covered
+
+
+def _in_service(name: str, spans: dict[str, Span]) -> Span:
+    """Always, unless one meter takes over from another."""
+
+    def takes_over(later: Span, earlier: Span) -> bool:
+        return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
+
+    own = spans[name]
+    first_s = own[0] if any(takes_over(own, other) for other in spans.values()) else -np.inf
+    return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
+
+
+def span_of(received: Sequence[Received]) -> Span:
+    first_s = min((each.first_s for each in received), default=np.inf)
+    return first_s, max((each.end_s for each in received), default=-np.inf)
+
+
+def _grouped(received: Iterable[Received], key: Callable[[Received], str]) -> dict[str, list[Received]]:
+    groups: dict[str, list[Received]] = defaultdict(list)
+    for each in received:
+        groups[key(each)].append(each)
+    return groups
+
+
+def as_received(channels: Sequence[Channel], rank: int) -> list[Received]:
+    """The channels of one file, for one member."""
+    spans: dict[str, tuple[int, int]] = {}
+    for channel in channels:
+        first_s, end_s = int(channel.start_s[0]), int(channel.end_s[-1])
+        known = spans.get(channel.meter, (first_s, end_s))
+        spans[channel.meter] = min(first_s, known[0]), max(end_s, known[1])
+    return [
+        Received(
+            each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each
+        )
+        for each in channels
+    ]
+
+
+def intervals_between(first_s: int, end_s: int, timezone: str, minutes: int) -> Ints:
+    """The starts of the local clock's intervals that this span touches."""
+    local = local_time(first_s, timezone)
+    return np.arange(first_s - 60 * (local.minute % minutes), end_s, 60 * minutes)

@@ -1,0 +1,203 @@
+"""From the real bill to an invoice for each member."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from peakpool.allocation.algorithm import split_by
+from peakpool.allocation.limits import SplitLimits
+from peakpool.allocation.proof.bounds import Solver, whole_cost
+from peakpool.allocation.split import Split
+from peakpool.arrays import Flags, Floats
+from peakpool.calendar.membership import Membership
+from peakpool.calendar.periods import Period
+from peakpool.coalitions.engine.solve import Solved, solve_coalitions
+from peakpool.coalitions.game import flagged
+from peakpool.errors import InputError
+from peakpool.money import LARGEST_COST, apportion, to_money
+from peakpool.pool import Pool, as_metered, checked, load_of, problem_of
+from peakpool.storage.battery import Battery, wear_cost
+from peakpool.tariffs.tariff import Tariff
+
+NOTHING = 1e-6  # an amount of money that is solver noise
+
+
+@dataclass(frozen=True, eq=False)
+class Metered:
+    """What the meters say of one period. `actual` and `idle` are at the game's prices; `bill` is exact."""
+
+    pool: Pool  # the loads, with only the batteries that have readings
+    grid_kw: Floats
+    bill: float
+    actual: float
+    idle: float
+    wear: dict[str, float]
+    effect: dict[str, float]  # of each battery: actual, less the same with that battery idle
+    capacity_kwh: dict[str, float]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Settlement:
+    """`invoices` add up to the bill, or to the utility's invoice. Each is the sum of its member's `lines`."""
+
+    bill: Decimal
+    realised: float
+    split: Split
+    lines: dict[str, dict[str, Decimal]]
+    invoices: dict[str, Decimal]
+
+
+def settle(
+    net_kw: pd.DataFrame,
+    tariff: Tariff,
+    batteries: Mapping[str, Battery] | None = None,
+    battery_kw: pd.DataFrame | None = None,
+    *,
+    history_kw: pd.DataFrame | None = None,
+    invoice_total: float | None = None,
+    decimals: int = 2,
+    limits: SplitLimits | None = None,
+    joined: Mapping[str, date] | None = None,
+    left: Mapping[str, date] | None = None,
+) -> Settlement:
+    """Split the bill for the metered net import. `battery_kw` has a column for each metered battery."""
+    if invoice_total is not None:
+        invoice_total = float(invoice_total)
+        if not abs(invoice_total) < LARGEST_COST:
+            raise InputError(f"invoice_total {invoice_total} is no amount. Give the invoice's total.")
+    membership = Membership(joined or {}, left or {})
+    metered = read_meters(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
+    flagged(list(net_kw.columns), batteries or {})  # refuses an unknown owner
+    problem = problem_of(metered.pool)
+    solve_best = partial(solve_coalitions, problem)
+    hindsight = whole_cost(problem, solve_best)
+    shared = split_by(problem, realised_solver(metered, hindsight, solve_best), limits or SplitLimits())
+    return invoice(metered, hindsight, shared, invoice_total, decimals)
+
+
+def read_meters(
+    net_kw: pd.DataFrame,
+    tariff: Tariff,
+    batteries: Mapping[str, Battery],
+    battery_kw: pd.DataFrame | None,
+    history_kw: pd.DataFrame | None,
+    membership: Membership,
+) -> Metered:
+    """A battery without a column stays part of its owner's load."""
+    net_kw = checked(net_kw, "net_kw", membership)
+    times, output_kw = pd.DatetimeIndex(net_kw.index), {}
+    if battery_kw is not None and len(battery_kw.columns):
+        battery_kw = checked(battery_kw, "battery_kw", membership)
+        if not battery_kw.index.equals(times):
+            raise InputError("battery_kw and net_kw cover different intervals. Give them the same index.")
+        if unknown := sorted(set(battery_kw.columns) - (set(batteries) & set(net_kw.columns))):
+            raise InputError(
+                f"battery_kw has a column for {unknown[0]!r}, which is no member with a battery."
+            )
+        owners = membership.among(sorted(battery_kw.columns), Period(times[0].date(), times[-1].date()))
+        output_kw = {member: battery_kw[member].to_numpy(dtype=float) for member in owners}
+    load_kw = load_of(net_kw, pd.DataFrame(output_kw, index=times))
+
+    metered_batteries = {member: batteries[member] for member in output_kw}
+    pool = Pool(load_kw, tariff, metered_batteries, history_kw=history_kw, net_kw=net_kw, **vars(membership))
+    exact, rates = as_metered(pool)
+    grid_kw = net_kw[list(pool.members)].to_numpy(dtype=float).sum(axis=1)
+    game_bill = rates.cost(grid_kw)
+    wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
+    return Metered(
+        pool=pool,
+        grid_kw=grid_kw,
+        bill=exact.total,
+        actual=game_bill + sum(wear.values()),
+        idle=rates.cost(grid_kw + sum(output_kw.values())),
+        wear=wear,
+        effect={
+            member: game_bill + wear[member] - rates.cost(grid_kw + kw) for member, kw in output_kw.items()
+        },
+        capacity_kwh={member: batteries[member].capacity_kwh for member in output_kw},
+    )
+
+
+def realised_share(idle: float, actual: float, hindsight: float) -> float:
+    """How much of the saving that hindsight allows the batteries really made, from 0 to 1."""
+    if idle - hindsight <= NOTHING:
+        return 0.0
+    return min(1.0, max(0.0, (idle - actual) / (idle - hindsight)))
+
+
+def realised_solver(metered: Metered, hindsight: float, solve_best: Solver) -> Solver:
+    """The game in which every coalition runs its batteries as well as the pool really did.
+
+    Bounds mix as costs do, so the proof for large pools holds for it too.
+    """
+    realised, resting = (
+        realised_share(metered.idle, metered.actual, hindsight),
+        problem_of(metered.pool).idle(),
+    )
+
+    def solve(coalitions: Flags, with_values: bool) -> Solved:
+        idle = solve_coalitions(resting, coalitions, with_values)
+        best = solve_best(coalitions, with_values) if realised else idle
+        return Solved(
+            realised * best.costs + (1 - realised) * idle.costs,
+            realised * best.values + (1 - realised) * idle.values,
+        )
+
+    return solve
+
+
+def invoice(
+    metered: Metered, hindsight: float, shared: Split, invoice_total: float | None, decimals: int
+) -> Settlement:
+    """Add to the shares what the game leaves out, and round."""
+    due = metered.bill if invoice_total is None else invoice_total
+    remainder = metered.actual - shared.total
+    causes = _positive({member: np.sign(remainder) * effect for member, effect in metered.effect.items()})
+    parts = {
+        "share": shared.shares,
+        "battery_result": _in_proportion(remainder, causes or metered.capacity_kwh),
+        "own_wear": {member: -wear for member, wear in metered.wear.items()},
+        "tariff_adjustment": by_shares(metered.bill - metered.actual + sum(metered.wear.values()), shared),
+        "invoice_adjustment": by_shares(due - metered.bill, shared),
+    }
+    exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in shared.shares}
+    invoices = apportion(exact, to_money(due, decimals), decimals)
+
+    # A line that is shared out is rounded as the invoices are, so that it adds up to its own total too.
+    totals = {
+        name: to_money(sum(part.values()), decimals) for name, part in parts.items() if name != "own_wear"
+    }
+    totals["share"] = to_money(shared.total, decimals)
+    totals["invoice_adjustment"] = to_money(due, decimals) - to_money(metered.bill, decimals)
+    rounded = {name: apportion(parts[name], total, decimals) for name, total in totals.items()}
+    rounded["own_wear"] = {member: to_money(-wear, decimals) for member, wear in metered.wear.items()}
+    lines = {}
+    for member, amount in invoices.items():
+        own = {name: rounded[name].get(member, to_money(0, decimals)) for name in parts}
+        lines[member] = own | {"rounding": amount - sum(own.values())}
+    return Settlement(
+        bill=to_money(metered.bill, decimals),
+        realised=realised_share(metered.idle, metered.actual, hindsight),
+        split=shared,
+        lines=lines,
+        invoices=invoices,
+    )
+
+
+def by_shares(amount: float, shared: Split) -> dict[str, float]:
+    """In proportion to the positive shares, or equally if there are none."""
+    return _in_proportion(amount, _positive(shared.shares) or dict.fromkeys(shared.shares, 1.0))
+
+
+def _positive(amounts: Mapping[str, float]) -> dict[str, float]:
+    return {member: amount for member, amount in amounts.items() if amount > NOTHING}
+
+
+def _in_proportion(amount: float, weights: Mapping[str, float]) -> dict[str, float]:
+    whole = sum(weights.values())
+    return {member: amount * weight / whole for member, weight in weights.items()}

@@ -1,0 +1,55 @@
+"""What each member would pay on its own, and where the pool's saving comes from."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from peakpool.allocation.split import Split
+from peakpool.arrays import Flags, Floats
+from peakpool.coalitions.game_data import Problem
+from peakpool.pool import Pool, best_run, exact_bill, problem_of
+from peakpool.tariffs.billing import Bill
+
+
+@dataclass(frozen=True)
+class OnItsOwn:
+    """Under the exact tariff. A member's own tiers and minimum charge are not those of the pool's game."""
+
+    idle: Bill  # with its battery at rest
+    cost: float  # with its battery run as in the game, and its wear
+
+
+@dataclass(frozen=True)
+class Sources:
+    """What sharing a meter saves with all batteries at rest, at the game's prices."""
+
+    peaks: float
+    fixed_charge: float
+    exports: float
+
+
+def on_their_own(pool: Pool, split: Split, realised: float = 1.0) -> dict[str, OnItsOwn]:
+    problem, found = problem_of(pool), {}
+    for member, load_kw in zip(pool.members, problem.load_kw, strict=True):
+        idle, cost = exact_bill(pool, load_kw, member), split.alone[member]
+        if pool.inexact_terms:
+            cost = idle.total
+            if realised and member in problem.batteries:
+                cost -= realised * max(0.0, idle.total - best_run(pool, member)[0])
+        found[member] = OnItsOwn(idle, cost)
+    return found
+
+
+def sources_of(pool: Pool) -> Sources:
+    problem, singles = problem_of(pool), np.eye(len(pool.members), dtype=bool)
+    apart = np.sum([idle_parts(problem, member) for member in singles], axis=0)
+    together = idle_parts(problem, np.ones(len(singles), dtype=bool))
+    energy, demand, fixed = apart - together
+    return Sources(peaks=demand, fixed_charge=fixed, exports=energy)
+
+
+def idle_parts(problem: Problem, coalition: Flags) -> Floats:
+    """A coalition's charges for energy, for demand and the fixed one, with its batteries at rest."""
+    rates, load_kw = problem.rates.above(problem.floors_kw(coalition)), problem.load_kw[coalition].sum(axis=0)
+    demand = sum(peak.price_per_kw * peak.billed_kw(load_kw) for peak in rates.peaks)
+    return np.array([rates.cost(load_kw) - demand - rates.fixed, demand, rates.fixed])

@@ -1,0 +1,120 @@
+"""A tariff's demand charges in one billing period, and the demands that they see."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import count
+
+import numpy as np
+from scipy import sparse
+
+from peakpool.arrays import Flags, Floats
+from peakpool.calendar.periods import Period
+from peakpool.calendar.windows import ALL_MONTHS, Clock, covered
+from peakpool.errors import InputError
+from peakpool.tariffs.tariff import DemandCharge, Tariff, versions
+from peakpool.tariffs.tiers import Block, blocks
+
+
+@dataclass(frozen=True)
+class DemandTerm:
+    """A charge that applies in a billing period. Its prices are multiplied by `weight`."""
+
+    name: str
+    charge: DemandCharge
+    billing: Period
+    weight: float
+
+    def averaging(self, clock: Clock) -> sparse.csr_array:
+        """Each row turns import into one demand that could be the peak."""
+        return self._averaging(clock, self.charge.months)
+
+    def remembered(self, clock: Clock) -> sparse.csr_array:
+        """The same for the demands, among these intervals, that the ratchet looks back on."""
+        ratchet = self.charge.ratchet
+        if ratchet is None:
+            return sparse.csr_array((0, len(clock.times)))
+        reach = self.billing.preceding(ratchet.months)
+        return self._averaging(clock, ratchet.in_months or self.charge.months, reach.holds(clock.day))
+
+    @property
+    def share(self) -> float:
+        return self.charge.ratchet.share if self.charge.ratchet else 0.0
+
+    def blocks(self, billed_kw: float) -> list[Block]:
+        reached = blocks(self.charge.price, self.charge.tiers, billed_kw, self.billing.days, billed_kw)
+        return [Block(block.tier, block.quantity, block.price * self.weight) for block in reached]
+
+    def _averaging(
+        self, clock: Clock, months: Sequence[int] | None, within: Flags | bool = True
+    ) -> sparse.csr_array:
+        minutes = self.charge.minutes or clock.minutes
+        if minutes % clock.minutes:
+            raise InputError(
+                f"The demand charge {self.name!r} averages over {minutes} minutes, which "
+                f"{clock.minutes}-minute readings cannot give. Use readings at a step that divides {minutes}."
+            )
+        return block_means(clock, covered(self.charge, clock, months, minutes) & within, minutes)
+
+
+def demand_terms(tariff: Tariff, billing: Period) -> list[DemandTerm]:
+    """If the tariff changes midway, each version charges the whole peak for its share of the days."""
+    terms = []
+    for version in versions(tariff):
+        in_force = version.days.overlap(billing).dates()
+        for charge in version.tariff.demand:
+            months = charge.months or ALL_MONTHS
+            days = sum(day.month in months for day in in_force) if charge.prorate else len(in_force)
+            if days and (billing.first.month in months or billing.last.month in months):
+                name = version.label(charge.name, billing.first)
+                terms.append(
+                    DemandTerm(name, charge, billing, days if charge.per_day else days / billing.days)
+                )
+    return _named_apart(terms)
+
+
+def _named_apart(terms: list[DemandTerm]) -> list[DemandTerm]:
+    """Plans and reports go by name. So a repeated one is numbered, but never into another charge's name."""
+    stated = {term.name for term in terms}
+    named: dict[str, DemandTerm] = {}
+    for term in terms:
+        numbered = (f"{term.name} {number}" for number in count(2))
+        name = term.name
+        if name in named:
+            name = next(each for each in numbered if each not in stated and each not in named)
+        named[name] = replace(term, name=name)
+    return list(named.values())
+
+
+def months_remembered(tariff: Tariff) -> int:
+    """How many billing periods the longest ratchet looks back on."""
+    charges = [charge for version in versions(tariff) for charge in version.tariff.demand]
+    return max((charge.ratchet.months for charge in charges if charge.ratchet), default=0)
+
+
+def ratchet_reach(tariff: Tariff, billing: Period) -> Period:
+    """The days that the longest ratchet looks back on. Without a ratchet there are none."""
+    return billing.preceding(months_remembered(tariff))
+
+
+def block_means(clock: Clock, intervals: Flags, minutes: int) -> sparse.csr_array:
+    """A row for each block of so many minutes of the clock, which takes the mean of its chosen intervals."""
+    columns = np.flatnonzero(intervals)
+    block_of_interval = np.cumsum(clock.minute % minutes == 0)
+    _, rows, sizes = np.unique(block_of_interval[columns], return_inverse=True, return_counts=True)
+    return sparse.csr_array((1 / sizes[rows], (rows, columns)), shape=(len(sizes), len(intervals)))
+
+
+def highest(averaging: sparse.csr_array, grid_kw: Floats, floor_kw: float = 0.0) -> float:
+    """The highest demand, or the floor. A demand with an unknown interval (NaN) is passed over."""
+    return float(np.nanmax(averaging @ grid_kw, initial=floor_kw))
+
+
+def peak_intervals(averaging: sparse.csr_array, grid_kw: Floats) -> list[int]:
+    """Those whose mean is the highest demand, in order. There are none if no interval is in the window."""
+    demands_kw = averaging @ grid_kw
+    return sorted(averaging[[demands_kw.argmax()]].indices) if len(demands_kw) else []
+
+
+def is_ratcheted(billed_kw: float, peak_kw: float) -> bool:
+    """Whether a floor is billed in place of the peak. One that tops it only by rounding noise is not."""
+    return billed_kw > max(peak_kw, 0) + 1e-6

@@ -1,0 +1,88 @@
+"""A tariff's energy prices, laid over intervals."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Flags, Floats
+from peakpool.calendar.periods import calendar_days, minute_of_day
+from peakpool.calendar.windows import Clock, covered, in_words
+from peakpool.errors import InputError, listing
+from peakpool.tariffs.tariff import Tariff, Version
+from peakpool.tariffs.tiers import Tier
+
+
+@dataclass(frozen=True, eq=False)
+class EnergyTerm:
+    """One price and the intervals that pay it. An export price of NaN is net: the import price.
+
+    A price is one number, or one for each of those intervals.
+    """
+
+    name: str
+    intervals: Flags
+    price: float | Floats
+    export_price: float | Floats
+    tiers: Sequence[Tier] = ()
+
+
+def energy_terms(version: Version, clock: Clock) -> list[EnergyTerm]:
+    """Between them, the terms cover each interval of this version's days exactly once."""
+    tariff, first_day = version.tariff, clock.times[0].date()
+    unpriced = version.days.holds(clock.day)
+    if not unpriced.any():
+        return []
+    if tariff.prices is not None:
+        times = clock.times[unpriced]
+        price = _interval_prices(tariff.prices["price"], times, clock.minutes)
+        export_price: float | Floats = _export_price(tariff)
+        if "export_price" in tariff.prices:
+            export_price = _interval_prices(tariff.prices["export_price"], times, clock.minutes)
+        return [EnergyTerm(version.label("interval prices", first_day), unpriced, price, export_price)]
+
+    terms: list[EnergyTerm] = []
+    for rule in reversed(tariff.energy):
+        intervals = covered(rule, clock, rule.months) & unpriced
+        unpriced = unpriced & ~intervals
+        if intervals.any():
+            name = rule.name or in_words(rule) or ("other hours" if len(tariff.energy) > 1 else "all hours")
+            export_price = _export_price(tariff) if rule.export_price is None else rule.export_price
+            terms.insert(
+                0, EnergyTerm(version.label(name, first_day), intervals, rule.price, export_price, rule.tiers)
+            )
+    if unpriced.any():
+        raise InputError(
+            f"No energy price covers {clock.times[unpriced][0]:%H:%M on a %A in %B}. "
+            "Begin the list of energy prices with one that has no hours, days or months."
+        )
+    return terms
+
+
+def _export_price(tariff: Tariff) -> float:
+    return np.nan if tariff.export_price == "net" else float(tariff.export_price)
+
+
+def _interval_prices(prices: pd.Series, times: pd.DatetimeIndex, minutes: int) -> Floats:
+    """Each interval's mean price over its minutes, so prices may come at a coarser or finer step."""
+    stamps = pd.DatetimeIndex(prices.index)
+    if (stamps.tz is None) != (times.tz is None):
+        raise InputError("Of the prices and the loads, only one has a time zone. Give both the same.")
+    stamps = stamps.tz_convert(times.tz) if times.tz else stamps
+    # A day's own stamps show its step, which a market may change. So a missing row is never papered over.
+    day = pd.factorize(calendar_days(stamps))[0]
+    step_minutes = np.full(day.max() + 1, 60)
+    np.gcd.at(step_minutes, day, minute_of_day(stamps).to_numpy())
+    ends = stamps + pd.to_timedelta(step_minutes[day], unit="min")
+
+    moments = times.repeat(minutes) + pd.to_timedelta(np.tile(np.arange(minutes), len(times)), unit="min")
+    row = stamps.get_indexer(moments, method="ffill")
+    by_minute = np.where((row >= 0) & (moments < ends[row]), prices.to_numpy(dtype=float)[row], np.nan)
+    mean: Floats = by_minute.reshape(-1, minutes).mean(axis=1).round(12)  # so a constant price stays itself
+    if missing := [start.isoformat(timespec="minutes") for start in times[~np.isfinite(mean)]]:
+        raise InputError(
+            f"{prices.attrs.get('source', 'prices')} has no {prices.name} for the intervals that start at "
+            f"{listing(missing, most=8)}. Add their rows: energy without a price is never taken as free."
+        )
+    return mean

@@ -1,0 +1,89 @@
+"""The tariff as an LP can hold it: one price an interval, and one for each kW of each peak."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy import sparse
+
+from peakpool.arrays import Flags, Floats
+from peakpool.tariffs.billing import Usage
+from peakpool.tariffs.demand import highest
+from peakpool.tariffs.period_tariff import Terms
+
+
+@dataclass(frozen=True, eq=False)
+class PeakRate:
+    """One demand charge. Each row of `averaging` turns import into one demand that could be the peak."""
+
+    price_per_kw: float
+    averaging: sparse.csr_array
+    floor_kw: float = 0.0  # billed whatever the import: shaving below it earns nothing
+    days: float = 1.0  # for a plan: on how many days this peak must be shaved to save the price once
+
+    @property
+    def applies(self) -> Flags:
+        """The intervals whose import counts for this charge."""
+        return np.asarray(self.averaging.sum(axis=0) > 0)
+
+    @property
+    def is_at_stake(self) -> bool:
+        """Whether import in these intervals can cost anything under this charge."""
+        return self.price_per_kw > 0 and self.averaging.nnz > 0
+
+    @property
+    def width(self) -> int:
+        """How many intervals make one demand."""
+        return int(np.diff(self.averaging.indptr).max(initial=1))
+
+    def billed_kw(self, grid_kw: Floats) -> float:
+        return highest(self.averaging, grid_kw, self.floor_kw)
+
+
+@dataclass(frozen=True, eq=False)
+class Rates:
+    """Their cost is convex in the import. It is the exact bill, unless there are `inexact_terms`."""
+
+    step_hours: float
+    import_price: Floats
+    export_price: Floats
+    netting: sparse.csr_array
+    peaks: tuple[PeakRate, ...]
+    fixed: float
+    inexact_terms: tuple[str, ...]
+
+    def cost(self, grid_kw: Floats) -> float:
+        """Energy, less the export credit, plus each demand charge, plus the fixed charge."""
+        registered_kw = self.netting @ grid_kw
+        price = np.where(registered_kw >= 0, self.import_price, self.export_price)
+        demand = sum(peak.price_per_kw * peak.billed_kw(grid_kw) for peak in self.peaks)
+        return float(price @ registered_kw) * self.step_hours + demand + self.fixed
+
+    def above(self, floors_kw: Sequence[float]) -> "Rates":
+        """These rates, where each demand charge will be billed on at least its floor."""
+        raised = zip(self.peaks, floors_kw, strict=True)
+        return replace(self, peaks=tuple(replace(peak, floor_kw=floor_kw) for peak, floor_kw in raised))
+
+
+def rates_at(terms: Terms, usage: Usage) -> Rates:
+    """Tiers at the margin that this usage reaches, no minimum, and no export price above the import price."""
+    import_price, export_price = np.empty((2, len(terms.clock.times)))
+    for term in terms.energy:
+        price = usage.energy_blocks(term)[-1].price if term.tiers else term.price
+        import_price[term.intervals], export_price[term.intervals] = price, term.export_price
+    charges = zip(terms.demand, terms.averaging, usage.billed_kw, strict=True)
+    inexact = {
+        "energy tiers": any(term.tiers for term in terms.energy),
+        "demand tiers": any(term.charge.tiers for term in terms.demand),
+        "minimum charge": terms.minimum > 0,
+        "export price above import price": (export_price > import_price).any(),
+    }
+    return Rates(
+        step_hours=terms.step_hours,
+        import_price=import_price,
+        export_price=np.fmin(export_price, import_price),
+        netting=terms.netting,
+        peaks=tuple(PeakRate(term.blocks(kw)[-1].price, averaging) for term, averaging, kw in charges),
+        fixed=terms.fixed,
+        inexact_terms=tuple(name for name, applies in inexact.items() if applies),
+    )

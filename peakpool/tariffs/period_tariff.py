@@ -1,0 +1,98 @@
+"""A tariff laid over the intervals of one billing period. The bill and the LPs' rates both come from this."""
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from peakpool.arrays import Floats
+from peakpool.calendar.periods import DAY, Period, minute_of_day
+from peakpool.calendar.windows import ALL_MONTHS, Clock, covered
+from peakpool.errors import InputError
+from peakpool.tariffs.demand import DemandTerm, block_means, demand_terms, ratchet_reach
+from peakpool.tariffs.energy import energy_terms
+from peakpool.tariffs.tariff import WHOLE_MINUTES, EnergyPrice, Tariff, Version, versions
+
+
+class Terms:
+    """`times` are evenly spaced interval starts on the local clock."""
+
+    def __init__(self, tariff: Tariff, times: pd.DatetimeIndex, minutes: int | None = None) -> None:
+        self.tariff = tariff
+        self.clock = Clock(times, minutes or interval_minutes(times), tariff.holidays)
+        self.step_hours = self.clock.minutes / 60
+        self.priced = Period(times[0].date(), times[-1].date())
+        self.billing = Period.billing(self.priced.first, tariff.billing_day)
+        if self.priced.last > self.billing.last:
+            raise InputError(
+                f"The intervals run past {self.billing.last}, where a billing period ends and its peak is "
+                "forgotten. Take one billing period at a time."
+            )
+        self.energy = [term for version in versions(tariff) for term in energy_terms(version, self.clock)]
+        self.demand = demand_terms(tariff, self.billing)
+        self.averaging = [term.averaging(self.clock) for term in self.demand]
+
+        self.fixed = self.minimum = 0.0
+        netted = np.zeros(len(times), dtype=bool)
+        for version in versions(tariff):
+            days, stated = max(0, version.days.overlap(self.priced).days), version.tariff
+            share = days / self.billing.days
+            self.fixed += stated.fixed_per_period * share + stated.fixed_per_day * days
+            self.minimum += stated.minimum_per_period * share + stated.minimum_per_day * days
+            netted |= stated.hourly_netting & version.days.holds(self.clock.day)
+        hourly = block_means(self.clock, netted, 60)
+        # Turns import into what the meter registers: itself, or the mean of its hour.
+        self.netting = sparse.csr_array((hourly > 0).T @ hourly + sparse.diags_array(1.0 - netted))
+
+    def ratchet_demands(self, history_kw: pd.DataFrame) -> list[Floats]:
+        """For each charge, the ratchet's share of each past demand (a row) by member (a column).
+
+        A group's floor is the highest sum of its columns. Missing history is zero.
+        """
+        times = ratchet_reach(self.tariff, self.billing).intervals(self.clock.times.tz, self.clock.minutes)
+        past = Clock(times, self.clock.minutes, self.tariff.holidays)
+        past_kw = history_kw.reindex(times).fillna(0.0).to_numpy(dtype=float)
+        return [term.share * (term.remembered(past) @ past_kw) for term in self.demand]
+
+
+def interval_minutes(times: pd.DatetimeIndex) -> int:
+    steps = (times[1:] - times[:-1]).unique() / pd.Timedelta(minutes=1)
+    if len(steps) != 1 or steps[0] not in WHOLE_MINUTES:
+        raise InputError(
+            "The times must be at least two interval starts, in order and without gaps, "
+            "at a step that divides an hour."
+        )
+    minutes = int(steps[0])
+    if (minute_of_day(times) % minutes).any() or times.second.any():
+        raise InputError(f"The intervals must start on multiples of {minutes} minutes of the local clock.")
+    return minutes
+
+
+def sample_clock(minutes: int) -> Clock:
+    """A Monday and a Saturday of every month: each kind of moment that a tariff can tell apart."""
+    mondays = pd.date_range("2024-01-01", periods=len(ALL_MONTHS), freq="WOM-1MON")
+    days = mondays.append(mondays + 5 * DAY).sort_values()
+    offsets = pd.timedelta_range(0, DAY, freq=f"{minutes}min", closed="left")
+    return Clock(pd.DatetimeIndex(np.add.outer(days.to_numpy(), offsets.to_numpy()).ravel()), minutes)
+
+
+def overridden_prices(tariff: Tariff) -> list[EnergyPrice]:
+    """Prices for a window that later ones cover entirely: most likely the list is upside down."""
+    clock, hidden = sample_clock(minutes=1), []
+    for version in versions(tariff):
+        later = np.zeros(len(clock.times), dtype=bool)
+        for rule in reversed(version.tariff.energy):
+            own = covered(rule, clock, rule.months)
+            if not own.all() and not (own & ~later).any():
+                hidden.append(rule)
+            later |= own
+    return hidden
+
+
+def check_whole_year(tariff: Tariff, minutes: int) -> None:
+    """Find now what would fail in some later month."""
+    clock = sample_clock(minutes)
+    for version in versions(tariff):
+        if version.tariff.prices is None:
+            energy_terms(Version(version.tariff), clock)
+        for charge in version.tariff.demand:
+            DemandTerm(charge.name, charge, version.days, 1).averaging(clock)

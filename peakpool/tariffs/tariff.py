@@ -1,0 +1,157 @@
+"""The tariff, as the utility states it."""
+
+from collections.abc import Container, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import date
+from itertools import pairwise
+from numbers import Real
+from typing import Literal
+
+import pandas as pd
+
+from peakpool.arguments import as_holidays, require_numbers
+from peakpool.calendar.periods import DAY, YEARS, Period
+from peakpool.calendar.windows import Window, check_months
+from peakpool.errors import InputError
+from peakpool.tariffs.tiers import LARGEST_PRICE, Tier, check_tiers
+
+Kind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
+
+# Lengths that divide an hour stay in step with the clock when it changes.
+WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+LONGEST_RATCHET = 60
+ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))
+
+
+@dataclass(frozen=True)
+class EnergyPrice(Window):
+    """A price per kWh. `export_price` replaces the tariff's within this window."""
+
+    price: float
+    _: KW_ONLY
+    name: str | None = None
+    tiers: Sequence[Tier] = ()
+    export_price: float | None = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_tiers(self.tiers, of_demand=False)
+        if not abs(self.price) + abs(self.export_price or 0) < LARGEST_PRICE:
+            raise InputError("The price is beyond belief. Give a price per kWh.")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Ratchet:
+    """At least `share` of the highest peak of the last `months` billing periods is billed.
+
+    Only peaks in the charge's own window count; `in_months` replaces its months for that.
+    """
+
+    share: float
+    months: int
+    in_months: Sequence[int] | None = None
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        if not 0 < self.share <= 1:
+            raise InputError(f"share = {self.share:g} is impossible. Give up to 1, such as 0.8 for 80%.")
+        if self.months not in range(1, LONGEST_RATCHET + 1):
+            raise InputError(f"months = {self.months} is impossible. Give 1 to {LONGEST_RATCHET}.")
+        check_months("in_months", self.in_months)
+
+
+@dataclass(frozen=True)
+class DemandCharge(Window):
+    """A price per kW of the period's highest import in the window, averaged over `minutes` of the clock.
+
+    With `prorate`, a billing period that is partly in `months` pays that part of the price.
+    With `per_day`, the price is for each day of the billing period.
+    """
+
+    price: float
+    _: KW_ONLY
+    name: str = "demand"
+    minutes: int | None = None
+    tiers: Sequence[Tier] = ()
+    ratchet: Ratchet | None = None
+    prorate: bool = False
+    per_day: bool = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_tiers(self.tiers, of_demand=True)
+        for price in (self.price, *(tier.price for tier in self.tiers)):
+            if not 0 <= price < LARGEST_PRICE:
+                raise InputError(f"price = {price:g} is impossible. Give a price per kW of zero or more.")
+        if self.minutes is not None and self.minutes not in WHOLE_MINUTES:
+            raise InputError(f"minutes = {self.minutes} does not divide an hour. Try 15, 30 or 60.")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Tariff:
+    """A later energy price overrides an earlier one. Demand charges add up.
+
+    `prices` stands in for `energy`: the column `price`, and perhaps `export_price`, indexed by time.
+    `changes` are the tariffs in force from later days. They keep this one's `billing_day` and `holidays`.
+    """
+
+    energy: Sequence[EnergyPrice] = ()
+    prices: pd.DataFrame | None = None
+    demand: Sequence[DemandCharge] = ()
+    export_price: float | Literal["net"] = "net"
+    hourly_netting: bool = False
+    fixed_per_period: float = 0.0
+    fixed_per_day: float = 0.0
+    minimum_per_period: float = 0.0
+    minimum_per_day: float = 0.0
+    billing_day: int = 1
+    holidays: Container[date] = ()
+    changes: Mapping[date, "Tariff"] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        object.__setattr__(self, "holidays", as_holidays(self.holidays))
+        if bool(self.energy) == (self.prices is not None):
+            raise InputError(
+                "The energy needs one source of prices. Give energy, prices or urdb, and only one."
+            )
+        if self.prices is not None and not _is_price_table(self.prices):
+            raise InputError("prices needs a column named price, and an index of distinct times in order.")
+        is_number = isinstance(self.export_price, Real) and abs(float(self.export_price)) < LARGEST_PRICE
+        if not is_number and self.export_price != "net":
+            raise InputError(f'export_price = {self.export_price!r} is unknown. Give a number, or "net".')
+        for key in ("fixed_per_period", "fixed_per_day", "minimum_per_period", "minimum_per_day"):
+            if not 0 <= getattr(self, key) < LARGEST_PRICE:
+                raise InputError(f"{key} = {getattr(self, key):g} is impossible. Give zero or more.")
+        if self.billing_day not in range(1, 29):
+            raise InputError(f"billing_day = {self.billing_day} is not in every month. Give 1 to 28.")
+        if any(type(day) is not date or day.year not in YEARS for day in self.changes):
+            raise InputError(f"A change must start on a date from {YEARS[0]} to {YEARS[-1]}. Check it.")
+        if any(later.changes for later in self.changes.values()):
+            raise InputError("A changed tariff has changes of its own. List them all in the first one.")
+
+
+@dataclass(frozen=True)
+class Version:
+    """A tariff, and the days on which it is in force."""
+
+    tariff: Tariff
+    days: Period = ALWAYS
+
+    def label(self, name: str, first_day: date) -> str:
+        """Tells its lines apart from the previous version's, on a bill that begins under that one."""
+        return name if self.days.first <= first_day else f"{name}, from {self.days.first}"
+
+
+def versions(tariff: Tariff) -> list[Version]:
+    starts = [ALWAYS.first, *sorted(tariff.changes), ALWAYS.last + DAY]
+    return [
+        Version(tariff.changes.get(first, tariff), Period(first, end - DAY))
+        for first, end in pairwise(starts)
+    ]
+
+
+def _is_price_table(prices: pd.DataFrame) -> bool:
+    times = prices.index
+    in_order = isinstance(times, pd.DatetimeIndex) and times.is_unique and times.is_monotonic_increasing
+    return in_order and "price" in prices and not prices.empty

@@ -1,0 +1,204 @@
+"""pool.toml. The models give its shape; the library's own classes judge the values."""
+
+import re
+from functools import cached_property
+from typing import Annotated, Self
+
+import pandas as pd
+from iso4217 import Currency
+from pydantic import AfterValidator, Field, field_validator, model_validator
+
+from peakpool import Battery, InputError, SplitLimits
+from peakpool.allocation.limits import require_within_reach
+from peakpool.calendar.membership import Membership
+from peakpool.calendar.periods import Period
+from peakpool.readings.channels import LARGEST_READING
+from peakpool.readings.metering import WHOLE
+from peakpool.tariffs.tariff import WHOLE_MINUTES
+from schemas.config.meter import MeterConfig, Meters, Multiplier
+from schemas.config.read_options import ReadOptions
+from schemas.config.section import Day, Section, in_order
+from schemas.config.service import ServiceConfig
+from schemas.config.tariff import TariffConfig
+from schemas.config.zones import Zone
+
+
+class BatteryConfig(Section):
+    capacity_kwh: float
+    power_kw: float
+    round_trip_efficiency: float | None = None
+    min_soc: float | None = None
+    max_soc: float | None = None
+    target_soc: float | None = None
+    wear_per_kwh: float | None = None
+
+    def build(self) -> Battery:
+        return Battery(**self.given())
+
+
+def _usable_id(text: str) -> str:
+    """An id goes into column names, file names and spreadsheet cells, so it must be harmless in each."""
+    if not re.fullmatch(r"[^\W_][\w.-]{0,63}", text) or text.lower().endswith(".battery"):
+        raise InputError(
+            f"{text!r} cannot be an id. Use up to 64 letters, digits and - _ . that begin with a letter or "
+            "digit and do not end in .battery. Free text goes in name."
+        )
+    return text
+
+
+def _a_share(share: float) -> float:
+    if not 0 <= share < 1:
+        raise InputError(f"{share:g} is impossible. Give a share from 0 to below 1, like 0.1 for a tenth.")
+    return share
+
+
+class MemberConfig(ReadOptions):
+    id: Annotated[str, AfterValidator(_usable_id)]
+    name: str | None = None
+    meter: Meters = Field(default_factory=list)
+    multiplier: Multiplier = 1.0
+    joined: Day | None = None
+    left: Day | None = None
+    battery: BatteryConfig | None = None
+
+    @model_validator(mode="after")
+    def _dates_in_order(self) -> Self:
+        return in_order(self, "joined", "left")
+
+    def listed(self, key: str) -> list[MeterConfig]:
+        """The meter with this key. Readings of the member as a whole are of them all."""
+        return [each for each in self.meter if key in (each.key, WHOLE)]
+
+    def multiplier_of(self, key: str) -> float:
+        multipliers = {each.multiplier or self.multiplier for each in self.listed(key)}
+        if len(multipliers) > 1:
+            raise InputError(
+                f"There are readings of {self.id} as a whole, but its meters differ in multiplier. Name the "
+                f"column after the meter that it is of, such as {self.meter[0].id}_kw."
+            )
+        return max(multipliers, default=self.multiplier)
+
+
+class SplitConfig(Section):
+    shapley_max_members: int | None = None
+    rounds: int | None = None
+    nodes: int | None = None
+
+    def build(self) -> SplitLimits:
+        return SplitLimits(**self.given())
+
+
+def _known_currency(code: str) -> str:
+    if code not in {currency.code for currency in Currency if currency.exponent is not None}:
+        raise InputError(f"{code!r} is not a known currency. Use its ISO 4217 code, like 'EUR' or 'USD'.")
+    return code
+
+
+def minor_digits(code: str) -> int:
+    """Of the currency's minor unit."""
+    return Currency(code).exponent or 0
+
+
+def _divides_an_hour(minutes: int) -> int:
+    if minutes not in WHOLE_MINUTES:
+        raise InputError(f"{minutes} does not divide an hour. Give the meters' interval, like 15 or 30.")
+    return minutes
+
+
+def _a_limit(power_kw: float) -> float:
+    if not 0 < power_kw <= LARGEST_READING:
+        raise InputError(
+            f"{power_kw:g} is impossible. Give the most that may be imported in kW, or leave it out."
+        )
+    return power_kw
+
+
+CurrencyCode = Annotated[str, AfterValidator(_known_currency)]
+
+
+class TariffOnlyConfig(Section):
+    """As much of a pool.toml as it takes to show or to bill its tariff."""
+
+    name: str = "Pool"
+    timezone: Zone | None = None
+    currency: CurrencyCode | None = None
+    interval_minutes: Annotated[int, AfterValidator(_divides_an_hour)] = 15
+    connection_limit_kw: Annotated[float, AfterValidator(_a_limit)] | None = None
+    max_missing_share: Annotated[float, AfterValidator(_a_share)] = 0.1
+    tariff: TariffConfig
+    split: SplitConfig | None = None
+    service: ServiceConfig = ServiceConfig()
+    members: list[MemberConfig] = Field(default_factory=list)
+
+    @property
+    def decimals(self) -> int:
+        return minor_digits(self.currency) if self.currency else 2
+
+
+class PoolConfig(TariffOnlyConfig):
+    timezone: Zone
+    currency: CurrencyCode
+    members: list[MemberConfig] = Field(min_length=1)
+
+    @field_validator("members")
+    @classmethod
+    def _distinct_ids(cls, members: list[MemberConfig]) -> list[MemberConfig]:
+        seen = set()
+        for member in members:
+            if member.id.casefold() in seen:
+                raise InputError(f"Two members have the id {member.id!r}, capitals aside. Give each its own.")
+            seen.add(member.id.casefold())
+        return sorted(members, key=lambda member: member.id)
+
+    @field_validator("members")
+    @classmethod
+    def _distinct_meters(cls, members: list[MemberConfig]) -> list[MemberConfig]:
+        owners: dict[str, str] = {}
+        for member in members:
+            for meter in member.meter:
+                if not (key := meter.key):
+                    raise InputError(
+                        f"A meter of {member.id} is empty. Give its identifier, or leave it out."
+                    )
+                if key in owners:
+                    raise InputError(
+                        f"The meter {meter.id!r} is listed for {owners[key]}, and again for {member.id}. "
+                        "It would count twice: list it once."
+                    )
+                owners[key] = member.id
+        return members
+
+    @model_validator(mode="after")
+    def _within_reach(self) -> Self:
+        require_within_reach(len(self.members), 31 * 24 * 60 // self.interval_minutes)
+        return self
+
+    @cached_property
+    def member_ids(self) -> list[str]:
+        return [member.id for member in self.members]
+
+    @cached_property
+    def by_id(self) -> dict[str, MemberConfig]:
+        return {member.id: member for member in self.members}
+
+    @cached_property
+    def batteries(self) -> dict[str, Battery]:
+        return {member.id: member.battery.build() for member in self.members if member.battery}
+
+    @cached_property
+    def membership(self) -> Membership:
+        return Membership(
+            {member.id: member.joined for member in self.members if member.joined},
+            {member.id: member.left for member in self.members if member.left},
+        )
+
+    @property
+    def limits(self) -> SplitLimits:
+        return self.split.build() if self.split else SplitLimits()
+
+    def intervals(self, period: Period) -> pd.DatetimeIndex:
+        return period.intervals(self.timezone, self.interval_minutes)
+
+    @property
+    def billing_day(self) -> int:
+        return self.tariff.billing_day

@@ -1,0 +1,55 @@
+"""What all tables of pool.toml have in common."""
+
+from datetime import date
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, model_validator
+
+from peakpool.calendar.periods import YEARS
+from peakpool.errors import InputError
+
+
+def _day(value: object) -> object:
+    try:
+        return date.fromisoformat(value) if isinstance(value, str) else value
+    except ValueError:
+        raise InputError(f"{value!r} is not a date. Write it like 2025-07-01.") from None
+
+
+Day = Annotated[date, BeforeValidator(_day)]  # with or without quotes
+
+
+class Section(BaseModel):
+    """A table of the file. A key that is left out takes the default of the class that it builds."""
+
+    model_config = ConfigDict(extra="forbid", strict=True, frozen=True, allow_inf_nan=False)
+
+    def build(self) -> object:
+        return self
+
+    def given(self) -> dict[str, Any]:
+        """The keys that the file sets, with their own tables built."""
+        return {key: _built(getattr(self, key)) for key in self.model_fields_set}
+
+    @model_validator(mode="after")
+    def _builds(self) -> Self:
+        self.build()
+        return self
+
+
+S = TypeVar("S", bound=Section)
+
+
+def in_order(section: S, first_key: str, last_key: str) -> S:
+    days = [day for key in (first_key, last_key) if (day := getattr(section, key))]
+    if days != sorted(days) or any(day.year not in YEARS for day in days):
+        raise InputError(
+            f"These dates are impossible. Give its first day as {first_key}, and its last as {last_key}."
+        )
+    return section
+
+
+def _built(value: object) -> object:
+    if isinstance(value, list):
+        return [_built(item) for item in value]
+    return value.build() if isinstance(value, Section) else value

@@ -1,0 +1,122 @@
+"""The result of a backtest, in numbers and in words."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from peakpool.calendar.periods import Period
+from peakpool.dispatch.plan import DECIMALS
+from peakpool.money import to_money
+from peakpool.simulation.backtest import Outcome, Replay, captured
+from schemas.results.settlement import BacktestPeriod, BacktestReport, BacktestTotals, ForecastError
+from tasks.pages.summary import Summary, forecast_sentences
+from tasks.readers.pool import PoolFolder
+
+REPLAYED = ("schedule", "guarded")
+COLUMNS = ("idle", *REPLAYED, "hindsight")
+NEEDS_CONTROLLER = (
+    "The guarded figures need a site controller that runs the guard on the live import. They assume one that "
+    "never lags or fails, so a real one will save somewhat less."
+)
+
+
+def backtest_report(
+    pool: PoolFolder,
+    days: Period,
+    runs: Mapping[str, Sequence[Outcome]],
+    errors: list[ForecastError],
+    warnings: list[str],
+) -> BacktestReport:
+    config = pool.config
+
+    def totals(pieces: slice) -> dict[str, Any]:
+        chosen = {run: outcomes[pieces] for run, outcomes in runs.items()}
+        cost = {
+            run: sum(to_money(o.cost, config.decimals) for o in outcomes) for run, outcomes in chosen.items()
+        }
+        shares = {
+            run: captured(*(float(cost[name]) for name in ("idle", "hindsight", run))) for run in REPLAYED
+        }
+        return {
+            "cost": cost,
+            "captured": {run: None if share is None else round(share, 6) for run, share in shares.items()},
+            "peak_kw": {
+                run: round(max(o.grid_kw.max() for o in outcomes), DECIMALS)
+                for run, outcomes in chosen.items()
+            },
+            "cycles": {
+                run: {
+                    member: round(sum(o.cycles[member] for o in chosen[run]), 2)
+                    for member in config.batteries
+                }
+                for run in COLUMNS[1:]
+            },
+        }
+
+    return BacktestReport(
+        **totals(slice(None)),
+        first_day=days.first,
+        last_day=days.last,
+        currency=config.currency,
+        periods=[
+            BacktestPeriod(period=piece.label(config.billing_day), **totals(slice(n, n + 1)))
+            for n, piece in enumerate(days.pieces(config.billing_day))
+        ],
+        forecast_errors=errors,
+        note=NEEDS_CONTROLLER,
+        folder=str(pool.out / "backtest"),
+        warnings=warnings,
+    )
+
+
+def replay_warnings(
+    pool: PoolFolder, replays: Mapping[str, Replay], runs: Mapping[str, Sequence[Outcome]]
+) -> list[str]:
+    plans, warnings = replays["schedule"].plans, []
+    for what, status in (("a fallback", "fallback"), ("published with a warning", "optimal")):
+        if some := [plan for plan in plans if plan.status == status and plan.warnings]:
+            warnings.append(
+                f"On {len(some):,} of {len(plans):,} days the schedule was {what}. The first was "
+                f"{some[0].times[0]:%F}: {some[0].warnings[0]}"
+            )
+    if limit_kw := pool.config.connection_limit_kw:
+        over = {run: sum((o.grid_kw.round(2) > limit_kw).sum() for o in runs[run]) for run in COLUMNS[:-1]}
+        if any(over.values()):
+            counts = ", ".join(f"{count:,} {run}" for run, count in over.items())
+            warnings.append(f"Intervals in which the import was above connection_limit_kw: {counts}.")
+    return warnings
+
+
+def of_backtest(report: BacktestReport) -> Summary:
+    def row(name: str, totals: BacktestTotals) -> list[str]:
+        return [
+            name,
+            *(f"{totals.cost[run]:,}" for run in COLUMNS),
+            *(percent(totals.captured[run]) for run in REPLAYED),
+        ]
+
+    sentences = [f"With hindsight the batteries {_result(report, 'hindsight')}."]
+    for run, how in zip(REPLAYED, ("On the daily schedule", "Under the guard"), strict=True):
+        share = report.captured[run]
+        sentences.append(
+            f"{how} they {_result(report, run)}"
+            + (f": {percent(share)} of that." if share and share > 0 else ".")
+        )
+    return Summary(
+        f"Backtest of {report.first_day} to {report.last_day}, in {report.currency}",
+        [*sentences, report.note, *forecast_sentences(report.forecast_errors)],
+        report.warnings,
+        [
+            ["period", *COLUMNS, *(f"{run} %" for run in REPLAYED)],
+            *(row(period.period, period) for period in report.periods),
+            row("total", report),
+        ],
+    )
+
+
+def percent(share: float | None) -> str:
+    return "n/a" if share is None else f"{share:z.0%}"
+
+
+def _result(report: BacktestReport, run: str) -> str:
+    saved = report.cost["idle"] - report.cost[run]
+    return f"{'lose' if saved < 0 else 'save'} {abs(saved):,} {report.currency}"

@@ -1,0 +1,111 @@
+"""Itemised bills: of a meter file, and as lines of a report."""
+
+from decimal import Decimal
+from pathlib import Path
+
+import pandas as pd
+
+from peakpool import Bill, BillLine, InputError, bill
+from peakpool.calendar.periods import Period, calendar_days
+from peakpool.errors import located
+from peakpool.money import to_money
+from peakpool.readings.gaps import gaps_in, ratchet_warnings
+from peakpool.tariffs.demand import ratchet_reach
+from peakpool.tariffs.period_tariff import check_whole_year
+from schemas.config.read_options import ReadOptions
+from schemas.config.zones import known_zone
+from schemas.results.settlement import BillReport, LineReport, PeriodBill
+from tasks.readers.meter_file import net_import
+from tasks.readers.routing import Router
+from tasks.readers.tariff_source import TariffSource
+
+PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
+
+
+def bill_file(source: TariffSource, readings: Path, timezone: str | None, options: ReadOptions) -> BillReport:
+    zone, warnings = timezone or source.timezone, list(source.warnings)
+    if zone is None:
+        raise InputError(
+            f"{source.path} does not say which clock its hours follow. Add --timezone, like America/Denver."
+        )
+    with located("--timezone"):
+        known_zone(zone)
+    net_kw, minutes, cautions = net_import(readings, Router(source.members, zone), options)
+    warnings += cautions
+    if source.timezone not in (None, zone):
+        warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
+    if source.interval_minutes not in (None, minutes):
+        warnings.append(
+            f"The file has {minutes}-minute readings, but the pool's interval is {source.interval_minutes}."
+        )
+    warnings += _check_coverage(net_kw, minutes, source, str(readings))
+    with located(f"{source.path}, on the {minutes}-minute readings of {readings}"):
+        check_whole_year(source.tariff, minutes)
+        bills = bill(net_kw.sum(axis=1), source.tariff)
+    return BillReport(
+        currency=source.currency,
+        timezone=zone,
+        interval_minutes=minutes,
+        meters=list(net_kw.columns),
+        periods=[period_bill(each, source.decimals) for each in bills],
+        warnings=warnings,
+    )
+
+
+def period_bill(exact: Bill, decimals: int) -> PeriodBill:
+    """The total is rounded once, from the exact lines. A last line holds what the rounded ones miss it by."""
+
+    def part(*kinds: str) -> Decimal:
+        return to_money(sum(line.amount for line in exact.lines if line.kind in kinds), decimals)
+
+    lines, total = [_rounded(line, decimals) for line in exact.lines], to_money(exact.total, decimals)
+    if missing := total - sum(line.amount for line in lines):
+        lines.append(LineReport(kind="rounding", name="rounding", amount=missing))
+    return PeriodBill(
+        period=exact.period,
+        first_day=exact.first_day,
+        last_day=exact.last_day,
+        energy=part("energy", "export"),
+        demand=part("demand"),
+        fixed=part("fixed"),
+        minimum=part("minimum"),
+        total=total,
+        lines=lines,
+    )
+
+
+def _rounded(line: BillLine, decimals: int) -> LineReport:
+    return LineReport(
+        kind=line.kind,
+        name=line.name,
+        amount=to_money(line.amount, decimals),
+        quantity=None if line.quantity is None else round(line.quantity, QUANTITY_DIGITS),
+        unit=None if line.quantity is None else "kW" if line.kind == "demand" else "kWh",
+        price=None if line.price is None else round(line.price, PRICE_DIGITS),
+        at=line.at and line.at.to_pydatetime(),
+        ratcheted=line.ratcheted,
+    )
+
+
+def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, name: str) -> list[str]:
+    """A billing period may be absent, begin late or end early. A gap inside one is refused."""
+    times, billing_day = pd.DatetimeIndex(net_kw.index), source.tariff.billing_day
+    days, warnings = calendar_days(times), []
+    periods = list(dict.fromkeys(Period.billing(day.date(), billing_day) for day in days.unique()))
+    for period in periods:
+        present, whole = times[period.holds(days)], period.intervals(times.tz, minutes)
+        if gaps := gaps_in(net_kw.reindex(whole[(whole >= present[0]) & (whole <= present[-1])]), minutes):
+            raise InputError(
+                f"{name}: readings are missing, and any of them could be the peak: {gaps}. Add them."
+            )
+        if len(present) < len(whole):
+            end = present[-1] + pd.Timedelta(minutes=minutes)
+            warnings.append(
+                f"{period.label(billing_day)} has readings only from {present[0]:%F %R} to {end:%F %R}. Its "
+                "fixed and minimum charges go by those days, and its demand charges count in full."
+            )
+    first, last = (ratchet_reach(source.tariff, period) for period in (periods[0], periods[-1]))
+    if first.days:
+        remembered = Period(first.first, last.last).intervals(times.tz, minutes)
+        warnings += ratchet_warnings(net_kw.sum(axis=1).reindex(remembered).to_frame(name), minutes)
+    return warnings

@@ -1,0 +1,75 @@
+"""The demo pool: generated loads, and batteries that really followed peakpool's plans, day by day."""
+
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from peakpool.calendar.periods import DAY, Period
+from peakpool.errors import InputError
+from peakpool.forecasting.snapshot import Record
+from peakpool.simulation.backtest import Replay, replay_days
+from peakpool.simulation.synthetic import generated_loads
+from peakpool.storage.battery import replay
+from schemas.results.settlement import DemoReport, DispatchReport, SettleReport
+from tasks.commands.init import init_pool, template
+from tasks.dispatch.report import plan_report
+from tasks.pages.summary import saving
+from tasks.readers.pool import PoolFolder, open_pool
+from tasks.store.connection import open_store, transaction
+from tasks.store.plans import add_plan, last_published
+from tasks.workspace.files import timed_csv
+from tasks.workspace.folder import CONFIG, INBOX
+from tasks.workspace.requests import PlanRequest
+from tasks.workspace.writing import write_atomically
+
+SEED = 7
+PLANNED_DAY = date(2025, 7, 8)
+SETTLED_PERIOD = "2025-06"
+METERED = Period(date(2025, 5, 1), PLANNED_DAY - DAY)
+OPERATED = Period(date(2025, 6, 1), METERED.last)  # May is history to plan from
+
+
+def write_demo_pool(folder: Path) -> None:
+    """Running the demo again is fine. Generated readings must never reach a real pool."""
+    config = folder / CONFIG
+    if not (config.is_file() and config.read_bytes() == template("demo").encode()):
+        if folder.exists() and any(folder.iterdir()):
+            raise InputError(f"{folder} holds something other than the unedited demo. Choose a new folder.")
+        init_pool(folder, template("demo"))
+    pool = open_pool(folder)
+    load_kw = generated_loads(pool.config.intervals(METERED), SEED)
+    replayed = replay_days(pool.site, Record.of_load(load_kw), OPERATED, guarded=False)
+    readings = _readings(pool, load_kw, replayed).round(3)
+    write_atomically(folder / INBOX / "generated-readings.csv", timed_csv(readings))
+    with open_store(pool.store) as store, transaction(store):
+        if not last_published(store, OPERATED.first):
+            for plan in replayed.plans:
+                request = PlanRequest(plan.times[0].date(), as_of=plan.times[0], begins=plan.times[0])
+                text = timed_csv(pd.DataFrame(plan.columns(), plan.times))
+                add_plan(store, plan, plan_report(pool, request, plan, [], []), text)
+
+
+def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport) -> DemoReport:
+    return DemoReport(
+        folder=str(folder.resolve()), saved=saving(settlement), dispatch=dispatch, settlement=settlement
+    )
+
+
+def _readings(pool: PoolFolder, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
+    """What the meters would show. Each day's plan saw only the days before it."""
+    battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
+    soc_kwh = pd.DataFrame(
+        {
+            member: replay(
+                battery, battery.target_kwh, battery_kw[member].to_numpy(), replayed.plans[0].step_hours
+            ).clip(0)
+            for member, battery in pool.config.batteries.items()
+        },
+        load_kw.index,
+    )
+    net_kw = load_kw.sub(battery_kw, fill_value=0.0)
+    return pd.concat(
+        [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")],
+        axis=1,
+    )

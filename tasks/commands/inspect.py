@@ -1,0 +1,130 @@
+"""What a meter file holds and how it was read, with totals to hold against the utility's own."""
+
+import shlex
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+
+import numpy as np
+
+from peakpool.arrays import Floats, Ints
+from peakpool.calendar.periods import local_time
+from peakpool.errors import located
+from peakpool.readings.channels import Channel, is_energy
+from schemas.config.read_options import ReadOptions
+from schemas.config.zones import known_zone
+from schemas.results.settlement import InspectReport, MeterReport
+from tasks.pages.summary import Summary
+from tasks.readers.cells.context import Reading
+from tasks.readers.meter_file import by_meter, commonest_minutes, read_meter_file
+from tasks.readers.meters.choice import spelled
+
+DIGITS = 6
+ROLES = {"import": "the import", "export": "the export", "net": "the net import, with exports below zero"}
+
+
+def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectReport:
+    with located("--timezone"):
+        known_zone(timezone)
+    documents = read_meter_file(path, lambda source: Reading(source, timezone, options))
+    meters = by_meter([channel for each in documents for channel in each.channels], str(path), timezone)
+    account = [sentence for document in documents for sentence in document.reading.account]
+    account += [_role(channel) for channels in meters.values() for channel in channels][:12]
+    if len(meters) == 1 and (name := next(iter(meters))):
+        account.append(f"The meter is {name}.")
+    given = {"file": path.name, "timezone": timezone, "options": _as_flags(options)}
+    return InspectReport(
+        meters=[
+            MeterReport.model_validate(
+                given | {"meter": name * (len(meters) > 1)} | _totals(channels, timezone)
+            )
+            for name, channels in meters.items()
+        ],
+        how_read=list(dict.fromkeys(account)),
+        warnings=list(dict.fromkeys(warning for each in documents for warning in each.reading.warnings)),
+    )
+
+
+def of_inspection(report: InspectReport) -> Summary:
+    header = ["meter", "from", "last start", "peak at", "minutes", "intervals"]
+    header += ["import kWh", "export kWh", "peak kW"]
+    rows = [
+        [
+            each.meter,
+            *(f"{moment:%F %R}" for moment in (each.first_start, each.last_start, each.peak_start)),
+            *(f"{count:,}" for count in (each.interval_minutes, each.intervals)),
+            *(f"{amount:,.3f}" for amount in (each.import_kwh, each.export_kwh, each.peak_kw)),
+        ]
+        for each in report.meters
+    ]
+    notes = [f"{each.meter}: {each.note}".removeprefix(": ") for each in report.meters if each.note]
+    first = report.meters[0]
+    title = f"{first.file}, on the clock of {first.timezone}"
+    table, text_columns = [header, *rows], 4
+    if len(rows) == 1:  # upright, which fits any terminal
+        table, text_columns = [list(pair) for pair in zip(header, rows[0], strict=True)], 1
+        table[0] = ["", "as read"]
+    return Summary(title, report.how_read + notes, report.warnings, table, text_columns, has_total=False)
+
+
+def _role(channel: Channel) -> str:
+    unit = (
+        f"{spelled(channel.unit)} in each interval"
+        if is_energy(channel.unit)
+        else f"mean {spelled(channel.unit)}"
+    )
+    return f"{channel.label!r} is {ROLES[channel.quantity]}, as {unit}."
+
+
+def _as_flags(options: ReadOptions) -> str:
+    words = []
+    for key, value in options.stated().items():
+        flag = f"--{'no-' * (value is False)}{key.replace('_', '-')}"
+        for each in value if isinstance(value, list) else [value]:
+            words += [flag] if isinstance(each, bool) else [flag, str(each)]
+    return shlex.join(words)
+
+
+def _totals(channels: Sequence[Channel], timezone: str) -> dict[str, object]:
+    def local(utc_s: int) -> datetime:
+        return local_time(utc_s, timezone).to_pydatetime()
+
+    start_s = np.unique(np.concatenate([channel.start_s for channel in channels]))
+    signs = [-1 if channel.quantity == "export" else 1 for channel in channels]
+    net_kw = np.sum(
+        [sign * _power_at(each, start_s) for sign, each in zip(signs, channels, strict=True)], axis=0
+    )
+    flows_kwh = np.concatenate([sign * each.energy_kwh for sign, each in zip(signs, channels, strict=True)])
+    peak = int(np.round(net_kw, 9).argmax())
+    return {
+        "interval_minutes": commonest_minutes(channels),
+        "intervals": len(start_s),
+        "first_start": local(start_s[0]),
+        "last_start": local(start_s[-1]),
+        "import_kwh": round(flows_kwh[flows_kwh > 0].sum(), DIGITS),
+        "export_kwh": round(abs(flows_kwh[flows_kwh < 0].sum()), DIGITS),
+        "peak_kw": round(net_kw[peak], DIGITS) + 0.0,
+        "peak_start": local(start_s[peak]),
+        "note": _note(channels, start_s),
+    }
+
+
+def _power_at(channel: Channel, start_s: Ints) -> Floats:
+    at = np.searchsorted(channel.start_s, start_s, side="right") - 1
+    return np.where((at >= 0) & (start_s < channel.end_s[at]), channel.power_kw[at], 0.0)
+
+
+def _note(channels: Sequence[Channel], start_s: Ints) -> str:
+    end_s, estimated = start_s.copy(), np.zeros(len(start_s), dtype=bool)
+    for channel in channels:
+        at = np.searchsorted(start_s, channel.start_s)
+        end_s[at] = np.maximum(end_s[at], channel.end_s)
+        estimated[at] |= channel.estimated
+    usual = commonest_minutes(channels)
+    missing_s = (start_s[1:] - np.maximum.accumulate(end_s)[:-1]).clip(0).sum()
+    counts = {
+        "Intervals missing between the first and the last": round(missing_s / 60 / usual),
+        "Intervals of another length": int((end_s - start_s != 60 * usual).sum()),
+        "Intervals that the utility estimated": int(estimated.sum()),
+    }
+    return " ".join(f"{what}: {count:,}." for what, count in counts.items() if count)

@@ -1,0 +1,156 @@
+"""A tariff as a person checks it: which price and which charges apply in each hour of the week, by season."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from datetime import date
+from itertools import compress, pairwise
+from typing import Any
+
+import numpy as np
+
+from peakpool import DemandCharge, Tariff, Tier
+from peakpool.arrays import Flags
+from peakpool.calendar.periods import Period
+from peakpool.calendar.windows import ALL_MONTHS, Clock, covered, months_in_words
+from peakpool.errors import located
+from peakpool.tariffs.energy import energy_terms
+from peakpool.tariffs.period_tariff import check_whole_year, sample_clock
+from peakpool.tariffs.tariff import ALWAYS, Version, versions
+from peakpool.tariffs.tiers import thresholds
+from schemas.results.settlement import Season, Span, TariffReport, TariffVersion
+from tasks.readers.tariff_source import TariffSource
+
+UNITS = {
+    "above_kw": "kW",
+    "above_kwh": "kWh",
+    "above_kwh_per_day": "kWh a day",
+    "above_kwh_per_kw": "kWh per kW",
+    "above_kwh_per_kw_day": "kWh per kW a day",
+}
+
+
+def view_tariff(source: TariffSource, year: int) -> TariffReport:
+    tariff = source.tariff
+    with located(f"{source.path}, tariff"):
+        check_whole_year(tariff, source.interval_minutes or 1)
+    return TariffReport(
+        currency=source.currency,
+        billing_day=tariff.billing_day,
+        holidays=[
+            day for day in Period(date(year, 1, 1), date(year, 12, 31)).dates() if day in tariff.holidays
+        ],
+        versions=[
+            TariffVersion(
+                starts=None if version.days.first == ALWAYS.first else version.days.first,
+                seasons=_seasons(version.tariff),
+                notes=_notes(version.tariff, tariff.billing_day),
+            )
+            for version in versions(tariff)
+        ],
+        warnings=source.warnings,
+    )
+
+
+def _seasons(tariff: Tariff) -> list[Season]:
+    """Months whose weeks are alike make a season."""
+    clock = sample_clock(minutes=1)
+    prices = _prices(tariff, clock)
+    flags = np.array(
+        [intervals for intervals, _ in prices]
+        + [covered(charge, clock, charge.months) for charge in tariff.demand]
+    ).T
+
+    months_by_week: dict[tuple[Span, ...], list[int]] = defaultdict(list)
+    for month in ALL_MONTHS:
+        week = []
+        for days in ("weekdays", "weekends"):
+            day = flags[(clock.month == month) & (clock.weekend == (days == "weekends"))]
+            changes = np.flatnonzero((day[1:] != day[:-1]).any(axis=1)) + 1
+            for opens, closes in pairwise([0, *changes, len(day)]):
+                charges = compress(tariff.demand, day[opens, len(prices) :])
+                hours = f"{opens // 60:02}:{opens % 60:02}-{closes // 60:02}:{closes % 60:02}"
+                energy = prices[day[opens].argmax()][1]
+                week.append(Span(days=days, hours=hours, **energy, demand=tuple(map(_named, charges))))
+        months_by_week[tuple(week)].append(month)
+    return [Season(months=months, spans=list(week)) for week, months in months_by_week.items()]
+
+
+def _prices(tariff: Tariff, clock: Clock) -> list[tuple[Flags, dict[str, Any]]]:
+    """Each energy price: its intervals, and its fields of a span."""
+    if tariff.prices is not None:
+        export_price = (
+            None if tariff.export_price == "net" or "export_price" in tariff.prices else tariff.export_price
+        )
+        return [
+            (
+                np.ones(len(clock.times), dtype=bool),
+                {"energy": "interval prices", "price": None, "export_price": export_price},
+            )
+        ]
+    return [
+        (
+            term.intervals,
+            {
+                "energy": term.name + (" (tiered)" if term.tiers else ""),
+                "price": round(float(term.price), 8),
+                "export_price": None if np.isnan(term.export_price) else term.export_price,
+            },
+        )
+        for term in energy_terms(Version(tariff), clock)
+    ]
+
+
+def _named(charge: DemandCharge) -> str:
+    return (
+        f"{charge.name} at {charge.price:g}"
+        + (" a day" if charge.per_day else "")
+        + (" (tiered)" if charge.tiers else "")
+    )
+
+
+def _notes(tariff: Tariff, billing_day: int) -> list[str]:
+    """What the table of hours cannot show."""
+    notes = [
+        f"Energy, {rule.name or rule.price}: {_tiers(rule.price, rule.tiers)}."
+        for rule in tariff.energy
+        if rule.tiers
+    ]
+    for charge in tariff.demand:
+        details = [_tiers(charge.price, charge.tiers)] if charge.tiers else []
+        if charge.minutes:
+            details.append(f"on {charge.minutes}-minute means")
+        if charge.prorate and charge.months and billing_day != 1 and len(charge.months) < len(ALL_MONTHS):
+            details.append("prorated by days where a billing period is only partly in its months")
+        if ratchet := charge.ratchet:
+            months = months_in_words(ratchet.in_months or charge.months or ALL_MONTHS)
+            details.append(
+                f"at least {ratchet.share * 100:g}% of its highest peak "
+                f"of the last {ratchet.months} periods ({months})"
+            )
+        if details:
+            notes.append(f"Demand, {charge.name}: {'; '.join(details)}.")
+    if tariff.prices is not None:
+        first, last = tariff.prices.index[[0, -1]]
+        exports = ", with export prices of their own" if "export_price" in tariff.prices else ""
+        low, high = tariff.prices["price"].min(), tariff.prices["price"].max()
+        notes.append(
+            f"Interval prices of {low:g} to {high:g}, from {first:%F %R} to {last:%F %R} UTC{exports}."
+        )
+    if tariff.hourly_netting:
+        notes.append("Import and export are netted within each hour.")
+    amounts = {
+        "Fixed charge: {:,.10g} a period.": tariff.fixed_per_period,
+        "Fixed charge: {:,.10g} a day.": tariff.fixed_per_day,
+        "Minimum charge: {:,.10g} a period.": tariff.minimum_per_period,
+        "Minimum charge: {:,.10g} a day.": tariff.minimum_per_day,
+    }
+    return list(dict.fromkeys(notes)) + [text.format(amount) for text, amount in amounts.items() if amount]
+
+
+def _tiers(price: float, tiers: Sequence[Tier]) -> str:
+    steps = [
+        f"{tier.price:g} above "
+        + " or ".join(f"{value:,.10g} {UNITS[key]}" for key, value in thresholds(tier).items())
+        for tier in tiers
+    ]
+    return ", then ".join([f"{price:g}", *steps])

@@ -1,0 +1,69 @@
+"""A plan as a picture: the load and the import against the cap, and below them the charge."""
+
+from functools import partial
+
+import pandas as pd
+from matplotlib.figure import Figure
+
+from schemas.results.settlement import DispatchReport
+from tasks.pages.charts import BLUE, GREEN, GREY, RED, hours_axis, label, legend_above, svg
+from tasks.readers.pool import PoolFolder
+
+
+def plan_chart(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame) -> str:
+    return svg(partial(_draw, pool, report, table), height_inches=6)
+
+
+def _draw(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, figure: Figure) -> None:
+    name = label(pool.config.name, 60)
+    figure.suptitle(
+        f"{name}: plan for {report.date:%a %F} ({report.status})", x=0.01, ha="left", weight="bold"
+    )
+    power, charge = figure.subplots(2, sharex=True, height_ratios=[5, 2])
+    times = pd.DatetimeIndex(table.index)
+    edges = hours_axis(charge, times)
+
+    if table["load_kw"].notna().any():
+        band = {"baseline": table["load_low_kw"], "fill": True, "color": GREY, "alpha": 0.2, "linewidth": 0}
+        power.stairs(table["load_high_kw"], edges, **band, label="90% band")
+        power.stairs(table["load_kw"], edges, baseline=None, color=GREY, linewidth=1.2, label="expected load")
+        power.stairs(
+            table["grid_kw"], edges, baseline=None, color=BLUE, linewidth=2, label="import after batteries"
+        )
+        if table["peak_cap_kw"].notna().any():
+            power.stairs(
+                table["peak_cap_kw"],
+                edges,
+                baseline=None,
+                color=RED,
+                linestyle="--",
+                linewidth=1.4,
+                label="cap",
+            )
+        power.use_sticky_edges = False
+        legend_above(power)
+    else:
+        power.text(0.5, 0.5, "Nothing is known of the load.", transform=power.transAxes, ha="center")
+        power.set_yticks([])
+    power.set_ylabel("kW")
+
+    batteries = pool.site.batteries_on(report.date)
+    if batteries:
+        start_kwh = sum(report.start_kwh.values()) if times[0] == report.begins else float("nan")
+        for column, colour, style, words in (
+            ("soc_kwh", BLUE, "-", "charge of all batteries"),
+            ("guard_kwh", GREEN, ":", "what a guard steers for (needs a site controller)"),
+        ):
+            stored_kwh = table[[f"{member}.{column}" for member in batteries]].sum(axis=1, skipna=False)
+            charge.plot(
+                edges, [start_kwh, *stored_kwh], color=colour, linestyle=style, linewidth=1.8, label=words
+            )
+        charge.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
+        legend_above(charge)
+    charge.set_ylabel("kWh")
+    charge.set_xlabel(pool.config.timezone)
+    if planned_before := int((times < pd.Timestamp(report.begins)).sum()):
+        for axes in (power, charge):
+            axes.axvspan(0, planned_before, color="white", alpha=0.6, zorder=3)
+            axes.axvline(planned_before, color="black", linewidth=0.8, zorder=4)
+        charge.set_xlabel(f"{pool.config.timezone}; planned again from {report.begins:%R}")

@@ -1,1 +1,0 @@
-"""From the bytes of any table to its numbers and its moments. No module here knows what a meter is."""

@@ -1,1 +1,0 @@
-"""Meter files: a reader for each standard, and one for all other tables."""

@@ -1,1 +1,0 @@
-"""From the files in the inbox to the store."""

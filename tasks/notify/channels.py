@@ -1,0 +1,93 @@
+"""Where alerts go: Prefect's notification blocks. An address is a secret, and no message holds one."""
+
+import hashlib
+import logging
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from urllib.parse import urlsplit
+
+import httpx
+from prefect.blocks.abstract import NotificationBlock
+from prefect.blocks.core import Block
+from prefect.blocks.notifications import AppriseNotificationBlock, CustomWebhookNotificationBlock
+from prefect.settings import get_current_settings
+from pydantic import SecretStr
+
+from peakpool.errors import InputError, PeakpoolError
+from schemas.settings import read_settings
+from tasks.workspace.folder import PoolHome
+
+for _talkative in ("apprise", "httpx", "httpcore"):  # they log addresses
+    logging.getLogger(_talkative).setLevel(logging.CRITICAL + 1)
+
+
+@dataclass(frozen=True)
+class Channel:
+    name: str
+    key: str
+    block: Callable[[], NotificationBlock]
+
+    def send(self, subject: str, body: str) -> None:
+        try:
+            block = self.block()
+            with block.raise_on_failure():
+                block.notify(body, subject, _sync=True)  # type: ignore[call-arg, unused-coroutine]
+        except PeakpoolError:
+            raise
+        except Exception as error:
+            cause = f"It failed ({type(error).__name__})"
+            if isinstance(error, httpx.HTTPStatusError):
+                cause = f"It answered {error.response.status_code}"
+            raise PeakpoolError(f"{cause}. Check the address, and the receiver.") from None
+
+
+def channels(pool: PoolHome) -> list[Channel]:
+    blocks = pool.config.service.alert_blocks
+    return address_channels() + [Channel(name, name, partial(_saved_block, name)) for name in blocks]
+
+
+def address_channels() -> list[Channel]:
+    return [
+        Channel(f"PEAKPOOL_ALERT_URLS, address {n}", _digest(url), partial(_block_for, url))
+        for n, url in enumerate(read_settings().alert_urls.get_secret_value().split(), start=1)
+    ]
+
+
+def is_a_web_address(url: str) -> bool:
+    try:
+        parsed = httpx.URL(url)
+    except httpx.InvalidURL:
+        return False
+    return parsed.scheme in ("http", "https") and bool(parsed.host)
+
+
+def _block_for(url: str) -> NotificationBlock:
+    if is_a_web_address(url):
+        message = {"subject": "{{subject}}", "body": "{{body}}", "text": "{{subject}}\n{{body}}"}
+        return CustomWebhookNotificationBlock(
+            name="peakpool", url=url, json_data=message, headers=None, cookies=None
+        )
+    from apprise import Apprise
+
+    if not Apprise().add(url):
+        raise InputError("That is no address. Write https://... for a webhook, or a URL that Apprise knows.")
+    if url.startswith("mailto") and "format=" not in url:  # as HTML, users' text would not stay text
+        url += f"{'&' if urlsplit(url).query else '?'}format=text"
+    return AppriseNotificationBlock(url=SecretStr(url), notify_type="warning")
+
+
+def _saved_block(name: str) -> NotificationBlock:
+    if not get_current_settings().api.url:
+        raise PeakpoolError("It is kept in Prefect, which is not running. Start the service.")
+    try:
+        block = Block.load(name, _sync=True)  # type: ignore[call-arg]
+    except (KeyError, ValueError):
+        raise InputError("Prefect has no such block. Add it on the UI's page Blocks.") from None
+    if not isinstance(block, NotificationBlock):
+        raise InputError("That block sends no notifications. Name one that does, such as a slack-webhook.")
+    return block
+
+
+def _digest(url: str) -> str:
+    return hashlib.sha256(url.encode()).hexdigest()[:8]

@@ -1,0 +1,208 @@
+"""NEM12, the Australian market's format for interval data.
+
+The nemreader package is not used: it logs and skips a day with too few values, where a bill needs a refusal.
+"""
+
+import re
+from collections import defaultdict
+from dataclasses import dataclass
+from datetime import datetime, timedelta, timezone
+
+import numpy as np
+
+from peakpool.arrays import Flags, Floats, Ints
+from peakpool.calendar.periods import YEARS
+from peakpool.errors import InputError, listing, located
+from peakpool.readings.channels import KILO, Channel, Quantity
+from tasks.readers.cells.clock import standard_offset_s
+from tasks.readers.cells.context import NoReadingsError, Reading, beyond_doubt
+from tasks.readers.cells.csv_grid import CUT_SHORT
+from tasks.readers.cells.grid import Grid
+from tasks.readers.cells.numbers import LARGEST
+from tasks.readers.cells.shapes import Kind
+from tasks.readers.cells.zones import HOUR_S
+
+MARKET_TIME = timezone(timedelta(hours=10))
+# By a suffix's first letter. D and A are the means of a meter and its check meter.
+FLOWS: dict[str, Quantity] = {"E": "import", "B": "export", "D": "import", "A": "export", "N": "net"}
+GIVES_WAY_TO = {"D": "E", "A": "B", "N": "EBDA"}
+NOT_ACTUAL, NO_DATA = "EFS", "N"  # a quality's first letter
+
+
+@dataclass(frozen=True)
+class Stream:
+    nmi: str
+    suffix: str
+    serial: str
+    unit: str
+    minutes: int
+
+
+@dataclass(eq=False)
+class Day:
+    stream: Stream
+    midnight_s: int
+    updated: str
+    values: Floats
+    estimated: Flags
+
+    @property
+    def minute(self) -> Ints:
+        """Of the day, at which each interval starts."""
+        return self.stream.minutes * np.arange(len(self.values))
+
+    def flow(self) -> tuple[int, int]:
+        """The minutes from which and until which it is not zero."""
+        flowing = self.minute[np.nan_to_num(self.values) != 0]
+        return (int(flowing[0]), int(flowing[-1]) + self.stream.minutes) if len(flowing) else (0, 0)
+
+    def overlaps(self, other: "Day") -> Flags:
+        """The intervals in which the other has a value."""
+        by_minute = np.repeat(np.isfinite(other.values), other.stream.minutes)
+        return np.asarray(by_minute.reshape(-1, self.stream.minutes).any(axis=1))
+
+    def mark(self, first: int, last: int, quality: str) -> None:
+        self.estimated[first - 1 : last] = quality[:1].upper() in tuple(NOT_ACTUAL)
+        if quality[:1].upper() == NO_DATA:
+            self.values[first - 1 : last] = np.nan
+
+
+def is_nem(grid: Grid) -> bool:
+    if grid.codes.shape[1] < 2:
+        return False
+    starts = [grid.row(row)[:2] for row in range(min(len(grid.codes), 10))]
+    records = [first for first, _ in starts]
+    is_headed = any(first == "100" and second.upper().startswith("NEM1") for first, second in starts)
+    return is_headed or records[:2] == ["200", "300"]
+
+
+def read_nem12(grid: Grid, reading: Reading) -> list[Channel]:
+    days = _days(grid)
+    reading.settle_options({day.stream.nmi for day in days})
+    pieces: dict[tuple[str, str], list[Channel]] = defaultdict(list)
+    active = [day for day in _latest(days) if day.stream.suffix[:1] in FLOWS and day.stream.unit in KILO]
+    _drop_padding(active)
+    active = [day for day in active if np.isfinite(day.values).any()]
+    present = {(day.stream.nmi, day.midnight_s, day.stream.suffix[0]) for day in active}
+    for day in active:
+        nmi, suffix = day.stream.nmi, day.stream.suffix
+        if not any((nmi, day.midnight_s, better) in present for better in GIVES_WAY_TO.get(suffix[0], "")):
+            pieces[nmi, suffix].append(_channel(day, reading))
+    if not pieces:
+        raise NoReadingsError(f"{grid.source} has no readings of active energy (E or B). Export those.")
+    clock = reading.options.clock or "UTC+10"
+    reading.tell(f"It is a NEM12 file, whose clock is {clock} all year.")
+    if left_out := {day.stream.suffix for day in days if (day.stream.nmi, day.stream.suffix) not in pieces}:
+        reading.tell(f"Left out: the channels {listing(sorted(left_out))}.")
+    with beyond_doubt(reading):
+        if reading.timezone == "Australia/Perth" and not reading.options.clock:
+            reading.doubt(
+                "the standard's clock is UTC+10, but files from Western Australia follow their own.",
+                "Say which: --clock Australia/Perth or --clock Australia/Brisbane.",
+            )
+    return [channel for each in pieces.values() for channel in each]
+
+
+def _days(grid: Grid) -> list[Day]:
+    days: list[Day] = []
+    stream, is_open = None, False
+    for row, line in enumerate(grid.lines):
+        cells = [*grid.row(row), *[""] * 9]
+        with located(f"{grid.source}, row {line}"):
+            match cells[0]:
+                case "100" if cells[1].upper() != "NEM12":
+                    raise InputError(f"{cells[1]:.20} holds no interval readings. Ask for a NEM12 file.")
+                case "100" | "900":
+                    is_open = cells[0] == "100"
+                case "200":
+                    stream = _stream(cells)
+                case "300" if stream:
+                    days.append(_day(stream, cells, grid.kinds[row]))
+                case "400" if days and cells[1].isdecimal() and cells[2].isdecimal() and len(cells[2]) < 5:
+                    days[-1].mark(max(int(cells[1][:5]), 1), int(cells[2]), cells[3])
+                case "500":
+                    pass
+                case record if stream or record == "300":
+                    raise InputError(
+                        f"the record {record!r:.20} is unknown or out of place. Export it again."
+                    )
+    if is_open:
+        raise InputError(f"{grid.source} lacks its closing 900 record. {CUT_SHORT}")
+    return days
+
+
+def _stream(cells: list[str]) -> Stream:
+    if not re.fullmatch("0?[1-9][0-9]?", cells[8]) or 60 % int(cells[8]):
+        raise InputError(f"{cells[8]!r:.20} is no interval length. Export it again.")
+    suffix, unit = cells[4].upper(), cells[7].lower()
+    if suffix[:1] in ("E", "B") and unit not in KILO:
+        raise InputError(
+            f"{cells[7]!r:.20} is no unit of active energy, as {suffix:.9} needs. Export it again."
+        )
+    return Stream(cells[1], suffix, cells[6], unit, int(cells[8]))
+
+
+def _day(stream: Stream, cells: list[str], kinds: np.ndarray) -> Day:
+    expected = 24 * 60 // stream.minutes
+    quality = next((n for n in range(2, len(kinds)) if re.fullmatch(r"[A-Za-z]\d*", cells[n])), None)
+    found = (quality or int(np.flatnonzero(kinds != Kind.EMPTY)[-1]) + 1) - 2
+    if quality == 2:  # a day without values is a gap
+        cells, kinds = [*cells[:2], *[""] * expected, *cells[2:]], np.zeros(2 + expected)
+    elif found != expected:
+        raise InputError(
+            f"the day is declared as {stream.minutes}-minute, so {expected} values were expected, but "
+            f"{found} were found. Export it again."
+        )
+    try:
+        midnight = datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=MARKET_TIME)
+        values = np.array([float(cell or "nan") for cell in cells[2 : 2 + expected]])
+    except ValueError as error:
+        raise InputError(f"a date or a number is damaged ({error!s:.80}). Export it again.") from None
+    if midnight.year not in YEARS or len(cells[1]) != 8 or (kinds[2 : 2 + expected] > Kind.NUMBER).any():
+        raise InputError("a date or a number is damaged. Export it again.")
+    if (np.abs(values) > LARGEST).any():
+        raise InputError("a number is too large. Export it again.")
+    day = Day(stream, int(midnight.timestamp()), cells[5 + expected], values, np.zeros(expected, dtype=bool))
+    day.mark(1, expected, cells[2 + expected])
+    return day
+
+
+def _latest(days: list[Day]) -> list[Day]:
+    """A day may be sent again with a later time of update. On the day of a meter's exchange, both count."""
+
+    def key(day: Day) -> tuple[str, str, str, int]:
+        return day.stream.nmi, day.stream.suffix, day.stream.serial, day.midnight_s
+
+    newest = {key(day): day.updated for day in sorted(days, key=lambda day: day.updated)}
+    return [day for day in days if day.updated == newest[key(day)]]
+
+
+def _drop_padding(days: list[Day]) -> None:
+    """On the day of an exchange, each meter may have zeros for the time of the other."""
+    alike: dict[tuple[str, str, int], list[Day]] = defaultdict(list)
+    for day in days:
+        alike[day.stream.nmi, day.stream.suffix, day.midnight_s].append(day)
+    for pair in (each for each in alike.values() if len(each) == 2):
+        old, new = sorted(pair, key=Day.flow)
+        if old.stream.serial != new.stream.serial and (exchange := old.flow()[1]) <= new.flow()[0]:
+            old.values[(old.minute >= exchange) & old.overlaps(new)] = np.nan
+            new.values[(new.minute < exchange) & new.overlaps(old)] = np.nan
+
+
+def _channel(day: Day, reading: Reading) -> Channel:
+    stream, midnight_s = day.stream, day.midnight_s
+    if clock := reading.options.clock:
+        midnight_s += 10 * HOUR_S - int(standard_offset_s(midnight_s, clock))
+    channel = Channel(
+        FLOWS[stream.suffix[0]],
+        stream.unit,
+        midnight_s + 60 * day.minute,
+        np.full(len(day.values), stream.minutes),
+        day.values,
+        day.estimated,
+        meter=stream.nmi,
+        register=stream.suffix.translate(str.maketrans("DA", "EB")),
+        label=stream.suffix,
+        aliases=(stream.serial,),
+    )
+    return channel.take(np.isfinite(day.values))

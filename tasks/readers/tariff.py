@@ -1,0 +1,125 @@
+"""Put a tariff together from pool.toml and the files that it names: a URDB rate, or interval prices."""
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from peakpool import InputError, Tariff
+from peakpool.calendar.windows import in_words
+from peakpool.errors import located
+from peakpool.tariffs.period_tariff import overridden_prices
+from schemas.config.days_off import DaysOff
+from schemas.config.pool import TariffOnlyConfig
+from schemas.config.tariff import IN_A_URDB_RATE, TariffConfig, TermsConfig
+from schemas.urdb.tariff import urdb_tariff
+from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading
+from tasks.readers.prices import read_prices
+from tasks.workspace.files import read_bytes, read_text, timed_csv
+
+BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
+RARE_PRICE = 5  # a kWh in those. A market in a crisis can stay above it for days.
+IMPOSSIBLE_PRICE = 25
+IN_TWO_UNITS = ({"fixed_per_period", "fixed_per_day"}, {"minimum_per_period", "minimum_per_day"})
+
+
+@dataclass(frozen=True, eq=False)
+class LoadedTariff:
+    tariff: Tariff
+    warnings: list[str] = field(default_factory=list)
+    files: dict[str, str] = field(default_factory=dict)  # the text of each file that it was read from
+
+
+def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
+    config = pool.tariff
+    warnings: list[str] = []
+    files: dict[str, str] = {}
+
+    def text_of(name: str) -> str:
+        files[name] = read_text(toml.parent / name, name)
+        return files[name]
+
+    def prices_of(name: str) -> pd.DataFrame:
+        reading = Reading(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
+        prices = read_prices(read_bytes(toml.parent / name, name), reading)
+        warnings.extend(reading.warnings)
+        files[name] = timed_csv(prices)  # as text, though it may have been a workbook
+        return prices
+
+    built = []
+    in_force: dict[str, Any] = {}
+    for place, section in _sections(config):
+        with located(f"{toml}, {place}"):
+            in_force = _merged(in_force, section)
+            keys = dict(in_force)
+            if keys.get("prices") is not None:
+                keys["prices"] = prices_of(keys["prices"])
+                if pool.currency in BELOW_ONE_A_KWH:
+                    warnings += _check_unit(keys["prices"]["price"].median(), in_force["prices"])
+            if (name := keys.pop("urdb", None)) is not None:
+                rate = read_urdb(text_of(name), name, own_export_price="export_price" in keys)
+                warnings += rate.warnings
+                keys = _over_rate(rate.tariff, keys)
+            built.append(Tariff(**keys))
+    with located(f"{toml}, tariff"):
+        tariff = replace(
+            built[0],
+            billing_day=config.billing_day,
+            holidays=DaysOff(config.holidays),
+            changes={change.starts: later for change, later in zip(config.changes, built[1:], strict=True)},
+        )
+    warnings += [
+        f"{toml.name}, tariff.energy: the price for {in_words(rule)} never applies, as later ones cover it."
+        for rule in overridden_prices(tariff)
+    ]
+    return LoadedTariff(tariff, list(dict.fromkeys(warnings)), files)
+
+
+def read_urdb(text: str, source: str, own_export_price: bool = False) -> LoadedTariff:
+    try:
+        document = json.loads(text)
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise InputError(f"{source} is not valid JSON: {error}. Download the rate again, as JSON.") from None
+    with located(source, ", "):
+        tariff, warnings = urdb_tariff(document, own_export_price)
+    return LoadedTariff(tariff, [f"{source}, {warning}" for warning in warnings])
+
+
+def _check_unit(typical_price: float, source: str) -> list[str]:
+    """Returns warnings."""
+    sentence = (
+        f"{source}: a typical price is {typical_price:g}. Give them per kWh, not MWh, and not in cents."
+    )
+    if typical_price > IMPOSSIBLE_PRICE:
+        raise InputError(sentence)
+    return [sentence] if typical_price > RARE_PRICE else []
+
+
+def _sections(config: TariffConfig) -> Iterator[tuple[str, TermsConfig]]:
+    yield "tariff", config
+    for change in config.changes:
+        yield f"tariff.changes[{change.starts}]", change
+
+
+def _merged(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:
+    """A change keeps what it does not name, but a new source of prices, or a new unit, ends the old one."""
+    named = {key: value for key, value in section.given().items() if key in TermsConfig.model_fields}
+    kept = {key: value for key, value in in_force.items() if "urdb" not in named or key not in IN_A_URDB_RATE}
+    for keys in IN_TWO_UNITS:
+        if len(unnamed := keys - named.keys()) == 1:
+            if all(kept.get(key) for key in keys):
+                raise InputError(f"{min(unnamed)} could stay or end here. Name it too, with 0 if it ends.")
+            kept.pop(min(unnamed), None)
+    no_prices = {"energy": (), "prices": None} if named.keys() & {"energy", "prices"} else {}
+    return kept | no_prices | named
+
+
+def _over_rate(rate: Tariff, keys: dict[str, Any]) -> dict[str, Any]:
+    """What pool.toml names replaces the rate's own, whichever unit the rate has it in."""
+    if "energy" in keys and any(rule.export_price is not None for rule in rate.energy):
+        raise InputError("New energy prices end the URDB rate's prices for exports too. Add export_price.")
+    replaced = {key: 0.0 for both in IN_TWO_UNITS if both & keys.keys() for key in both}
+    return vars(rate) | replaced | keys

@@ -1,0 +1,35 @@
+"""Which settled periods new files bear on."""
+
+from peakpool.calendar.periods import Period
+from peakpool.errors import PeakpoolError
+from peakpool.tariffs.demand import ratchet_reach
+from tasks.readers.pool import PoolFolder
+from tasks.store.connection import Store
+from tasks.store.files import last_file_id
+from tasks.store.late import changed_readings, set_late_readings, unexamined
+
+
+class OvertakenError(PeakpoolError):
+    """Readings changed while they were being settled."""
+
+
+def require_unchanged(store: Store, pool: PoolFolder, days: Period, file_id: int) -> None:
+    label = days.label(pool.config.billing_day)
+    if changed_since(store, pool, label, file_id):
+        raise OvertakenError(
+            f"The readings of {label} keep changing while it is being settled, so nothing was published. "
+            "Settle again when all its files have come."
+        )
+
+
+def note_late_readings(store: Store, pool: PoolFolder) -> None:
+    for period, file_id in unexamined(store).items():
+        count = changed_since(store, pool, period, file_id)
+        set_late_readings(store, period, file_id if count else last_file_id(store), count)
+
+
+def changed_since(store: Store, pool: PoolFolder, period: str, file_id: int) -> int:
+    """Of the period's readings, and of those that its ratchets look back on."""
+    days = Period.parse(period, pool.config.billing_day)
+    reach = ratchet_reach(pool.tariff, Period.billing(days.first, pool.config.billing_day))
+    return changed_readings(store, file_id, *Period(reach.first, days.last).bounds(pool.config.timezone))

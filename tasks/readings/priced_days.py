@@ -1,0 +1,80 @@
+"""Which days a split can price."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import pandas as pd
+
+from peakpool.calendar.periods import DAY, Period
+from peakpool.errors import InputError
+from schemas.config.pool import PoolConfig
+from tasks.readings import series
+from tasks.store.connection import Store, open_store
+from tasks.workspace import requests
+from tasks.workspace.folder import INBOX, PoolHome
+
+
+@contextmanager
+def refusing_with(cautions: list[str]) -> Iterator[None]:
+    """A refusal carries the ingest's cautions, as a rejected file may be why readings are missing."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError("\n".join([str(error), *cautions])) from None
+
+
+def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period]:
+    """The period meant, and the days of it that the readings reach."""
+    for piece in asked.pieces(config.billing_day) if asked else []:
+        config.membership.require_any(config.member_ids, piece)
+    now = requests.now(config)
+    span = series.metered_span(store, config, now, billed=True)
+    if span is None:
+        period = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
+        raise InputError(f"There are no readings{period}. Put the members' meter files in {INBOX}/.")
+    asked = asked or _last_period(config, *span)
+    label = asked.label(config.billing_day)
+    covered = f"The readings in the store run from {span[0]:%F %R} to {span[1]:%F %R}."
+    start, end = asked.bounds(config.timezone)
+    remedy = f"Put the meter files in {INBOX}/, or choose other days."
+    if span[1] <= start or end <= span[0]:
+        raise InputError(f"There are no readings for {label}. {covered} {remedy}")
+    priced = Period(asked.first, min(asked.last, span[1].date() - DAY))
+    if priced.days < 1:
+        raise InputError(f"There is not yet a whole day of readings for {label}. {covered} {remedy}")
+    # Once the last member has left, there are no more readings to wait for.
+    is_over = asked.last < now.date()
+    if is_over and not config.membership.among(config.member_ids, Period(priced.last + DAY, asked.last)):
+        return asked, asked
+    return asked, priced
+
+
+def default_period(pool: PoolHome) -> str:
+    config = pool.config
+    with open_store(pool.store) as store:
+        span = series.metered_span(store, config, requests.now(config), billed=True)
+    return (_last_period(config, *span) if span else _just_ended(config)).label(config.billing_day)
+
+
+def require_just_ended(config: PoolConfig, label: str) -> None:
+    """Where readings are late, the default period is an earlier one than the invoice's."""
+    if label != (ended := _just_ended(config).label(config.billing_day)):
+        raise InputError(
+            f"{ended} has no readings, so the last period is {label}. Say with --period which one "
+            "--invoice-total is for."
+        )
+
+
+def _just_ended(config: PoolConfig) -> Period:
+    return Period.billing(requests.now(config).date(), config.billing_day).shifted(-1)
+
+
+def _last_period(config: PoolConfig, first: pd.Timestamp, end: pd.Timestamp) -> Period:
+    """The period just ended, if it has readings. Else the last that they cover in full, or else in part."""
+    just_ended = _just_ended(config)
+    if first.date() <= just_ended.last and just_ended.first < end.date():
+        return just_ended
+    last_complete = Period.billing(end.date(), config.billing_day).shifted(-1)
+    if first.date() <= last_complete.first:
+        return last_complete
+    return Period.billing(max(first.date(), end.date() - DAY), config.billing_day)

@@ -1,0 +1,76 @@
+"""Stored readings with the weeks before them, and what looks wrong in them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakpool.calendar.membership import Membership
+from peakpool.calendar.periods import Period, midnight
+from peakpool.readings.checks import beyond_charge
+from peakpool.readings.screening import CONTEXT, Finding, screen
+from schemas.config.pool import PoolConfig
+from schemas.results.settlement import IngestReport, Mark
+from tasks.pages.artifacts import show_marks
+from tasks.readers.pool import PoolFolder
+from tasks.readings import series
+from tasks.readings.flags import marks_of_findings
+from tasks.step import step
+from tasks.store.channels import days_of_last_files
+from tasks.store.connection import Store, open_store
+
+
+@dataclass(frozen=True, eq=False)
+class Screened:
+    """The tables begin some weeks before the days asked for, and are NaN outside a member's days."""
+
+    net: series.NetImport
+    battery_kw: pd.DataFrame
+    findings: list[Finding]
+    marks: list[Mark]
+
+
+def screened(store: Store, config: PoolConfig, days: Period, members: list[str] | None = None) -> Screened:
+    times = config.intervals(Period(days.first - CONTEXT, days.last))
+    since = midnight(days.first, config.timezone)
+    net = _while_members(series.net_import(store, config, times, members=members), config.membership)
+    batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
+    battery_kw, soc_kwh = (
+        config.membership.counted(
+            series.of_batteries(store, config, quantity, times, members=list(batteries)), np.nan
+        )
+        for quantity in ("battery_kw", "soc_kwh")
+    )
+    findings = screen(net.kw, battery_kw, net.meter_kw, batteries, config.interval_minutes, since)
+    charges = [
+        Finding(
+            member, "", "battery_limit", beyond_charge(battery, soc_kwh[member].to_numpy()) & (times >= since)
+        )
+        for member, battery in batteries.items()
+    ]
+    marks = marks_of_findings(findings + charges, times, config.interval_minutes)
+    return Screened(net, battery_kw, findings, marks)
+
+
+def _while_members(net: series.NetImport, membership: Membership) -> series.NetImport:
+    """Readings from outside a member's days may be another tenant's. No flag or estimate goes by them."""
+    inside = membership.inside(net.kw)
+    return series.NetImport(
+        net.kw.where(inside),
+        net.spread & inside,
+        net.estimated & inside,
+        {member: table.where(inside[member], axis=0) for member, table in net.meter_kw.items()},
+        {member: table.mul(inside[member], axis=0) for member, table in net.meter_lacking.items()},
+    )
+
+
+@step("check the readings")
+def check_new_readings(pool: PoolFolder, intake: IngestReport) -> list[Mark]:
+    marks = []
+    with open_store(pool.store) as store:
+        for days, members in days_of_last_files(store, intake.files, pool.config.timezone).items():
+            for first in range(0, len(members), series.MEMBERS_AT_ONCE):
+                some = members[first : first + series.MEMBERS_AT_ONCE]
+                marks += screened(store, pool.config, days, some).marks
+    show_marks(pool, marks)
+    return marks

@@ -1,1 +1,0 @@
-"""Results as they are reported: rounded amounts, words and tables."""

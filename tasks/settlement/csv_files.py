@@ -1,0 +1,79 @@
+"""The files of a split that are for programs."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from pathlib import PurePath
+
+from peakpool.settlement.results import Played
+from schemas.results.settlement import PeriodReport, SettleReport
+from tasks.readers.game_table import game_csv
+from tasks.readers.pool import PoolFolder
+from tasks.readings.flags import in_words
+from tasks.workspace.files import Cell, csv_text
+from tasks.workspace.folder import CONFIG
+
+
+def split_files(report: PeriodReport, played: Sequence[Played], names: Mapping[str, str]) -> dict[str, str]:
+    shapley = report.shapley or {}
+    rows = [
+        [
+            member,
+            names[member],
+            report.alone[member],
+            shapley.get(member),
+            share,
+            report.alone_exact[member],
+            report.savings[member],
+        ]
+        for member, share in report.shares.items()
+    ]
+    files = {
+        "shares.csv": csv_text(["member", "name", "alone", "shapley", "share", "alone_exact", "saving"], rows)
+    }
+    for piece in played:
+        files["coalitions.csv" if len(played) == 1 else f"coalitions-{piece.label}.csv"] = game_csv(
+            piece.shared
+        )
+    return files | {"result.json": report.model_dump_json(indent=2, exclude={"folder", "approved"}) + "\n"}
+
+
+def config_files(pool: PoolFolder) -> dict[str, str]:
+    """The tariff's files may lie anywhere, so only the last part of their names is kept."""
+    others = sorted(set(pool.texts) - {CONFIG})
+    copies = {
+        f"inputs/tariff-{n}-{PurePath(name).name}": pool.texts[name] for n, name in enumerate(others, 1)
+    }
+    return copies | {f"inputs/{CONFIG}": pool.texts[CONFIG]}
+
+
+def reference(report: SettleReport, member: str) -> str:
+    """Names one document among all of a pool's."""
+    return f"{report.period}/r{report.revision}/{member}"
+
+
+def invoices_csv(report: SettleReport, names: Mapping[str, str]) -> str:
+    zero = report.bill - report.bill
+    no_lines: dict[str, Decimal] = dict.fromkeys(next(iter(report.lines.values())), zero)
+    rows: list[dict[str, Cell]] = []
+    for member, due in report.due.items():
+        amount = report.invoices.get(member, zero)
+        rows.append(
+            {
+                "member": member,
+                "name": names[member],
+                "amount": amount,
+                "already_invoiced": amount - due,
+                "due": due,
+                "currency": report.currency,
+                "period": report.period,
+                "first_day": str(report.first_day),
+                "last_day": str(report.last_day),
+                "revision": report.revision,
+                "status": "provisional" if report.provisional else "final",
+                "document": "credit note" if due < 0 else "statement",
+                "reference": reference(report, member),
+                "notes": " ".join(in_words([mark for mark in report.marks if mark.member == member])),
+                **report.lines.get(member, no_lines),
+            }
+        )
+    return csv_text(list(rows[0]), [list(row.values()) for row in rows])

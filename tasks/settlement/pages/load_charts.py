@@ -1,0 +1,102 @@
+"""A meter's import over the period and on the day of the pool's peak, with the billed peaks marked."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from peakpool.calendar.periods import calendar_days
+from peakpool.tariffs.peaks import Peak
+from tasks.pages.charts import BLUE, GREY, INK, PALE_BLUE, PALE_GREY, RED, days_axis, number_axis, panel
+
+MOST_DAYS_IN_FULL = 7
+MOST_NUMBERED = 6  # peaks; more numbers would cover each other
+
+
+@dataclass(frozen=True)
+class LoadPanels:
+    period: str
+    day: str | None  # where the period is more than that day
+    by_days: bool
+    has_battery: bool
+    numbers_peaks: bool
+
+
+def peak_day(pool_kw: pd.Series, peaks: Sequence[Peak]) -> pd.Timestamp:
+    """That of the dearest peak, or else of the highest import. Times at which that is NaN are passed over."""
+    if seen := [peak for peak in peaks if pd.notna(pool_kw[peak.at])]:
+        return max(seen, key=lambda peak: peak.amount).at
+    return pd.DatetimeIndex(pool_kw.index)[int(pool_kw.argmax())]
+
+
+def load_panels(
+    net_kw: pd.Series, battery_kw: pd.Series | None, peaks: Sequence[Peak], day: pd.Timestamp, of_pool: bool
+) -> LoadPanels:
+    """`net_kw` is NaN outside a member's days."""
+    days = calendar_days(pd.DatetimeIndex(net_kw.index))
+    colours = (GREY, PALE_GREY) if of_pool else (BLUE, PALE_BLUE)
+    today, count = days == pd.Timestamp(day.date()), days.nunique()
+    load_kw = None if battery_kw is None else net_kw + battery_kw.fillna(0.0)
+    day_panel = panel(partial(_draw, net_kw[today], load_kw, peaks, colours))
+    return LoadPanels(
+        period=day_panel if count == 1 else panel(partial(_draw, net_kw, load_kw, peaks, colours)),
+        day=None if count == 1 else day_panel,
+        by_days=count > MOST_DAYS_IN_FULL,
+        has_battery=load_kw is not None,
+        numbers_peaks=len(peaks) <= MOST_NUMBERED,
+    )
+
+
+def _draw(
+    net_kw: pd.Series, load_kw: pd.Series | None, peaks: Sequence[Peak], colours: tuple[str, str], axes: Axes
+) -> None:
+    times, (dark, pale) = pd.DatetimeIndex(net_kw.index), colours
+    edges, days = days_axis(axes, times), calendar_days(times)
+    if days.nunique() > MOST_DAYS_IN_FULL:
+        by_day, edges = net_kw.groupby(days), np.append(np.flatnonzero(~days.duplicated()), len(times))
+        _band(axes, edges, by_day.min(), by_day.max(), pale)
+        _line(axes, edges, by_day.max(), color=dark)
+        if load_kw is not None:
+            _line(axes, edges, load_kw.groupby(days).max(), color=INK, linestyle=":")
+    else:
+        _band(axes, edges, net_kw * 0, net_kw, pale)
+        if load_kw is not None:
+            _line(axes, edges, load_kw[times], color=INK, linestyle=":")
+        _line(axes, edges, net_kw, color=dark)
+    axes.axhline(0, color=GREY, linewidth=0.8)
+    _mark(axes, net_kw, peaks)
+    low, high = axes.get_ylim()
+    axes.set_ylim(low if low < -0.06 * high else 0, max(high + 0.16 * (high - low), 1))
+    number_axis(axes.yaxis, "kW", most_ticks=4)
+
+
+def _band(axes: Axes, edges: np.ndarray, low: pd.Series, high: pd.Series, colour: str) -> None:
+    axes.fill_between(np.repeat(edges, 2)[1:-1], low.repeat(2), high.repeat(2), color=colour, linewidth=0)
+
+
+def _line(axes: Axes, edges: np.ndarray, values: pd.Series, color: str, linestyle: str = "-") -> None:
+    axes.plot(np.repeat(edges, 2)[1:-1], values.repeat(2).to_numpy(), linestyle, color=color, linewidth=1.1)
+
+
+def _mark(axes: Axes, net_kw: pd.Series, peaks: Sequence[Peak]) -> None:
+    """The numbers are those of the page's table. Peaks that lie close together share a label."""
+    places = []
+    for number, peak in enumerate(peaks, start=1):
+        if peak.at in net_kw.index:
+            x = float(net_kw.index.get_indexer(peak.times).mean()) + 0.5
+            axes.plot(
+                x, peak.part_kw(net_kw), "o", color=RED, markersize=5, markeredgecolor="white", zorder=4
+            )
+            places.append((x, number))
+    groups: list[dict[int, float]] = []
+    for x, number in sorted(places) if len(peaks) <= MOST_NUMBERED else []:
+        axes.axvline(x, ymax=0.87, color=RED, linewidth=0.8, linestyle="--")
+        if not groups or x - max(groups[-1].values()) > len(net_kw) / 10:
+            groups.append({})
+        groups[-1][number] = x
+    for group in groups:
+        x, words = float(np.mean(list(group.values()))), ", ".join(map(str, group))
+        axes.text(x, 0.9, words, transform=axes.get_xaxis_transform(), ha="center", color=RED, weight="bold")

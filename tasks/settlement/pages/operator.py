@@ -1,0 +1,79 @@
+"""The operator's report of a settlement. It shows every member's figures."""
+
+from collections.abc import Mapping, Sequence
+
+from peakpool.calendar.periods import Period
+from peakpool.money import added
+from peakpool.pool import terms_of
+from peakpool.settlement.results import Settled
+from schemas.results.settlement import SettleReport
+from tasks.pages.bill_lines import Wording
+from tasks.pages.charts import BLUE, PALE_GREY, Chart
+from tasks.pages.render import render
+from tasks.readers.pool import PoolFolder
+from tasks.readings.billing import Collected
+from tasks.settlement.pages.load_charts import load_panels, peak_day
+from tasks.settlement.pages.member_chart import member_chart
+from tasks.settlement.report import losers
+from tasks.settlement.revisions.changes import Changes
+from tasks.workspace.requests import now
+
+LINES = {
+    "share": "share",
+    "battery_result": "batteries' own result",
+    "own_wear": "own wear",
+    "tariff_adjustment": "tiers and other terms",
+    "invoice_adjustment": "difference to the utility's invoice",
+    "rounding": "rounding",
+}
+
+
+def operator_page(
+    pool: PoolFolder,
+    readings: Collected,
+    settled: Sequence[Settled],
+    report: SettleReport,
+    names: Mapping[str, str],
+    changes: Changes | None,
+) -> str:
+    config, pool_kw = pool.config, readings.net_kw.sum(axis=1)
+    peaks = [peak for piece in settled for peak in piece.peaks]
+    day = peak_day(pool_kw, peaks)
+    output_kw = readings.battery_kw.sum(axis=1) if len(readings.battery_kw.columns) else None
+    used = [line for line in LINES if line == "share" or any(own[line] for own in report.lines.values())]
+    sizes = [
+        len(config.membership.among(report.invoices, Period(each, each))) for each in readings.priced.dates()
+    ]
+    return render(
+        "settlement/pages/operator.html",
+        config,
+        report=report,
+        names=names,
+        changes=changes,
+        issued=now(config).date(),
+        doubts=readings.doubts,
+        bills={
+            own.period: Wording(terms_of(piece.pool)).of(own.bill_lines)
+            for piece, own in zip(settled, report.pieces, strict=True)
+        },
+        lines={line: LINES[line] for line in used},
+        line_totals=added(report.lines.values()),
+        redoable=all(piece.shared.follows_from_costs for piece in settled),
+        losers=losers(report.savings, config.decimals),
+        days_of_two=sizes.count(2),
+        peaks=peaks,
+        peak_day=day,
+        pool_panels=load_panels(pool_kw, output_kw, peaks, day, of_pool=True),
+        savings_chart=_savings_chart(report, names),
+    )
+
+
+def _savings_chart(report: SettleReport, names: Mapping[str, str]) -> Chart | None:
+    if report.shapley is None or report.rule == "shapley":
+        return None
+    splits = {("Shapley value", PALE_GREY): report.shapley, ("final split", BLUE): report.shares}
+    bars = {
+        style: {member: float(report.alone[member] - share) for member, share in shares.items()}
+        for style, shares in splits.items()
+    }
+    return member_chart(bars, names, f"saving in {report.currency}")

@@ -1,0 +1,105 @@
+"""A study as a page: what a group would gain by forming a pool."""
+
+from collections.abc import Mapping, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from peakpool.calendar.periods import calendar_days
+from peakpool.money import by_id
+from peakpool.pool import problem_of
+from peakpool.settlement.results import Studied
+from schemas.results.settlement import StudyReport
+from tasks.pages.charts import (
+    BLUE,
+    ORANGE,
+    PALE_GREY,
+    chart,
+    days_axis,
+    legend_above,
+    number_axis,
+    periods_axis,
+)
+from tasks.pages.render import render
+from tasks.readers.pool import PoolFolder
+from tasks.readings.billing import Collected
+from tasks.settlement.pages.member_chart import member_chart
+from tasks.settlement.report import losers
+
+RUNS = {
+    "idle": ("batteries at rest", PALE_GREY),
+    "separate": ("each battery run for its owner", ORANGE),
+    "joint": ("batteries run for the pool", BLUE),
+}
+DAYS_SHOWN = 3
+
+
+def study_page(
+    pool: PoolFolder,
+    readings: Collected,
+    studied: Sequence[Studied],
+    report: StudyReport,
+    names: Mapping[str, str],
+) -> str:
+    has_batteries = any(problem_of(piece.pool).batteries for piece in studied)
+    imports_kw = {
+        piece.label: pd.DataFrame(
+            {"idle": problem_of(piece.pool).load_kw.sum(axis=0)}
+            | ({"separate": piece.separate_kw, "joint": piece.joint_kw} if has_batteries else {}),
+            own.net_kw.index,
+        )
+        for piece, own in zip(studied, readings.pieces, strict=True)
+    }
+    peaks_kw = pd.DataFrame({label: table.max() for label, table in imports_kw.items()}).T
+    shown_kw = _around_the_peak(pd.concat(imports_kw.values()))
+    in_pool = by_id(piece.pays for piece in studied)
+    costs = {("alone, battery at rest" if has_batteries else "alone", PALE_GREY): report.alone_idle}
+    if has_batteries:
+        costs["alone, battery optimised", ORANGE] = report.alone_exact
+    costs["in the pool", BLUE] = in_pool
+    bars = {style: {member: float(cost) for member, cost in own.items()} for style, own in costs.items()}
+    return render(
+        "settlement/pages/study.html",
+        pool.config,
+        report=report,
+        names=names,
+        doubts=readings.doubts,
+        has_batteries=has_batteries,
+        in_pool=in_pool,
+        losers=losers(report.savings, pool.config.decimals),
+        peaks_kw=peaks_kw.max(),
+        shown=shown_kw.index[[0, -1]],
+        costs_chart=member_chart(bars, names, report.currency),
+        import_chart=chart(partial(_imports, shown_kw)),
+        peaks_chart=chart(partial(_peaks, peaks_kw)) if len(studied) > 1 else None,
+    )
+
+
+def _around_the_peak(import_kw: pd.DataFrame) -> pd.DataFrame:
+    day, days = pd.factorize(calendar_days(pd.DatetimeIndex(import_kw.index)))
+    first = max(0, min(day[import_kw["idle"].argmax()] - DAYS_SHOWN // 2, len(days) - DAYS_SHOWN))
+    return import_kw[(first <= day) & (day < first + DAYS_SHOWN)]
+
+
+def _imports(import_kw: pd.DataFrame, figure: Figure) -> None:
+    axes = figure.subplots()
+    edges = days_axis(axes, pd.DatetimeIndex(import_kw.index))
+    for run in import_kw.columns:
+        words, colour = RUNS[run]
+        width = 3 if run == "idle" else 1.3
+        axes.stairs(import_kw[run], edges, baseline=None, color=colour, linewidth=width, label=words)
+    axes.use_sticky_edges = False
+    number_axis(axes.yaxis, "kW")
+    legend_above(axes)
+
+
+def _peaks(peaks_kw: pd.DataFrame, figure: Figure) -> None:
+    axes, width = figure.subplots(), 0.8 / len(peaks_kw.columns)
+    for n, run in enumerate(peaks_kw.columns):
+        places = np.arange(len(peaks_kw)) + (n - (len(peaks_kw.columns) - 1) / 2) * width
+        axes.bar(places, peaks_kw[run], width, label=RUNS[run][0], color=RUNS[run][1])
+    periods_axis(axes, list(peaks_kw.index))
+    number_axis(axes.yaxis, "kW")
+    legend_above(axes)

@@ -1,0 +1,189 @@
+"""Why a revision differs from the approved one."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakpool.calendar.periods import Period, calendar_days
+from peakpool.errors import InputError, listing
+from peakpool.money import to_money
+from schemas.results.settlement import SettleReport
+from schemas.settlement_inputs import Basis, MemberBasis
+from tasks.readers.pool import PoolFolder
+from tasks.settlement.revisions.fingerprint import VERSIONS, tariff_fingerprint
+
+
+@dataclass(frozen=True, eq=False)
+class Side:
+    """One of the two revisions."""
+
+    report: SettleReport
+    basis: Basis
+    readings: pd.DataFrame
+
+    @property
+    def days(self) -> Period:
+        return Period(self.report.first_day, self.report.last_day)
+
+
+@dataclass(frozen=True)
+class Cause:
+    """Where it lies with one member, the others are told only its `gist`."""
+
+    words: str
+    member: str = ""
+    gist: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.member}: {self.words}" if self.member else self.words
+
+    def told_to(self, member: str) -> str:
+        if self.member == member:
+            return f"Your {self.words.removeprefix('The ')}"
+        return self.gist or self.words
+
+
+def causes_of(pool: PoolFolder, old: Side, new: Side) -> list[Cause]:
+    causes = [Cause(words) for words in _of_the_pool(pool, old, new)]
+    if _clock(old) == _clock(new):
+        for member in sorted({*old.basis.members, *new.basis.members}):
+            causes += _of_a_member(member, old, new)
+        if (old.days.first, old.basis.history_days) == (new.days.first, new.basis.history_days):
+            causes += _of_the_history(old.basis.history, new.basis.history)
+    if not causes and old.report.invoices != new.report.invoices:
+        causes.append(
+            Cause("Something from outside these days has changed, such as the holidays that a ratchet sees.")
+        )
+    if old.report.provisional != new.report.provisional:
+        causes.append(
+            Cause(f"The figures are {'now' if new.report.provisional else 'no longer'} provisional.")
+        )
+    return causes or [Cause("Only what the statements show has changed, such as a name or a note.")]
+
+
+def _clock(side: Side) -> str:
+    return f"{side.basis.interval_minutes}-minute intervals in {side.basis.timezone}"
+
+
+def _of_the_pool(pool: PoolFolder, old: Side, new: Side) -> Iterator[str]:
+    if old.days != new.days:
+        yield f"The days covered were {_span(old.days)}, and are now {_span(new.days)}."
+    if _clock(old) != _clock(new):
+        yield f"The bill went by {_clock(old)}, and now goes by {_clock(new)}."
+    elif _tariff_changed(pool, old):
+        prices = listing(_price_changes(old.report, new.report), most=8)
+        yield f"The tariff was corrected: {prices or 'its hours, thresholds or other terms have changed'}."
+    before, now = (
+        None if total is None else f"{to_money(float(total), pool.config.decimals):,}"
+        for total in (old.report.invoice_total, new.report.invoice_total)
+    )
+    if before != now:
+        was = f"the utility's invoice of {before}" if before else "the bill under the tariff"
+        has_become = f"the utility's invoice of {now}" if now else "the bill under the tariff"
+        yield f"The members' amounts added up to {was}, and now add up to {has_become}."
+    if old.basis.limits != new.basis.limits:
+        yield "The pool's settings for the split were changed."
+    if old.report.version != new.report.version:
+        yield f"It was worked out by peakpool {old.report.version}, and now by {new.report.version}."
+
+
+def _price_changes(old: SettleReport, new: SettleReport) -> list[str]:
+    changes = []
+    for before, now in zip(old.pieces, new.pieces, strict=False):
+        was = {(line.kind, line.name): line for line in before.bill_lines}
+        for line in now.bill_lines:
+            if not (other := was.get((line.kind, line.name))):
+                if line.kind != "rounding" and before.period == now.period:
+                    changes.append(f"the line {line.name!r} is new")
+            elif other.price != line.price:
+                what = f"the {line.kind} price {line.name!r}"
+                changes.append(f"{what} went from {other.price:.8g} to {line.price:.8g} per {line.unit}")
+            elif line.kind == "fixed" and other.amount != line.amount and before.period == now.period:
+                changes.append(
+                    f"the fixed charge went from {other.amount.quantize(line.amount):,} to {line.amount:,}"
+                )
+    return list(dict.fromkeys(changes))
+
+
+def _tariff_changed(pool: PoolFolder, old: Side) -> bool:
+    """Today's tariff is laid over the old days, so that more days do not look like another tariff."""
+    try:
+        return old.basis.tariff not in [
+            tariff_fingerprint(version, pool.tariff, pool.config, old.days) for version in VERSIONS
+        ]
+    except InputError:
+        return True
+
+
+def _of_the_history(old: dict[str, str], new: dict[str, str]) -> list[Cause]:
+    words = "readings or days in the pool have changed in earlier months, which a ratchet looks back on."
+    return [
+        Cause(f"The {words}", member, f"Another member's {words}")
+        for member in sorted({*old, *new})
+        if old.get(member) != new.get(member)
+    ]
+
+
+def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
+    before, now = old.basis.members.get(member), new.basis.members.get(member)
+    both = old.days.overlap(new.days)
+    if (
+        before is None
+        or now is None
+        or _days(before).overlap(both).dates() != _days(now).overlap(both).dates()
+    ):
+        was, has_become = (_span(_days(each)) if each else "none in this period" for each in (before, now))
+        words = f"The days in the pool were {was}, and are now {has_become}."
+        yield Cause(words, member, "Another member's days in the pool have changed.")
+    if before is None or now is None:
+        return
+    if before.battery != now.battery:
+        keys = [key for key, value in (now.battery or {}).items() if (before.battery or {}).get(key) != value]
+        words = f"The battery was {'added' if now.battery else 'taken out'}."
+        if before.battery and now.battery:
+            words = f"The battery's details were corrected: {', '.join(keys)}."
+        yield Cause(words, member, "The details of another member's battery were corrected.")
+
+    times = old.readings.index.intersection(new.readings.index)
+    times = times[_days(before).overlap(_days(now)).holds(calendar_days(pd.DatetimeIndex(times)))]
+    step = pd.Timedelta(minutes=new.basis.interval_minutes)
+    for column, what in ((f"{member}_kw", "meter"), (f"{member}.battery_kw", "battery")):
+        old_kw, new_kw = (side.readings.reindex(index=times, columns=[column])[column] for side in (old, new))
+        changed = times[~np.isclose(old_kw, new_kw, rtol=1e-12, atol=1e-9, equal_nan=True)]
+        if not len(changed) or (what == "battery" and not (before.battery and now.battery)):
+            continue
+        words = (
+            f"The {what}'s readings were {_how(member, what, old, new, changed)} in {len(changed):,} "
+            f"interval{'s' * (len(changed) > 1)} between {changed[0]:%F %R} and {changed[-1] + step:%F %R}."
+        )
+        if what == "meter":
+            added_kwh = (new_kw - old_kw).sum() * (step / pd.Timedelta(hours=1))
+            words += (
+                f" That is {abs(added_kwh):,.2f} kWh {'less' if added_kwh < 0 else 'more'}, and the highest "
+                f"of them went from {old_kw[changed].max():,.1f} to {new_kw[changed].max():,.1f} kW."
+            )
+        yield Cause(words, member, f"Another member's {what} readings were corrected or completed.")
+
+
+def _how(member: str, what: str, old: Side, new: Side, changed: pd.Index) -> str:
+    kinds = ("estimated", "utility_estimate") if what == "meter" else ("battery_gap",)
+
+    def were_all_marked(side: Side) -> bool:
+        marks = [mark for mark in side.report.marks if mark.member == member and mark.kind in kinds]
+        return bool(np.any([(changed >= m.start) & (changed < m.end) for m in marks], axis=0).all())
+
+    if not were_all_marked(old):
+        return "corrected"
+    if what == "battery":
+        return "missing, and have been added"
+    return "estimated anew" if were_all_marked(new) else "estimates, and have been replaced"
+
+
+def _days(member: MemberBasis) -> Period:
+    return Period(member.first_day, member.last_day)
+
+
+def _span(days: Period) -> str:
+    return f"{days.first} to {days.last}"

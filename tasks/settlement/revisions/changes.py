@@ -1,0 +1,61 @@
+"""A settlement set against the revision that was approved."""
+
+from dataclasses import dataclass
+from decimal import Decimal
+
+from peakpool.money import to_money
+from schemas.results.settlement import SettleReport
+from tasks.readers.pool import PoolFolder
+from tasks.settlement.revisions.causes import Cause, Side, causes_of
+from tasks.settlement.revisions.numbering import Place
+from tasks.settlement.revisions.provenance import READINGS, parse_readings
+from tasks.store.connection import open_store
+from tasks.store.results import Revision, files_of
+
+
+@dataclass(frozen=True, eq=False)
+class Changes:
+    """`differences` has those too who were invoiced then, and are no members now."""
+
+    approved: Side
+    invoiced: dict[str, Decimal]
+    differences: dict[str, Decimal]
+    causes: list[Cause]
+
+
+def changes_since(pool: PoolFolder, approved: Revision | None, new: Side) -> Changes | None:
+    if not approved or approved.report.currency != new.report.currency:
+        return None
+    with open_store(pool.store) as store:
+        content = files_of(store, approved, [READINGS])[READINGS]
+    old = Side(approved.report, approved.basis, parse_readings(content, pool.config.timezone))
+    members = sorted({*old.report.invoices, *new.report.invoices})
+    invoiced = {
+        member: to_money(float(old.report.invoices.get(member, 0)), pool.config.decimals)
+        for member in members
+    }
+    differences = {member: new.report.invoices.get(member, 0) - invoiced[member] for member in members}
+    return Changes(old, invoiced, differences, causes_of(pool, old, new))
+
+
+def change_warnings(report: SettleReport, place: Place) -> list[str]:
+    approved, last = (each.report if each else None for each in (place.approved, place.previous))
+    warnings = []
+    if approved and (approved.first_day < report.first_day or approved.last_day > report.last_day):
+        warnings.append(
+            f"The approved revision {approved.revision} covers {approved.first_day} to {approved.last_day}. "
+            "This one lacks some of those days, and pays them back. If billing_day was changed, settle the "
+            "period that now holds them too, or they are never billed."
+        )
+    if approved and approved.currency != report.currency:
+        warnings.append(
+            f"The approved revision {approved.revision} is in {approved.currency}, so no differences are "
+            "shown. Cancel its invoices before you send these."
+        )
+    matched = next((each for each in (approved, last) if each and each.invoice_total is not None), None)
+    if matched and matched.invoice_total is not None and report.invoice_total is None:
+        warnings.append(
+            f"Revision {matched.revision} was made to meet the utility's invoice, and this one is not. If "
+            f"that invoice stands, settle again with --invoice-total {matched.invoice_total.normalize():f}."
+        )
+    return warnings

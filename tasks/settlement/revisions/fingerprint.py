@@ -1,0 +1,127 @@
+"""Fingerprints: the hashes by which a period that is settled again is known to be unchanged.
+
+They are stored, so they cover only the values listed here, and no name or field of a class. A new value must
+be left out for pools that do not use it, or an upgrade alone would revise their settlements.
+"""
+
+import hashlib
+import json
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic_core import to_json
+
+from peakpool import Ratchet, Tariff, Tier
+from peakpool.calendar.periods import Period
+from peakpool.tariffs.period_tariff import Terms
+from schemas.config.pool import PoolConfig
+from schemas.results.settlement import PeriodReport, SettleReport
+from schemas.settlement_inputs import Basis
+from tasks.readings.billing import Collected
+
+VERSIONS = (2, 1)  # the first is stored, and all are recognised; version 1 has no prefix
+
+TIER = "price above_kw above_kwh above_kwh_per_day above_kwh_per_kw above_kwh_per_kw_day"
+RATCHET = "share months in_months"
+BATTERY = "capacity_kwh power_kw round_trip_efficiency min_soc max_soc target_soc wear_per_kwh"
+ADHERENCE = "days intervals on_plan tolerance_kw mean_error_kw"
+SPLIT = """total rule shares alone shapley shapley_worst_excess shapley_worst_coalition worst_excess
+    worst_coalition spread spread_lower_bound"""
+PERIOD = f"""{SPLIT} period first_day last_day currency provisional coalitions_solved idle inexact_terms
+    alone_idle alone_exact savings saving_sources closest_to_leaving marks"""
+BILL_LINE = "kind name quantity unit price at ratcheted amount"
+# Version 1 had these in every settlement, always with these values.
+UNNUMBERED = {"revision": 0, "approved": False, "compared_with": None, "differences": None, "causes": []}
+
+
+def result_fingerprint(
+    version: int, tariff: str, basis: Basis, readings: Collected, report: PeriodReport
+) -> str:
+    """The hash of a study's or a settlement's inputs and amounts. `tariff` is that version's own hash."""
+    inputs = pick(basis, "name timezone interval_minutes") | {"tariff": tariff, "members": {}}
+    for member, own in basis.members.items():
+        inputs["members"][member] = pick(own, "name first_day last_day battery")
+    adherence = {member: own and pick(own, ADHERENCE) for member, own in readings.adherence.items()}
+    arrays = readings.net_kw.to_numpy(), readings.battery_kw.to_numpy()
+    if version > 1:
+        return _hash(version, inputs, *arrays, readings.doubts, adherence, _amounts(report, "period"))
+    amounts = _amounts(report, "warnings period") | (UNNUMBERED if isinstance(report, SettleReport) else {})
+    records = {member: own and _Record("Adherence", own) for member, own in adherence.items()}
+    return _hash(1, to_json(inputs).decode(), *arrays, readings.doubts, records, to_json(amounts).decode())
+
+
+def tariff_fingerprint(version: int, tariff: Tariff, config: PoolConfig, days: Period) -> str:
+    """The hash of what the tariff charges on these days."""
+    parts: list[object] = []
+    for piece in days.pieces(config.billing_day):
+        terms = Terms(tariff, config.intervals(piece), config.interval_minutes)
+        parts += [np.array([terms.fixed, terms.minimum]), terms.netting.diagonal()]
+        for term in terms.energy:
+            parts += [term.name, _tiers(term.tiers)]
+            parts += map(np.asarray, (term.intervals, term.price, term.export_price))
+        for demand, averaging in zip(terms.demand, terms.averaging, strict=True):
+            parts += [demand.name, _tiers(demand.charge.tiers), _ratchet(demand.charge.ratchet)]
+            parts += [np.array([demand.weight, demand.charge.price]), averaging.sum(axis=0)]
+    return _hash(version, *parts)
+
+
+def readings_fingerprint(power_kw: np.ndarray) -> str:
+    """The hash of a series of readings, which is the same in every version."""
+    return _hash(1, power_kw)
+
+
+def pick(source: object, keys: str) -> dict[str, Any]:
+    """The named values of a mapping or an object, in the order of `keys`."""
+    return {key: source[key] if isinstance(source, Mapping) else getattr(source, key) for key in keys.split()}
+
+
+def _amounts(report: PeriodReport, piece_keys: str) -> dict[str, Any]:
+    shown = report.model_dump(mode="json")
+    values, piece_keys = pick(shown, PERIOD), f"{SPLIT} {piece_keys}"
+    values["closest_to_leaving"] = [pick(each, "members cost excess") for each in shown["closest_to_leaving"]]
+    values["marks"] = [pick(each, "member meter kind start end") for each in shown["marks"]]
+    if isinstance(report, SettleReport):
+        values |= pick(shown, "bill invoice_total realised invoices lines")
+        piece_keys += " bill bill_lines realised invoices"
+        for piece in shown["pieces"]:
+            piece["bill_lines"] = [pick(line, BILL_LINE) for line in piece["bill_lines"]]
+    else:
+        values["usual_splits"] = {
+            rule: pick(split, "shares worst_excess worst_coalition worse_off")
+            for rule, split in shown["usual_splits"].items()
+        }
+    return values | {"pieces": [pick(piece, piece_keys) for piece in shown["pieces"]]}
+
+
+class _Record(dict[str, Any]):
+    """Values that version 1 spelled as `Name(key=value, ...)`."""
+
+    def __init__(self, name: str, values: Mapping[str, Any]) -> None:
+        super().__init__(values)
+        self._name = name
+
+    def __repr__(self) -> str:
+        return f"{self._name}({', '.join(f'{key}={value!r}' for key, value in self.items())})"
+
+
+def _tiers(tiers: Sequence[Tier]) -> Sequence[_Record]:
+    records = [_Record("Tier", pick(tier, TIER)) for tier in tiers]
+    return tuple(records) if isinstance(tiers, tuple) else records  # version 1 told the two apart
+
+
+def _ratchet(ratchet: Ratchet | None) -> _Record | None:
+    return _Record("Ratchet", pick(ratchet, RATCHET)) if ratchet else None
+
+
+def _hash(version: int, *parts: object) -> str:
+    digest = hashlib.sha256()
+    for part in parts:
+        if isinstance(part, np.ndarray):
+            # NaN and zero have several byte patterns, and the last digits depend on a file's unit.
+            digest.update((np.nan_to_num(part.astype(float), nan=np.inf).round(9) + 0.0).tobytes())
+        elif version == 1:
+            digest.update(repr(part).encode())
+        else:
+            digest.update(json.dumps(part, sort_keys=True, default=str).encode())
+    return digest.hexdigest() if version == 1 else f"{version}:{digest.hexdigest()}"

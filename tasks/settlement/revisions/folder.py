@@ -1,0 +1,111 @@
+"""A period's folder in out/. The store holds every published file, so a missing one is written again."""
+
+import re
+from collections.abc import Mapping, Sequence
+from contextlib import AbstractContextManager
+from pathlib import Path
+
+from peakpool.errors import InputError
+from peakpool.money import to_money
+from schemas.config.pool import minor_digits
+from tasks.readers.pool import PoolFolder
+from tasks.store.connection import open_store
+from tasks.store.results import Revision, file_names, files_of, revisions_of
+from tasks.workspace.files import Cell, csv_text, read_text
+from tasks.workspace.locks import locked
+from tasks.workspace.writing import remove_drafts, write_atomically
+
+LOG = "revisions.csv"
+VARYING_FILES = ("coalitions*.csv", "statements/*.html")
+
+
+def period_folder(pool: PoolFolder, period: str) -> Path:
+    return pool.out / "settlements" / period
+
+
+def revision_folder(pool: PoolFolder, period: str, number: int) -> Path:
+    return period_folder(pool, period) / f"revision-{number}"
+
+
+def highest_published(pool: PoolFolder, period: str) -> int:
+    numbers = [path.name.removeprefix("revision-") for path in period_folder(pool, period).glob("revision-*")]
+    return max((int(number) for number in numbers if number.isdecimal()), default=0)
+
+
+def require_known_approvals(
+    pool: PoolFolder, period: str, revisions: Sequence[Revision], approving: int = 0
+) -> None:
+    """A store that was restored or made anew would bill again what out/ shows to have been sent."""
+    log = period_folder(pool, period) / LOG
+    rows = re.findall(r"^(\d+)[,;][^,;]*[,;][^,;]", read_text(log, str(log)), re.M) if log.is_file() else []
+    sent = max(map(int, rows), default=0)
+    if sent != approving and sent > max((each.number for each in revisions if each.approved_at), default=0):
+        remedy = f"Approve it again: peakpool approve --period {period} --revision {sent}"
+        if sent not in [each.number for each in revisions]:
+            remedy = "Restore the store that made it. Or move that folder away, and deduct it yourself."
+        raise InputError(
+            f"{log} says that revision {sent} was approved, but the store does not know that, and would bill "
+            f"it again. {remedy}"
+        )
+
+
+def publishing(pool: PoolFolder) -> AbstractContextManager[None]:
+    """One run at a time. Under the store's own lock, drawing the pages would hold up the day's plan."""
+    return locked(pool.root, "publishing")
+
+
+def write_out(pool: PoolFolder, period: str) -> list[str]:
+    """Bring the folder level with the store. Returns warnings of files that someone has edited."""
+    with open_store(pool.store) as store:
+        revisions = revisions_of(store, period)
+        missing: dict[Path, bytes] = {}
+        for revision in revisions:
+            folder = revision_folder(pool, period, revision.number)
+            names = [name for name in file_names(store, revision) if not (folder / name).exists()]
+            missing |= {folder / name: content for name, content in files_of(store, revision, names).items()}
+        files = files_of(store, revisions[-1], file_names(store, revisions[-1]))
+    for path, content in missing.items():
+        write_atomically(path, content)
+    copies = {name: content for name, content in files.items() if not name.startswith("inputs/")}
+    replace_files(period_folder(pool, period), copies | {LOG: _log(pool, revisions).encode()})
+    latest = revision_folder(pool, period, revisions[-1].number)
+    return [
+        f"{latest / name} is no longer as it was published. Delete it and settle again to get it back."
+        for name, content in files.items()
+        if (latest / name).read_bytes() != content
+    ]
+
+
+def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
+    remove_drafts(folder)
+    for name, content in files.items():
+        if not (path := folder / name).is_file() or path.read_bytes() != content:
+            write_atomically(path, content)
+    for path in [path for pattern in VARYING_FILES for path in folder.glob(pattern)]:
+        if path.relative_to(folder).as_posix() not in files:
+            path.unlink()
+
+
+def _log(pool: PoolFolder, revisions: Sequence[Revision]) -> str:
+    rows: list[list[Cell]] = []
+    for revision in revisions:
+        report = revision.report
+        created, approved = (
+            moment.astimezone(pool.zone).isoformat(timespec="seconds") if moment else None
+            for moment in (revision.created_at, revision.approved_at)
+        )
+        amounts = (report.bill, sum(report.invoices.values()))
+        rows.append(
+            [
+                report.revision,
+                created,
+                approved,
+                "provisional" if report.provisional else "final",
+                *(to_money(float(amount), minor_digits(report.currency)) for amount in amounts),
+                report.currency,
+                report.compared_with,
+                report.version,
+            ]
+        )
+    header = "revision created_at approved_at status bill invoiced currency compared_with version"
+    return csv_text(header.split(), rows)

@@ -1,0 +1,74 @@
+"""What a result is made from, in a form that tells one revision from the next."""
+
+import io
+
+import pandas as pd
+
+from peakpool.calendar.periods import calendar_days, midnight
+from schemas.results.settlement import PeriodReport
+from schemas.settlement_inputs import Basis, MemberBasis
+from tasks.readers.pool import PoolFolder
+from tasks.readings.billing import Collected
+from tasks.settlement.revisions.fingerprint import (
+    BATTERY,
+    VERSIONS,
+    pick,
+    readings_fingerprint,
+    result_fingerprint,
+    tariff_fingerprint,
+)
+from tasks.store.results import MadeFrom
+
+READINGS = "inputs/readings.csv"
+
+
+def made_from(pool: PoolFolder, readings: Collected, report: PeriodReport) -> MadeFrom:
+    """An edit that bears neither on these days nor on any amount leaves the fingerprint as it is."""
+    basis = _basis(pool, readings)
+    fingerprints = [
+        result_fingerprint(
+            version,
+            tariff_fingerprint(version, pool.tariff, pool.config, readings.priced),
+            basis,
+            readings,
+            report,
+        )
+        for version in VERSIONS
+    ]
+    return MadeFrom(fingerprints, readings.last_file_id, pool.texts, basis)
+
+
+def billed_readings(readings: Collected) -> pd.DataFrame:
+    columns = [readings.net_kw.add_suffix("_kw"), readings.battery_kw.add_suffix(".battery_kw")]
+    return pd.concat(columns, axis=1)
+
+
+def parse_readings(content: bytes, timezone: str) -> pd.DataFrame:
+    table = pd.read_csv(io.BytesIO(content), index_col="timestamp")
+    return table.set_axis(pd.to_datetime(table.index, utc=True).tz_convert(timezone))
+
+
+def _basis(pool: PoolFolder, readings: Collected) -> Basis:
+    config, members = pool.config, {}
+    for member in readings.net_kw.columns:
+        days, battery = config.membership.days_of(member, readings.priced), config.batteries.get(member)
+        members[member] = MemberBasis(
+            name=config.by_id[member].name or "",
+            first_day=days.first,
+            last_day=days.last,
+            battery=pick(battery, BATTERY) if battery else None,
+        )
+    history_kw = readings.pieces[0].history_kw
+    history_kw = history_kw[history_kw.index < midnight(readings.priced.first, config.timezone)].fillna(0.0)
+    return Basis(
+        name=config.name,
+        timezone=config.timezone,
+        interval_minutes=config.interval_minutes,
+        tariff=tariff_fingerprint(VERSIONS[0], pool.tariff, config, readings.priced),
+        members=members,
+        limits=pick(config.limits, "shapley_max_members rounds nodes"),
+        history_days=calendar_days(pd.DatetimeIndex(history_kw.index)).nunique(),
+        history={
+            str(member): readings_fingerprint(kw.to_numpy()) for member, kw in history_kw.items() if kw.any()
+        },
+    )

@@ -1,0 +1,65 @@
+"""What the store says of a pool's health. The queries are quick, and so are the imports."""
+
+from collections import defaultdict
+from datetime import UTC, datetime
+
+from peakpool.readings.channels import OF_A_METER
+from schemas.journal import PlanStanding, SettlementStanding, Standing
+from tasks.store.connection import Store
+from tasks.store.files import last_file_id
+
+
+def standing_of(store: Store, as_of: datetime) -> Standing:
+    rows = store.execute(
+        """
+        SELECT member, meter, min(first_ms), max(end_ms) FROM current_channels JOIN (
+            SELECT channel_id, min(epoch_ms(start)) AS first_ms,
+                   max(epoch_ms(start) + 60000 * minutes::BIGINT) AS end_ms
+            FROM channel_values WHERE epoch_ms(start) + 60000 * minutes::BIGINT <= ? GROUP BY channel_id
+        ) USING (channel_id)
+        WHERE list_contains(?, quantity) GROUP BY member, meter
+        """,
+        [1000 * as_of.timestamp(), list(OF_A_METER)],
+    ).fetchall()
+    ends: dict[str, dict[str, datetime]] = defaultdict(dict)
+    for member, meter, _, end_ms in rows:
+        ends[member][meter] = datetime.fromtimestamp(end_ms / 1000, as_of.tzinfo)
+    first_ms = min((row[2] for row in rows), default=None)
+    return Standing(
+        as_of=as_of,
+        last_file_id=last_file_id(store),
+        readings_since=None if first_ms is None else datetime.fromtimestamp(first_ms / 1000, as_of.tzinfo),
+        readings_until=ends,
+        plans={plan.day: plan for plan in _plans(store, as_of)},
+        settlements={settlement.period: settlement for settlement in _settlements(store)},
+    )
+
+
+def _plans(store: Store, as_of: datetime) -> list[PlanStanding]:
+    rows = store.execute(
+        """
+        SELECT day, epoch(as_of), CASE status WHEN 'fallback' THEN report->>'$.warnings[0]' END,
+               (report->>'expected_peak_kw') IS NULL
+                   AND coalesce(created_at < (SELECT max(ingested_at) FROM files), false)
+        FROM plans WHERE as_of <= ? QUALIFY plan_id = max(plan_id) OVER (PARTITION BY day)
+        """,
+        [as_of],
+    ).fetchall()
+    return [
+        PlanStanding(day=day, as_of=datetime.fromtimestamp(known_s, UTC), fallback=reason, outdated=outdated)
+        for day, known_s, reason, outdated in rows
+    ]
+
+
+def _settlements(store: Store) -> list[SettlementStanding]:
+    rows = store.execute(
+        """
+        SELECT period, revision, (report->>'provisional')::BOOLEAN AS provisional,
+               approved_at IS NOT NULL AS approved, report->>'compared_with' AS compared_with,
+               report->>'invoice_total' AS invoice_total, coalesce(readings, 0) AS late_readings
+        FROM results LEFT JOIN approvals USING (result_id) LEFT JOIN late_readings USING (period)
+        WHERE kind = 'settle' QUALIFY revision = max(revision) OVER (PARTITION BY period) ORDER BY period
+        """
+    )
+    names = [column[0] for column in rows.description]
+    return [SettlementStanding(**dict(zip(names, row, strict=True))) for row in rows.fetchall()]

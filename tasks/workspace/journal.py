@@ -1,0 +1,30 @@
+"""The journal's file. It lies outside the store, so that it serves while the store is busy or broken."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+
+from pydantic import ValidationError
+
+from schemas.journal import Journal
+from tasks.workspace.locks import FOLDER, locked
+from tasks.workspace.writing import write_atomically
+
+JOURNAL = f"{FOLDER}/journal.json"
+
+
+def read_journal(root: Path) -> Journal:
+    try:
+        return Journal.model_validate_json((root / JOURNAL).read_bytes())
+    except (FileNotFoundError, NotADirectoryError, ValidationError):
+        return Journal()
+
+
+@contextmanager
+def editing(root: Path) -> Iterator[Journal]:
+    with locked(root, "journal"):
+        journal = read_journal(root)
+        before = journal.model_dump_json(indent=1)
+        yield journal
+        if (after := journal.model_dump_json(indent=1)) != before:
+            write_atomically(root / JOURNAL, after)

@@ -1,0 +1,41 @@
+"""Locks between a pool's processes. The system frees one when its holder dies."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from peakpool.errors import PeakpoolError
+from tasks.workspace.writing import writing
+
+FOLDER = ".service"
+
+
+@contextmanager
+def locked(root: Path, name: str) -> Iterator[None]:
+    """Wait for it, however long that takes."""
+    with if_free(root, name, wait_seconds=-1):
+        yield
+
+
+@contextmanager
+def if_free(root: Path, name: str, wait_seconds: float = 0) -> Iterator[bool]:
+    """Yields whether the lock is now ours."""
+    path = root / FOLDER / f"{name}.lock"
+    lock = FileLock(path)
+    with writing(path):
+        path.parent.mkdir(exist_ok=True)
+        with suppress(Timeout):
+            lock.acquire(wait_seconds)
+    try:
+        yield lock.is_locked
+    finally:
+        lock.release()
+
+
+def is_held(root: Path, name: str) -> bool:
+    """A lock that cannot be tried counts as held."""
+    with suppress(PeakpoolError), if_free(root, name) as is_free:
+        return not is_free
+    return True

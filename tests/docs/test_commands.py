@@ -1,0 +1,50 @@
+"""The manual's commands, run as a reader of the guide would."""
+
+import shlex
+from pathlib import Path
+
+import pandas as pd
+
+from flows.cli.pool_commands import cli as commands
+from tests.docs.test_examples import PAGES, ROOT, blocks
+from tests.support.common import days, load
+from tests.support.pools import drop, export
+
+GUIDE = ROOT / "docs" / "getting-started.md"
+
+
+def commands_of(page):
+    lines = [shlex.split(line, comments=True) for text in blocks(page, "sh") for line in text.splitlines()]
+    return [tuple(words[1:]) for words in lines if words[:1] == ["peakpool"]]
+
+
+def is_endless(arguments):
+    return arguments[0] == "serve" and "--test-alerts" not in arguments
+
+
+def test_the_guide_leads_to_statements_and_every_other_command_works_there(cli, clock, receiver, monkeypatch):
+    clock("2025-07-01 00:00", "Europe/Berlin")
+    first, *others = commands_of(GUIDE)
+    assert cli(*first).status == 0
+    monkeypatch.chdir(first[-1])
+    Path("pool.toml").write_text(blocks(GUIDE, "toml")[0])
+    times = days("2025-06-01", "2025-06-30", "Europe/Berlin")
+    drop("office/june.csv", export(load(times, 40, {10: 90}), times))
+    drop("workshop/june.csv", export(load(times, 50, {15: 140}), times))
+
+    others += [arguments for page in PAGES for arguments in commands_of(page)]
+    for arguments in dict.fromkeys(others):
+        if arguments != first and not is_endless(arguments):
+            outcome = cli(*arguments)
+            assert outcome.status == 0, (arguments, outcome)
+
+    invoices = pd.read_csv("out/settlements/2025-06/revision-2/invoices.csv")
+    assert (invoices["member"].tolist(), invoices["amount"].sum()) == (["office", "workshop"], 15000)
+    assert Path("out/settlements/2025-06/statements/office.html").exists()
+    assert receiver.titles() == ["a test"]
+
+
+def test_serve_takes_the_options_that_the_manual_gives_it():
+    lines = [list(each[1:]) for page in PAGES for each in commands_of(page) if is_endless(each)]
+    contexts = [commands.commands["serve"].make_context("serve", options) for options in lines]
+    assert {len(context.params["folders"]) for context in contexts} == {0, 2}
