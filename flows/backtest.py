@@ -5,12 +5,12 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.runtime.naming import name_run
-from schemas.results.settlement import BacktestReport
+from schemas.results.dispatch import BacktestReport
 from tasks.backtest.steps import bill_runs, gather_record, publish_backtest, replay
 from tasks.ingest.inbox import ingest_inbox
 from tasks.readers.pool import open_pool
-from tasks.store.stock import turn
+from tasks.step import name_run
+from tasks.store.summary import turn
 from tasks.workspace.requests import backtest_request
 
 

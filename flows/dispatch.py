@@ -5,15 +5,21 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.runtime.naming import name_run
-from schemas.results.settlement import DispatchReport
+from schemas.results.dispatch import DispatchReport
 from tasks.dispatch.delivery import deliver_plan
-from tasks.dispatch.planning import checked, forecast_load, make_plan, publish_plan
-from tasks.dispatch.starting_state import gather_known, starting_charge
+from tasks.dispatch.planning import (
+    checked,
+    forecast_load,
+    gather_known,
+    make_plan,
+    publish_plan,
+    starting_charge,
+)
 from tasks.ingest.inbox import ingest_inbox
 from tasks.readers.pool import open_pool
 from tasks.readings.forecast_errors import score_forecasts
-from tasks.store.stock import turn
+from tasks.step import name_run
+from tasks.store.summary import turn
 from tasks.workspace.requests import plan_request
 
 

@@ -4,14 +4,13 @@ from pathlib import Path
 
 from prefect import flow
 
-from flows.runtime.naming import name_run
-from schemas.results.settlement import IngestReport
-from tasks.ingest.inbox import ingest_inbox
+from schemas.results.ingest import IngestReport
+from tasks.ingest.inbox import check_new_readings, ingest_inbox
 from tasks.readers.pool import open_pool
 from tasks.readings.flags import in_words
 from tasks.readings.forecast_errors import score_forecasts
-from tasks.readings.screening import check_new_readings
-from tasks.store.stock import turn
+from tasks.step import name_run
+from tasks.store.summary import turn
 from tasks.workspace.requests import now
 
 

@@ -10,24 +10,21 @@ from prefect.runtime import flow_run
 
 from flows import dispatch as planning
 from flows import settle as sharing
-from flows.runtime.log import say
-from flows.runtime.naming import name_run
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
 from schemas.journal import Job
 from tasks.dispatch.delivery import deliver_the_rest
-from tasks.ingest.inbox import ingest_inbox
+from tasks.ingest.inbox import check_new_readings, ingest_inbox
 from tasks.readers.pool import PoolFolder, open_pool
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.readings.priced_days import default_period, require_just_ended
-from tasks.readings.screening import check_new_readings
 from tasks.service.agenda import Agenda
-from tasks.service.attempts import attempt
+from tasks.service.attempts import attempt, say
 from tasks.service.catch_up import catch_up
 from tasks.service.review import has_news, review_data, review_peaks
 from tasks.service.watch import watch
-from tasks.step import in_a_run
-from tasks.store.stock import take_stock, turn
+from tasks.step import in_a_run, name_run
+from tasks.store.summary import take_stock, turn
 from tasks.workspace.locks import FOLDER
 from tasks.workspace.requests import now
 

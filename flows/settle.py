@@ -7,7 +7,6 @@ from typing import Any
 from prefect import flow
 from prefect.task_runners import ThreadPoolTaskRunner
 
-from flows.runtime.naming import name_run
 from peakpool import Game
 from peakpool.allocation.proof.bounds import whole_cost
 from peakpool.allocation.split import Shared, claims_of
@@ -15,7 +14,7 @@ from peakpool.calendar.periods import Period
 from peakpool.pool import problem_of
 from peakpool.settlement.invoices import realised_solver
 from peakpool.settlement.results import Settled
-from schemas.results.settlement import SettleReport, StudyReport
+from schemas.results.settlement import SettleReport
 from schemas.settings import read_settings
 from tasks.fanout.solver import fan_out
 from tasks.ingest.inbox import ingest_inbox
@@ -24,31 +23,13 @@ from tasks.readings.billing import Collected, PieceReadings, collect_readings, r
 from tasks.readings.late_readings import OvertakenError
 from tasks.readings.priced_days import require_just_ended
 from tasks.settlement import steps as sharing
-from tasks.settlement.publish import publish_settlement, publish_study
-from tasks.store.stock import turn
+from tasks.settlement.publish import publish_settlement
+from tasks.step import name_run
+from tasks.store.summary import turn
 from tasks.workspace.requests import period_request
 
 # A thread for each batch that is under way on this machine.
 ALL_CORES: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=read_settings().workers)
-
-
-@flow(task_runner=ALL_CORES, persist_result=False)
-def study(folder: Path, period: str) -> StudyReport:
-    """What could this pool save with hindsight, and who would pay what?"""
-    pool = open_pool(folder)
-    asked = period_request(pool.config, period)
-    name_run(pool, period)
-    readings = collect_readings(pool, asked, ingest_inbox(pool), settling=False)
-    studied, limits = [], pool.config.limits
-    for piece in readings.pieces:
-        members = sharing.recover_loads(pool, piece, wait_for=[readings])
-        with fan_out(pool, problem_of(members), after=members) as fan:
-            if len(members.members) > limits.shapley_max_members:
-                shared = sharing.generate_rows(fan, fan.solve, limits, piece.label)
-            else:
-                shared = _algorithm_1(sharing.list_game(fan, piece.label))
-        studied.append(sharing.compare(pool.config, piece.label, members, shared))
-    return publish_study(pool, readings, studied)
 
 
 @flow(task_runner=ALL_CORES, persist_result=False)

@@ -11,18 +11,19 @@ import pandas as pd
 from peakpool.allocation.algorithm import split_by
 from peakpool.allocation.limits import SplitLimits
 from peakpool.allocation.split import Split
-from peakpool.arrays import Floats, Ints
+from peakpool.arrays import Floats, Ints, runs_of
 from peakpool.calendar.membership import Membership
 from peakpool.coalitions.engine.solve import best_import, solve_coalitions
 from peakpool.coalitions.game import Game, all_coalitions, flagged, named
 from peakpool.coalitions.game_data import Problem, ratchet_floors_kw
 from peakpool.errors import InputError
-from peakpool.readings.gaps import runs_of
+from peakpool.readings.load import checked
 from peakpool.solver import minimise, modelling
 from peakpool.storage.battery import Battery
-from peakpool.storage.constraints import Storage, charge_limits, mean_bill
+from peakpool.storage.constraints import Storage, charge_limits
 from peakpool.tariffs.billing import Bill, itemise, usage_of
 from peakpool.tariffs.linear import Rates, rates_at
+from peakpool.tariffs.lp import mean_bill
 from peakpool.tariffs.peaks import Peak, peaks_of
 from peakpool.tariffs.period_tariff import Terms
 from peakpool.tariffs.tariff import Tariff
@@ -171,26 +172,6 @@ def best_run(pool: Pool, member: str | None = None) -> tuple[float, Floats]:
     cost, grid_kw = best_import(problem, flags)
     wear = cost - problem.rates.above(problem.floors_kw(flags)).cost(grid_kw)
     return exact_bill(pool, grid_kw, member).total + wear, grid_kw
-
-
-def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:
-    """Load is net import plus discharge. A battery counts as idle where it has no reading."""
-    return net_kw + battery_kw.reindex(columns=net_kw.columns).fillna(0.0)
-
-
-def checked(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
-    """The table as it counts, if it has a number for every member and interval."""
-    if not isinstance(table.index, pd.DatetimeIndex):
-        raise InputError(f"{name} has no times. Index it by the intervals' starts, with pandas.date_range.")
-    if table.empty or not table.columns.is_unique or not all(isinstance(key, str) for key in table.columns):
-        raise InputError(f"{name} needs rows, and one column for each member, named by a string.")
-    table = membership.counted(table)
-    rows, columns = np.nonzero(~np.isfinite(table.to_numpy(dtype=float)))
-    if len(rows):
-        raise InputError(
-            f"{name} has no number for {table.columns[columns[0]]!r} at {table.index[rows[0]]}. Fill the gap."
-        )
-    return table
 
 
 def _on_one_clock(earlier: pd.Index, times: pd.DatetimeIndex) -> bool:

@@ -5,7 +5,7 @@ from typing import Literal
 
 from pydantic import AwareDatetime, BaseModel
 
-from schemas.results.settlement import Rejection
+from schemas.results.common import Rejection
 
 Job = Literal["ingest", "dispatch", "settle"]
 Outcome = Literal["running", "done", "refused", "failed", "crashed", "interrupted"]

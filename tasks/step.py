@@ -1,14 +1,23 @@
 """How a plain function becomes one of the pipeline's Prefect tasks."""
 
-from collections.abc import Callable
-from typing import Any, ParamSpec, TypeVar
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from typing import Any, ParamSpec, TypeVar, cast
+from uuid import UUID
 
-from prefect import Task
+from prefect import Task, get_client
+from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
+from prefect.runtime import flow_run
+from rich.console import Console
+from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
+
+from tasks.workspace.folder import PoolHome
 
 P = ParamSpec("P")
 R = TypeVar("R")
+STEP_PERCENT = 5  # each update is a call to the server
 
 
 def in_a_run() -> bool:
@@ -30,3 +39,29 @@ def step(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
     return lambda function: Step(
         function, name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False
     )
+
+
+def name_run(pool: PoolHome, subject: object) -> None:
+    """Called from inside the flow, as only there are a default day or period known."""
+    if in_a_run():
+        with get_client(sync_client=True) as client:
+            client.set_flow_run_name(flow_run.id, f"{pool.config.name} {subject}")
+
+
+@contextmanager
+def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    """Yields a function that takes the number just finished. A log file or a pipe gets no bar."""
+    console = Console(stderr=True)
+    columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
+    artifact = cast(UUID, create_progress_artifact(0.0, description=description))
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        row = bar.add_task(description, total=total)
+
+        def advance(finished: int) -> None:
+            before = bar.tasks[row].percentage
+            bar.advance(row, finished)
+            if (percent := bar.tasks[row].percentage) // STEP_PERCENT > before // STEP_PERCENT:
+                update_progress_artifact(artifact, round(percent, 1))
+
+        yield advance
+        advance(total - int(bar.tasks[row].completed))  # the work may have ended early

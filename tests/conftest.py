@@ -6,7 +6,7 @@ from pathlib import Path
 import certifi
 from hypothesis import HealthCheck, settings
 
-from tasks.garbage import collect_rarely
+from tasks import collect_rarely
 from tests.support.server import launch
 
 pytest_plugins = ["tests.support.fixtures"]

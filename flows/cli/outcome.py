@@ -8,10 +8,10 @@ from typing import TYPE_CHECKING, NoReturn
 
 import click
 
-from flows.cli.printable import printable
+from tasks.pages.summary import printable
 
 if TYPE_CHECKING:
-    from schemas.results.settlement import Report
+    from schemas.results.common import Report
 
 FAILED, BAD_INPUT = 1, 2
 

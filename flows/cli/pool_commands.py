@@ -178,7 +178,7 @@ def study(folder: Path | None, period: str, as_json: bool) -> None:
     pool = _open(folder)
     period_request(pool.config, period)
     with _prefect(pool.root):
-        from flows.settle import study
+        from flows.study import study
 
         report = study(pool.root, period)
     emit(report, as_json)

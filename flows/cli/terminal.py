@@ -7,37 +7,36 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
-from flows.cli.printable import printable
-from schemas.results.settlement import (
+from schemas.results.common import Report
+from schemas.results.dispatch import BacktestReport, DispatchReport
+from schemas.results.ingest import IngestReport, InspectReport
+from schemas.results.operations import (
     AlertTestReport,
-    ApproveReport,
-    BacktestReport,
     BackupReport,
-    BillReport,
     DemoReport,
-    DispatchReport,
-    IngestReport,
     InitReport,
-    InspectReport,
-    PeriodReport,
-    Report,
     ServeReport,
-    SettleReport,
-    SplitReport,
     StatusReport,
-    TariffReport,
 )
-from tasks.pages import summary
+from schemas.results.settlement import ApproveReport, PeriodReport, SettleReport, SplitReport
+from schemas.results.tariff import BillReport, TariffReport
+from tasks.pages.summary import Summary, printable
+from tasks.service.status import of_service, of_status
+from tasks.settlement.summary import of_approval, of_split
 
 
 def show(report: Report) -> None:
     """Some imports are late, as `status` has no time for the solvers and the file readers."""
     match report:
         case IngestReport():
-            _print(summary.of_ingest(report))
+            from tasks.ingest.tally import of_ingest
+
+            _print(of_ingest(report))
         case DispatchReport():
+            from tasks.dispatch.report import of_plan
+
             _print(
-                summary.of_plan(report),
+                of_plan(report),
                 f"Setpoints: {_nearby(report.file)}",
                 f"Picture: {_nearby(report.picture)}",
             )
@@ -46,47 +45,52 @@ def show(report: Report) -> None:
 
             _print(of_backtest(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
         case StatusReport():
-            _print(summary.of_status(report))
+            _print(of_status(report))
         case ServeReport():
-            _print(summary.of_service(report))
+            _print(of_service(report))
         case AlertTestReport():
-            _print(summary.Summary("A test was sent", report.sent_to, []))
+            _print(Summary("A test was sent", report.sent_to, []))
         case BackupReport():
             size = f"{report.size_bytes / 1e6:,.1f} MB"
-            _print(summary.Summary(f"The store is copied to {_nearby(report.file)} ({size})", [], []))
+            _print(Summary(f"The store is copied to {_nearby(report.file)} ({size})", [], []))
         case SettleReport():
             command = f"peakpool approve --period {report.period} --revision {report.revision}"
             _print(
-                summary.of_split(report),
+                of_split(report),
                 f"Report: {_nearby(Path(report.folder) / 'report.html')}",
                 f"Statements: {_nearby(Path(report.folder) / 'statements')}",
                 *([] if report.approved or report.provisional else [f"Once you have sent them: {command}"]),
             )
         case PeriodReport():
-            _print(summary.of_split(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+            _print(of_split(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
         case ApproveReport():
-            _print(summary.of_approval(report), f"Files: {_nearby(report.folder)}")
+            _print(of_approval(report), f"Files: {_nearby(report.folder)}")
         case SplitReport():
-            _print(summary.of_split(report))
+            _print(of_split(report))
         case InspectReport():
             from tasks.commands.inspect import of_inspection
 
             _print(of_inspection(report))
         case BillReport():
-            from tasks.commands.tariff_summary import of_bills
+            from tasks.commands.bill import of_bills
 
             _print_all(of_bills(report))
         case TariffReport():
-            from tasks.commands.tariff_summary import of_tariff
+            from tasks.commands.tariff import of_tariff
 
             _print_all(of_tariff(report))
         case InitReport():
-            _print(summary.of_init(_nearby(report.folder)))
+            from tasks.commands.init import of_init
+
+            _print(of_init(_nearby(report.folder)))
         case DemoReport():
-            for content in (summary.of_plan(report.dispatch), summary.of_split(report.settlement)):
+            from tasks.commands.demo import of_demo
+            from tasks.dispatch.report import of_plan
+
+            for content in (of_plan(report.dispatch), of_split(report.settlement)):
                 _print(content, "")
             _print(
-                summary.of_demo(report),
+                of_demo(report),
                 f"  the pool    {_nearby(report.folder)}",
                 f"  the plan    {_nearby(report.dispatch.file)}",
                 f"  its picture {_nearby(report.dispatch.picture)}",
@@ -96,12 +100,12 @@ def show(report: Report) -> None:
             )
 
 
-def _print_all(contents: list[summary.Summary]) -> None:
+def _print_all(contents: list[Summary]) -> None:
     for content in contents:
         _print(content)
 
 
-def _print(content: summary.Summary, *closing: str) -> None:
+def _print(content: Summary, *closing: str) -> None:
     # Lines are left for the terminal to wrap, so that a path or a number is never cut in two.
     console = Console(soft_wrap=True)
     console.print(_text(content.title, "bold"))

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from flows.runtime.child_process import end_with_all_children, orders_and_answer, when_released
-from tasks.garbage import collect_rarely
+from tasks import collect_rarely
 
 if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment

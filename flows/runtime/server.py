@@ -15,7 +15,7 @@ from filelock import FileLock
 from flows.runtime.child_process import Child
 from peakpool.errors import PeakpoolError
 from schemas.settings import environment, read_settings
-from tasks.service.attempts import without_passwords
+from tasks.notify.alert_messages import without_passwords
 from tasks.workspace.journal import read_journal
 from tasks.workspace.locks import is_held
 

@@ -6,7 +6,7 @@ import threading
 import time
 
 from flows.runtime.child_process import orders_and_answer, when_released
-from tasks.garbage import collect_rarely
+from tasks import collect_rarely
 
 
 def serve() -> None:

@@ -15,11 +15,11 @@ from flows.runtime.listening import address_of, listen
 from flows.runtime.server import fault_of, require_answer, start_server
 from flows.runtime.watcher import Watcher, claim
 from peakpool.errors import PeakpoolError
-from schemas.results.settlement import ServedPool, ServeReport
+from schemas.results.operations import ServedPool, ServeReport
 from schemas.settings import environment
+from tasks.notify.alert_messages import describe_error, without_passwords
 from tasks.notify.channels import channels
 from tasks.readers.pool import PoolFolder
-from tasks.service.attempts import describe_error, without_passwords
 from tasks.workspace.writing import writing
 
 ROUND_SECONDS = 30

@@ -10,15 +10,15 @@ import pandas as pd
 
 from flows import scheduled
 from flows.runtime.deployments import deployments_of, schedule_in_words
-from flows.runtime.log import say
 from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Serving
 from tasks.dispatch.delivery import deliver_the_rest
 from tasks.notify import alert_messages as troubles
+from tasks.notify.alert_messages import describe_error
 from tasks.notify.alerts import Raised
 from tasks.readers.pool import PoolFolder, open_pool
 from tasks.service.agenda import Agenda
-from tasks.service.attempts import describe_error
+from tasks.service.attempts import say
 from tasks.service.watch import watch
 from tasks.workspace.journal import editing
 from tasks.workspace.locks import if_free

@@ -1,0 +1,1 @@
+"""The split of a pool's cost: Shapley value, core check and fairness LP."""

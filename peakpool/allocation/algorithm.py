@@ -9,8 +9,8 @@ import numpy as np
 from peakpool.allocation.fairness import Claims, fair_core, saving_bases, spread
 from peakpool.allocation.limits import SplitLimits, require_within_reach
 from peakpool.allocation.proof.bounds import Evidence, Solver
+from peakpool.allocation.proof.checks import LARGEST_TABLE
 from peakpool.allocation.proof.generation import Standing, by_search, by_table
-from peakpool.allocation.proof.table import LARGEST_TABLE
 from peakpool.allocation.split import (
     STABLE_EXCESS,
     Shared,

@@ -1,0 +1,1 @@
+"""Days, billing periods, time-of-use windows, and who is a member when."""

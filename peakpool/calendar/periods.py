@@ -14,6 +14,8 @@ DAY = timedelta(days=1)
 YEARS = range(1970, 2200)
 
 Zone = str | tzinfo | None  # none for times that are already on the local clock
+# Lengths that divide an hour stay in step with the clock when it changes.
+WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 
 
 def midnight(day: date, timezone: Zone) -> pd.Timestamp:
@@ -138,3 +140,16 @@ def local_time(utc_s: float, timezone: str) -> pd.Timestamp:
 def seconds_of(stamps: pd.Series | pd.DatetimeIndex) -> Ints:
     """Since 1970 in UTC, or on their own clock if they have no zone."""
     return np.asarray(pd.DatetimeIndex(stamps).as_unit("s").astype(np.int64))
+
+
+def interval_minutes(times: pd.DatetimeIndex) -> int:
+    steps = (times[1:] - times[:-1]).unique() / pd.Timedelta(minutes=1)
+    if len(steps) != 1 or steps[0] not in WHOLE_MINUTES:
+        raise InputError(
+            "The times must be at least two interval starts, in order and without gaps, "
+            "at a step that divides an hour."
+        )
+    minutes = int(steps[0])
+    if (minute_of_day(times) % minutes).any() or times.second.any():
+        raise InputError(f"The intervals must start on multiples of {minutes} minutes of the local clock.")
+    return minutes

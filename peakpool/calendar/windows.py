@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arguments import require_numbers
-from peakpool.arrays import Flags
+from peakpool.arrays import Flags, Floats, runs_of
 from peakpool.calendar.periods import calendar_days, minute_of_day
 from peakpool.errors import InputError
-from peakpool.readings.gaps import runs_of
 
 MINUTES_A_DAY = 24 * 60
 ALL_MONTHS = tuple(range(1, 13))
@@ -134,3 +133,12 @@ def _spans(hours: str | None) -> list[tuple[int, int]]:
             )
         spans.append((opens, closes))
     return spans
+
+
+def by_clock(table: pd.DataFrame, days: pd.DatetimeIndex, minutes: int) -> Floats:
+    """An hour that the clock skips is missing, and of one that it repeats the second counts."""
+    times = pd.DatetimeIndex(table.index)
+    day, slot = days.get_indexer(calendar_days(times)), minute_of_day(times).to_numpy() // minutes
+    values = np.full((len(days), MINUTES_A_DAY // minutes, table.shape[1]), np.nan)
+    values[day[day >= 0], slot[day >= 0]] = table.to_numpy(dtype=float)[day >= 0]
+    return values

@@ -1,0 +1,1 @@
+"""What each coalition would pay on its own: the plain model, and the fast engine."""

@@ -1,0 +1,1 @@
+"""Live control of the batteries. It needs no solver."""

@@ -7,14 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
-from scipy.signal import lfilter
 
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
-from peakpool.storage.battery import Battery, power_to_store
+from peakpool.readings.load import smoothed
+from peakpool.storage.battery import Battery, power_to_store, stored_kwh, to_whole_watts
 from peakpool.storage.fleet import Fleet
 
-SMOOTHING_HOURS = 0.7  # a shorter surprise is a spike, and says little about the hours ahead
 LEVELS_TRIED = 129
 COLUMNS = "peak_cap_kw", "floor_kw", "load_kw", "persistence", "charges", "demand_block"
 
@@ -68,12 +67,6 @@ def guard(
     over_kw = load_kw[-1] - setpoints_kw.sum() - min(max(cap_kw[0], level_kw), limit_kw)
     setpoints_kw += _shared(over_kw, most_kw - setpoints_kw, left_kwh)
     return dict(zip(batteries, (setpoints_kw + 0.0).tolist(), strict=True))
-
-
-def smoothed(surprise_kw: Floats, step_hours: float) -> Floats:
-    """An exponential moving mean along the last axis, from zero."""
-    memory = math.exp(-step_hours / SMOOTHING_HOURS)
-    return np.asarray(lfilter([1 - memory], [1, -memory], surprise_kw))
 
 
 def _options(battery: Battery, soc_kwh: float, goal_kwh: float, hours: float) -> tuple[float, float, float]:
@@ -132,3 +125,26 @@ def _checked(
             "The live import, output or a charge is missing. Follow battery_kw until it is back."
         )
     return grid_kw, load_kw
+
+
+def run_guard(
+    plan: Mapping[str, Any],
+    batteries: Mapping[str, Battery],
+    start_kwh: Mapping[str, float],
+    load_kw: Floats,
+    minutes: int,
+    limit_kw: float | None,
+) -> dict[str, Floats]:
+    """Each battery's setpoints. The guard is shown the load one interval at a time."""
+    soc_kwh, output_kw = dict(start_kwh), np.zeros(len(load_kw))
+    battery_kw = {member: np.zeros(len(load_kw)) for member in batteries}
+    for now in range(len(load_kw)):
+        so_far = load_kw[: now + 1] - output_kw[: now + 1], output_kw[: now + 1]
+        setpoints_kw = guard(
+            plan, batteries, *so_far, soc_kwh, interval_minutes=minutes, connection_limit_kw=limit_kw
+        )
+        for member, battery in batteries.items():
+            battery_kw[member][now] = power_kw = to_whole_watts(battery, setpoints_kw[member])
+            soc_kwh[member] += stored_kwh(battery, power_kw, minutes / 60)
+            output_kw[now] += power_kw
+    return battery_kw

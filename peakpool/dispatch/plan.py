@@ -1,6 +1,5 @@
 """A day's plan, and the check that it must pass before anyone sees it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Literal
@@ -11,9 +10,8 @@ import pandas as pd
 from peakpool.arrays import Floats, Ints
 from peakpool.dispatch.peak_pricing import PeakFloors
 from peakpool.errors import PeakpoolError
-from peakpool.storage.battery import Battery, power_to_store, replay, stored_kwh
+from peakpool.storage.battery import DECIMALS, Battery, power_to_store, replay, stored_kwh, to_whole_watts
 
-DECIMALS = 3  # plans are published to the watt
 TOLERANCE_KW, TOLERANCE_KWH = 0.002, 0.005
 
 BATTERY_COLUMNS = ("battery_kw", "soc_kwh", "guard_kwh")
@@ -57,14 +55,6 @@ class Plan:
 
 def published(values: Floats) -> Floats:
     return values.round(DECIMALS) + 0.0  # adding turns -0 into 0
-
-
-def to_whole_watts(battery: Battery, power_kw: float) -> float:
-    """Rounded towards zero, so that it cannot overshoot a limit."""
-    scale = 10**DECIMALS
-    most_watts = math.floor(battery.power_kw * scale)
-    watts: int = min(max(math.trunc(round(power_kw * scale, 2)), -most_watts), most_watts)
-    return min(max(watts / 10.0**DECIMALS, -battery.power_kw), battery.power_kw)
 
 
 def setpoints_along(battery: Battery, path_kwh: Floats, step_hours: float) -> Floats:

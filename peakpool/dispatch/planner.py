@@ -9,8 +9,7 @@ import numpy as np
 from peakpool.arrays import Floats
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period
-from peakpool.control.guard import COLUMNS
-from peakpool.control.guarded_day import run_guard
+from peakpool.control.guard import COLUMNS, run_guard
 from peakpool.dispatch.guard_plan import charges_and_blocks, guard_paths, import_floor, peak_cap
 from peakpool.dispatch.peak_pricing import stakes_of
 from peakpool.dispatch.plan import TOLERANCE_KW, TOLERANCE_KWH, Plan, published, setpoints_along

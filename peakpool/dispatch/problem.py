@@ -14,9 +14,10 @@ from peakpool.arrays import Floats
 from peakpool.forecasting.scenarios import Outlook
 from peakpool.solver import minimise
 from peakpool.storage.battery import Battery, stored_kwh
-from peakpool.storage.constraints import Storage, charge_limits, mean_bill
+from peakpool.storage.constraints import Storage, charge_limits
 from peakpool.storage.fleet import Fleet
 from peakpool.tariffs.linear import Rates
+from peakpool.tariffs.lp import mean_bill
 
 # Among plans of equal cost this picks the one that cycles least and runs most evenly. As a share of the
 # highest energy price, it is far below any real gain and well above the solver's tolerance.

@@ -1,0 +1,1 @@
+"""The day-ahead forecast of the pool's load, and its errors."""

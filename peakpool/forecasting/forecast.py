@@ -10,13 +10,13 @@ from scipy.special import ndtri
 
 from peakpool.arrays import Floats
 from peakpool.calendar.periods import Period, minute_of_day
-from peakpool.control.guard import smoothed
+from peakpool.calendar.windows import by_clock
 from peakpool.errors import listing
 from peakpool.forecasting.coverage import missing_record
-from peakpool.forecasting.history import History, by_clock, history_before
+from peakpool.forecasting.history import History, course, history_before
 from peakpool.forecasting.scenarios import Outlook, share_anywhere
-from peakpool.forecasting.similar_days import course
 from peakpool.forecasting.snapshot import Known
+from peakpool.readings.load import smoothed
 
 RECENT_DAYS = 14
 DOUBT = 0.1  # the standard deviation, as a share of the load, that is added where there is no record at all

@@ -9,7 +9,7 @@ from scipy.ndimage import gaussian_filter1d, uniform_filter1d
 from scipy.special import expit, softmax
 
 from peakpool.arrays import Floats
-from peakpool.control.guard import smoothed
+from peakpool.readings.load import smoothed
 
 # An error is evidence for the hours around its own, and with the share `anywhere` for all hours alike.
 NEARBY_HOURS = 2

@@ -7,11 +7,10 @@ from datetime import date
 import pandas as pd
 
 from peakpool.calendar.membership import Membership
-from peakpool.calendar.periods import DAY, Period, ended_by
-from peakpool.pool import load_of
+from peakpool.calendar.periods import DAY, Period, ended_by, interval_minutes
+from peakpool.readings.load import load_of
 from peakpool.readings.screening import screen, without
 from peakpool.storage.battery import Battery
-from peakpool.tariffs.period_tariff import interval_minutes
 
 HISTORY_DAYS = 112
 

@@ -6,10 +6,9 @@ from typing import Literal
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Flags, Floats, Ints
+from peakpool.arrays import Flags, Floats, Ints, runs_of
 from peakpool.calendar.periods import calendar_days
 from peakpool.calendar.windows import is_weekend
-from peakpool.readings.gaps import runs_of
 from peakpool.storage.battery import Battery
 
 Suspicion = Literal["dead", "stuck", "spike", "unit_jump", "battery_limit"]

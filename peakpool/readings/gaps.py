@@ -1,18 +1,19 @@
 """Missing values, in words."""
 
 from collections import defaultdict
+from collections.abc import Container
+from datetime import date
 
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Flags, Ints
+from peakpool.arrays import Flags, Floats, runs_of
+from peakpool.calendar.periods import calendar_days, minute_of_day
+from peakpool.calendar.windows import by_clock, is_weekend
 from peakpool.errors import listing
 
-
-def runs_of(flags: Flags) -> Ints:
-    """A row for each run of True: its first position, and the one after its last."""
-    padded = np.concatenate([[False], flags, [False]])
-    return np.flatnonzero(padded[1:] != padded[:-1]).reshape(-1, 2)
+SHORT_MINUTES = 120
+SIMILAR_DAYS = 4
 
 
 def gaps_in(table: pd.DataFrame, minutes: int) -> str:
@@ -33,3 +34,42 @@ def ratchet_warnings(history_kw: pd.DataFrame, minutes: int) -> list[str]:
             f"exporter's is missing: {gaps}."
         ]
     return []
+
+
+def estimates(
+    trusted_kw: pd.DataFrame, wanted: pd.DataFrame, minutes: int, holidays: Container[date]
+) -> pd.DataFrame:
+    """A value wherever one is `wanted`, or NaN if no day has a reading at that time of day."""
+    times = pd.DatetimeIndex(trusted_kw.index)
+    days = calendar_days(times).unique()
+    day, slot = days.get_indexer(calendar_days(times)), minute_of_day(times).to_numpy() // minutes
+    off = is_weekend(days) | np.array([each.date() in holidays for each in days])
+    found = pd.DataFrame(np.nan, times, trusted_kw.columns)
+    for member in wanted.columns[wanted.any()]:
+        missing, read_kw = wanted[member].to_numpy(), by_clock(trusted_kw[[member]], days, minutes)[:, :, 0]
+        kw = _interpolated(trusted_kw[member].to_numpy(dtype=float), minutes)
+        for today in np.unique(day[missing & np.isnan(kw)]):
+            rows = np.isnan(kw) & (day == today)
+            kw[rows] = _from_similar_days(read_kw, today, off)[slot[rows]]
+        found[member] = np.where(missing, kw, np.nan)
+    return found
+
+
+def _interpolated(kw: Floats, minutes: int) -> Floats:
+    kw = kw.copy()
+    for first, after in runs_of(np.isnan(kw)):
+        if first > 0 and after < len(kw) and (after - first) * minutes <= SHORT_MINUTES:
+            kw[first - 1 : after + 1] = np.linspace(kw[first - 1], kw[after], after - first + 2)
+    return kw
+
+
+def _from_similar_days(read_kw: Floats, today: int, off: Flags) -> Floats:
+    """By time of day: the mean of the nearest days of today's type that have it, or else of any type."""
+    nearest = np.argsort(np.abs(np.arange(len(off)) - today), kind="stable")
+    mean_kw = np.full(read_kw.shape[1], np.nan)
+    for days in (nearest, nearest[off[nearest] == off[today]]):
+        is_read = np.isfinite(read_kw[days])
+        counts = is_read & (np.cumsum(is_read, axis=0) <= SIMILAR_DAYS)
+        total_kw = np.where(counts, read_kw[days], 0).sum(axis=0)
+        np.divide(total_kw, counts.sum(axis=0), out=mean_kw, where=counts.any(axis=0))
+    return mean_kw

@@ -1,0 +1,1 @@
+"""The money: from the real bill to invoices, and the amounts of a study."""

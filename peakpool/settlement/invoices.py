@@ -20,7 +20,8 @@ from peakpool.coalitions.engine.solve import Solved, solve_coalitions
 from peakpool.coalitions.game import flagged
 from peakpool.errors import InputError
 from peakpool.money import LARGEST_COST, apportion, to_money
-from peakpool.pool import Pool, as_metered, checked, load_of, problem_of
+from peakpool.pool import Pool, as_metered, problem_of
+from peakpool.readings.load import checked, load_of
 from peakpool.storage.battery import Battery, wear_cost
 from peakpool.tariffs.tariff import Tariff
 

@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 import pandas as pd
 
 from peakpool.calendar.periods import Period, calendar_days, midnight
-from peakpool.control.guarded_day import run_guard
+from peakpool.control.guard import run_guard
 from peakpool.dispatch.plan import Plan, check_plan
 from peakpool.dispatch.planner import Site, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import Known, Record
-from peakpool.pool import Pool, as_metered, load_of
+from peakpool.pool import Pool, as_metered
+from peakpool.readings.load import load_of
 from peakpool.storage.battery import replay, wear_cost
 
 

@@ -1,0 +1,1 @@
+"""Batteries: their limits, their constraints in an LP, and a fleet of them."""

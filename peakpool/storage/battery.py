@@ -10,6 +10,7 @@ from peakpool.arrays import Floats
 from peakpool.errors import InputError
 
 LARGEST_BATTERY = 1e7
+DECIMALS = 3  # plans are published to the watt
 
 
 @dataclass(frozen=True)
@@ -97,3 +98,11 @@ def roll_forward(battery: Battery, start_kwh: float, power_kw: Floats, step_hour
 
 def wear_cost(battery: Battery, power_kw: Floats, step_hours: float) -> float:
     return battery.wear_per_kwh * float(np.maximum(power_kw, 0).sum()) * step_hours
+
+
+def to_whole_watts(battery: Battery, power_kw: float) -> float:
+    """Rounded towards zero, so that it cannot overshoot a limit."""
+    scale = 10**DECIMALS
+    most_watts = math.floor(battery.power_kw * scale)
+    watts: int = min(max(math.trunc(round(power_kw * scale, 2)), -most_watts), most_watts)
+    return min(max(watts / 10.0**DECIMALS, -battery.power_kw), battery.power_kw)

@@ -7,7 +7,6 @@ import numpy as np
 
 from peakpool.arrays import Flags, Floats
 from peakpool.storage.battery import Battery
-from peakpool.tariffs.linear import Rates
 
 
 class Storage:
@@ -63,22 +62,3 @@ def charge_limits(
     low_kwh, high_kwh = np.minimum(battery.min_kwh, line_kwh), np.maximum(battery.max_kwh, line_kwh)
     low_kwh[[0, -1]] = high_kwh[[0, -1]] = start_kwh, end_kwh
     return low_kwh, high_kwh
-
-
-def mean_bill(rates: Rates, loads_kw: Floats, output_kw: cp.Expression) -> cp.Expression:
-    """Over the rows of `loads_kw`, which are equally likely."""
-    cost: cp.Expression = cp.mean(_bills(rates, loads_kw.T - cp.outer(output_kw, np.ones(len(loads_kw)))))
-    return cost
-
-
-def _bills(rates: Rates, grid_kw: cp.Expression) -> cp.Expression:
-    """`Rates.cost` of each column, as a convex expression: the import price, plus what exports earn less."""
-    registered_kw = rates.netting @ grid_kw
-    cost: cp.Expression = rates.step_hours * (rates.import_price @ registered_kw) + rates.fixed
-    export_loss = rates.import_price - rates.export_price
-    if export_loss.any():
-        cost += rates.step_hours * (export_loss @ cp.neg(registered_kw))
-    for peak in rates.peaks:
-        highest_kw = cp.max(peak.averaging @ grid_kw, axis=0) if peak.averaging.nnz else 0.0
-        cost += peak.price_per_kw * cp.maximum(peak.floor_kw, highest_kw)
-    return cost

@@ -1,0 +1,1 @@
+"""A tariff, its exact bill, and its linear form for the LPs."""

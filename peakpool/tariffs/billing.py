@@ -9,11 +9,11 @@ import pandas as pd
 from scipy import sparse
 
 from peakpool.arrays import Floats
-from peakpool.calendar.periods import Period, calendar_days
+from peakpool.calendar.periods import Period, calendar_days, interval_minutes
 from peakpool.errors import InputError
 from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals
 from peakpool.tariffs.energy import EnergyTerm
-from peakpool.tariffs.period_tariff import Terms, interval_minutes
+from peakpool.tariffs.period_tariff import Terms
 from peakpool.tariffs.tariff import Kind, Tariff
 from peakpool.tariffs.tiers import Block, blocks
 

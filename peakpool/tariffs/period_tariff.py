@@ -5,12 +5,12 @@ import pandas as pd
 from scipy import sparse
 
 from peakpool.arrays import Floats
-from peakpool.calendar.periods import DAY, Period, minute_of_day
+from peakpool.calendar.periods import DAY, Period, interval_minutes
 from peakpool.calendar.windows import ALL_MONTHS, Clock, covered
 from peakpool.errors import InputError
 from peakpool.tariffs.demand import DemandTerm, block_means, demand_terms, ratchet_reach
 from peakpool.tariffs.energy import energy_terms
-from peakpool.tariffs.tariff import WHOLE_MINUTES, EnergyPrice, Tariff, Version, versions
+from peakpool.tariffs.tariff import EnergyPrice, Tariff, Version, versions
 
 
 class Terms:
@@ -52,19 +52,6 @@ class Terms:
         past = Clock(times, self.clock.minutes, self.tariff.holidays)
         past_kw = history_kw.reindex(times).fillna(0.0).to_numpy(dtype=float)
         return [term.share * (term.remembered(past) @ past_kw) for term in self.demand]
-
-
-def interval_minutes(times: pd.DatetimeIndex) -> int:
-    steps = (times[1:] - times[:-1]).unique() / pd.Timedelta(minutes=1)
-    if len(steps) != 1 or steps[0] not in WHOLE_MINUTES:
-        raise InputError(
-            "The times must be at least two interval starts, in order and without gaps, "
-            "at a step that divides an hour."
-        )
-    minutes = int(steps[0])
-    if (minute_of_day(times) % minutes).any() or times.second.any():
-        raise InputError(f"The intervals must start on multiples of {minutes} minutes of the local clock.")
-    return minutes
 
 
 def sample_clock(minutes: int) -> Clock:

@@ -10,15 +10,13 @@ from typing import Literal
 import pandas as pd
 
 from peakpool.arguments import as_holidays, require_numbers
-from peakpool.calendar.periods import DAY, YEARS, Period
+from peakpool.calendar.periods import DAY, WHOLE_MINUTES, YEARS, Period
 from peakpool.calendar.windows import Window, check_months
 from peakpool.errors import InputError
 from peakpool.tariffs.tiers import LARGEST_PRICE, Tier, check_tiers
 
 Kind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
 
-# Lengths that divide an hour stay in step with the clock when it changes.
-WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
 LONGEST_RATCHET = 60
 ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))
 

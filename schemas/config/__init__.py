@@ -1,0 +1,1 @@
+"""pool.toml, by section."""

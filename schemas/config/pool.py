@@ -11,16 +11,13 @@ from pydantic import AfterValidator, Field, field_validator, model_validator
 from peakpool import Battery, InputError, SplitLimits
 from peakpool.allocation.limits import require_within_reach
 from peakpool.calendar.membership import Membership
-from peakpool.calendar.periods import Period
+from peakpool.calendar.periods import WHOLE_MINUTES, Period
 from peakpool.readings.channels import LARGEST_READING
 from peakpool.readings.metering import WHOLE
-from peakpool.tariffs.tariff import WHOLE_MINUTES
-from schemas.config.meter import MeterConfig, Meters, Multiplier
-from schemas.config.read_options import ReadOptions
-from schemas.config.section import Day, Section, in_order
+from schemas.config.meter import MeterConfig, Meters, Multiplier, ReadOptions
+from schemas.config.section import Day, Section, Zone, in_order
 from schemas.config.service import ServiceConfig
 from schemas.config.tariff import TariffConfig
-from schemas.config.zones import Zone
 
 
 class BatteryConfig(Section):

@@ -1,11 +1,13 @@
 """The [tariff] of pool.toml. It may name files, so the task that reads them puts the tariff together."""
 
+from collections.abc import Container
+from datetime import date
 from typing import Any, Literal, Self
 
+import holidays
 from pydantic import Field, field_validator, model_validator
 
 from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tier
-from schemas.config.days_off import DaysOff
 from schemas.config.section import Day, Section
 
 # A URDB rate states all of these.
@@ -19,6 +21,7 @@ IN_A_URDB_RATE = {
     "minimum_per_period",
     "minimum_per_day",
 }
+REMEDY = 'List dates such as 2025-12-25, or give a region by its ISO 3166 code, such as "US-CA" or "DE".'
 
 
 class TierConfig(Section):
@@ -110,3 +113,27 @@ class TariffConfig(TermsConfig):
         if len({change.starts for change in changes}) < len(changes):
             raise InputError("Two changes start on one day. Merge them.")
         return sorted(changes, key=lambda change: change.starts)
+
+
+class DaysOff:
+    def __init__(self, entries: object) -> None:
+        listed = [] if entries is None else entries if isinstance(entries, list) else [entries]
+        self._calendars = [_calendar(entry) for entry in listed]
+
+    def __contains__(self, day: object) -> bool:
+        return any(day in calendar for calendar in self._calendars)
+
+
+def _calendar(entry: object) -> Container[object]:
+    try:
+        if type(entry) is date:
+            return {entry}
+        if isinstance(entry, str) and entry[:1].isdigit():
+            return {date.fromisoformat(entry)}
+        if isinstance(entry, str):
+            country, _, region = entry.upper().partition("-")
+            if country in holidays.list_supported_countries():
+                return holidays.country_holidays(country, subdiv=region or None)
+    except (ValueError, NotImplementedError):
+        pass
+    raise InputError(f"{entry!r} is neither a date nor a known region. {REMEDY}")

@@ -1,0 +1,1 @@
+"""What each command reports: its `--json` output, and the published `result.json`."""

@@ -6,9 +6,9 @@ from dataclasses import replace
 import numpy as np
 
 from peakpool import DemandCharge, InputError, Ratchet
+from peakpool.calendar.periods import WHOLE_MINUTES
 from peakpool.calendar.windows import ALL_MONTHS, Timetable
 from peakpool.errors import located
-from peakpool.tariffs.tariff import WHOLE_MINUTES
 from schemas.urdb.fields import Rate
 from schemas.urdb.periods import demand_prices, used_periods
 

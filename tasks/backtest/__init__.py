@@ -1,0 +1,1 @@
+"""The backtest stage: replay past days, and report what the plans saved."""

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import calendar_days
 from peakpool.simulation.backtest import Outcome
-from schemas.results.settlement import BacktestReport
+from schemas.results.dispatch import BacktestReport
 from tasks.backtest.report import COLUMNS, REPLAYED
 from tasks.pages.charts import (
     BLUE,

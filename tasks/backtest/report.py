@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from peakpool.calendar.periods import Period
-from peakpool.dispatch.plan import DECIMALS
 from peakpool.money import to_money
 from peakpool.simulation.backtest import Outcome, Replay, captured
-from schemas.results.settlement import BacktestPeriod, BacktestReport, BacktestTotals, ForecastError
+from peakpool.storage.battery import DECIMALS
+from schemas.results.common import ForecastError
+from schemas.results.dispatch import BacktestPeriod, BacktestReport, BacktestTotals
 from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import PoolFolder
 

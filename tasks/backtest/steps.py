@@ -9,15 +9,15 @@ import pandas as pd
 from peakpool.calendar.periods import Period, calendar_days, midnight
 from peakpool.errors import listing
 from peakpool.forecasting.snapshot import Record
-from peakpool.pool import load_of
 from peakpool.readings.gaps import gaps_in, ratchet_warnings
+from peakpool.readings.load import load_of
 from peakpool.simulation.backtest import Outcome, Replay, outcomes, replay_days
 from peakpool.tariffs.demand import ratchet_reach
-from schemas.results.settlement import BacktestReport, IngestReport
+from schemas.results.dispatch import BacktestReport
+from schemas.results.ingest import IngestReport
 from tasks.backtest.page import backtest_page
-from tasks.backtest.report import backtest_report, replay_warnings
-from tasks.pages.artifacts import show_backtest
-from tasks.progress import progress
+from tasks.backtest.report import backtest_report, of_backtest, replay_warnings
+from tasks.pages.artifacts import show_summary
 from tasks.readers.pool import PoolFolder
 from tasks.readings.filling import filled, metered_batteries
 from tasks.readings.flags import in_words
@@ -25,7 +25,7 @@ from tasks.readings.forecast_errors import forecast_errors
 from tasks.readings.history import record_for
 from tasks.readings.priced_days import priced_days, refusing_with
 from tasks.readings.screening import screened
-from tasks.step import step
+from tasks.step import progress, step
 from tasks.store.connection import open_store
 from tasks.workspace.files import timed_csv
 from tasks.workspace.writing import remove_drafts, write_atomically
@@ -115,3 +115,7 @@ def publish_backtest(
         write_atomically(Path(report.folder) / name, text)
     show_backtest(pool, report)
     return report
+
+
+def show_backtest(pool: PoolFolder, report: BacktestReport) -> None:
+    show_summary(pool, "backtest", of_backtest(report))

@@ -3,7 +3,7 @@
 from pathlib import Path
 
 from peakpool.errors import InputError
-from schemas.results.settlement import BackupReport
+from schemas.results.operations import BackupReport
 from tasks.store.connection import copy_store, open_store
 from tasks.workspace.folder import INBOX, PoolHome
 

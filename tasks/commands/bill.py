@@ -1,23 +1,24 @@
 """Itemised bills: of a meter file, and as lines of a report."""
 
-from decimal import Decimal
 from pathlib import Path
 
 import pandas as pd
 
-from peakpool import Bill, BillLine, InputError, bill
+from peakpool import InputError, bill
 from peakpool.calendar.periods import Period, calendar_days
 from peakpool.errors import located
-from peakpool.money import to_money
 from peakpool.readings.gaps import gaps_in, ratchet_warnings
 from peakpool.tariffs.demand import ratchet_reach
 from peakpool.tariffs.period_tariff import check_whole_year
-from schemas.config.read_options import ReadOptions
-from schemas.config.zones import known_zone
-from schemas.results.settlement import BillReport, LineReport, PeriodBill
+from schemas.config.meter import ReadOptions
+from schemas.config.section import known_zone
+from schemas.results.tariff import BillReport
+from tasks.commands.tariff import _row
+from tasks.pages.bill_lines import period_bill
+from tasks.pages.summary import Summary
 from tasks.readers.meter_file import net_import
 from tasks.readers.routing import Router
-from tasks.readers.tariff_source import TariffSource
+from tasks.readers.tariff import TariffSource
 
 PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
 
@@ -52,41 +53,6 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
     )
 
 
-def period_bill(exact: Bill, decimals: int) -> PeriodBill:
-    """The total is rounded once, from the exact lines. A last line holds what the rounded ones miss it by."""
-
-    def part(*kinds: str) -> Decimal:
-        return to_money(sum(line.amount for line in exact.lines if line.kind in kinds), decimals)
-
-    lines, total = [_rounded(line, decimals) for line in exact.lines], to_money(exact.total, decimals)
-    if missing := total - sum(line.amount for line in lines):
-        lines.append(LineReport(kind="rounding", name="rounding", amount=missing))
-    return PeriodBill(
-        period=exact.period,
-        first_day=exact.first_day,
-        last_day=exact.last_day,
-        energy=part("energy", "export"),
-        demand=part("demand"),
-        fixed=part("fixed"),
-        minimum=part("minimum"),
-        total=total,
-        lines=lines,
-    )
-
-
-def _rounded(line: BillLine, decimals: int) -> LineReport:
-    return LineReport(
-        kind=line.kind,
-        name=line.name,
-        amount=to_money(line.amount, decimals),
-        quantity=None if line.quantity is None else round(line.quantity, QUANTITY_DIGITS),
-        unit=None if line.quantity is None else "kW" if line.kind == "demand" else "kWh",
-        price=None if line.price is None else round(line.price, PRICE_DIGITS),
-        at=line.at and line.at.to_pydatetime(),
-        ratcheted=line.ratcheted,
-    )
-
-
 def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, name: str) -> list[str]:
     """A billing period may be absent, begin late or end early. A gap inside one is refused."""
     times, billing_day = pd.DatetimeIndex(net_kw.index), source.tariff.billing_day
@@ -109,3 +75,28 @@ def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, na
         remembered = Period(first.first, last.last).intervals(times.tz, minutes)
         warnings += ratchet_warnings(net_kw.sum(axis=1).reindex(remembered).to_frame(name), minutes)
     return warnings
+
+
+def of_bills(report: BillReport) -> list[Summary]:
+    unit = f", in {report.currency}" if report.currency else ""
+    summaries = [
+        Summary(
+            f"Bill for {each.first_day} to {each.last_day}{unit}",
+            [],
+            [],
+            [
+                ["line", "peak at", "quantity", "price", "amount"],
+                *map(_row, each.lines),
+                ["total", "", "", "", f"{each.total:,}"],
+            ],
+            text_columns=2,
+        )
+        for each in report.periods
+    ]
+    meters = " + ".join(report.meters)
+    basis = f"{report.interval_minutes}-minute readings of {meters}, on the clock of {report.timezone}."
+    total = sum(each.total for each in report.periods)
+    return [
+        *summaries,
+        Summary(f"Total: {total:,} {report.currency or ''}".strip(), [basis], report.warnings),
+    ]

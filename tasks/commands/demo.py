@@ -11,11 +11,14 @@ from peakpool.forecasting.snapshot import Record
 from peakpool.simulation.backtest import Replay, replay_days
 from peakpool.simulation.synthetic import generated_loads
 from peakpool.storage.battery import replay
-from schemas.results.settlement import DemoReport, DispatchReport, SettleReport
+from schemas.results.dispatch import DispatchReport
+from schemas.results.operations import DemoReport
+from schemas.results.settlement import SettleReport
 from tasks.commands.init import init_pool, template
 from tasks.dispatch.report import plan_report
-from tasks.pages.summary import saving
+from tasks.pages.summary import Summary
 from tasks.readers.pool import PoolFolder, open_pool
+from tasks.settlement.summary import saving
 from tasks.store.connection import open_store, transaction
 from tasks.store.plans import add_plan, last_published
 from tasks.workspace.files import timed_csv
@@ -73,3 +76,15 @@ def _readings(pool: PoolFolder, load_kw: pd.DataFrame, replayed: Replay) -> pd.D
         [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")],
         axis=1,
     )
+
+
+def of_demo(report: DemoReport) -> Summary:
+    month, alone = report.settlement, sum(report.settlement.alone.values())
+    sentences = [
+        f"In {month.period} the members saved {report.saved:,} {month.currency} ({report.saved / alone:.1%}) "
+        "by buying together.",
+        f"Following peakpool's daily plans, the batteries took {month.idle - month.total:,} {month.currency} "
+        "off the pool's cost, after wear.",
+        "The files:",
+    ]
+    return Summary("Demo done. The data is generated: these sites do not exist.", sentences, [])

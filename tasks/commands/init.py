@@ -4,7 +4,8 @@ from importlib.resources import files
 from pathlib import Path
 
 from peakpool.errors import InputError
-from schemas.results.settlement import InitReport
+from schemas.results.operations import InitReport
+from tasks.pages.summary import Summary
 from tasks.workspace.folder import CONFIG, FORECASTS
 from tasks.workspace.writing import write_atomically
 
@@ -30,3 +31,13 @@ def init_pool(folder: Path, config_text: str) -> InitReport:
         ) from None
     write_atomically(folder / CONFIG, config_text)
     return InitReport(folder=str(folder.resolve()))
+
+
+def of_init(folder: str) -> Summary:
+    steps = [
+        "1. Describe the tariff and the members in pool.toml.",
+        "2. Put each member's meter files in inbox/<id>/. To see how one is read, use: peakpool inspect",
+        "3. In that folder, check the tariff against an invoice: peakpool bill pool.toml FILE",
+        "4. Then try: peakpool study --period YYYY-MM",
+    ]
+    return Summary(f"A new pool is in {folder}", steps, [])

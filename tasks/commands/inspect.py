@@ -11,9 +11,9 @@ from peakpool.arrays import Floats, Ints
 from peakpool.calendar.periods import local_time
 from peakpool.errors import located
 from peakpool.readings.channels import Channel, is_energy
-from schemas.config.read_options import ReadOptions
-from schemas.config.zones import known_zone
-from schemas.results.settlement import InspectReport, MeterReport
+from schemas.config.meter import ReadOptions
+from schemas.config.section import known_zone
+from schemas.results.ingest import InspectReport, MeterReport
 from tasks.pages.summary import Summary
 from tasks.readers.cells.context import Reading
 from tasks.readers.meter_file import by_meter, commonest_minutes, read_meter_file

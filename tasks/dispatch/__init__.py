@@ -1,0 +1,1 @@
+"""The dispatch stage: plan a day, publish the plan, and deliver it."""

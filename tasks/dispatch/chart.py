@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 from matplotlib.figure import Figure
 
-from schemas.results.settlement import DispatchReport
+from schemas.results.dispatch import DispatchReport
 from tasks.pages.charts import BLUE, GREEN, GREY, RED, hours_axis, label, legend_above, svg
 from tasks.readers.pool import PoolFolder
 

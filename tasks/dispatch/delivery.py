@@ -11,7 +11,7 @@ import httpx
 
 from peakpool.calendar.periods import DAY
 from schemas.journal import Delivery
-from schemas.results.settlement import DispatchReport
+from schemas.results.dispatch import DispatchReport
 from schemas.settings import environment
 from tasks.notify import alert_messages as troubles
 from tasks.notify.channels import is_a_web_address

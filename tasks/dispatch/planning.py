@@ -1,33 +1,49 @@
 """Make a day's plan, check it, and publish it."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
+from prefect.artifacts import create_table_artifact
 
-from peakpool.dispatch.plan import Plan, check_plan
+from peakpool.arrays import Floats
+from peakpool.calendar.periods import DAY, Period
+from peakpool.dispatch.plan import TOLERANCE_KWH, Plan, check_plan
 from peakpool.dispatch.planner import plan_day
+from peakpool.errors import listing
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.scenarios import Outlook
 from peakpool.forecasting.snapshot import Known
-from schemas.results.settlement import DispatchReport, ForecastError
+from peakpool.storage.battery import roll_forward
+from schemas.config.pool import PoolConfig
+from schemas.results.common import ForecastError
+from schemas.results.dispatch import DispatchReport
 from tasks.dispatch.chart import plan_chart
-from tasks.dispatch.report import plan_report
-from tasks.dispatch.starting_state import Charges
+from tasks.dispatch.report import of_plan, plan_report
 from tasks.notify import alert_messages as troubles
 from tasks.notify.alerts import raise_alerts
-from tasks.pages.artifacts import show_plan
+from tasks.pages.artifacts import artifact_key, show_summary
+from tasks.pages.charts import data_uri
 from tasks.readers.pool import PoolFolder
 from tasks.readings.flags import in_words, marks_of_findings
-from tasks.service.timetable import needs_a_plan
-from tasks.step import step
-from tasks.store.connection import open_store, transaction
+from tasks.readings.history import record_for
+from tasks.readings.series import of_batteries
+from tasks.step import in_a_run, step
+from tasks.store import plans
+from tasks.store.connection import Store, open_store, transaction
 from tasks.store.plans import add_plan, rows_before
 from tasks.workspace.files import timed_csv
-from tasks.workspace.requests import PlanRequest
+from tasks.workspace.requests import PlanRequest, needs_a_plan
 from tasks.workspace.writing import remove_drafts, write_atomically
 
 WARNED_OF = pd.Timedelta(days=7)  # older suspect readings stay out of the forecast without a word
+STALE = 3 * DAY
+
+
+@dataclass(frozen=True, eq=False)
+class Charges:
+    start_kwh: dict[str, float]
+    warnings: list[str]
 
 
 @step("forecast the load")
@@ -70,3 +86,77 @@ def publish_plan(
         raise_alerts(pool, [troubles.fallback(request.day, report.warnings[0])])
     show_plan(pool, report, table, picture)
     return report
+
+
+def show_plan(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, picture: str) -> None:
+    if not in_a_run():
+        return
+    show_summary(pool, "plan", of_plan(report), f"\n\n![The plan]({data_uri(picture)})")
+    rows = table.astype(object).where(table.notna(), None).to_dict("records")
+    create_table_artifact(
+        [
+            {"timestamp": start.isoformat()} | {str(column): value for column, value in row.items()}
+            for start, row in zip(table.index, rows, strict=True)
+        ],
+        key=artifact_key(pool, "setpoints"),
+        description=f"Setpoints for {report.date}",
+    )
+
+
+@step("gather what is known")
+def gather_known(pool: PoolFolder, request: PlanRequest) -> Known:
+    with open_store(pool.store) as store:
+        day = Period(request.day, request.day)
+        record = record_for(store, pool, day, request.as_of, ended_by=request.as_of)
+    return Known(record, request.as_of, request.day)
+
+
+@step("find the batteries' charge")
+def starting_charge(pool: PoolFolder, request: PlanRequest) -> Charges:
+    start_kwh, warnings, batteries = {}, [], pool.site.batteries_on(request.day)
+    with open_store(pool.store) as store:
+        unmetered = plans.unmetered(store, request.as_of - 7 * DAY, request.as_of)
+        if members := [member for member in unmetered if member in batteries]:
+            warnings.append(
+                f"{listing(members)}: there are no readings of <id>.battery_kw. If the plans were followed, "
+                "the batteries' work is mistaken for load, and later plans save far less. Add that column."
+            )
+        for member, battery in batteries.items():
+            charge_kwh, measured_at = _charge(store, pool.config, member, request)
+            if measured_at and request.as_of - measured_at > STALE:
+                warnings.append(
+                    f"The charge of {member} was last measured on {measured_at:%F}, and may be off."
+                )
+            start_kwh[member] = min(charge_kwh, battery.capacity_kwh)
+            if not battery.min_kwh - TOLERANCE_KWH <= charge_kwh <= battery.max_kwh + TOLERANCE_KWH:
+                warnings.append(
+                    f"The battery of {member} holds {charge_kwh:,.1f} kWh, outside its limits of "
+                    f"{battery.min_kwh:,.1f} to {battery.max_kwh:,.1f} kWh. The plan starts from "
+                    f"{start_kwh[member]:,.1f} kWh."
+                )
+    return Charges(start_kwh, warnings)
+
+
+def _charge(
+    store: Store, config: PoolConfig, member: str, request: PlanRequest
+) -> tuple[float, pd.Timestamp | None]:
+    """The charge when the plan begins, and when it was last measured."""
+    battery, step_hours = config.batteries[member], config.interval_minutes / 60
+    if measured := plans.measured_charge(store, member, request.as_of):
+        measured_at, charge_kwh = measured
+        power_kw = _power_since(store, config, member, measured_at, request)
+        return roll_forward(battery, charge_kwh, power_kw, step_hours), measured_at
+    planned_kwh = plans.planned_charge(store, member, request.begins, request.as_of)
+    return battery.target_kwh if planned_kwh is None else planned_kwh, None
+
+
+def _power_since(
+    store: Store, config: PoolConfig, member: str, since: pd.Timestamp, request: PlanRequest
+) -> Floats:
+    """The battery's power until the plan begins: as metered, or else as last published."""
+    times = config.intervals(Period(since.date(), max(since, request.begins).date()))
+    times = times[(times >= since) & (times < request.begins)]
+    metered_kw = of_batteries(store, config, "battery_kw", times, request.as_of, [member])[member]
+    published_kw = plans.published_power(store, member, since, request.begins, request.as_of)
+    power_kw = metered_kw.tz_convert("UTC").combine_first(published_kw)
+    return power_kw.dropna().sort_index().to_numpy(dtype=float)

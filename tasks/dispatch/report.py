@@ -1,10 +1,16 @@
 """A plan as it is reported."""
 
+from datetime import time
+
 import numpy as np
 
 from peakpool.arrays import Floats
-from peakpool.dispatch.plan import DECIMALS, Plan
-from schemas.results.settlement import DispatchReport, ForecastError
+from peakpool.dispatch.plan import Plan
+from peakpool.errors import listing
+from peakpool.storage.battery import DECIMALS
+from schemas.results.common import ForecastError
+from schemas.results.dispatch import DispatchReport
+from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import PoolFolder
 from tasks.workspace.requests import PlanRequest
 
@@ -37,3 +43,31 @@ def _peak(grid_kw: Floats) -> float | None:
 
 def _rounded(values: dict[str, float]) -> dict[str, float]:
     return {name: round(value, DECIMALS) for name, value in values.items()}
+
+
+def of_plan(report: DispatchReport) -> Summary:
+    sentences = []
+    if report.expected_peak_kw is not None:
+        sentences.append(
+            f"Expected peak: {report.expected_peak_kw:,.1f} kW "
+            f"({report.expected_idle_peak_kw:,.1f} kW with the batteries idle)."
+        )
+    for what, by_charge in {
+        "Peak so far, which this period bills anyway": report.peak_so_far_kw,
+        "Ratchet floor, which this period bills anyway": report.ratchet_floor_kw,
+        "Peak that the period's later days should reach at least": report.peak_to_come_kw,
+    }.items():
+        if levels := ", ".join(f"{kw:,.1f} kW ({name})" for name, kw in by_charge.items() if kw):
+            sentences.append(f"{what}: {levels}.")
+    if report.start_kwh:
+        charges = listing([f"{member} {kwh:,.1f} kWh" for member, kwh in report.start_kwh.items()], most=12)
+        sentences.append(f"Charge at the start: {charges}.")
+    rest = (
+        f", from {report.begins:%R}"
+        if report.as_of.date() == report.date and report.as_of.time() > time.min
+        else ""
+    )
+    sentences += forecast_sentences(report.forecast_errors)
+    if report.delivered:
+        sentences.append("It was delivered to the webhook.")
+    return Summary(f"Plan for {report.date}{rest}: {report.status}", sentences, report.warnings)

@@ -1,21 +1,29 @@
 """Cut a list of coalitions into batches of about equal work."""
 
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from typing import Protocol
 
 import numpy as np
 from prefect.futures import PrefectFuture
 
+from peakpool.allocation.proof.bounds import Solver
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.solve import Solved
+from peakpool.coalitions.engine.solve import Solved, solve_coalitions
 from peakpool.coalitions.game_data import Problem
+from schemas.settings import Settings
+from tasks.fanout import process
+from tasks.fanout.processes import processes
+from tasks.step import step
 
 # Work counts in intervals of one battery. A million take about a second.
 WORK_OF_ANY_LP, WORK_WITHOUT_BATTERIES = 1500, 20
 # A task costs Prefect some milliseconds, and an interrupted run loses the batches that were under way.
 LEAST_WORK, MOST_WORK = 2e4, 1.5e6
 BATCHES_PER_WORKER = 2
+WORTH_PROCESSES = 4e6  # of work: less is done before they have started
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,3 +53,30 @@ def in_batches(problem: Problem, coalitions: Flags, workers: int) -> Iterator[tu
     size = np.clip(work.sum() / (BATCHES_PER_WORKER * workers), LEAST_WORK, MOST_WORK)
     firsts = np.flatnonzero(np.diff((work.cumsum() - work) // size, prepend=-1))
     return zip(firsts.tolist(), np.split(coalitions, firsts[1:]), strict=True)
+
+
+@step("solve coalitions")
+def solve_batch(solve: Solver, coalitions: Flags, with_values: bool) -> Solved:
+    return solve(coalitions, with_values)
+
+
+class Cores:
+    """The tasks run in the flow's threads, where they solve their batch or wait for a process to."""
+
+    def __init__(self, count: int, solve: Solver) -> None:
+        self.count, self._solve = count, solve
+
+    def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
+        return solve_batch.with_options(task_run_name=batch.name).submit(
+            self._solve, batch.coalitions, batch.with_values, return_state=False, wait_for=[after]
+        )
+
+
+@contextmanager
+def cores(problem: Problem, settings: Settings, expected_work: float) -> Iterator[Cores]:
+    count, limit_s = settings.workers, settings.solver_time_limit_seconds
+    if count == 1 or expected_work < WORTH_PROCESSES:
+        yield Cores(count, partial(solve_coalitions, problem, time_limit_s=limit_s))
+        return
+    with processes(count, problem) as submit:
+        yield Cores(count, lambda rows, with_values: submit(process.solve, rows, with_values, limit_s)())

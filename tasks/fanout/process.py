@@ -7,7 +7,7 @@ import threading
 import time
 from typing import TYPE_CHECKING, Any
 
-from tasks.garbage import collect_rarely
+from tasks import collect_rarely
 
 if TYPE_CHECKING:
     from peakpool.arrays import Flags

@@ -13,9 +13,8 @@ from peakpool.coalitions.engine.solve import Solved
 from peakpool.coalitions.game_data import Problem
 from peakpool.errors import InputError
 from schemas.settings import read_settings
-from tasks.fanout.batches import Batch, Workers, in_batches, work_of
+from tasks.fanout.batches import Batch, Workers, cores, in_batches, work_of
 from tasks.fanout.cache import CostCache
-from tasks.fanout.cores import cores
 from tasks.readers.pool import PoolFolder
 from tasks.step import step
 

@@ -1,0 +1,1 @@
+"""The ingest stage: from the inbox into the store."""

@@ -4,22 +4,28 @@ import hashlib
 import re
 from collections.abc import Sequence
 from contextlib import closing
+from dataclasses import replace
 from importlib.metadata import version
 
 from peakpool.errors import InputError
 from schemas.config.pool import PoolConfig
-from schemas.results.settlement import IngestReport, Rejection
+from schemas.results.common import Mark, Rejection
+from schemas.results.ingest import IngestReport
 from schemas.settings import read_settings
-from tasks.ingest.arrivals import arrivals
-from tasks.ingest.fetching import fetched
+from tasks.ingest.arrivals import arrivals, fetched
 from tasks.ingest.intake import Intake
 from tasks.ingest.ledger import Ledger
-from tasks.ingest.tally import Tally
+from tasks.ingest.tally import Tally, of_ingest
 from tasks.ingest.withdrawal import withdraw
-from tasks.pages.artifacts import show_ingest
+from tasks.pages.artifacts import show_summary
+from tasks.pages.summary import Summary
 from tasks.readers.pool import PoolFolder
+from tasks.readings import series
+from tasks.readings.flags import in_words
 from tasks.readings.late_readings import note_late_readings
+from tasks.readings.screening import screened
 from tasks.step import step
+from tasks.store.channels import days_of_last_files
 from tasks.store.connection import open_store
 from tasks.store.files import seen_states, set_seen_states
 from tasks.workspace.folder import INBOX
@@ -81,3 +87,25 @@ def _digest_of_settings(config: PoolConfig) -> str:
 
 def _for_a_pool(error: InputError) -> str:
     return f"{error} {AS_KEYS}" if re.search(r" --[a-z]", str(error)) else str(error)
+
+
+def show_ingest(pool: PoolFolder, report: IngestReport) -> None:
+    if report.files or report.rejected:
+        show_summary(pool, "ingest", replace(of_ingest(report), warnings=report.cautions))
+
+
+@step("check the readings")
+def check_new_readings(pool: PoolFolder, intake: IngestReport) -> list[Mark]:
+    marks = []
+    with open_store(pool.store) as store:
+        for days, members in days_of_last_files(store, intake.files, pool.config.timezone).items():
+            for first in range(0, len(members), series.MEMBERS_AT_ONCE):
+                some = members[first : first + series.MEMBERS_AT_ONCE]
+                marks += screened(store, pool.config, days, some).marks
+    show_marks(pool, marks)
+    return marks
+
+
+def show_marks(pool: PoolFolder, marks: list[Mark]) -> None:
+    if marks:
+        show_summary(pool, "suspect-readings", Summary("Readings that look wrong", [], in_words(marks)))

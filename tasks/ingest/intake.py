@@ -6,10 +6,8 @@ from contextlib import suppress
 from dataclasses import replace
 
 from peakpool.errors import InputError, listing
-from tasks.ingest.arrivals import Arrival
-from tasks.ingest.changes import Change
-from tasks.ingest.fetching import Fetched
-from tasks.ingest.future import refuse_a_forecast, still_to_come, without_padding
+from tasks.ingest.arrivals import Arrival, Fetched
+from tasks.ingest.changes import Change, refuse_a_forecast, still_to_come, without_padding
 from tasks.ingest.ledger import Ledger, digest_of
 from tasks.ingest.tally import Tally
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading

@@ -3,8 +3,10 @@
 from collections import Counter
 from dataclasses import dataclass, field
 
-from schemas.results.settlement import IngestReport, Rejection
+from schemas.results.common import Rejection
+from schemas.results.ingest import IngestReport
 from tasks.ingest.changes import Change
+from tasks.pages.summary import Summary, forecast_sentences
 from tasks.store.connection import Store
 from tasks.store.corrections import undone_corrections
 from tasks.store.files import StoredFile
@@ -58,3 +60,16 @@ class Tally:
             rejected=self.rejected,
             warnings=list(dict.fromkeys(self.warnings)),
         )
+
+
+def of_ingest(report: IngestReport) -> Summary:
+    sentences = [f"Readings: {report.new_readings:,} new, {report.revised_readings:,} revised."]
+    if report.new_forecasts or report.revised_forecasts:
+        sentences.append(
+            f"Forecast values: {report.new_forecasts:,} new, {report.revised_forecasts:,} revised."
+        )
+    rejected = f", {len(report.rejected):,} rejected" if report.rejected else ""
+    title = f"Files: {report.files:,} ingested{rejected}"
+    if not report.files and not rejected:
+        return Summary("Nothing new in the inbox", [], report.warnings)
+    return Summary(title, sentences + forecast_sentences(report.forecast_errors), report.warnings)

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peakpool.errors import InputError, suggestion
-from tasks.ingest.ledger import Ledger
-from tasks.ingest.register import Register
+from tasks.ingest.ledger import Ledger, Register
 from tasks.readers.pool import PoolFolder
 from tasks.store.connection import Store
 from tasks.store.files import StoredFile, set_seen_states

@@ -1,0 +1,1 @@
+"""Alerts: their words, and the channels that carry them."""

@@ -1,11 +1,13 @@
 """The words of every alert: what happened, and what to do."""
 
 import hashlib
+import re
 from datetime import date, datetime, tzinfo
 from pathlib import Path
 
+from peakpool.errors import PeakpoolError
 from schemas.journal import Alert, Attempt, Delivery, SettlementStanding
-from schemas.results.settlement import Rejection
+from schemas.results.common import Rejection
 
 ACTIVITIES = {"ingest": "Ingesting the", "dispatch": "Planning", "settle": "Settling"}
 
@@ -137,3 +139,12 @@ def disk(folder: Path, fault: str, today: date) -> Alert:
         fact=fault,
         remedy="Free some space or mend the permissions, or no plan can be published.",
     )
+
+
+def describe_error(error: BaseException) -> str:
+    words = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
+    return without_passwords(words)
+
+
+def without_passwords(text: str) -> str:
+    return re.sub(r"(?<=://)[^/\s]*@", "", text)

@@ -9,14 +9,14 @@ from prefect.events import emit_event
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Alert, RaisedAlert
-from schemas.results.settlement import AlertTestReport, Rejection
+from schemas.results.common import Rejection
+from schemas.results.operations import AlertTestReport
 from tasks.notify import alert_messages as troubles
 from tasks.notify.channels import Channel, channels
-from tasks.service.attempts import KEPT
 from tasks.step import in_a_run
 from tasks.workspace import requests
 from tasks.workspace.folder import PoolHome
-from tasks.workspace.journal import editing, read_journal
+from tasks.workspace.journal import KEPT, editing, read_journal
 from tasks.workspace.locks import locked
 
 TRIED_FOR = timedelta(days=1)

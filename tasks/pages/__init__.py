@@ -1,1 +1,1 @@
-"""HTML pages that need nothing beside them, and the charts in them."""
+"""What all stages share to show a result: HTML rendering, charts, summaries and Prefect artifacts."""

@@ -3,10 +3,14 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from decimal import Decimal
 
+from peakpool import Bill, BillLine
 from peakpool.calendar.windows import hours_in_words
+from peakpool.money import to_money
 from peakpool.tariffs.period_tariff import Terms
-from schemas.results.settlement import LineReport
+from schemas.results.tariff import LineReport, PeriodBill
+from tasks.commands.bill import PRICE_DIGITS, QUANTITY_DIGITS
 
 _SPAN = r"\d\d?:\d\d ?- ?\d\d?:\d\d"
 WINDOW = re.compile(rf"(?:week(?:days|ends) )?{_SPAN}(?:, ?{_SPAN})*")
@@ -58,3 +62,38 @@ class Wording:
             # A later rule may have taken some of these hours, and they must not seem to be billed twice.
             return WordedLine(line, WINDOW.sub(hours, line.name, 1) if hours else line.name, "", price, days)
         return WordedLine(line, line.name, hours, price, days)
+
+
+def period_bill(exact: Bill, decimals: int) -> PeriodBill:
+    """The total is rounded once, from the exact lines. A last line holds what the rounded ones miss it by."""
+
+    def part(*kinds: str) -> Decimal:
+        return to_money(sum(line.amount for line in exact.lines if line.kind in kinds), decimals)
+
+    lines, total = [_rounded(line, decimals) for line in exact.lines], to_money(exact.total, decimals)
+    if missing := total - sum(line.amount for line in lines):
+        lines.append(LineReport(kind="rounding", name="rounding", amount=missing))
+    return PeriodBill(
+        period=exact.period,
+        first_day=exact.first_day,
+        last_day=exact.last_day,
+        energy=part("energy", "export"),
+        demand=part("demand"),
+        fixed=part("fixed"),
+        minimum=part("minimum"),
+        total=total,
+        lines=lines,
+    )
+
+
+def _rounded(line: BillLine, decimals: int) -> LineReport:
+    return LineReport(
+        kind=line.kind,
+        name=line.name,
+        amount=to_money(line.amount, decimals),
+        quantity=None if line.quantity is None else round(line.quantity, QUANTITY_DIGITS),
+        unit=None if line.quantity is None else "kW" if line.kind == "demand" else "kWh",
+        price=None if line.price is None else round(line.price, PRICE_DIGITS),
+        at=line.at and line.at.to_pydatetime(),
+        ratcheted=line.ratcheted,
+    )

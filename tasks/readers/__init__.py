@@ -1,0 +1,1 @@
+"""Readers of the files that users give: meter files, prices, forecasts and tariffs."""

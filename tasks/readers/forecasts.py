@@ -7,8 +7,7 @@ from schemas.config.pool import PoolConfig
 from schemas.tables import on_the_grid, validate
 from tasks.readers.cells.context import Reading
 from tasks.readers.own_readings import OF_A_BATTERY, refuse_another_unit
-from tasks.readers.sheet import Sheet, open_sheet
-from tasks.readers.timed_sheet import STAMP_COLUMNS, refuse_coarse_columns, timed_table
+from tasks.readers.sheet import STAMP_COLUMNS, Sheet, open_sheet, refuse_coarse_columns, timed_table
 
 
 def read_forecasts(data: bytes, reading: Reading, config: PoolConfig) -> pd.DataFrame:

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from peakpool.calendar.periods import WHOLE_MINUTES
 from peakpool.errors import InputError, listing
 from peakpool.readings.channels import OF_A_METER, Channel
 from peakpool.readings.metering import as_received, intervals_between, metering
-from peakpool.tariffs.tariff import WHOLE_MINUTES
-from schemas.config.read_options import ReadOptions
+from schemas.config.meter import ReadOptions
 from tasks.readers.cells.context import Reading
 from tasks.readers.meters.formats import Document, merged, read_documents
 from tasks.readers.routing import Owner, Router

@@ -8,19 +8,25 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Ints
-from peakpool.calendar.periods import minute_of_day, seconds_of
+from peakpool.calendar.periods import WHOLE_MINUTES, minute_of_day, seconds_of
 from peakpool.errors import InputError
 from peakpool.readings.channels import Channel, Quantity
-from peakpool.tariffs.tariff import WHOLE_MINUTES
-from schemas.config.read_options import ReadOptions
+from schemas.config.meter import ReadOptions
 from schemas.tables import on_the_grid, validate
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading, beyond_doubt
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.intervals import minutes_of, usual_minutes
 from tasks.readers.cells.shapes import Kind
 from tasks.readers.meters.words import sense_of
-from tasks.readers.sheet import REMARKS, Sheet, header_row_of, sheet_of
-from tasks.readers.timed_sheet import refuse_coarse_columns, steady_minutes, timed_table
+from tasks.readers.sheet import (
+    REMARKS,
+    Sheet,
+    header_row_of,
+    refuse_coarse_columns,
+    sheet_of,
+    steady_minutes,
+    timed_table,
+)
 
 ENDINGS: dict[str, Quantity] = {".battery_kw": "battery_kw", ".soc_kwh": "soc_kwh", "_kw": "net"}
 OF_A_BATTERY = tuple(ENDINGS)[:2]

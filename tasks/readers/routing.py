@@ -7,9 +7,8 @@ from dataclasses import dataclass, replace
 from peakpool.errors import InputError, listing, suggestion
 from peakpool.readings.channels import OF_A_METER, Channel
 from peakpool.readings.metering import WHOLE
-from schemas.config.meter import meter_key
+from schemas.config.meter import ReadOptions, meter_key
 from schemas.config.pool import MemberConfig
-from schemas.config.read_options import ReadOptions
 from tasks.readers.cells.context import Reading
 from tasks.readers.meters.formats import Document, merged, read_documents
 

@@ -12,13 +12,13 @@ from peakpool import InputError, Tariff
 from peakpool.calendar.windows import in_words
 from peakpool.errors import located
 from peakpool.tariffs.period_tariff import overridden_prices
-from schemas.config.days_off import DaysOff
-from schemas.config.pool import TariffOnlyConfig
-from schemas.config.tariff import IN_A_URDB_RATE, TariffConfig, TermsConfig
+from schemas.config.pool import MemberConfig, TariffOnlyConfig
+from schemas.config.tariff import IN_A_URDB_RATE, DaysOff, TariffConfig, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading
 from tasks.readers.prices import read_prices
 from tasks.workspace.files import read_bytes, read_text, timed_csv
+from tasks.workspace.folder import CONFIG, read_config
 
 BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
 RARE_PRICE = 5  # a kWh in those. A market in a crisis can stay above it for days.
@@ -123,3 +123,37 @@ def _over_rate(rate: Tariff, keys: dict[str, Any]) -> dict[str, Any]:
         raise InputError("New energy prices end the URDB rate's prices for exports too. Add export_price.")
     replaced = {key: 0.0 for both in IN_TWO_UNITS if both & keys.keys() for key in both}
     return vars(rate) | replaced | keys
+
+
+@dataclass(frozen=True, eq=False)
+class TariffSource:
+    """What is None, the file does not say."""
+
+    path: Path
+    tariff: Tariff
+    warnings: list[str] = field(default_factory=list)
+    timezone: str | None = None
+    currency: str | None = None
+    decimals: int = 2
+    interval_minutes: int | None = None
+    members: list[MemberConfig] = field(default_factory=list)
+
+
+def open_tariff(path: Path) -> TariffSource:
+    path = path / CONFIG if path.is_dir() else path
+    text = read_text(path, str(path))
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        rate = read_urdb(text, str(path))
+        return TariffSource(path, rate.tariff, rate.warnings)
+    config, _, warnings = read_config(TariffOnlyConfig, path)
+    loaded = load_tariff(config, path)
+    return TariffSource(
+        path,
+        loaded.tariff,
+        warnings + loaded.warnings,
+        config.timezone,
+        config.currency,
+        config.decimals,
+        config.interval_minutes if config.members else None,
+        config.members,
+    )

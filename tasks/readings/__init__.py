@@ -1,0 +1,1 @@
+"""From the store to a pool's checked series."""

@@ -11,7 +11,8 @@ from peakpool.readings.gaps import gaps_in, ratchet_warnings
 from peakpool.settlement.adherence import Adherence, adherence
 from peakpool.tariffs.demand import ratchet_reach
 from schemas.config.pool import PoolConfig
-from schemas.results.settlement import IngestReport, Mark
+from schemas.results.common import Mark
+from schemas.results.ingest import IngestReport
 from tasks.readers.pool import PoolFolder
 from tasks.readings import series
 from tasks.readings.filling import filled, metered_batteries, peak_warnings

@@ -11,12 +11,11 @@ import pandas as pd
 from peakpool import Tariff, bill
 from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
-from peakpool.pool import load_of
-from peakpool.readings.estimates import estimates
-from peakpool.readings.gaps import gaps_in
+from peakpool.readings.gaps import estimates, gaps_in
+from peakpool.readings.load import load_of
 from peakpool.readings.screening import without
 from schemas.config.pool import PoolConfig
-from schemas.results.settlement import Mark
+from schemas.results.common import Mark
 from tasks.readers.pool import PoolFolder
 from tasks.readings.flags import marks_of_table, marks_where
 from tasks.readings.screening import Screened

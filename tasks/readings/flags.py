@@ -5,11 +5,10 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from peakpool.arrays import Flags
+from peakpool.arrays import Flags, runs_of
 from peakpool.errors import listing
-from peakpool.readings.gaps import runs_of
 from peakpool.readings.screening import Finding
-from schemas.results.settlement import Mark, MarkKind
+from schemas.results.common import Mark, MarkKind
 
 UNCHANGED = "It is billed as read, and kept out of forecasts."
 WORDS: dict[MarkKind, tuple[str, str]] = {

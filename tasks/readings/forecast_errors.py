@@ -5,9 +5,10 @@ import pandas as pd
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import DAY, Period, day_starts, ended_by
 from peakpool.forecasting.accuracy import accuracy
-from peakpool.pool import load_of
-from schemas.results.settlement import ForecastError
-from tasks.pages.artifacts import show_forecast_errors
+from peakpool.readings.load import load_of
+from schemas.results.common import ForecastError
+from tasks.pages.artifacts import show_summary
+from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import PoolFolder
 from tasks.readings import series
 from tasks.step import step
@@ -47,3 +48,8 @@ def forecast_errors(
         for member in supplied_kw
     }
     return [ForecastError(member=member, **vars(score)) for member, score in scores.items() if score]
+
+
+def show_forecast_errors(pool: PoolFolder, errors: list[ForecastError]) -> None:
+    if errors:
+        show_summary(pool, "forecast-error", Summary("Forecast error", forecast_sentences(errors), []))

@@ -5,8 +5,8 @@ from peakpool.errors import PeakpoolError
 from peakpool.tariffs.demand import ratchet_reach
 from tasks.readers.pool import PoolFolder
 from tasks.store.connection import Store
+from tasks.store.corrections import changed_readings, set_late_readings, unexamined
 from tasks.store.files import last_file_id
-from tasks.store.late import changed_readings, set_late_readings, unexamined
 
 
 class OvertakenError(PeakpoolError):

@@ -10,14 +10,10 @@ from peakpool.calendar.periods import Period, midnight
 from peakpool.readings.checks import beyond_charge
 from peakpool.readings.screening import CONTEXT, Finding, screen
 from schemas.config.pool import PoolConfig
-from schemas.results.settlement import IngestReport, Mark
-from tasks.pages.artifacts import show_marks
-from tasks.readers.pool import PoolFolder
+from schemas.results.common import Mark
 from tasks.readings import series
 from tasks.readings.flags import marks_of_findings
-from tasks.step import step
-from tasks.store.channels import days_of_last_files
-from tasks.store.connection import Store, open_store
+from tasks.store.connection import Store
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,15 +58,3 @@ def _while_members(net: series.NetImport, membership: Membership) -> series.NetI
         {member: table.where(inside[member], axis=0) for member, table in net.meter_kw.items()},
         {member: table.mul(inside[member], axis=0) for member, table in net.meter_lacking.items()},
     )
-
-
-@step("check the readings")
-def check_new_readings(pool: PoolFolder, intake: IngestReport) -> list[Mark]:
-    marks = []
-    with open_store(pool.store) as store:
-        for days, members in days_of_last_files(store, intake.files, pool.config.timezone).items():
-            for first in range(0, len(members), series.MEMBERS_AT_ONCE):
-                some = members[first : first + series.MEMBERS_AT_ONCE]
-                marks += screened(store, pool.config, days, some).marks
-    show_marks(pool, marks)
-    return marks

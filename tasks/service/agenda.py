@@ -12,9 +12,9 @@ from tasks.readings.late_readings import changed_since
 from tasks.service import timetable
 from tasks.service.attempts import circumstances, notice_crashes
 from tasks.store.connection import open_store
-from tasks.store.stock import take_stock
+from tasks.store.summary import take_stock
 from tasks.workspace.journal import read_journal
-from tasks.workspace.requests import now
+from tasks.workspace.requests import needs_a_plan, now
 
 MINUTE = timedelta(minutes=1)
 LONGEST_WAITS = {"dispatch": 15 * MINUTE, "settle": 360 * MINUTE}  # after a fault
@@ -49,7 +49,7 @@ class Agenda:
         last_interval: pd.Timestamp = self._config.intervals(Period(day, day))[-1]
         if not timetable.plan_due(self._config, day) <= self._now <= last_interval - TIME_TO_PLAN:
             return False
-        if not timetable.needs_a_plan(self._config, day) or self.is_planned(day):
+        if not needs_a_plan(self._config, day) or self.is_planned(day):
             return False
         plan, last = self._standing.plans.get(day), self._journal.attempt("dispatch", day)
         if last and last.outcome != "done":

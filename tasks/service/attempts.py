@@ -1,20 +1,21 @@
 """Keep track of the service's runs, also of those that are killed."""
 
 import hashlib
-import re
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from datetime import timedelta
 from pathlib import Path
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Attempt, Job, Journal, Outcome
+from tasks.notify.alert_messages import describe_error
+from tasks.pages.summary import printable
 from tasks.workspace import requests
 from tasks.workspace.folder import PoolHome
-from tasks.workspace.journal import editing, read_journal
+from tasks.workspace.journal import KEPT, editing, read_journal
 from tasks.workspace.locks import if_free, locked
+from tasks.workspace.requests import now
 
-KEPT = timedelta(days=400)
 KILLED = "It was killed, perhaps for want of memory or by a power cut."
 
 
@@ -53,15 +54,6 @@ def circumstances(pool: PoolHome, journal: Journal) -> str:
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
-def describe_error(error: BaseException) -> str:
-    words = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
-    return without_passwords(words)
-
-
-def without_passwords(text: str) -> str:
-    return re.sub(r"(?<=://)[^/\s]*@", "", text)
-
-
 def _begun(journal: Journal, job: Job, subject: str, pool: PoolHome | None) -> Attempt:
     before = journal.attempt(job, subject)
     return Attempt(
@@ -96,3 +88,9 @@ def _note_crashes(journal: Journal, job: Job) -> None:
     for each in list(journal.attempts.values()):
         if (each.job, each.outcome) == (job, "running"):
             journal.note(_ended(each, "crashed", KILLED))
+
+
+def say(pool: PoolHome, text: str) -> None:
+    line = printable(" ".join(f"{now(pool.config):%F %T} {pool.config.name}: {text}".split()))
+    with suppress(OSError):  # a log on a full disk must stop no plan
+        print(line, file=sys.stderr, flush=True)

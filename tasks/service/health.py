@@ -4,18 +4,18 @@ import os
 import shutil
 from collections.abc import Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 import pandas as pd
 
-from peakpool.calendar.periods import DAY, Period
+from peakpool.calendar.periods import DAY, Period, midnight
 from peakpool.errors import listing
 from schemas.journal import Alert, Job, Journal, Standing
-from schemas.results.settlement import Check
+from schemas.results.operations import Check
 from tasks.notify import alert_messages as troubles
 from tasks.service import timetable
-from tasks.service.silence import silences
 from tasks.workspace.folder import PoolHome
+from tasks.workspace.requests import needs_a_plan
 
 GRACE = timedelta(minutes=30)  # for the service to do what has just become due
 LONGEST_SETTLEMENT = timedelta(hours=6)
@@ -81,7 +81,7 @@ class Health:
     def _plan(self, day: date) -> Iterator[Finding]:
         config, plan, subject = self.pool.config, self.standing.plans.get(day), str(day)
         deadline = timetable.plan_deadline(config, day)
-        if not timetable.needs_a_plan(config, day):
+        if not needs_a_plan(config, day):
             yield Check(part="plan", subject=subject, state="not due", detail="no battery")
         elif plan and plan.fallback:
             yield (alert := troubles.fallback(day, plan.fallback))
@@ -163,3 +163,23 @@ class Health:
     def _why_not(self, job: Job, subject: object) -> str:
         last = self.journal.attempt(job, subject)
         return f"The last attempt ended so: {last.message} " if last and last.went_wrong else ""
+
+
+def silences(pool: PoolHome, standing: Standing, now: pd.Timestamp) -> Iterator[tuple[str, datetime | None]]:
+    """Each with the end of its last reading. Only meters that pool.toml lists are told apart."""
+    config, today = pool.config, now.date()
+    limit = now - pd.Timedelta(hours=config.service.silent_hours)
+
+    def is_new(*firsts: date | None) -> bool:
+        return any(first and midnight(first, config.timezone) > limit for first in firsts)
+
+    for name in config.membership.among(config.member_ids, Period(today, today)):
+        member, ends = config.by_id[name], standing.readings_until.get(name, {})
+        expected = {} if member.meter or is_new(member.joined) else {name: list(ends.values())}
+        for meter in member.meter:
+            if not is_new(member.joined, meter.since) and today <= (meter.until or today):
+                who = f"{name} (meter {meter.id})" if len(member.meter) > 1 else name
+                expected[who] = [end for key, end in ends.items() if key in (meter.key, "")]
+        for who, own in expected.items():
+            if not own or max(own) < limit:
+                yield who, max(own).astimezone(pool.zone) if own else None

@@ -4,7 +4,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from peakpool.tariffs.caps import CappedPeak
+from peakpool.tariffs.peaks import CappedPeak
 from tasks.pages.charts import BLUE, PALE_BLUE, RED, label, legend_above, number_axis, svg
 
 MOST_CHARGES = 3

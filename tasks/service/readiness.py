@@ -8,7 +8,7 @@ from tasks.dispatch.delivery import unusable_variables
 from tasks.notify.channels import address_channels
 from tasks.readers.pool import PoolFolder, open_pool
 from tasks.store.attaching import StoreBusyError
-from tasks.store.stock import take_stock
+from tasks.store.summary import take_stock
 
 
 def open_to_serve(roots: list[Path]) -> list[PoolFolder]:

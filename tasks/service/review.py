@@ -1,30 +1,45 @@
 """The billing period so far, for the Prefect UI: its peaks against the caps, and each member's data."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period, ended_by
-from peakpool.tariffs.caps import CappedPeak, capped_peaks, import_at_least
+from peakpool.readings.load import import_at_least
+from peakpool.tariffs.peaks import CappedPeak, capped_peaks
 from peakpool.tariffs.period_tariff import Terms
 from tasks.notify import alert_messages as troubles
 from tasks.notify.alerts import raise_alerts
-from tasks.pages import artifacts
+from tasks.pages.artifacts import show_summary
+from tasks.pages.charts import data_uri
+from tasks.pages.summary import Summary
 from tasks.readers.pool import PoolFolder
 from tasks.readings import series
 from tasks.readings.screening import screened
 from tasks.service.peak_chart import peak_chart
-from tasks.service.review_words import MemberData, of_data, of_peaks
 from tasks.step import in_a_run, step
 from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
 from tasks.store.plans import published_caps
-from tasks.store.stock import take_stock
+from tasks.store.summary import take_stock
 from tasks.workspace.journal import editing, read_journal
 from tasks.workspace.requests import now
 
 NEWS = 10 * DAY  # readings come in batches, so a period's peak is news for so long after its end
+
+
+@dataclass(frozen=True)
+class MemberData:
+    """The shares are of the intervals that it should have."""
+
+    member: str
+    until: pd.Timestamp | None
+    missing: float
+    estimated: float
+    battery_missing: float | None
+    flags: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,7 +69,7 @@ def review_peaks(pool: PoolFolder) -> None:
     with editing(pool.root) as journal:
         journal.reviewed_file_id = file_id
     if in_a_run() and periods and (latest := periods[-1]).peaks:
-        artifacts.show_peaks(pool, of_peaks(latest.days, latest.peaks), peak_chart(latest.peaks))
+        show_peaks(pool, of_peaks(latest.days, latest.peaks), peak_chart(latest.peaks))
 
 
 @step("review the data")
@@ -68,7 +83,7 @@ def review_data(pool: PoolFolder) -> None:
         members = config.membership.among(config.member_ids, days)
         for first in range(0, len(members), series.MEMBERS_AT_ONCE):
             rows += _data(store, pool, days, members[first : first + series.MEMBERS_AT_ONCE], span[1])
-    artifacts.show_data(pool, of_data(days, span[1], rows))
+    show_data(pool, of_data(days, span[1], rows))
 
 
 def _so_far(store: Store, pool: PoolFolder, piece: Period) -> SoFar:
@@ -106,3 +121,49 @@ def _data(
             )
         )
     return rows
+
+
+def show_peaks(pool: PoolFolder, content: Summary, picture: str) -> None:
+    show_summary(pool, "peak", content, f"\n\n![Each day's peak]({data_uri(picture)})")
+
+
+def show_data(pool: PoolFolder, content: Summary) -> None:
+    show_summary(pool, "data-quality", content)
+
+
+def of_peaks(days: Period, peaks: list[CappedPeak]) -> Summary:
+    rows = [
+        [
+            peak.name,
+            f"{peak.at:%F %R}",
+            f"{peak.peak_kw:,.1f}",
+            "no plan" if math.isnan(peak.cap_kw) else f"{peak.cap_kw:,.1f}",
+            f"{peak.peak_kw - peak.cap_kw:,.1f}" if peak.is_above_cap else "",
+        ]
+        for peak in peaks
+    ]
+    table = [["charge", "when", "peak (kW)", "cap then (kW)", "above the cap (kW)"], *rows]
+    return Summary(
+        f"Peak so far, {days.first} to {days.last}", [], [], table, text_columns=2, has_total=False
+    )
+
+
+def of_data(days: Period, until: pd.Timestamp, members: list[MemberData]) -> Summary:
+    rows = [
+        [
+            each.member,
+            f"{each.until:%F %R}" if each.until else "none",
+            ", ".join(each.flags).replace("_", " "),
+            *map(_percent, (each.missing, each.estimated, each.battery_missing)),
+        ]
+        for each in sorted(members, key=lambda each: (not each.flags, -each.missing))
+    ]
+    table = [["member", "read until", "flags", "missing", "utility's estimates", "battery missing"], *rows]
+    title = f"Data quality, {days.first} to {until:%F %R}"
+    return Summary(title, [], [], table, text_columns=3, has_total=False)
+
+
+def _percent(share: float | None) -> str:
+    if share is None:
+        return ""
+    return f"{max(share, 0.001):.1%}" if share else "0"

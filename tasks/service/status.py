@@ -8,12 +8,13 @@ import pandas as pd
 from peakpool.calendar.periods import DAY
 from peakpool.errors import PeakpoolError
 from schemas.journal import Journal, Standing
-from schemas.results.settlement import Check, StatusReport
+from schemas.results.operations import Check, ServeReport, StatusReport
+from tasks.pages.summary import Summary
 from tasks.service.attempts import notice_crashes
 from tasks.service.health import Health
 from tasks.service.timetable import readings_until
 from tasks.store.attaching import StoreBusyError
-from tasks.store.stock import read_standing
+from tasks.store.summary import read_standing
 from tasks.workspace.folder import PoolHome
 from tasks.workspace.journal import read_journal
 from tasks.workspace.locks import is_held
@@ -63,3 +64,23 @@ def _service(pool: PoolHome, journal: Journal) -> Check:
         return Check(part="service", state="fresh", detail=f"running since {since}")
     problem = f"The service that began at {since} has died. Start it again: peakpool serve"
     return Check(part="service", state="failed", problem=problem)
+
+
+def of_status(report: StatusReport) -> Summary:
+    rows = [[f"{check.part} {check.subject}".strip(), check.state, check.detail] for check in report.checks]
+    sentences = [*report.problems]
+    if report.first_unplanned < report.as_of.date():
+        sentences.append(
+            f"The plans stop after {report.first_unplanned - DAY}: {report.first_unplanned} has no plan."
+        )
+    if report.store_read_at and report.store_read_at.timestamp() != report.as_of.timestamp():
+        sentences.append(f"The store is in use. This is as it was at {report.store_read_at:%F %R}.")
+    title = "The pool needs attention" if report.problems else "Nothing needs attention"
+    return Summary(title, sentences, [], [["what", "state", ""], *rows], text_columns=3, has_total=False)
+
+
+def of_service(report: ServeReport) -> Summary:
+    sentences = [f"{pool.name}: {pool.schedule}" for pool in report.pools]
+    return Summary(
+        f"Serving. The Prefect UI is at {report.ui_url}", [*sentences, "Ctrl-C stops it."], report.warnings
+    )

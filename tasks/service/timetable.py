@@ -20,10 +20,6 @@ def plan_deadline(config: PoolConfig, day: date) -> pd.Timestamp:
     return _at(config, day - DAY, config.service.deadline)
 
 
-def needs_a_plan(config: PoolConfig, day: date) -> bool:
-    return bool(config.membership.among(config.batteries, Period(day, day)))
-
-
 def settlement_day(config: PoolConfig) -> int:
     """Of the month. It is one that every month has, so that a cron line can name it."""
     return (config.billing_day + config.service.settle_after_days - 1) % DAYS_OF_EVERY_MONTH + 1

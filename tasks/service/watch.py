@@ -9,7 +9,7 @@ from tasks.notify import alert_messages as troubles
 from tasks.notify.alerts import Raised, raise_alerts
 from tasks.service.attempts import notice_crashes
 from tasks.service.health import GRACE, Health
-from tasks.store.stock import read_standing
+from tasks.store.summary import read_standing
 from tasks.workspace.folder import PoolHome
 from tasks.workspace.journal import read_journal
 from tasks.workspace.requests import now

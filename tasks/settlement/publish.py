@@ -5,8 +5,8 @@ from pathlib import Path
 
 from peakpool.allocation.split import Shared
 from peakpool.settlement.results import Played, Settled, Studied
-from schemas.results.settlement import SettleReport, StudyReport
-from tasks.pages.artifacts import show_split
+from schemas.results.settlement import PeriodReport, SettleReport, StudyReport
+from tasks.pages.artifacts import markdown, show_summary
 from tasks.readers.pool import PoolFolder
 from tasks.readings.billing import Collected
 from tasks.readings.late_readings import require_unchanged
@@ -17,14 +17,14 @@ from tasks.settlement.pages.study import study_page
 from tasks.settlement.report import settle_report, study_report
 from tasks.settlement.revisions.approval import overlap_warnings
 from tasks.settlement.revisions.causes import Side
-from tasks.settlement.revisions.changes import Changes, change_warnings, changes_since
+from tasks.settlement.revisions.changes import Changes, change_warnings, changes_since, place_of
 from tasks.settlement.revisions.folder import publishing, replace_files, revision_folder, write_out
-from tasks.settlement.revisions.numbering import place_of
 from tasks.settlement.revisions.provenance import READINGS, billed_readings, made_from
+from tasks.settlement.summary import of_split, of_stability
 from tasks.step import step
 from tasks.store import results
 from tasks.store.connection import open_store, transaction
-from tasks.store.late import set_late_readings
+from tasks.store.corrections import set_late_readings
 from tasks.workspace.files import timed_csv
 
 
@@ -102,3 +102,9 @@ def _files(
 
 def _games(played: Sequence[Played]) -> dict[str, Shared]:
     return {piece.label: piece.shared for piece in played}
+
+
+def show_split(pool: PoolFolder, report: PeriodReport) -> None:
+    topic = "settlement" if isinstance(report, SettleReport) else "study"
+    groups = f"\n\n{markdown(of_stability(report))}" if report.closest_to_leaving else ""
+    show_summary(pool, topic, of_split(report), groups)

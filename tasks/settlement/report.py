@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from peakpool import Split
 from peakpool.allocation.proof.generation import close_enough
 from peakpool.allocation.ranges import added_up
 from peakpool.allocation.split import STABLE_EXCESS, Shared, closest_to_leaving, in_order
@@ -17,11 +18,18 @@ from peakpool.money import added, apportion, by_id, to_money
 from peakpool.pool import FORMER_MEMBERS, as_metered, problem_of
 from peakpool.settlement.invoices import realised_share
 from peakpool.settlement.results import Played, Settled, Studied
-from schemas.results.settlement import Group, Piece, SettlePiece, SettleReport, StudyReport, UsualSplit
-from tasks.commands.bill import period_bill
+from schemas.results.settlement import (
+    Group,
+    Piece,
+    SettlePiece,
+    SettleReport,
+    SplitReport,
+    StudyReport,
+    UsualSplit,
+)
+from tasks.pages.bill_lines import period_bill
 from tasks.readers.pool import PoolFolder
 from tasks.readings.billing import Collected
-from tasks.settlement.split import RATE_DIGITS, split_report
 
 IN_THE_GAME = {
     "energy tiers": "energy tiers are priced at the margin that the pool reaches",
@@ -33,6 +41,7 @@ IN_THE_GAME = {
 # How far an invoice may lie from the bill before rebates, or taxes and levies, no longer explain it.
 MOST_BELOW, MOST_ABOVE = Decimal("-0.1"), Decimal("0.3")
 CLOSEST_GROUPS = 5
+RATE_DIGITS = 6
 
 
 def study_report(pool: PoolFolder, readings: Collected, studied: Sequence[Studied]) -> StudyReport:
@@ -210,3 +219,29 @@ def _unfinished(played: Sequence[Played]) -> list[str]:
         if (split := piece.shared.split).shapley is None
         and not close_enough(split.spread, split.spread_lower_bound)
     ]
+
+
+def split_report(split: Split, decimals: int = 2) -> SplitReport:
+    total = to_money(split.total, decimals)
+    shapley, objection, warnings = split.shapley, split.shapley_worst_excess, []
+    if split.rule == "least-core":
+        warnings.append(
+            "No split of these costs is stable: the core is empty. This one keeps the most that any "
+            f"coalition gains by leaving as low as it can be, at {split.worst_excess:,.2f}."
+        )
+    shares = apportion(split.shares, total, decimals)
+    nearest = {member: to_money(value, decimals) for member, value in shapley.items()} if shapley else None
+    return SplitReport(
+        total=total,
+        rule=split.rule,
+        shares=shares,
+        alone={member: to_money(cost, decimals) for member, cost in split.alone.items()},
+        shapley=shares if split.rule == "shapley" else nearest,
+        shapley_worst_excess=None if objection is None else to_money(objection, max(decimals, 2)),
+        shapley_worst_coalition=list(split.shapley_worst_coalition),
+        worst_excess=to_money(split.worst_excess, max(decimals, 2)),
+        worst_coalition=list(split.worst_coalition),
+        spread=round(split.spread, RATE_DIGITS),
+        spread_lower_bound=round(split.spread_lower_bound, RATE_DIGITS),
+        warnings=warnings,
+    )

@@ -14,18 +14,17 @@ from peakpool.arrays import Flags
 from peakpool.coalitions.engine.solve import Solved
 from peakpool.coalitions.game import all_coalitions, costs_of
 from peakpool.money import apportion, to_money
-from peakpool.pool import FORMER_MEMBERS, best_run, billed_peaks, exact_bill, load_of, problem_of
+from peakpool.pool import FORMER_MEMBERS, best_run, billed_peaks, exact_bill, problem_of
+from peakpool.readings.load import load_of
 from peakpool.settlement import invoices as settlement
 from peakpool.settlement.invoices import Metered
 from peakpool.settlement.results import Settled, Studied
-from peakpool.settlement.savings import on_their_own, sources_of
-from peakpool.settlement.usual_splits import usual_splits
+from peakpool.settlement.savings import on_their_own, sources_of, usual_splits
 from schemas.config.pool import PoolConfig
 from tasks.fanout.solver import FanOut
-from tasks.progress import progress
 from tasks.readers.pool import PoolFolder
 from tasks.readings.billing import PieceReadings
-from tasks.step import step
+from tasks.step import progress, step
 
 shapley_value = step("Shapley value")(allocation.shapley_value)
 check_core = step("core check")(allocation.check_core)

@@ -5,12 +5,8 @@ from datetime import UTC, date, datetime
 
 import pandas as pd
 
-from peakpool.arrays import Floats
-from peakpool.calendar.periods import Period
 from peakpool.dispatch.plan import BATTERY_COLUMNS, POOL_COLUMNS, Plan
-from schemas.config.pool import PoolConfig
-from schemas.results.settlement import DispatchReport
-from tasks.readings.series import of_batteries
+from schemas.results.dispatch import DispatchReport
 from tasks.store.connection import Store, scalar
 from tasks.store.forecasts import cutoff_rows
 
@@ -155,15 +151,10 @@ def planned_charge(store: Store, member: str, until: pd.Timestamp, as_of: pd.Tim
     return charge_kwh
 
 
-def power_between(
-    store: Store,
-    config: PoolConfig,
-    member: str,
-    since: pd.Timestamp,
-    until: pd.Timestamp,
-    as_of: pd.Timestamp,
-) -> Floats:
-    """The battery's power in each interval that has one: as metered by `as_of`, or else as last published."""
+def published_power(
+    store: Store, member: str, since: pd.Timestamp, until: pd.Timestamp, as_of: pd.Timestamp
+) -> pd.Series:
+    """A battery's setpoints between two times, as last published by `as_of`."""
     published = store.execute(
         """
         SELECT start, arg_max(battery_kw, plan_id) AS power_kw FROM plan_setpoints JOIN plans USING (plan_id)
@@ -171,8 +162,4 @@ def power_between(
         """,
         [member, as_of, since, until],
     ).df()
-    times = config.intervals(Period(since.date(), max(since, until).date()))
-    times = times[(times >= since) & (times < until)]
-    metered_kw = of_batteries(store, config, "battery_kw", times, as_of, [member])[member]
-    power_kw = metered_kw.tz_convert("UTC").combine_first(published.set_index("start")["power_kw"])
-    return power_kw.dropna().sort_index().to_numpy(dtype=float)
+    return published.set_index("start")["power_kw"]

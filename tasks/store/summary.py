@@ -1,12 +1,21 @@
 """What the store says of a pool's health. The queries are quick, and so are the imports."""
 
 from collections import defaultdict
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 
+import pandas as pd
+
+from peakpool.errors import PeakpoolError
 from peakpool.readings.channels import OF_A_METER
 from schemas.journal import PlanStanding, SettlementStanding, Standing
-from tasks.store.connection import Store
+from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
+from tasks.workspace.folder import PoolHome
+from tasks.workspace.journal import editing
+from tasks.workspace.locks import locked
+from tasks.workspace.requests import now
 
 
 def standing_of(store: Store, as_of: datetime) -> Standing:
@@ -63,3 +72,26 @@ def _settlements(store: Store) -> list[SettlementStanding]:
     )
     names = [column[0] for column in rows.description]
     return [SettlementStanding(**dict(zip(names, row, strict=True))) for row in rows.fetchall()]
+
+
+def read_standing(pool: PoolHome, as_of: pd.Timestamp, wait_seconds: float | None = None) -> Standing:
+    if not pool.store.exists():
+        return Standing(as_of=as_of.to_pydatetime())
+    with open_store(pool.store, wait_seconds) as store:
+        return standing_of(store, as_of.to_pydatetime())
+
+
+def take_stock(pool: PoolHome, wait_seconds: float | None = None) -> Standing:
+    standing = read_standing(pool, now(pool.config), wait_seconds)
+    with editing(pool.root) as journal:
+        journal.standing = standing
+    return standing
+
+
+@contextmanager
+def turn(pool: PoolHome, job: str) -> Iterator[None]:
+    """Runs of one job take turns, and those of different jobs do not wait for each other."""
+    with locked(pool.root, job):
+        yield
+        with suppress(PeakpoolError):  # the work is done, and whoever has the store will take stock
+            take_stock(pool, wait_seconds=1)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import timedelta
 from pathlib import Path
 
 from pydantic import ValidationError
@@ -11,6 +12,7 @@ from tasks.workspace.locks import FOLDER, locked
 from tasks.workspace.writing import write_atomically
 
 JOURNAL = f"{FOLDER}/journal.json"
+KEPT = timedelta(days=400)
 
 
 def read_journal(root: Path) -> Journal:

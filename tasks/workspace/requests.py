@@ -86,3 +86,7 @@ def _local(moment: datetime, timezone: str) -> pd.Timestamp:
             f"--as-of {moment.isoformat()} falls in a clock change in {timezone}. Add its offset."
         )
     return local
+
+
+def needs_a_plan(config: PoolConfig, day: date) -> bool:
+    return bool(config.membership.among(config.batteries, Period(day, day)))

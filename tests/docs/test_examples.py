@@ -7,12 +7,12 @@ import pytest
 
 import peakpool
 from schemas.config.errors import SECTIONS
-from schemas.results import settlement as results
+from schemas.results import common, dispatch, ingest, operations, settlement, tariff
 from schemas.settings import Settings
 from tasks.commands.init import starter
 from tasks.commands.tariff import view_tariff
 from tasks.readers.game_table import split_table
-from tasks.readers.tariff_source import open_tariff
+from tasks.readers.tariff import open_tariff
 from tests.support.pools import routed
 
 ROOT = Path(__file__).parents[2]
@@ -57,8 +57,9 @@ def test_every_key_setting_and_public_name_is_in_the_manual():
     keys = [key for section in SECTIONS.values() for key in section.model_fields]
     reports = [
         model
-        for model in vars(results).values()
-        if isinstance(model, type) and issubclass(model, results.Report)
+        for module in (dispatch, ingest, operations, settlement, tariff)
+        for model in vars(module).values()
+        if isinstance(model, type) and issubclass(model, common.Report)
     ]
     json_keys = [key for report in reports for key in report.model_fields]
     settings = [f"PEAKPOOL_{name.upper()}" for name in Settings.model_fields]

@@ -7,7 +7,7 @@ import numpy as np
 import openpyxl
 import pandas as pd
 
-from schemas.config.read_options import ReadOptions
+from schemas.config.meter import ReadOptions
 from tasks.readers.cells.context import Reading
 from tasks.readers.meters.formats import merged, read_documents
 from tests.support.common import days

@@ -7,9 +7,8 @@ import numpy as np
 
 from peakpool.allocation.fairness import fair_core, fairer, spread
 from peakpool.allocation.proof.bounds import Evidence
-from peakpool.allocation.proof.branching import branch_and_bound
+from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
 from peakpool.allocation.proof.search import Halving, likely_leaver
-from peakpool.allocation.proof.table import BoundTable
 from peakpool.allocation.split import STABLE_EXCESS
 from peakpool.arrays import Flags, Floats
 

@@ -6,10 +6,9 @@ from functools import lru_cache
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.basis import Basis
 from peakpool.coalitions.engine.coalition_data import Case, Merged
 from peakpool.coalitions.engine.duals import idle_limit_prices, member_values
-from peakpool.coalitions.engine.merged_lp import MergedLP
+from peakpool.coalitions.engine.merged_lp import Basis, MergedLP
 from peakpool.coalitions.engine.spreading import cuts_needed
 from peakpool.coalitions.game import named
 from peakpool.coalitions.game_data import Problem, idle_costs

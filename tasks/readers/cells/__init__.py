@@ -1,0 +1,1 @@
+"""From a file's bytes to cells, and from cells to numbers and times."""

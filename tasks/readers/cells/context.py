@@ -5,7 +5,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from peakpool.errors import InputError
-from schemas.config.read_options import ReadOptions
+from schemas.config.meter import ReadOptions
 
 WRITE_IT_PLAINLY = "Save it with commas between cells, numbers like 1234.5, and dates like 2024-07-01."
 

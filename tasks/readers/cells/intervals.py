@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Ints
-from peakpool.tariffs.tariff import WHOLE_MINUTES
+from peakpool.calendar.periods import WHOLE_MINUTES
 
 ROWS_THAT_SHOW_A_STEP = 4  # fewer may be scattered corrections
 STEPS_THAT_SHOW_A_CHANGE = 8  # fewer equal steps in a row may be gaps

@@ -9,10 +9,10 @@ from peakpool.arrays import Floats, Ints
 from peakpool.calendar.periods import YEARS
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
+from tasks.readers.cells.clock import HOUR_S, offset_of_name_s
 from tasks.readers.cells.context import Reading
 from tasks.readers.cells.grid import Codes, Grid, Texts
 from tasks.readers.cells.shapes import MONTHS, Kind, Moment, as_moments
-from tasks.readers.cells.zones import HOUR_S, offset_of_name_s
 
 NOT_A_TIME = "is not a date and time. Write it like 2024-07-01T00:15:00-07:00."
 FIELDS = ("year", "month", "day", "first", "second", "dotted", "time_s", "offset_s")

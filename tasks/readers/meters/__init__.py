@@ -1,0 +1,1 @@
+"""Utilities' meter files: a reader for each standard, and one for any table."""

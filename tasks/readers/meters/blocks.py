@@ -5,9 +5,8 @@ from functools import cached_property
 
 import numpy as np
 
-from peakpool.arrays import Flags, Ints
+from peakpool.arrays import Flags, Ints, runs_of
 from peakpool.errors import InputError
-from peakpool.readings.gaps import runs_of
 from tasks.readers.cells.context import NoReadingsError
 from tasks.readers.cells.csv_grid import CUT_SHORT
 from tasks.readers.cells.grid import Codes, Grid

@@ -8,11 +8,11 @@ import numpy as np
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
+from tasks.readers.cells.clock import HOUR_S
 from tasks.readers.cells.context import Reading
 from tasks.readers.cells.grid import grid_of
 from tasks.readers.cells.shapes import Kind
 from tasks.readers.cells.stamps import read_stamps
-from tasks.readers.cells.zones import HOUR_S
 from tasks.readers.meters.blocks import SLOTS_OF_A_DAY, Table
 from tasks.readers.meters.time_columns import Moment, role_of
 from tasks.readers.meters.timing import PER_DAY, Timing, timing_of, timing_of_numbers

@@ -14,13 +14,12 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.calendar.periods import YEARS
 from peakpool.errors import InputError, listing, located
 from peakpool.readings.channels import KILO, Channel, Quantity
-from tasks.readers.cells.clock import standard_offset_s
+from tasks.readers.cells.clock import HOUR_S, standard_offset_s
 from tasks.readers.cells.context import NoReadingsError, Reading, beyond_doubt
 from tasks.readers.cells.csv_grid import CUT_SHORT
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.numbers import LARGEST
 from tasks.readers.cells.shapes import Kind
-from tasks.readers.cells.zones import HOUR_S
 
 MARKET_TIME = timezone(timedelta(hours=10))
 # By a suffix's first letter. D and A are the means of a meter and its check meter.

@@ -9,10 +9,9 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError
 from peakpool.readings.channels import is_energy
 from peakpool.readings.metering import DAY_S
-from tasks.readers.cells.clock import clock_without_changes, offsets_s, place_starts
+from tasks.readers.cells.clock import HOUR_S, clock_without_changes, offsets_s, place_starts
 from tasks.readers.cells.context import NoReadingsError, Reading
 from tasks.readers.cells.intervals import ROWS_THAT_SHOW_A_STEP, may_be_longer, minutes_of, usual_minutes
-from tasks.readers.cells.zones import HOUR_S
 from tasks.readers.meters.timing import Timing
 
 CORRECTIONS = "Export whole days, or give single corrections in peakpool's own layout: timestamp,<id>_kw."

@@ -8,10 +8,9 @@ import numpy as np
 
 from peakpool.arrays import Floats
 from peakpool.readings.metering import DAY_S
-from tasks.readers.cells.clock import offsets_s, standard_offset_s
+from tasks.readers.cells.clock import HOUR_S, names_of, offsets_s, standard_offset_s
 from tasks.readers.cells.context import Reading
 from tasks.readers.cells.shapes import WORDS, ZONE_HOURS
-from tasks.readers.cells.zones import HOUR_S, names_of
 from tasks.readers.meters.words import BLANKS, sense_of
 
 UTC = re.compile(

@@ -1,5 +1,6 @@
 """Find the time in a table's columns: a stamp, a date beside a time, or a pair from and to."""
 
+import re
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -8,20 +9,27 @@ import pandas as pd
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
+from tasks.readers.cells.clock import HOUR_S, offset_of_name_s
 from tasks.readers.cells.context import NoReadingsError, Reading
 from tasks.readers.cells.grid import Codes
 from tasks.readers.cells.intervals import usual_minutes
 from tasks.readers.cells.numbers import read_numbers
 from tasks.readers.cells.shapes import ZONE_HOURS, Kind
 from tasks.readers.cells.stamps import NOT_A_TIME, Stamps, read_stamps
-from tasks.readers.cells.zones import HOUR_S, offset_of_name_s
 from tasks.readers.meters.blocks import Table, filled_down
-from tasks.readers.meters.numbered import numbered_timing
 from tasks.readers.meters.stated_clock import doubt_another_clock, names_a_clock, stated_offset_s
-from tasks.readers.meters.timing import Timing, across_clock_changes, timing_of
-from tasks.readers.meters.words import sense_of
+from tasks.readers.meters.timing import (
+    Timing,
+    across_clock_changes,
+    counted_timing,
+    timing_of,
+    timing_of_numbers,
+)
+from tasks.readers.meters.words import minutes_in, sense_of
 
 MOST_ZONES = 50
+HALF_HOURS = re.compile(r"(?i)half|\bhh\b|settlement")
+USUAL_MINUTES = 15  # where there is no pool to go by
 
 
 @dataclass(frozen=True, eq=False)
@@ -202,3 +210,36 @@ def _offsets_of_a_column(table: Table, day_s: Floats, reading: Reading) -> Float
             else:
                 doubt_another_clock(text, day_s[rows], reading)
     return offset_s
+
+
+def numbered_timing(
+    table: Table, column: int, day_s: Floats, numbers: Floats, role: str, reading: Reading
+) -> Timing:
+    """The highest number shows the length only if the day is whole, and a lone day may not be."""
+    name, distinct = table.header[column], np.unique(numbers)
+    sense = sense_of(name)
+    is_of_hours = sense.has("hour", "time") and not sense.has("period") and "quarter" not in sense.rest
+    are_counted = not is_of_hours and np.diff(distinct).min(initial=np.inf) == 1 and not (distinct % 1).any()
+    minutes = _stated_minutes(table, column)
+    if are_counted and minutes and distinct[0] >= 0 and distinct[-1] * minutes <= 25 * 60:
+        return counted_timing(day_s, numbers + (distinct[0] == 0), 60 * minutes)
+    timing = timing_of_numbers(day_s, numbers, role, reading.source)
+    minutes = usual_minutes(timing.wall_s)
+    is_usual = minutes <= (reading.minutes or USUAL_MINUTES) or (minutes == 30 and HALF_HOURS.search(name))
+    if are_counted and np.ptp(day_s) < DAY_S and not is_usual:
+        raise InputError(
+            f"{reading.source}: its one day is numbered up to {distinct[-1]:g}, which could be a whole day "
+            f"of {minutes}-minute intervals or a part of one. Export more days, or put a row such as "
+            f"'Interval length: {minutes} min' above the table."
+        )
+    return timing
+
+
+def _stated_minutes(table: Table, numbered: int) -> int:
+    """Above the table, or in a column. 0 if they are not."""
+    for column, name in enumerate(table.header):
+        if column != numbered and sense_of(name).has("duration"):
+            first, *others = table.grid.texts[pd.unique(table.codes[:, column])]
+            if not others and minutes_in(first) > 0:
+                return int(minutes_in(first))
+    return int(table.preamble.minutes or 0)

@@ -8,9 +8,8 @@ import pandas as pd
 from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
-from tasks.readers.cells.clock import offsets_s
+from tasks.readers.cells.clock import HOUR_S, offsets_s
 from tasks.readers.cells.context import Reading
-from tasks.readers.cells.zones import HOUR_S
 
 PER_DAY = (24, 48, 96, 144, 288)
 

@@ -12,8 +12,7 @@ from tasks.pages.charts import BLUE, PALE_GREY, Chart
 from tasks.pages.render import render
 from tasks.readers.pool import PoolFolder
 from tasks.readings.billing import Collected
-from tasks.settlement.pages.load_charts import load_panels, peak_day
-from tasks.settlement.pages.member_chart import member_chart
+from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
 from tasks.settlement.report import losers
 from tasks.settlement.revisions.changes import Changes
 from tasks.workspace.requests import now

@@ -25,7 +25,7 @@ from tasks.pages.charts import (
 from tasks.pages.render import render
 from tasks.readers.pool import PoolFolder
 from tasks.readings.billing import Collected
-from tasks.settlement.pages.member_chart import member_chart
+from tasks.settlement.pages.charts import member_chart
 from tasks.settlement.report import losers
 
 RUNS = {

@@ -32,16 +32,21 @@ PERIOD = f"""{SPLIT} period first_day last_day currency provisional coalitions_s
     alone_idle alone_exact savings saving_sources closest_to_leaving marks"""
 BILL_LINE = "kind name quantity unit price at ratcheted amount"
 # Version 1 had these in every settlement, always with these values.
-UNNUMBERED = {"revision": 0, "approved": False, "compared_with": None, "differences": None, "causes": []}
+UNNUMBERED: dict[str, object] = {
+    "revision": 0,
+    "approved": False,
+    "compared_with": None,
+    "differences": None,
+    "causes": [],
+}
 
 
 def result_fingerprint(
     version: int, tariff: str, basis: Basis, readings: Collected, report: PeriodReport
 ) -> str:
     """The hash of a study's or a settlement's inputs and amounts. `tariff` is that version's own hash."""
-    inputs = pick(basis, "name timezone interval_minutes") | {"tariff": tariff, "members": {}}
-    for member, own in basis.members.items():
-        inputs["members"][member] = pick(own, "name first_day last_day battery")
+    members = {member: pick(own, "name first_day last_day battery") for member, own in basis.members.items()}
+    inputs = pick(basis, "name timezone interval_minutes") | {"tariff": tariff, "members": members}
     adherence = {member: own and pick(own, ADHERENCE) for member, own in readings.adherence.items()}
     arrays = readings.net_kw.to_numpy(), readings.battery_kw.to_numpy()
     if version > 1:

@@ -24,9 +24,8 @@ from peakpool.allocation.algorithm import prove
 from peakpool.allocation.fairness import spread
 from peakpool.allocation.limits import require_within_reach
 from peakpool.allocation.proof.bounds import Evidence
-from peakpool.allocation.proof.branching import branch_and_bound
+from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
 from peakpool.allocation.proof.generation import by_search
-from peakpool.allocation.proof.table import BoundTable
 from peakpool.allocation.ranges import added_up
 from peakpool.allocation.split import by_member, claims_of, in_order
 from peakpool.coalitions.engine.solve import Solved, solve_coalitions

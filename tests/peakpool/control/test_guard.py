@@ -8,7 +8,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakpool import InputError, guard
-from peakpool.control.guarded_day import run_guard
+from peakpool.control.guard import run_guard
 from peakpool.storage.battery import replay
 from tests.support.common import LOSSLESS
 from tests.support.strategies import cases

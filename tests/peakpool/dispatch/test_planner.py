@@ -6,9 +6,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from peakpool import Battery, DemandCharge, EnergyPrice, PeakpoolError
+from peakpool.calendar.periods import interval_minutes
 from peakpool.dispatch.plan import check_plan
 from peakpool.storage.battery import roll_forward
-from peakpool.tariffs.period_tariff import interval_minutes
 from tests.support.common import LOSSLESS, days, known, load, plan_for, tariff
 from tests.support.strategies import cases
 

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from peakpool.forecasting.snapshot import Known, Record
-from peakpool.readings.estimates import estimates
+from peakpool.readings.gaps import estimates
 from peakpool.readings.screening import screen
 from tests.support.common import days, load
 

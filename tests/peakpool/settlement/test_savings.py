@@ -11,8 +11,7 @@ from peakpool import DemandCharge, EnergyPrice, Pool, Tier, bill
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.pool import best_run, billed_peaks, problem_of
 from peakpool.settlement.adherence import adherence
-from peakpool.settlement.savings import on_their_own, sources_of
-from peakpool.settlement.usual_splits import usual_splits
+from peakpool.settlement.savings import on_their_own, sources_of, usual_splits
 from tests.support.common import LOSSLESS, days, load, tariff
 from tests.support.strategies import intricate_pools
 

@@ -9,7 +9,8 @@ import numpy as np
 import psutil
 import pytest
 
-from tasks.fanout import cache, cores
+from tasks.fanout import batches as cores
+from tasks.fanout import cache
 from tests.support.pools import batch_files, drop, many_members, write_config
 
 SETTLE = "settle", "--period", "2024-07-01..2024-07-01"

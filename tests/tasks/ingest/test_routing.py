@@ -203,8 +203,8 @@ def test_a_file_that_is_being_copied_is_waited_for(monkeypatch):
 
 
 def test_files_that_workers_read_count_in_the_same_order(monkeypatch):
-    monkeypatch.setattr("tasks.ingest.fetching.WORTH_PROCESSES", 0)
-    monkeypatch.setattr("tasks.ingest.fetching.FILES_AHEAD", 3)
+    monkeypatch.setattr("tasks.ingest.arrivals.WORTH_PROCESSES", 0)
+    monkeypatch.setattr("tasks.ingest.arrivals.FILES_AHEAD", 3)
     monkeypatch.setenv("PEAKPOOL_WORKERS", "2")
     for n in range(8):
         drop(f"east/{n}.csv", export(10 + n), modified=2000 - n)

@@ -7,7 +7,7 @@ import pytest
 from click.testing import CliRunner
 
 from flows.cli.pool_commands import cli
-from schemas.results.settlement import InspectReport
+from schemas.results.ingest import InspectReport
 from tests.flows.test_reference_data import REFERENCE
 from tests.support.pools import routed
 

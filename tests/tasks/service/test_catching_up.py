@@ -20,7 +20,7 @@ from peakpool import InputError
 from peakpool.calendar.periods import Period
 from tasks.readers.pool import open_pool
 from tasks.service import timetable
-from tasks.store.stock import turn
+from tasks.store.summary import turn
 from tasks.workspace.journal import editing
 from tests.support.common import ZONE
 from tests.support.daily import hourly_pool, readings, tick

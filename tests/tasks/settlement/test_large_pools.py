@@ -59,7 +59,7 @@ def test_a_bill_depends_neither_on_the_workers_nor_on_the_members_order(ok, monk
         (tmp_path / str(workers)).mkdir()
         monkeypatch.chdir(tmp_path / str(workers))
         monkeypatch.setenv("PEAKPOOL_WORKERS", str(workers))
-        monkeypatch.setattr("tasks.fanout.cores.WORTH_PROCESSES", 0)
+        monkeypatch.setattr("tasks.fanout.batches.WORTH_PROCESSES", 0)
         many_members(30, "[split]\nrounds = 3")
         top, *members = Path("pool.toml").read_text().split("[[members]]")
         write_config("[[members]]".join([top, *members[::step]]))

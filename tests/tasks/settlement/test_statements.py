@@ -11,8 +11,7 @@ import pytest
 
 from peakpool import DemandCharge, EnergyPrice, bill
 from peakpool.tariffs.period_tariff import Terms
-from tasks.commands.bill import period_bill
-from tasks.pages.bill_lines import Wording
+from tasks.pages.bill_lines import Wording, period_bill
 from tests.support.common import days, load, tariff
 from tests.support.meter_files import nem12
 from tests.support.pages import amounts, source, statement, text_of

@@ -1,19 +1,37 @@
 """A meter's import over the period and on the day of the pool's peak, with the billed peaks marked."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import calendar_days
 from peakpool.tariffs.peaks import Peak
-from tasks.pages.charts import BLUE, GREY, INK, PALE_BLUE, PALE_GREY, RED, days_axis, number_axis, panel
+from tasks.pages.charts import (
+    BLUE,
+    GREY,
+    INK,
+    PALE_BLUE,
+    PALE_GREY,
+    RED,
+    Chart,
+    chart,
+    days_axis,
+    is_narrow,
+    label,
+    legend_above,
+    number_axis,
+    panel,
+)
 
 MOST_DAYS_IN_FULL = 7
 MOST_NUMBERED = 6  # peaks; more numbers would cover each other
+MOST_MEMBERS = 30  # beyond them only the page's table is legible
+Bars = Mapping[tuple[str, str], Mapping[str, float]]  # by label and colour, then by member
 
 
 @dataclass(frozen=True)
@@ -100,3 +118,30 @@ def _mark(axes: Axes, net_kw: pd.Series, peaks: Sequence[Peak]) -> None:
     for group in groups:
         x, words = float(np.mean(list(group.values()))), ", ".join(map(str, group))
         axes.text(x, 0.9, words, transform=axes.get_xaxis_transform(), ha="center", color=RED, weight="bold")
+
+
+def member_chart(bars: Bars, names: Mapping[str, str], unit: str) -> Chart | None:
+    members = list(next(iter(bars.values())))
+    if not 0 < len(members) <= MOST_MEMBERS:
+        return None
+    height_inches = 1.3 + len(members) * (0.09 + 0.09 * len(bars))
+    return chart(
+        partial(_draw_bars, bars, {member: names[member] or member for member in members}, unit),
+        height_inches,
+    )
+
+
+def _draw_bars(bars: Bars, names: Mapping[str, str], unit: str, figure: Figure) -> None:
+    axes, places, height = figure.subplots(), np.arange(len(names)), 0.78 / len(bars)
+    for n, ((words, colour), values) in enumerate(bars.items()):
+        offset = (n - (len(bars) - 1) / 2) * height
+        axes.barh(places + offset, [values[member] for member in names], height, color=colour, label=words)
+    axes.set_yticks(places, [label(name, 14 if is_narrow(axes) else 32) for name in names.values()])
+    axes.set_ylim(len(names) - 0.5, -0.5)
+    axes.tick_params(axis="y", length=0)
+    axes.grid(False, axis="y")
+    axes.grid(True, axis="x")
+    axes.spines["left"].set_visible(False)
+    axes.axvline(0, color=GREY, linewidth=0.8)
+    number_axis(axes.xaxis, unit, most_ticks=3 if is_narrow(axes) else 8)
+    legend_above(axes)

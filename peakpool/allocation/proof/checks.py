@@ -1,13 +1,19 @@
 """Check a split against a bound on every single coalition. It is plain arithmetic, but doubles by member."""
 
+from dataclasses import dataclass
+
+import highspy
 import numpy as np
+from scipy import sparse
 
 from peakpool.allocation.proof.bounds import Evidence
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game import from_numbers, to_numbers
+from peakpool.solver import new_highs
 
 LARGEST_TABLE = 22  # members: four million coalitions
 PARTS = 64  # of the table. The worst of each make better rows than the worst of all, which are much alike.
+LARGEST_ENTRY = 1e3
 
 
 class BoundTable:
@@ -40,3 +46,32 @@ def _sums(amounts: Floats, start: float = 0.0) -> Floats:
     for n, amount in enumerate(amounts):
         np.add(sums[: 2**n], amount, out=sums[2**n : 2 ** (n + 1)])
     return sums
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """If the nodes ran out, it is not proven, and there may be no doubtful coalition either."""
+
+    proven: bool
+    doubtful: Flags
+    nodes: int
+
+
+def branch_and_bound(evidence: Evidence, shares: Floats, excess: float, most_nodes: int) -> Verdict:
+    """Could any group of two or more have this excess or a higher one?"""
+    size, over = evidence.size, shares - evidence.values
+    unit = np.abs(over).max() / LARGEST_ENTRY or 1.0
+    highs = new_highs(mip_max_nodes=most_nodes, mip_feasibility_tolerance=1e-9, mip_max_improving_sols=3)
+    # The columns: a flag for each member, and the coalition's excess over its best bound.
+    highs.addVars(size + 1, np.append(np.zeros(size), excess / unit), np.append(np.ones(size), np.inf))
+    highs.changeColsIntegrality(size, np.arange(size, dtype=np.int32), np.ones(size, dtype=np.uint8))
+    highs.changeColCost(size, -1.0)
+    rows = sparse.csr_array(np.block([[over / unit, -np.ones((len(over), 1))], [np.ones(size), 0]]))
+    lower = np.append(np.full(len(over), evidence.fixed / unit), 2)
+    upper = np.append(np.full(len(over), np.inf), size - 1)
+    highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
+    highs.run()
+    solution = highs.getSolution()
+    found = np.array([solution.col_value[:size]] if solution.value_valid else []).reshape(-1, size) > 0.5
+    proven = highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
+    return Verdict(proven, found, max(1, highs.getInfo().mip_node_count))

@@ -1,0 +1,39 @@
+from .allocation.limits import SplitLimits
+from .allocation.split import Objection, Split, check_core, fair_split, shapley_value, split
+from .coalitions.game import Game
+from .control.guard import guard
+from .errors import InputError, PeakpoolError, SolveError
+from .pool import Pool, Schedule
+from .settlement.invoices import Settlement, settle
+from .storage.battery import Battery
+from .tariffs.billing import Bill, BillLine, bill
+from .tariffs.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
+from .tariffs.tiers import Tier
+
+__all__ = [
+    "Battery",
+    "Bill",
+    "BillLine",
+    "DemandCharge",
+    "EnergyPrice",
+    "Game",
+    "InputError",
+    "Objection",
+    "PeakpoolError",
+    "Pool",
+    "Ratchet",
+    "Schedule",
+    "Settlement",
+    "SolveError",
+    "Split",
+    "SplitLimits",
+    "Tariff",
+    "Tier",
+    "bill",
+    "check_core",
+    "fair_split",
+    "guard",
+    "settle",
+    "shapley_value",
+    "split",
+]

@@ -1,0 +1,44 @@
+"""The reports of `ingest` and `inspect`."""
+
+from schemas.results.common import ForecastError, Mark, Rejection, Report, Stamp
+
+
+class IngestReport(Report):
+    files: int
+    new_readings: int
+    revised_readings: int
+    new_forecasts: int
+    revised_forecasts: int
+    rejected: list[Rejection]
+    forecast_errors: list[ForecastError] = []
+    marks: list[Mark] = []
+    warnings: list[str]
+
+    @property
+    def cautions(self) -> list[str]:
+        """What a command that ingests first must pass on."""
+        return [f"Not ingested: {rejection.reason}" for rejection in self.rejected] + self.warnings
+
+
+class MeterReport(Report):
+    """`meter` is empty where the file holds only one."""
+
+    file: str
+    meter: str
+    timezone: str
+    options: str
+    interval_minutes: int
+    intervals: int
+    first_start: Stamp
+    last_start: Stamp
+    import_kwh: float
+    export_kwh: float
+    peak_kw: float
+    peak_start: Stamp
+    note: str
+
+
+class InspectReport(Report):
+    meters: list[MeterReport]
+    how_read: list[str]
+    warnings: list[str]

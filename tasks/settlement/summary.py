@@ -1,0 +1,132 @@
+"""A split, a study, a settlement or an approval in words and one table."""
+
+from decimal import Decimal
+
+from peakpool.errors import listing
+from schemas.results.settlement import ApproveReport, PeriodReport, SettleReport, SplitReport
+from tasks.pages.summary import Summary
+
+OTHER_LINES = {
+    "battery_result": "the batteries' own result",
+    "own_wear": "the wear that the batteries' owners bear themselves",
+    "tariff_adjustment": "terms of the tariff that the game leaves out",
+    "invoice_adjustment": "the difference to the utility's invoice",
+    "rounding": "rounding",
+}
+
+
+def of_stability(report: PeriodReport) -> Summary:
+    rows = [
+        [listing(group.members, most=8), f"{group.cost:,}", f"{-group.excess + 0:,}"]
+        for group in report.closest_to_leaving
+    ]
+    table = [["group", "its cost on its own", "what it would lose by leaving"], *rows]
+    return Summary("Stability check: the groups closest to leaving", [], [], table, has_total=False)
+
+
+def of_split(report: SplitReport) -> Summary:
+    unit = f" {report.currency}" if isinstance(report, PeriodReport) else ""
+    saved = saving(report)
+    sentences = [
+        f"Together the members pay {abs(saved):,}{unit} {'more' if saved < 0 else 'less'} than alone."
+    ]
+    sentences += _stability(report, unit)
+    title = "Split"
+    if isinstance(report, SettleReport):
+        title = f"Settlement of {report.period}, revision {report.revision}"
+        sentences = [_bill(report), *sentences, *_other_lines(report), *_changes(report)]
+    elif isinstance(report, PeriodReport):
+        title = f"Study of {report.period}"
+        if report.idle > report.total:
+            sentences.append(
+                f"With its batteries idle the pool would pay {report.idle:,}{unit}. "
+                "A study runs them with hindsight, so a real bill will be higher than its total."
+            )
+    if isinstance(report, PeriodReport):
+        title += f", in {report.currency}" + (" (provisional)" if report.provisional else "")
+    return Summary(title, sentences, report.warnings, _table(report))
+
+
+def of_approval(report: ApproveReport) -> Summary:
+    sentences = ["If this period is settled again with other inputs, members are billed only the difference."]
+    return Summary(f"Revision {report.revision} of {report.period} is approved", sentences, report.warnings)
+
+
+def saving(report: SplitReport) -> Decimal:
+    if isinstance(report, PeriodReport):
+        return sum(report.savings.values(), Decimal())
+    return sum(report.alone.values()) - report.total
+
+
+def _bill(report: SettleReport) -> str:
+    sentence = f"The bill is {report.bill:,} {report.currency}."
+    if report.invoice_total is not None:
+        sentence += f" The invoices add up to the utility's {report.invoice_total:,}."
+    if report.realised:
+        sentence += f" The batteries made {report.realised:.0%} of the saving that hindsight allows."
+    return sentence
+
+
+def _other_lines(report: SettleReport) -> list[str]:
+    totals = {line: sum(lines[line] for lines in report.lines.values()) for line in OTHER_LINES}
+    parts = [f"{total:+,} for {OTHER_LINES[line]}" for line, total in totals.items() if total]
+    return [f"The invoices are the shares, with {' and '.join(parts)}."] if parts else []
+
+
+def _changes(report: SettleReport) -> list[str]:
+    sentences = ["This revision has been approved."] if report.approved else []
+    if report.differences:
+        change = sum(report.differences.values())
+        sentences.append(
+            f"Against the approved revision {report.compared_with}, the invoices change by {change:+,} "
+            f"{report.currency} in all."
+        )
+    return sentences + report.causes
+
+
+def _stability(report: SplitReport, unit: str) -> list[str]:
+    if len(report.shares) == 1:
+        return []
+    if report.shapley_worst_excess is None:
+        apart = f"The members' rates of saving lie {100 * report.spread:.2f} points apart"
+        least = f"{100 * report.spread_lower_bound:.2f}"
+        return [
+            "It is proven that no member or group would gain by leaving.",
+            f"{apart}. In any stable split they lie at least {least} apart.",
+            f"The Shapley value was skipped: {len(report.shares):,} members are above shapley_max_members.",
+        ]
+    if report.rule == "shapley":
+        return ["The shares are the Shapley value: no member or group would gain by leaving."]
+    leavers = " + ".join(report.shapley_worst_coalition)
+    objection = (
+        f"Under the Shapley value, {leavers} would save {report.shapley_worst_excess:,}{unit} by leaving."
+    )
+    # Over a range, one month's objection can be outweighed by the others.
+    if report.shapley_worst_excess <= 0:
+        objection = "In at least one billing period, a group would leave under the Shapley value."
+    if report.rule == "least-core":
+        return [objection, "The shares come from the least core."]
+    return [objection, "The shares are the fair core instead: no member or group would gain by leaving."]
+
+
+def _table(report: SplitReport) -> list[list[str]]:
+    columns = {
+        "alone": report.alone,
+        **({"Shapley": report.shapley} if report.shapley else {}),
+        "share": report.shares,
+        "saving": {member: report.alone[member] - share for member, share in report.shares.items()},
+    }
+    if isinstance(report, PeriodReport) and report.inexact_terms:
+        columns["exact saving"] = report.savings
+    if isinstance(report, SettleReport):
+        columns["invoice"] = report.invoices
+        if report.differences:
+            columns["difference"] = report.differences
+    rows = [
+        [member, *(f"{column[member]:,}" if member in column else "" for column in columns.values())]
+        for member in sorted(set().union(*columns.values()))
+    ]
+    totals = {name: sum(column.values()) for name, column in columns.items()}
+    if report.shapley:
+        totals["Shapley"] = report.total  # which its rounded values may miss by a cent
+    return [["member", *columns], *rows, ["total", *(f"{total:,}" for total in totals.values())]]
