@@ -5,18 +5,18 @@ from pathlib import Path
 import pandas as pd
 
 from peakpool.calendar.periods import Period
-from peakpool.dispatch.planner import Site
-from peakpool.forecasting.snapshot import Record
+from peakpool.dispatch.planner import PoolSpec
+from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.simulation.backtest import captured, outcomes, replay_days
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 
 
-def read_pool(folder: Path) -> tuple[Site, pd.DataFrame]:
+def read_pool(folder: Path) -> tuple[PoolSpec, pd.DataFrame]:
     """A pool with idle batteries, whose readings are all in inbox/readings.csv."""
-    pool = open_pool(folder)
+    workspace = load_workspace(folder)
     load_kw = pd.read_csv(folder / "inbox" / "readings.csv", index_col="timestamp")
-    times = pd.to_datetime(load_kw.index, utc=True).tz_convert(pool.config.timezone)
-    return pool.site, load_kw.set_axis(times).rename(columns=lambda column: column.removesuffix("_kw"))
+    times = pd.to_datetime(load_kw.index, utc=True).tz_convert(workspace.config.timezone)
+    return workspace.spec, load_kw.set_axis(times).rename(columns=lambda column: column.removesuffix("_kw"))
 
 
 def last_months(load_kw: pd.DataFrame, months: int = 10) -> Period:
@@ -24,7 +24,7 @@ def last_months(load_kw: pd.DataFrame, months: int = 10) -> Period:
     return Period(last.shifted(1 - months).first, last.last)
 
 
-def shares_captured(site: Site, record: Record, days: Period) -> list[float]:
+def shares_captured(site: PoolSpec, record: MeterHistory, days: Period) -> list[float]:
     """On the schedule, and under the guard."""
     runs_kw = [replay_days(site, record, days, guarded).battery_kw for guarded in (False, True)]
     idle, hindsight, *costs = (

@@ -16,8 +16,8 @@ from benchmarks.common import last_months, shares_captured
 from peakpool import Battery, DemandCharge, EnergyPrice, Tariff
 from peakpool.arrays import Floats
 from peakpool.calendar.periods import Period
-from peakpool.dispatch.planner import Site
-from peakpool.forecasting.snapshot import Record
+from peakpool.dispatch.planner import PoolSpec
+from peakpool.forecasting.snapshot import MeterHistory
 
 TIMES = Period.parse("2023-01-01..2023-12-31", 1).intervals("UTC", 15)
 HOUR, WORKDAY = np.asarray(TIMES.hour), np.asarray(TIMES.day_of_week < 5)
@@ -82,7 +82,7 @@ def measure(case: tuple[str, int]) -> list[float]:
     kind, seed = case
     load_kw = pd.DataFrame({"plant": getattr(Factory(seed), kind)()}, TIMES)
     power_kw = 0.15 * load_kw["plant"].max()
-    site, record = Site(TARIFF, {"plant": Battery(2 * power_kw, power_kw)}), Record.of_load(load_kw)
+    site, record = PoolSpec(TARIFF, {"plant": Battery(2 * power_kw, power_kw)}), MeterHistory.of_load(load_kw)
     first_month = Period.billing(TIMES[0].date(), 1)
     return shares_captured(site, record, last_months(load_kw)) + shares_captured(site, record, first_month)
 

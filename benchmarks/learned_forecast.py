@@ -16,7 +16,7 @@ from mlforecast.lag_transforms import RollingMean, SeasonalRollingMean
 
 from benchmarks.common import last_months, read_pool, shares_captured
 from peakpool.calendar.periods import day_starts
-from peakpool.forecasting.snapshot import Record
+from peakpool.forecasting.snapshot import MeterHistory
 
 FIRST_FIT_DAYS = 21
 
@@ -52,7 +52,7 @@ def day_ahead_kw(total_kw: pd.Series) -> pd.Series:
 if __name__ == "__main__":
     for folder in map(Path, sys.argv[1:]):
         site, load_kw = read_pool(folder)
-        built_in = Record.of_load(load_kw)
+        built_in = MeterHistory.of_load(load_kw)
         total_kw = load_kw.sum(axis=1)
         learned_kw, times = day_ahead_kw(total_kw), pd.DatetimeIndex(load_kw.index)
         alike = total_kw.groupby([times.day_of_week >= 5, times.hour, times.minute])

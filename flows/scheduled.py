@@ -15,16 +15,16 @@ from peakpool.errors import InputError
 from schemas.journal import Job
 from tasks.dispatch.delivery import deliver_the_rest
 from tasks.ingest.inbox import check_new_readings, ingest_inbox
-from tasks.readers.pool import PoolFolder, open_pool
+from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.readings.priced_days import default_period, require_just_ended
 from tasks.service.agenda import Agenda
-from tasks.service.attempts import attempt, say
+from tasks.service.attempts import attempt, log
 from tasks.service.catch_up import catch_up
 from tasks.service.review import has_news, review_data, review_peaks
 from tasks.service.watch import watch
 from tasks.step import in_a_run, name_run
-from tasks.store.summary import take_stock, turn
+from tasks.store.summary import job_lock, summarise_store
 from tasks.workspace.locks import FOLDER
 from tasks.workspace.requests import now
 
@@ -32,19 +32,19 @@ from tasks.workspace.requests import now
 @flow(persist_result=False)
 def ingest(folder: Path) -> None:
     """Take in the inbox, send the alerts, and start any plan or settlement that is overdue."""
-    pool = _open(folder)
-    name_run(pool, f"inbox {now(pool.config):%F %R}")
-    with _unattended(pool, "ingest", "inbox"):
-        if pool.config.service.delivery_url_env:  # first, so that no fault below keeps a plan back
-            deliver_the_rest(pool)
-        intake = ingest_inbox(pool)
+    workspace = _open(folder)
+    name_run(workspace, f"inbox {now(workspace.config):%F %R}")
+    with _unattended(workspace, "ingest", "inbox"):
+        if workspace.config.service.delivery_url_env:  # first, so that no fault below keeps a plan back
+            deliver_the_rest(workspace)
+        intake = ingest_inbox(workspace)
         if intake.files:
-            say(pool, f"files ingested: {intake.files:,}")
-            check_new_readings(pool, intake)
-            score_forecasts(pool, now(pool.config), wait_for=[intake])
-        if has_news(pool):
-            review_peaks(pool)
-            review_data(pool)
+            log(workspace, f"files ingested: {intake.files:,}")
+            check_new_readings(workspace, intake)
+            score_forecasts(workspace, now(workspace.config), wait_for=[intake])
+        if has_news(workspace):
+            review_peaks(workspace)
+            review_data(workspace)
 
 
 @flow(persist_result=False)
@@ -55,19 +55,19 @@ def dispatch(folder: Path, date: dt.date | None = None) -> None:
         folder: The pool's folder.
         date: By default tomorrow. Of today, the rest is planned.
     """
-    pool = _open(folder)
-    today = now(pool.config).date()
+    workspace = _open(folder)
+    today = now(workspace.config).date()
     # A run that starts late, after midnight, is still for the day that it was meant for.
-    meant = _scheduled_day(pool) if in_a_run() else today
+    meant = _scheduled_day(workspace) if in_a_run() else today
     day = date or max(meant + DAY, today)
-    name_run(pool, day)
-    if _is_automatic() and Agenda(pool).is_planned(day):
+    name_run(workspace, day)
+    if _is_automatic() and Agenda(workspace).is_planned(day):
         return
-    with _unattended(pool, "dispatch", day):
-        as_of = now(pool.config).to_pydatetime() if day == today else None
-        say(pool, f"the plan for {day} is published: {planning.dispatch.fn(folder, day, as_of).status}")
-    review_peaks(pool)
-    review_data(pool)
+    with _unattended(workspace, "dispatch", day):
+        as_of = now(workspace.config).to_pydatetime() if day == today else None
+        log(workspace, f"the plan for {day} is published: {planning.dispatch.fn(folder, day, as_of).status}")
+    review_peaks(workspace)
+    review_data(workspace)
 
 
 @flow(task_runner=sharing.ALL_CORES, persist_result=False)
@@ -79,29 +79,29 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
         period: Such as 2025-06, or 2025-06-01..2025-06-15. By default the last.
         invoice_total: The utility's invoice. By default the one that the period's latest revision met.
     """
-    pool = _open(folder)
+    workspace = _open(folder)
     if not period:
-        ingest_inbox(pool)
-    label = period or (Agenda(pool).next_period() if _is_automatic() else default_period(pool))
+        ingest_inbox(workspace)
+    label = period or (Agenda(workspace).next_period() if _is_automatic() else default_period(workspace))
     if not label:
-        name_run(pool, "nothing due")
+        name_run(workspace, "nothing due")
         return
     if not period and invoice_total is not None:
-        require_just_ended(pool.config, label)
+        require_just_ended(workspace.config, label)
     with suppress(InputError):  # it is refused below, where that is noted
-        label = Period.parse(label, pool.config.billing_day).label(pool.config.billing_day)
-    name_run(pool, label)
+        label = Period.parse(label, workspace.config.billing_day).label(workspace.config.billing_day)
+    name_run(workspace, label)
     # The last total is read in our turn, as a command that was ahead of us may have given a new one.
-    with _unattended(pool, "settle", label), turn(pool, "settle"):
-        if invoice_total is None and (latest := take_stock(pool).settlements.get(label)):
+    with _unattended(workspace, "settle", label), job_lock(workspace, "settle"):
+        if invoice_total is None and (latest := summarise_store(workspace).settlements.get(label)):
             invoice_total = latest.invoice_total
-        revision = sharing.settle_in_turn(pool, label, invoice_total).revision
-        say(pool, f"{label} is settled: revision {revision}")
+        revision = sharing.settle_in_turn(workspace, label, invoice_total).revision
+        log(workspace, f"{label} is settled: revision {revision}")
 
 
-def _scheduled_day(pool: PoolFolder) -> dt.date:
+def _scheduled_day(workspace: LoadedWorkspace) -> dt.date:
     """As a plain date. Prefect's own kind is Pendulum's, and deprecated."""
-    return dt.datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), pool.zone).date()
+    return dt.datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), workspace.zone).date()
 
 
 def _is_automatic() -> bool:
@@ -109,10 +109,10 @@ def _is_automatic() -> bool:
     return in_a_run() and not {"auto-scheduled", "catch-up"}.isdisjoint(flow_run.tags)
 
 
-def _open(folder: Path) -> PoolFolder:
+def _open(folder: Path) -> LoadedWorkspace:
     """A broken pool.toml stops every job. It is noted as the ingest's failure, whose next run clears it."""
     try:
-        return open_pool(folder)
+        return load_workspace(folder)
     except InputError:
         if not (folder / FOLDER).is_dir():
             raise
@@ -121,18 +121,18 @@ def _open(folder: Path) -> PoolFolder:
 
 
 @contextmanager
-def _unattended(pool: PoolFolder, job: Job, subject: object) -> Iterator[None]:
+def _unattended(workspace: LoadedWorkspace, job: Job, subject: object) -> Iterator[None]:
     try:
-        with attempt(pool.root, job, subject, pool):
+        with attempt(workspace.root, job, subject, workspace):
             yield
     except Exception:
         with suppress(Exception):  # the run's own error is the one to show
-            _look_around(pool)
+            _look_around(workspace)
         raise
-    _look_around(pool)
+    _look_around(workspace)
 
 
-def _look_around(pool: PoolFolder) -> None:
-    watch(pool)
+def _look_around(workspace: LoadedWorkspace) -> None:
+    watch(workspace)
     if in_a_run():
-        catch_up(pool)
+        catch_up(workspace)

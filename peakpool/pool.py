@@ -15,17 +15,17 @@ from peakpool.arrays import Floats, Ints, runs_of
 from peakpool.calendar.membership import Membership
 from peakpool.coalitions.engine.solve import best_import, solve_coalitions
 from peakpool.coalitions.game import Game, all_coalitions, flagged, named
-from peakpool.coalitions.game_data import Problem, ratchet_floors_kw
+from peakpool.coalitions.game_data import GameData, ratchet_floors_kw
 from peakpool.errors import InputError
-from peakpool.readings.load import checked
+from peakpool.readings.load import checked_table
 from peakpool.solver import minimise, modelling
 from peakpool.storage.battery import Battery
-from peakpool.storage.constraints import Storage, charge_limits
+from peakpool.storage.constraints import Storage, soc_limits
 from peakpool.tariffs.billing import Bill, itemise, usage_of
-from peakpool.tariffs.linear import Rates, rates_at
+from peakpool.tariffs.linear import LinearTariff, linear_tariff
 from peakpool.tariffs.lp import mean_bill
 from peakpool.tariffs.peaks import Peak, peaks_of
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Tariff
 
 FORMER_MEMBERS = "ratchet on former members"
@@ -64,8 +64,8 @@ class Pool:
     ) -> None:
         membership, batteries = Membership(joined or {}, left or {}), batteries or {}
         history_kw = load_kw.iloc[:0] if history_kw is None else history_kw
-        load_kw = checked(load_kw, "load_kw", membership)
-        net_kw = load_kw if net_kw is None else checked(net_kw, "net_kw", membership)
+        load_kw = checked_table(load_kw, "load_kw", membership)
+        net_kw = load_kw if net_kw is None else checked_table(net_kw, "net_kw", membership)
         self._times, everyone = pd.DatetimeIndex(load_kw.index), sorted(load_kw.columns)
         flagged(everyone, [*batteries, *history_kw.columns, *membership.joined, *membership.left])
         if not net_kw.index.equals(self._times) or set(net_kw) != set(load_kw):
@@ -76,7 +76,7 @@ class Pool:
                 "reading is missing."
             )
 
-        self._terms = terms = Terms(tariff, self._times)
+        self._terms = terms = PeriodTariff(tariff, self._times)
         self.members: tuple[str, ...] = tuple(membership.require_any(everyone, terms.priced))
         history_kw = (
             history_kw.tz_convert(self._times.tz) if len(history_kw) and self._times.tz else history_kw
@@ -90,7 +90,7 @@ class Pool:
 
         grid_kw = net_kw[list(self.members)].to_numpy(dtype=float).sum(axis=1)
         self._bill = itemise(terms, grid_kw, self._floors_kw)
-        rates = rates_at(terms, usage_of(terms, grid_kw, self._floors_kw)).above(floors_kw)
+        rates = linear_tariff(terms, usage_of(terms, grid_kw, self._floors_kw)).above(floors_kw)
         self.inexact_terms: tuple[str, ...] = rates.inexact_terms
         if not np.allclose(floors_kw, self._floors_kw, rtol=1e-12):
             self.inexact_terms += (FORMER_MEMBERS,)
@@ -100,7 +100,7 @@ class Pool:
         stays = {
             member: tuple(runs_of(inside[member].to_numpy())[0]) for member in inside.columns[~inside.all()]
         }
-        self._problem = Problem(self.members, by_member_kw, batteries, rates, ratchet_kw, stays)
+        self._problem = GameData(self.members, by_member_kw, batteries, rates, ratchet_kw, stays)
 
     def schedule(self, coalition: Iterable[str] | None = None) -> Schedule:
         """The paper's Optimization 1 for one member, and Optimization 2 for several; by default, for all.
@@ -132,8 +132,10 @@ class Pool:
         return split_by(self._problem, partial(solve_coalitions, self._problem), limits or SplitLimits())
 
 
-def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery], spans: Ints) -> tuple[float, Storage]:
-    limits_kwh = [charge_limits(unit, unit.target_kwh, unit.target_kwh, len(load_kw)) for unit in batteries]
+def _optimise(
+    rates: LinearTariff, load_kw: Floats, batteries: list[Battery], spans: Ints
+) -> tuple[float, Storage]:
+    limits_kwh = [soc_limits(unit, unit.target_kwh, unit.target_kwh, len(load_kw)) for unit in batteries]
     intervals = np.arange(len(load_kw))
     with modelling():
         storage = Storage(
@@ -143,16 +145,16 @@ def _optimise(rates: Rates, load_kw: Floats, batteries: list[Battery], spans: In
         return minimise(cost, storage.constraints()), storage
 
 
-def problem_of(pool: Pool) -> Problem:
+def problem_of(pool: Pool) -> GameData:
     return pool._problem
 
 
-def as_metered(pool: Pool) -> tuple[Bill, Rates]:
+def as_metered(pool: Pool) -> tuple[Bill, LinearTariff]:
     """The whole pool's exact bill for its net import, and its rates in the game."""
     return pool._bill, pool._problem.rates
 
 
-def terms_of(pool: Pool) -> Terms:
+def terms_of(pool: Pool) -> PeriodTariff:
     return pool._terms
 
 

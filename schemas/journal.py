@@ -22,14 +22,14 @@ AlertKind = Literal[
 ]
 
 
-class PlanStanding(BaseModel):
+class PlanSummary(BaseModel):
     day: date
     as_of: AwareDatetime
     fallback: str | None  # the reason
     outdated: bool  # it was made with nothing known of the load, and files have come since
 
 
-class SettlementStanding(BaseModel):
+class SettlementSummary(BaseModel):
     """Of a period's latest revision."""
 
     period: str
@@ -41,15 +41,15 @@ class SettlementStanding(BaseModel):
     late_readings: int
 
 
-class Standing(BaseModel):
+class StoreSummary(BaseModel):
     """The store in brief."""
 
     as_of: AwareDatetime
     last_file_id: int = 0
     readings_since: AwareDatetime | None = None
     readings_until: dict[str, dict[str, AwareDatetime]] = {}  # by member and meter
-    plans: dict[date, PlanStanding] = {}
-    settlements: dict[str, SettlementStanding] = {}
+    plans: dict[date, PlanSummary] = {}
+    settlements: dict[str, SettlementSummary] = {}
 
 
 class Attempt(BaseModel):
@@ -104,7 +104,7 @@ class Journal(BaseModel):
     first_served: AwareDatetime | None = None
     serving: Serving | None = None
     worker_since: AwareDatetime | None = None  # where a worker of the user's own starts the runs instead
-    standing: Standing | None = None  # for while a run has the store
+    standing: StoreSummary | None = None  # for while a run has the store
     rejected: list[Rejection] = []
     reviewed_file_id: int = 0  # the last that the dashboard has shown
     attempts: dict[str, Attempt] = {}

@@ -5,19 +5,19 @@ from datetime import date
 from pydantic import BaseModel
 
 
-class MemberBasis(BaseModel):
+class MemberInputs(BaseModel):
     name: str
     first_day: date
     last_day: date
     battery: dict[str, float] | None
 
 
-class Basis(BaseModel):
+class SettlementInputs(BaseModel):
     name: str
     timezone: str
     interval_minutes: int
     tariff: str  # a hash of its terms on these days
-    members: dict[str, MemberBasis]
+    members: dict[str, MemberInputs]
     limits: dict[str, int | None]
     history_days: int  # that a ratchet looks back on
     history: dict[str, str]  # by member, a hash of its readings of those days

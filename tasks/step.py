@@ -13,7 +13,7 @@ from prefect.runtime import flow_run
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 
 P = ParamSpec("P")
 R = TypeVar("R")
@@ -41,11 +41,11 @@ def step(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
     )
 
 
-def name_run(pool: PoolHome, subject: object) -> None:
+def name_run(workspace: Workspace, subject: object) -> None:
     """Called from inside the flow, as only there are a default day or period known."""
     if in_a_run():
         with get_client(sync_client=True) as client:
-            client.set_flow_run_name(flow_run.id, f"{pool.config.name} {subject}")
+            client.set_flow_run_name(flow_run.id, f"{workspace.config.name} {subject}")
 
 
 @contextmanager

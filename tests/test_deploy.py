@@ -12,7 +12,7 @@ from prefect.settings.legacy import _get_valid_setting_names
 
 from flows.cli.pool_commands import cli
 from flows.runtime.deployments import FLOWS, schedules_of
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 from tests.docs.test_examples import ROOT
 from tests.support.pools import config_of
 
@@ -23,7 +23,7 @@ def text_of(name):
 
 def test_prefect_yaml_deploys_the_flows_of_the_service_at_its_default_times():
     deployments = yaml.safe_load(text_of("prefect.yaml"))["deployments"]
-    schedules = schedules_of(PoolHome(ROOT, config_of(), {}, []))
+    schedules = schedules_of(Workspace(ROOT, config_of(), {}, []))
     for deployment, (job, flow) in zip(deployments, FLOWS.items(), strict=True):
         module, _, name = deployment["entrypoint"].rpartition(".")
         assert getattr(import_module(module), name) is flow

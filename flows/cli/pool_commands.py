@@ -12,7 +12,7 @@ from flows.cli.options import DAY, FOLDER, PERIOD_HELP, json_option, moment, poo
 from flows.cli.outcome import BAD_INPUT, emit, fail
 
 if TYPE_CHECKING:
-    from tasks.readers.pool import PoolFolder
+    from tasks.readers.pool import LoadedWorkspace
 
 
 @click.group(
@@ -73,11 +73,11 @@ def init(folder: Path, tariff: str, as_json: bool) -> None:
 @json_option
 def ingest(withdraw: tuple[str, ...], folder: Path | None, as_json: bool) -> None:
     """Store the inbox's readings and forecasts."""
-    pool = _open(folder)
-    with _prefect(pool.root):
+    workspace = _open(folder)
+    with _prefect(workspace.root):
         from flows.ingest import ingest
 
-        report = ingest(pool.root, list(withdraw))
+        report = ingest(workspace.root, list(withdraw))
     emit(report, as_json)
     if report.rejected:
         reasons = [rejection.reason for rejection in report.rejected]
@@ -103,17 +103,17 @@ def dispatch(
     from flows.runtime.server import PrefectDownError
     from tasks.workspace.requests import plan_request
 
-    pool, day = _open(folder), date.date() if date else None
-    plan_request(pool.config, day, as_of)
+    workspace, day = _open(folder), date.date() if date else None
+    plan_request(workspace.config, day, as_of)
     try:
-        with _prefect(pool.root):
+        with _prefect(workspace.root):
             from flows.dispatch import dispatch
 
-            report = dispatch(pool.root, day, as_of, exact)
+            report = dispatch(workspace.root, day, as_of, exact)
     except PrefectDownError as error:
         from flows.dispatch import dispatch
 
-        report = dispatch.fn(pool.root, day, as_of, exact)
+        report = dispatch.fn(workspace.root, day, as_of, exact)
         report.warnings.append(f"This plan was made without Prefect, and the UI will not show it. {error}")
     emit(report, as_json)
 
@@ -127,11 +127,11 @@ def backtest(folder: Path | None, first: datetime, last: datetime, as_json: bool
     """Replay the daily plans on past readings, to see what they save."""
     from tasks.workspace.requests import backtest_request
 
-    pool, days = _open(folder), backtest_request(first.date(), last.date())
-    with _prefect(pool.root):
+    workspace, days = _open(folder), backtest_request(first.date(), last.date())
+    with _prefect(workspace.root):
         from flows.backtest import backtest
 
-        report = backtest(pool.root, days.first, days.last)
+        report = backtest(workspace.root, days.first, days.last)
     emit(report, as_json)
 
 
@@ -146,12 +146,12 @@ def settle(folder: Path | None, period: str | None, invoice_total: float | None,
     """Split the real bill into a statement for each member."""
     from tasks.workspace.requests import period_request
 
-    pool = _open(folder)
-    period_request(pool.config, period, invoice_total)
-    with _prefect(pool.root):
+    workspace = _open(folder)
+    period_request(workspace.config, period, invoice_total)
+    with _prefect(workspace.root):
         from flows.settle import settle
 
-        report = settle(pool.root, period, invoice_total)
+        report = settle(workspace.root, period, invoice_total)
     emit(report, as_json)
 
 
@@ -175,19 +175,19 @@ def study(folder: Path | None, period: str, as_json: bool) -> None:
     """Find what the pool could save with hindsight, and split it."""
     from tasks.workspace.requests import period_request
 
-    pool = _open(folder)
-    period_request(pool.config, period)
-    with _prefect(pool.root):
+    workspace = _open(folder)
+    period_request(workspace.config, period)
+    with _prefect(workspace.root):
         from flows.study import study
 
-        report = study(pool.root, period)
+        report = study(workspace.root, period)
     emit(report, as_json)
 
 
-def _open(folder: Path | None) -> "PoolFolder":
-    from tasks.readers.pool import open_pool
+def _open(folder: Path | None) -> "LoadedWorkspace":
+    from tasks.readers.pool import load_workspace
 
-    return open_pool(root_of(folder))
+    return load_workspace(root_of(folder))
 
 
 def _prefect(root: Path) -> AbstractContextManager[None]:

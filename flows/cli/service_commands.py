@@ -35,15 +35,15 @@ def serve(folders: tuple[Path, ...], host: str, port: int, test_alerts: bool, as
     from tasks.notify.alerts import send_test
     from tasks.service.readiness import open_to_serve
 
-    pools = open_to_serve(list(folders) or [root_of(None)])
+    workspaces = open_to_serve(list(folders) or [root_of(None)])
     if test_alerts:
-        needs_prefect = any(pool.config.service.alert_blocks for pool in pools)
-        with prefect_server(pools[0].root) if needs_prefect else nullcontext():
-            emit(send_test(pools), as_json)
+        needs_prefect = any(workspace.config.service.alert_blocks for workspace in workspaces)
+        with prefect_server(workspaces[0].root) if needs_prefect else nullcontext():
+            emit(send_test(workspaces), as_json)
     else:
         from flows.runtime import service
 
-        service.serve(pools, host, port, announce=partial(emit, as_json=as_json))
+        service.serve(workspaces, host, port, announce=partial(emit, as_json=as_json))
 
 
 @click.command()
@@ -58,11 +58,11 @@ def status(folder: Path | None, as_of: datetime | None, as_json: bool) -> None:
     The exit status is 1 if anything needs attention.
     """
     from tasks.service.status import pool_status
-    from tasks.workspace.folder import open_home
+    from tasks.workspace.folder import open_workspace
     from tasks.workspace.requests import now
 
-    pool = open_home(root_of(folder))
-    report = pool_status(pool, now(pool.config, as_of))
+    workspace = open_workspace(root_of(folder))
+    report = pool_status(workspace, now(workspace.config, as_of))
     emit(report, as_json)
     if report.problems:
         sys.exit(FAILED)
@@ -75,9 +75,9 @@ def status(folder: Path | None, as_of: datetime | None, as_json: bool) -> None:
 def backup(file: Path, folder: Path | None, as_json: bool) -> None:
     """Copy the store to a new FILE, also while the service runs."""
     from tasks.commands.backup import back_up
-    from tasks.workspace.folder import open_home
+    from tasks.workspace.folder import open_workspace
 
-    emit(back_up(open_home(root_of(folder)), file), as_json)
+    emit(back_up(open_workspace(root_of(folder)), file), as_json)
 
 
 COMMANDS = [serve, status, backup]

@@ -21,33 +21,33 @@ from schemas.results.operations import (
 from schemas.results.settlement import ApproveReport, PeriodReport, SettleReport, SplitReport
 from schemas.results.tariff import BillReport, TariffReport
 from tasks.pages.summary import Summary, printable
-from tasks.service.status import of_service, of_status
-from tasks.settlement.summary import of_approval, of_split
+from tasks.service.status import service_summary, status_summary
+from tasks.settlement.summary import approval_summary, split_summary
 
 
 def show(report: Report) -> None:
     """Some imports are late, as `status` has no time for the solvers and the file readers."""
     match report:
         case IngestReport():
-            from tasks.ingest.tally import of_ingest
+            from tasks.ingest.tally import ingest_summary
 
-            _print(of_ingest(report))
+            _print(ingest_summary(report))
         case DispatchReport():
-            from tasks.dispatch.report import of_plan
+            from tasks.dispatch.report import plan_summary
 
             _print(
-                of_plan(report),
+                plan_summary(report),
                 f"Setpoints: {_nearby(report.file)}",
                 f"Picture: {_nearby(report.picture)}",
             )
         case BacktestReport():
-            from tasks.backtest.report import of_backtest
+            from tasks.backtest.report import backtest_summary
 
-            _print(of_backtest(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+            _print(backtest_summary(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
         case StatusReport():
-            _print(of_status(report))
+            _print(status_summary(report))
         case ServeReport():
-            _print(of_service(report))
+            _print(service_summary(report))
         case AlertTestReport():
             _print(Summary("A test was sent", report.sent_to, []))
         case BackupReport():
@@ -56,41 +56,41 @@ def show(report: Report) -> None:
         case SettleReport():
             command = f"peakpool approve --period {report.period} --revision {report.revision}"
             _print(
-                of_split(report),
+                split_summary(report),
                 f"Report: {_nearby(Path(report.folder) / 'report.html')}",
                 f"Statements: {_nearby(Path(report.folder) / 'statements')}",
                 *([] if report.approved or report.provisional else [f"Once you have sent them: {command}"]),
             )
         case PeriodReport():
-            _print(of_split(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
+            _print(split_summary(report), f"Report: {_nearby(Path(report.folder) / 'report.html')}")
         case ApproveReport():
-            _print(of_approval(report), f"Files: {_nearby(report.folder)}")
+            _print(approval_summary(report), f"Files: {_nearby(report.folder)}")
         case SplitReport():
-            _print(of_split(report))
+            _print(split_summary(report))
         case InspectReport():
-            from tasks.commands.inspect import of_inspection
+            from tasks.commands.inspect import inspection_summary
 
-            _print(of_inspection(report))
+            _print(inspection_summary(report))
         case BillReport():
-            from tasks.commands.bill import of_bills
+            from tasks.commands.bill import bill_summaries
 
-            _print_all(of_bills(report))
+            _print_all(bill_summaries(report))
         case TariffReport():
-            from tasks.commands.tariff import of_tariff
+            from tasks.commands.tariff import tariff_summaries
 
-            _print_all(of_tariff(report))
+            _print_all(tariff_summaries(report))
         case InitReport():
-            from tasks.commands.init import of_init
+            from tasks.commands.init import init_summary
 
-            _print(of_init(_nearby(report.folder)))
+            _print(init_summary(_nearby(report.folder)))
         case DemoReport():
-            from tasks.commands.demo import of_demo
-            from tasks.dispatch.report import of_plan
+            from tasks.commands.demo import demo_summary
+            from tasks.dispatch.report import plan_summary
 
-            for content in (of_plan(report.dispatch), of_split(report.settlement)):
+            for content in (plan_summary(report.dispatch), split_summary(report.settlement)):
                 _print(content, "")
             _print(
-                of_demo(report),
+                demo_summary(report),
                 f"  the pool    {_nearby(report.folder)}",
                 f"  the plan    {_nearby(report.dispatch.file)}",
                 f"  its picture {_nearby(report.dispatch.picture)}",

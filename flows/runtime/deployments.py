@@ -15,7 +15,7 @@ from prefect.types.entrypoint import EntrypointType
 from flows import scheduled
 from peakpool.errors import InputError
 from tasks.service.timetable import settlement_day
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 
 FLOWS: dict[str, Flow[..., None]] = {
     "ingest": scheduled.ingest,
@@ -25,24 +25,24 @@ FLOWS: dict[str, Flow[..., None]] = {
 ANCHOR = datetime(2000, 1, 1, tzinfo=UTC)
 
 
-def deployments_of(pool: PoolHome, name: str) -> dict[str, RunnerDeployment]:
+def deployments_of(workspace: Workspace, name: str) -> dict[str, RunnerDeployment]:
     """By job."""
     return {
         job: RunnerDeployment.from_flow(
             FLOWS[job],
             name=name,
             schedules=schedules,
-            parameters={"folder": str(pool.root)},
+            parameters={"folder": str(workspace.root)},
             tags=["peakpool", name],
             version=version("peakpool"),
             entrypoint_type=EntrypointType.MODULE_PATH,
         )
-        for job, schedules in schedules_of(pool).items()
+        for job, schedules in schedules_of(workspace).items()
     }
 
 
-def schedules_of(pool: PoolHome) -> dict[str, list[Schedule]]:
-    config, service = pool.config, pool.config.service
+def schedules_of(workspace: Workspace) -> dict[str, list[Schedule]]:
+    config, service = workspace.config, workspace.config.service
     evening = f"{service.dispatch_time.minute} {service.dispatch_time.hour} * * *"
     monthly = f"{service.settle_time.minute} {service.settle_time.hour} {settlement_day(config)} * *"
     return {
@@ -52,8 +52,8 @@ def schedules_of(pool: PoolHome) -> dict[str, list[Schedule]]:
     }
 
 
-def schedule_in_words(pool: PoolHome) -> str:
-    config, service = pool.config, pool.config.service
+def schedule_in_words(workspace: Workspace) -> str:
+    config, service = workspace.config, workspace.config.service
     plans = f"plans at {service.dispatch_time:%R}" if config.batteries else "has no battery to plan"
     return (
         f"ingests every {service.ingest_minutes} min, {plans}, and settles on day "
@@ -61,17 +61,17 @@ def schedule_in_words(pool: PoolHome) -> str:
     )
 
 
-def require_own_name(client: SyncPrefectClient, pool: PoolHome) -> None:
+def require_own_name(client: SyncPrefectClient, workspace: Workspace) -> None:
     """Else this service would take over the deployments of another that is running."""
     try:
-        found = client.read_deployment_by_name(f"ingest/{pool.slug}")
+        found = client.read_deployment_by_name(f"ingest/{workspace.slug}")
     except ObjectNotFound:
         return
     folder = found.parameters.get("folder")
-    if folder != str(pool.root) and not found.paused and found.status == "READY":
+    if folder != str(workspace.root) and not found.paused and found.status == "READY":
         raise InputError(
-            f"This Prefect server already serves a pool named {pool.slug}, from {folder}. Give {pool.root} "
-            "another name in its pool.toml, or pause that deployment."
+            f"This Prefect server already serves a pool named {workspace.slug}, from {folder}. Give "
+            f"{workspace.root} another name in its pool.toml, or pause that deployment."
         )
 
 

@@ -19,26 +19,28 @@ from schemas.results.operations import ServedPool, ServeReport
 from schemas.settings import environment
 from tasks.notify.alert_messages import describe_error, without_passwords
 from tasks.notify.channels import channels
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.workspace.writing import writing
 
 ROUND_SECONDS = 30
 
 
-def serve(pools: list[PoolFolder], host: str, port: int, announce: Callable[[ServeReport], None]) -> None:
+def serve(
+    workspaces: list[LoadedWorkspace], host: str, port: int, announce: Callable[[ServeReport], None]
+) -> None:
     """Returns after SIGTERM or Ctrl-C, when every process that it started has ended."""
     _stop_on_signals()
     with suppress(KeyboardInterrupt), ExitStack() as stack:
         url, listener = get_current_settings().api.url, None
         if url:
             require_answer(url)
-        for pool in pools:
-            stack.enter_context(claim(pool))
+        for workspace in workspaces:
+            stack.enter_context(claim(workspace))
         if not url:
             listener = stack.enter_context(listen(host, port))
             url = f"{address_of(listener)}/api"
         stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        service = Service([Watcher(pool) for pool in pools], url, listener)
+        service = Service([Watcher(workspace) for workspace in workspaces], url, listener)
         stack.callback(service.stop)
         service.start()
         announce(service.report())
@@ -58,7 +60,7 @@ class Service:
         self._start_server()
         with get_client(sync_client=True) as client:
             for watcher in self._watchers:
-                deployments.require_own_name(client, watcher.pool)
+                deployments.require_own_name(client, watcher.workspace)
         for watcher in self._watchers:
             watcher.begin(self._url if self._listener else None)
         self._start_runner()
@@ -93,9 +95,9 @@ class Service:
         with get_client(sync_client=True) as client:
             pools = [
                 ServedPool(
-                    name=each.pool.config.name,
-                    folder=str(each.pool.root),
-                    schedule=deployments.schedule_in_words(each.pool),
+                    name=each.workspace.config.name,
+                    folder=str(each.workspace.root),
+                    schedule=deployments.schedule_in_words(each.workspace),
                     deployments={
                         job: str(client.read_deployment_by_name(f"{job}/{each.name}").id)
                         for job in deployments.FLOWS
@@ -104,9 +106,9 @@ class Service:
                 for each in self._watchers
             ]
         warnings = [
-            f"The alerts of {each.pool.config.name} go only to this log. Set PEAKPOOL_ALERT_URLS."
+            f"The alerts of {each.workspace.config.name} go only to this log. Set PEAKPOOL_ALERT_URLS."
             for each in self._watchers
-            if not channels(each.pool)
+            if not channels(each.workspace)
         ]
         return ServeReport(ui_url=ui_url, api_url=api_url, pools=pools, warnings=warnings)
 
@@ -147,7 +149,7 @@ class Service:
             for watcher in self._watchers:
                 deployments.clear_the_backlog(client, watcher.name)
                 client.create_flow_run_from_deployment(watcher.deploy(), tags=["catch-up"])
-        served = [deployments.deployments_of(watcher.pool, watcher.name) for watcher in self._watchers]
+        served = [deployments.deployments_of(watcher.workspace, watcher.name) for watcher in self._watchers]
         self._runner = Child("flows.runtime.runner_process", served, environment=variables, folder=empty)
         if not self._runner.answer():
             raise PeakpoolError("Prefect's runner did not start. PEAKPOOL_DEBUG=1 shows why.")

@@ -6,15 +6,15 @@ from itertools import islice
 
 import numpy as np
 
-from peakpool.allocation.fairness import Claims, fair_core, saving_bases, spread
+from peakpool.allocation.fairness import CoreConstraints, fair_core, saving_bases, spread
 from peakpool.allocation.limits import SplitLimits, require_within_reach
-from peakpool.allocation.proof.bounds import Evidence, Solver
+from peakpool.allocation.proof.bounds import CostBounds, Solver
 from peakpool.allocation.proof.checks import LARGEST_TABLE
-from peakpool.allocation.proof.generation import Standing, by_search, by_table
+from peakpool.allocation.proof.generation import Incumbent, by_search, by_table
 from peakpool.allocation.split import (
     STABLE_EXCESS,
-    Shared,
     Split,
+    SplitWithCosts,
     by_member,
     in_order,
     rule_of,
@@ -23,11 +23,11 @@ from peakpool.allocation.split import (
 )
 from peakpool.arrays import Floats
 from peakpool.coalitions.game import Game, all_coalitions, flagged
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError, SolveError
 
 
-def split_by(problem: Problem, solve: Solver, limits: SplitLimits) -> Split:
+def split_by(problem: GameData, solve: Solver, limits: SplitLimits) -> Split:
     size = len(problem.members)
     if size > limits.shapley_max_members:
         return prove(problem, solve, limits).split
@@ -35,25 +35,28 @@ def split_by(problem: Problem, solve: Solver, limits: SplitLimits) -> Split:
 
 
 def prove(
-    problem: Problem, solve: Solver, limits: SplitLimits, watch: Callable[[int, Shared], None] | None = None
-) -> Shared:
+    problem: GameData,
+    solve: Solver,
+    limits: SplitLimits,
+    watch: Callable[[int, SplitWithCosts], None] | None = None,
+) -> SplitWithCosts:
     """`watch` is given the number of rounds so far, and what would be published if that were the last."""
     require_within_reach(*problem.load_kw.shape)
-    evidence = Evidence(problem, solve)
+    evidence = CostBounds(problem, solve)
     standings = by_table(evidence) if evidence.size <= LARGEST_TABLE else by_search(evidence, limits.nodes)
     for rounds, standing in enumerate(islice(standings, limits.rounds_for(evidence.size) + 1)):
         # Twins may swap shares and the split stays stable, so their mean is stable too, and no less fair.
         means = np.bincount(problem.twins, standing.shares) / np.bincount(problem.twins)
         standing = replace(standing, shares=means[problem.twins])
         described = describe_proven(problem.members, evidence.claims, standing)
-        proven = Shared(described, evidence.claims, standing.is_fair_core)
+        proven = SplitWithCosts(described, evidence.claims, standing.is_fair_core)
         if watch:
             watch(rounds, proven)
     _check(evidence, in_order(problem.members, proven.split.shares), proven.split.worst_excess)
     return proven
 
 
-def redo(costs: Mapping[frozenset[str], float]) -> Split:
+def split_partial_table(costs: Mapping[frozenset[str], float]) -> Split:
     """The fair core of just these coalitions, as the rounds would have left it."""
     everyone = frozenset().union(*costs)
     members, groups = tuple(sorted(everyone)), [group for group in costs if group != everyone]
@@ -64,7 +67,7 @@ def redo(costs: Mapping[frozenset[str], float]) -> Split:
         return split(Game.from_costs(costs))
     alone = np.array([costs[frozenset([member])] for member in members])
     marginal = [costs[everyone] - costs.get(everyone - {member}, costs[everyone]) for member in members]
-    claims = Claims(
+    claims = CoreConstraints(
         costs[everyone],
         alone,
         saving_bases(alone, np.array(marginal)),
@@ -72,11 +75,11 @@ def redo(costs: Mapping[frozenset[str], float]) -> Split:
         np.array([costs[group] for group in groups]),
     )
     fair = fair_core(claims)
-    redone = describe_proven(members, claims, Standing(fair.shares, -np.inf, fair.least_spread))
+    redone = describe_proven(members, claims, Incumbent(fair.shares, -np.inf, fair.least_spread))
     return replace(redone, rule=rule_of(fair, claims))
 
 
-def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing) -> Split:
+def describe_proven(members: tuple[str, ...], claims: CoreConstraints, standing: Incumbent) -> Split:
     worst = worst_of(members, claims.coalitions, claims.costs, standing.shares)
     own_spread = spread(claims, standing.shares)
     return Split(
@@ -94,7 +97,7 @@ def describe_proven(members: tuple[str, ...], claims: Claims, standing: Standing
     )
 
 
-def _check(evidence: Evidence, shares: Floats, worst_excess: float) -> None:
+def _check(evidence: CostBounds, shares: Floats, worst_excess: float) -> None:
     """The proof rests on the bounds, so each of them is also held against every cost that is known."""
     claims = evidence.claims
     bounds = (evidence.values @ claims.coalitions.T).max(axis=0) + evidence.fixed

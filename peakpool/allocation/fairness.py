@@ -23,7 +23,7 @@ KINKS = (0, 1 / 64, 1 / 16, 1 / 4)
 
 
 @dataclass(frozen=True, eq=False)
-class Claims:
+class CoreConstraints:
     """What a split must answer to: the total, each member's cost alone and base, and coalitions' costs."""
 
     total: float
@@ -53,32 +53,32 @@ def saving_bases(alone: Floats, marginal: Floats) -> Floats:
     return np.where(base > ZERO_BASE * base.max(), base, 0.0)
 
 
-def spread(claims: Claims, shares: Floats) -> float:
+def spread(claims: CoreConstraints, shares: Floats) -> float:
     """The highest rate of saving less the lowest."""
     counted = claims.base > 0
     return float(np.ptp((claims.alone - shares)[counted] / claims.base[counted]))
 
 
-def fair_core(claims: Claims) -> FairCore:
+def fair_core(claims: CoreConstraints) -> FairCore:
     """Least spread first. Then the lowest rate is raised as far as it goes, then the next, and so on."""
     if len(claims.alone) == 1:
         return FairCore(np.array([claims.total]), 0.0, 0.0)
     return _choose(claims, None)
 
 
-def fairer(claims: Claims, shares: Floats, step: float) -> FairCore:
+def fairer(claims: CoreConstraints, shares: Floats, step: float) -> FairCore:
     """The split nearest to these shares whose spread is this part of the way from theirs to the least."""
     return _choose(claims, (shares, step))
 
 
-def _choose(claims: Claims, near: tuple[Floats, float] | None) -> FairCore:
+def _choose(claims: CoreConstraints, near: tuple[Floats, float] | None) -> FairCore:
     for slack in SLACKS[:-1]:
         with suppress(SolveError):
             return _with_slack(claims, near, slack)
     return _with_slack(claims, near, SLACKS[-1])
 
 
-def _with_slack(claims: Claims, near: tuple[Floats, float] | None, slack: float) -> FairCore:
+def _with_slack(claims: CoreConstraints, near: tuple[Floats, float] | None, slack: float) -> FairCore:
     unit = claims.base.max() / LARGEST_BASE
     weight = claims.base / claims.base.max()
     counted = np.flatnonzero(weight)
@@ -103,7 +103,9 @@ def _with_slack(claims: Claims, near: tuple[Floats, float] | None, slack: float)
     return FairCore(shares, max(0.0, least_spread / LARGEST_BASE), relaxation * unit)
 
 
-def _core(claims: Claims, unit: float, saving: cp.Variable, excess: cp.Variable) -> list[cp.Constraint]:
+def _core(
+    claims: CoreConstraints, unit: float, saving: cp.Variable, excess: cp.Variable
+) -> list[cp.Constraint]:
     """The pool's saving is shared out, and no coalition could save more than `excess` more on its own."""
     membership = sparse.csr_array(claims.coalitions, dtype=float)
     rows = [

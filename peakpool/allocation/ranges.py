@@ -9,16 +9,16 @@ from typing import get_args
 import numpy as np
 
 from peakpool.allocation.algorithm import describe_proven
-from peakpool.allocation.fairness import Claims, fairer
-from peakpool.allocation.proof.generation import Standing
-from peakpool.allocation.split import Shared, by_member, describe, in_order
+from peakpool.allocation.fairness import CoreConstraints, fairer
+from peakpool.allocation.proof.generation import Incumbent
+from peakpool.allocation.split import SplitWithCosts, by_member, describe, in_order
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game import Game, Rule, all_coalitions, flagged
 
 MOST_LISTED = 14  # members of all pieces together, where no one piece has as many
 
 
-def added_up(pieces: Sequence[Shared]) -> Shared:
+def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
     if len(pieces) == 1:
         return pieces[0]
     splits = [piece.split for piece in pieces]
@@ -36,7 +36,7 @@ def added_up(pieces: Sequence[Shared]) -> Shared:
         axis=0,
     )
     known = np.isfinite(costs)
-    claims = Claims(
+    claims = CoreConstraints(
         total=sum(split.total for split in splits),
         alone=summed([piece.claims.alone for piece in pieces]),
         base=summed([piece.claims.base for piece in pieces]),
@@ -47,14 +47,16 @@ def added_up(pieces: Sequence[Shared]) -> Shared:
     if is_listed:
         rule = max((split.rule for split in splits), key=get_args(Rule).index)
         game = Game(members, np.append(claims.costs, claims.total))
-        return Shared(describe(game, by_member(members, shares), rule), claims)
+        return SplitWithCosts(describe(game, by_member(members, shares), rule), claims)
     # A group of the range can be all of a piece's players or none, and then has no excess there.
     most_excess = sum(
         split.worst_excess if flags.all() else max(split.worst_excess, 0.0)
         for split, flags in zip(splits, players, strict=True)
     )
     least_spread = fairer(claims, shares, step=0).least_spread
-    return Shared(describe_proven(members, claims, Standing(shares, most_excess, least_spread)), claims)
+    return SplitWithCosts(
+        describe_proven(members, claims, Incumbent(shares, most_excess, least_spread)), claims
+    )
 
 
 def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
@@ -64,13 +66,13 @@ def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
     return wide
 
 
-def _solved_anywhere(pieces: Sequence[Shared], players: Sequence[Flags]) -> Flags:
+def _solved_anywhere(pieces: Sequence[SplitWithCosts], players: Sequence[Flags]) -> Flags:
     tables = [_widened(piece.claims.coalitions, flags) for piece, flags in zip(pieces, players, strict=True)]
     rows = np.vstack([np.eye(len(players[0]), dtype=bool), *tables])
     return np.array(list({row.tobytes(): row for row in rows}.values()))
 
 
-def _costs(claims: Claims, coalitions: Flags) -> Floats:
+def _costs(claims: CoreConstraints, coalitions: Flags) -> Floats:
     """NaN for those that were not solved."""
     everyone = np.ones(len(claims.alone), dtype=bool)
     known = dict(zip(map(np.ndarray.tobytes, claims.coalitions), claims.costs, strict=True))

@@ -8,7 +8,7 @@ from numbers import Real
 
 import numpy as np
 
-from peakpool.allocation.fairness import Claims, FairCore, fair_core, saving_bases, spread
+from peakpool.allocation.fairness import CoreConstraints, FairCore, fair_core, saving_bases, spread
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game import Game, Rule, all_coalitions, costs_of, flagged, named
 from peakpool.errors import InputError, SolveError
@@ -47,11 +47,11 @@ class Split:
 
 
 @dataclass(frozen=True, eq=False)
-class Shared:
+class SplitWithCosts:
     """A split, and the costs of all the coalitions that were solved for it."""
 
     split: Split
-    claims: Claims
+    claims: CoreConstraints
     follows_from_costs: bool = True  # false where the split also rests on bounds or on a search
 
 
@@ -107,7 +107,9 @@ def worst_of(members: tuple[str, ...], coalitions: Flags, costs: Floats, shares:
     return Objection(named(members, coalitions[worst]), float(excess.max()))
 
 
-def closest_to_leaving(claims: Claims, shares: Floats, most: int) -> list[tuple[Flags, float, float]]:
+def closest_to_leaving(
+    claims: CoreConstraints, shares: Floats, most: int
+) -> list[tuple[Flags, float, float]]:
     """Of the solved coalitions, those with the highest excess, each with its cost and that excess."""
     excess = claims.coalitions @ shares - claims.costs
     # Many are often level. Then the smallest come first, as they would find it easiest to agree.
@@ -117,7 +119,7 @@ def closest_to_leaving(claims: Claims, shares: Floats, most: int) -> list[tuple[
 
 def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
-    claims = claims_of(game)
+    claims = core_constraints(game)
     fair = fair_core(claims)
     result = describe(game, by_member(game.members, fair.shares), rule_of(fair, claims), fair.least_spread)
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
@@ -128,13 +130,13 @@ def fair_split(game: Game) -> Split:
     return result
 
 
-def rule_of(fair: FairCore, claims: Claims) -> Rule:
+def rule_of(fair: FairCore, claims: CoreConstraints) -> Rule:
     return "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
 
 
 def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: float | None = None) -> Split:
     """Set shares beside the Shapley value and the fairness LP's optimum, and check both splits."""
-    claims = claims_of(game)
+    claims = core_constraints(game)
     shapley = shapley_value(game)
     to_shapley, to_shares = _objection(game, shapley), _objection(game, shares)
     own_spread = spread(claims, in_order(game.members, shares))
@@ -155,12 +157,12 @@ def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: flo
     )
 
 
-def claims_of(game: Game) -> Claims:
+def core_constraints(game: Game) -> CoreConstraints:
     singles = np.eye(len(game.members), dtype=bool)
     alone, total = costs_of(game, singles), game.cost()
     coalitions = all_coalitions(len(game.members))[:-1]
     base = saving_bases(alone, total - costs_of(game, ~singles))
-    return Claims(total, alone, base, coalitions, costs_of(game, coalitions))
+    return CoreConstraints(total, alone, base, coalitions, costs_of(game, coalitions))
 
 
 def in_order(members: tuple[str, ...], amounts: dict[str, float]) -> Floats:

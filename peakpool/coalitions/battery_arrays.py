@@ -9,7 +9,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.storage.battery import Battery
 
 
-class Bank(NamedTuple):
+class BatteryArrays(NamedTuple):
     """Energy counts in kW for one interval, so that a step's length appears nowhere else."""
 
     power: Floats
@@ -20,7 +20,7 @@ class Bank(NamedTuple):
     wear: Floats
 
     @classmethod
-    def of(cls, batteries: Sequence[Battery], step_hours: float) -> "Bank":
+    def of(cls, batteries: Sequence[Battery], step_hours: float) -> "BatteryArrays":
         rows = [
             (
                 battery.power_kw,
@@ -32,15 +32,15 @@ class Bank(NamedTuple):
         ]
         return cls(*np.array(rows, dtype=float).reshape(-1, len(cls._fields)).T)
 
-    def only(self, chosen: Flags) -> "Bank":
-        return Bank(*(values[chosen] for values in self))
+    def only(self, chosen: Flags) -> "BatteryArrays":
+        return BatteryArrays(*(values[chosen] for values in self))
 
-    def in_units(self, unit_kw: float) -> "Bank":
+    def in_units(self, unit_kw: float) -> "BatteryArrays":
         power, low, high, target = (size / unit_kw for size in self[:4])
-        return Bank(power, low, high, target, self.efficiency, self.wear)
+        return BatteryArrays(power, low, high, target, self.efficiency, self.wear)
 
 
-def least_trading_costs(bank: Bank, price: Floats) -> Floats:
+def least_trading_costs(bank: BatteryArrays, price: Floats) -> Floats:
     """Each battery's least cost, wear included, if it buys and sells at `price` per kW and interval.
 
     Start from discharging all the time. Every run of one price then offers two lots of stored energy: not to

@@ -9,22 +9,22 @@ import numpy as np
 from scipy import sparse
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.coalitions.battery_arrays import Bank
-from peakpool.coalitions.segments import Layout
+from peakpool.coalitions.battery_arrays import BatteryArrays
+from peakpool.coalitions.segments import SegmentGrid
 from peakpool.storage.battery import Battery
-from peakpool.tariffs.linear import Rates
+from peakpool.tariffs.linear import LinearTariff
 
 CHUNK = 1 << 20  # coalitions times intervals in one piece of array arithmetic
 
 
 @dataclass(frozen=True, eq=False)
-class Problem:
+class GameData:
     """Arrays have a row for each member. No sum goes through BLAS, whose rounding depends on its threads."""
 
     members: tuple[str, ...]
     load_kw: Floats
     batteries: Mapping[str, Battery]
-    rates: Rates
+    rates: LinearTariff
     ratchet_kw: tuple[Floats, ...]  # for each demand charge, the ratchet's share of each past demand
     stays: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # of batteries that come or go
 
@@ -33,10 +33,10 @@ class Problem:
         return np.array([member in self.batteries for member in self.members])
 
     @cached_property
-    def bank(self) -> Bank:
+    def bank(self) -> BatteryArrays:
         """The owners' batteries, in the members' order."""
         in_order = [self.batteries[member] for member in self.members if member in self.batteries]
-        return Bank.of(in_order, self.rates.step_hours)
+        return BatteryArrays.of(in_order, self.rates.step_hours)
 
     @cached_property
     def spans(self) -> Ints:
@@ -46,8 +46,8 @@ class Problem:
         return np.array(rows, dtype=int).reshape(-1, 2)
 
     @cached_property
-    def layout(self) -> Layout:
-        return Layout.of(self.rates)
+    def layout(self) -> SegmentGrid:
+        return SegmentGrid.of(self.rates)
 
     @cached_property
     def digest(self) -> str:
@@ -74,7 +74,7 @@ class Problem:
         numbers = {key: n for n, key in enumerate(dict.fromkeys(keys))}
         return np.array([numbers[key] for key in keys])
 
-    def idle(self) -> "Problem":
+    def idle(self) -> "GameData":
         """The same members with their batteries at rest."""
         return replace(self, batteries={}, stays={})
 
@@ -87,7 +87,7 @@ def ratchet_floors_kw(ratchet_kw: Sequence[Floats], coalition: Flags) -> list[fl
     return [float(past_kw[coalition].sum(axis=0).max(initial=0)) for past_kw in ratchet_kw]
 
 
-def idle_costs(problem: Problem, coalitions: Flags) -> Floats:
+def idle_costs(problem: GameData, coalitions: Flags) -> Floats:
     """`Rates.cost` of each row of flags with every battery at rest."""
     rates, costs = problem.rates, []
     registered_kw = problem.load_kw @ rates.netting.T
@@ -108,7 +108,7 @@ def idle_costs(problem: Problem, coalitions: Flags) -> Floats:
     return np.concatenate([np.zeros(0), *costs])
 
 
-def most_missed(problem: Problem) -> Floats:
+def marginal_cost_bound(problem: GameData) -> Floats:
     """For each member, a bound on how much more the others can cost without it than with it.
 
     They can keep their schedules. At worst its battery was discharging at full power all along.

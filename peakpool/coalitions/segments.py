@@ -6,13 +6,13 @@ import numpy as np
 from scipy import sparse
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.tariffs.linear import Rates
+from peakpool.tariffs.linear import LinearTariff
 
 LONGEST_SEGMENT = 96  # intervals; it bounds the tables of the spreading check
 
 
 @dataclass(frozen=True, eq=False)
-class Layout:
+class SegmentGrid:
     """The rates by interval. A *limit* is a demand charge or, last, the point where export begins.
 
     Each limit applies to the mean of a *block* of intervals, which is most often a single one.
@@ -25,7 +25,7 @@ class Layout:
     opens: Flags  # by limit and interval: a block starts here
 
     @classmethod
-    def of(cls, rates: Rates) -> "Layout":
+    def of(cls, rates: LinearTariff) -> "SegmentGrid":
         price = rates.import_price @ rates.netting * rates.step_hours
         export_loss = (rates.import_price - rates.export_price) @ rates.netting * rates.step_hours
         return cls(

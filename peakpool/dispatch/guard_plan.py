@@ -7,7 +7,7 @@ import numpy as np
 
 from peakpool.arrays import Floats, Ints
 from peakpool.dispatch.peak_pricing import CHANCE_BELOW
-from peakpool.dispatch.problem import Day, DayModel
+from peakpool.dispatch.problem import DispatchModel, DispatchProblem
 from peakpool.forecasting.scenarios import quantile
 from peakpool.solver import modelling
 from peakpool.tariffs.linear import PeakRate
@@ -20,7 +20,7 @@ ABOVE_CAP, LACKING_RESERVE = 0.2, 0.006
 HOLDING_REWARD = 2e-4  # of the highest energy price, for a kWh held for an hour: charge early, discharge late
 
 
-def peak_cap(day: Day, levels_kw: list[float], grid_kw: Floats) -> Floats:
+def peak_cap(day: DispatchProblem, levels_kw: list[float], grid_kw: Floats) -> Floats:
     """For each interval the lowest cap among the charges that apply, or NaN.
 
     The schedule's levels allow for not seeing the load. A guard sees it, so they come down together, to
@@ -47,7 +47,7 @@ def peak_cap(day: Day, levels_kw: list[float], grid_kw: Floats) -> Floats:
     return np.fmin(lowest_kw(caps_kw), day.connection_limit_kw or np.nan)
 
 
-def charges_and_blocks(day: Day) -> tuple[Ints, Ints]:
+def charges_and_blocks(day: DispatchProblem) -> tuple[Ints, Ints]:
     """What tells a guard which peaks are paid for: for each interval a bit for every charge that applies, and
     the number of its block under the longest averaging."""
     charges, width = np.zeros(day.intervals, dtype=np.int64), 1
@@ -58,12 +58,14 @@ def charges_and_blocks(day: Day) -> tuple[Ints, Ints]:
     return charges, np.arange(len(day.outlook.times))[-day.intervals :] // width
 
 
-def import_floor(day: Day, guarded_kw: Floats) -> Floats:
+def import_floor(day: DispatchProblem, guarded_kw: Floats) -> Floats:
     """Where an export earns less than an import costs, a guard should export no more than was planned."""
     return np.where(day.rates.export_price < day.rates.import_price, np.minimum(guarded_kw, 0), np.nan)
 
 
-def guard_paths(day: Day, cap_kw: Floats, schedule_kwh: Mapping[str, Floats]) -> dict[str, Floats]:
+def guard_paths(
+    day: DispatchProblem, cap_kw: Floats, schedule_kwh: Mapping[str, Floats]
+) -> dict[str, Floats]:
     """The cheapest course of the charge that holds the expected import under the cap and keeps a reserve."""
     hours, capped = day.rates.step_hours, np.isfinite(cap_kw)
     price_per_kw = sum(peak.price_per_kw for peak in day.rates.peaks if _counts(day, peak))
@@ -74,7 +76,7 @@ def guard_paths(day: Day, cap_kw: Floats, schedule_kwh: Mapping[str, Floats]) ->
         high_kwh[-1] = max(high_kwh[-1], unit.max_kwh)  # the reserve may keep it above its target
     efficiency, empty_kwh = np.array([(unit.one_way_efficiency, unit.min_kwh) for unit in units]).T
     with modelling():
-        model = DayModel(day, limits_kwh)
+        model = DispatchModel(day, limits_kwh)
         left_kwh = efficiency @ model.storage.energy_kwh[:, 1:] - efficiency @ empty_kwh
         above_kw = cp.pos((day.rest(day.outlook.expected_kw) - cap_kw)[capped] - model.output_kw[capped])
         lacking_kwh = cp.pos(_reserve_kwh(day, cap_kw) - left_kwh)
@@ -85,12 +87,12 @@ def guard_paths(day: Day, cap_kw: Floats, schedule_kwh: Mapping[str, Floats]) ->
         return model.solve()
 
 
-def _counts(day: Day, peak: PeakRate) -> bool:
+def _counts(day: DispatchProblem, peak: PeakRate) -> bool:
     """With nothing known of the load there is no level to hold."""
     return peak.is_at_stake and not day.outlook.is_blank
 
 
-def _reserve_kwh(day: Day, cap_kw: Floats) -> Floats:
+def _reserve_kwh(day: DispatchProblem, cap_kw: Floats) -> Floats:
     outlook = day.outlook
     shifts = range(0, len(outlook.times), round(MOVED_BY_HOURS / outlook.step_hours))
     loads_kw = outlook.anchor_kw + np.vstack([np.roll(outlook.errors_kw, shift, axis=1) for shift in shifts])

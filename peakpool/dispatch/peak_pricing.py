@@ -11,15 +11,15 @@ from peakpool.arrays import Floats
 from peakpool.calendar.periods import DAY, Period, calendar_days, ended_by
 from peakpool.calendar.windows import Clock
 from peakpool.errors import listing
-from peakpool.forecasting.scenarios import Outlook
-from peakpool.forecasting.snapshot import Known
+from peakpool.forecasting.scenarios import LoadScenarios
+from peakpool.forecasting.snapshot import Snapshot
 from peakpool.readings.gaps import ratchet_warnings
 from peakpool.readings.load import import_at_least
 from peakpool.storage.fleet import Fleet
 from peakpool.tariffs.billing import Usage, usage_of
 from peakpool.tariffs.demand import DemandTerm, demand_terms, highest, months_remembered, ratchet_reach
-from peakpool.tariffs.linear import PeakRate, Rates, rates_at
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.linear import LinearTariff, PeakRate, linear_tariff
+from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Tariff
 
 YEAR = 12
@@ -36,10 +36,10 @@ class PeakFloors:
 
 
 @dataclass(frozen=True, eq=False)
-class Stakes:
+class PlanningRates:
     """The rates for the intervals that are still to be planned."""
 
-    rates: Rates
+    rates: LinearTariff
     peaks: PeakFloors
     warnings: list[str]
 
@@ -51,9 +51,9 @@ def history_needed(tariff: Tariff, day: date) -> Period:
     return Period(billing.shifted(-max(months, YEAR) if months else 0).first, day)
 
 
-def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> Stakes:
+def planning_rates(tariff: Tariff, known: Snapshot, outlook: LoadScenarios, fleet: Fleet) -> PlanningRates:
     ahead = outlook.times >= known.as_of
-    terms = Terms(tariff, outlook.times[ahead], known.minutes)
+    terms = PeriodTariff(tariff, outlook.times[ahead], known.minutes)
     earlier = history_needed(tariff, terms.priced.first).intervals(outlook.times.tz, known.minutes)
     past, net_kw = Clock(earlier, known.minutes, tariff.holidays), known.net_kw.reindex(earlier)
     past_kw = import_at_least(net_kw, known.membership)
@@ -61,14 +61,14 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
 
     so_far_kw = {term.name: highest(term.averaging(past), this_period_kw) for term in terms.demand}
     ratchet_kw = {term.name: _ratchet_floor(term, past, past_kw) for term in terms.demand}
-    coming = dict(zip(so_far_kw, to_come(terms, outlook, fleet), strict=True))
+    coming = dict(zip(so_far_kw, remaining_peak(terms, outlook, fleet), strict=True))
     floors_kw = [max(so_far_kw[name], ratchet_kw[name], coming[name].floor_kw) for name in coming]
     usage = _projected(terms, np.nan_to_num(outlook.expected_kw[ahead]), this_period_kw, floors_kw)
-    rates = rates_at(terms, usage).above(floors_kw)
+    rates = linear_tariff(terms, usage).above(floors_kw)
     peaks = rates.peaks + _dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
     days = [later.days for later in coming.values()]
     days += [max(days, default=1)] * (len(peaks) - len(days))
-    return Stakes(
+    return PlanningRates(
         replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True))),
         PeakFloors(
             so_far_kw,
@@ -79,7 +79,7 @@ def stakes_of(tariff: Tariff, known: Known, outlook: Outlook, fleet: Fleet) -> S
     )
 
 
-def _doubts(terms: Terms, known: Known, net_kw: pd.DataFrame) -> list[str]:
+def _doubts(terms: PeriodTariff, known: Snapshot, net_kw: pd.DataFrame) -> list[str]:
     days = calendar_days(pd.DatetimeIndex(net_kw.index))
     warnings = ratchet_warnings(net_kw[ratchet_reach(terms.tariff, terms.billing).holds(days)], known.minutes)
     ended = ended_by(net_kw.index, known.minutes, known.as_of)
@@ -92,14 +92,14 @@ def _doubts(terms: Terms, known: Known, net_kw: pd.DataFrame) -> list[str]:
     return warnings
 
 
-def _projected(terms: Terms, load_kw: Floats, this_period_kw: Floats, floors_kw: list[float]) -> Usage:
+def _projected(terms: PeriodTariff, load_kw: Floats, this_period_kw: Floats, floors_kw: list[float]) -> Usage:
     """The whole billing period, if it goes on as its known days and this one."""
     mean_kw = float(np.nanmean(np.concatenate([this_period_kw, load_kw])))
     days = terms.billing.days
     return replace(usage_of(terms, load_kw, floors_kw), energy_kwh=mean_kw * 24 * days, days=days)
 
 
-def _dearer_tiers(terms: Terms, usage: Usage) -> tuple[PeakRate, ...]:
+def _dearer_tiers(terms: PeriodTariff, usage: Usage) -> tuple[PeakRate, ...]:
     """At the margin's price alone, a plan would charge its way up through any dearer tier above it."""
     steps = []
     for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
@@ -111,7 +111,7 @@ def _dearer_tiers(terms: Terms, usage: Usage) -> tuple[PeakRate, ...]:
     return tuple(steps)
 
 
-def _later_peaks(terms: Terms, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:
+def _later_peaks(terms: PeriodTariff, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:
     """A later period pays for today's peak once the ratchet's share of it tops its bill otherwise."""
     prices: dict[tuple[int, float], float] = defaultdict(float)
     averaging = {}
@@ -146,16 +146,16 @@ def _during(period: Period, clock: Clock, power_kw: Floats) -> Floats:
 
 
 @dataclass(frozen=True)
-class ToCome:
+class RemainingPeak:
     floor_kw: float = 0.0  # a peak that later days will set, however well they are shaved
     days: float = 1.0  # today, and the later days that will be as high: all must be shaved to save once
 
 
-def to_come(terms: Terms, outlook: Outlook, fleet: Fleet) -> list[ToCome]:
+def remaining_peak(terms: PeriodTariff, outlook: LoadScenarios, fleet: Fleet) -> list[RemainingPeak]:
     """For each demand charge. Without enough recent days, today is planned as if it were the last."""
     later = Period(terms.priced.last + DAY, terms.billing.last)
     if (recent_kw := outlook.recent_kw) is None or later.days < 1:
-        return [ToCome() for _ in terms.demand]
+        return [RemainingPeak() for _ in terms.demand]
     minutes, holidays = terms.clock.minutes, terms.tariff.holidays
     today, recent, ahead = (
         Clock(times, minutes, holidays)
@@ -166,11 +166,11 @@ def to_come(terms: Terms, outlook: Outlook, fleet: Fleet) -> list[ToCome]:
         )
     )
 
-    def of(term: DemandTerm) -> ToCome:
+    def of(term: DemandTerm) -> RemainingPeak:
         days_left = ahead.day[term.averaging(ahead).indices].nunique()
         averaging = term.averaging(recent)
         if not (days_left and averaging.nnz):
-            return ToCome()
+            return RemainingPeak()
         counted = averaging.T > 0
         demand_kw = np.where(counted.sum(axis=1), counted @ (averaging @ recent_kw.to_numpy()), np.nan)
         days_kw = demand_kw.reshape(recent.day.nunique(), -1)
@@ -179,6 +179,6 @@ def to_come(terms: Terms, outlook: Outlook, fleet: Fleet) -> list[ToCome]:
         # At most the median, so that a load that has fallen is shaved again within a week.
         share = min(CHANCE_BELOW ** (1 / days_left), 0.5)
         floor_kw = np.quantile(fleet.shaved_kw(days_kw, terms.step_hours), share)
-        return ToCome(max(float(floor_kw), 0), 1 + days_left * as_high.mean())
+        return RemainingPeak(max(float(floor_kw), 0), 1 + days_left * as_high.mean())
 
     return [of(term) for term in terms.demand]

@@ -11,20 +11,20 @@ from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period
 from peakpool.control.guard import COLUMNS, run_guard
 from peakpool.dispatch.guard_plan import charges_and_blocks, guard_paths, import_floor, peak_cap
-from peakpool.dispatch.peak_pricing import stakes_of
+from peakpool.dispatch.peak_pricing import planning_rates
 from peakpool.dispatch.plan import TOLERANCE_KW, TOLERANCE_KWH, Plan, published, setpoints_along
-from peakpool.dispatch.problem import Day
-from peakpool.dispatch.schedule import best_paths
+from peakpool.dispatch.problem import DispatchProblem
+from peakpool.dispatch.schedule import optimise_soc
 from peakpool.errors import InfeasibleError, SolveError
-from peakpool.forecasting.scenarios import BAND, Outlook
-from peakpool.forecasting.snapshot import Known
+from peakpool.forecasting.scenarios import BAND, LoadScenarios
+from peakpool.forecasting.snapshot import Snapshot
 from peakpool.storage.battery import Battery, replay
 from peakpool.storage.fleet import Fleet
 from peakpool.tariffs.tariff import Tariff
 
 
 @dataclass(frozen=True, eq=False)
-class Site:
+class PoolSpec:
     """What does not change from day to day."""
 
     tariff: Tariff
@@ -38,11 +38,13 @@ class Site:
         return {member: self.batteries[member] for member in owners}
 
 
-def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str, float]) -> Plan:
+def plan_day(site: PoolSpec, known: Snapshot, outlook: LoadScenarios, start_kwh: Mapping[str, float]) -> Plan:
     """Plan the outlook's day, or from inside it the intervals that have not begun."""
     batteries = site.batteries_on(outlook.times[0].date())
-    stakes = stakes_of(site.tariff, known, outlook, Fleet.of(batteries.values()))
-    day = Day(stakes.rates, outlook, batteries, start_kwh, site.connection_limit_kw, site.time_limit_s)
+    stakes = planning_rates(site.tariff, known, outlook, Fleet.of(batteries.values()))
+    day = DispatchProblem(
+        stakes.rates, outlook, batteries, start_kwh, site.connection_limit_kw, site.time_limit_s
+    )
     paths_kwh, levels_kw, failure = _paths(day)
     battery_kw, load_kw = _setpoints(day, paths_kwh), day.rest(outlook.expected_kw)
     soc_kwh = {m: replay(batteries[m], start_kwh[m], kw, outlook.step_hours) for m, kw in battery_kw.items()}
@@ -82,11 +84,11 @@ def plan_day(site: Site, known: Known, outlook: Outlook, start_kwh: Mapping[str,
     )
 
 
-def _setpoints(day: Day, paths_kwh: Mapping[str, Floats]) -> dict[str, Floats]:
+def _setpoints(day: DispatchProblem, paths_kwh: Mapping[str, Floats]) -> dict[str, Floats]:
     return {m: setpoints_along(unit, paths_kwh[m], day.rates.step_hours) for m, unit in day.batteries.items()}
 
 
-def _paths(day: Day) -> tuple[dict[str, Floats], list[float], str | None]:
+def _paths(day: DispatchProblem) -> tuple[dict[str, Floats], list[float], str | None]:
     """The batteries' charge, the peaks' levels, and the reason if they do not come from a solve."""
     floors_kw = [peak.floor_kw for peak in day.rates.peaks]
     if day.outlook.is_blank:
@@ -96,15 +98,15 @@ def _paths(day: Day) -> tuple[dict[str, Floats], list[float], str | None]:
     else:
         try:
             try:
-                return *best_paths(day), None
+                return *optimise_soc(day), None
             except InfeasibleError:
-                return *best_paths(day, relaxed=True), None
+                return *optimise_soc(day, relaxed=True), None
         except SolveError as error:
             failure = f"{error} If a time limit is set, raise it."
     return _resting_paths(day), floors_kw, f"{failure} The batteries rest, as far as the limits allow."
 
 
-def _resting_paths(day: Day) -> dict[str, Floats]:
+def _resting_paths(day: DispatchProblem) -> dict[str, Floats]:
     """With no solver: hold the charge, but return to a battery's limits and keep to the connection's.
 
     That is what the guard does on the expected load, with the connection's limit as its only cap.
@@ -123,7 +125,7 @@ def _resting_paths(day: Day) -> dict[str, Floats]:
     }
 
 
-def _shortfalls(day: Day, soc_kwh: Mapping[str, Floats]) -> list[str]:
+def _shortfalls(day: DispatchProblem, soc_kwh: Mapping[str, Floats]) -> list[str]:
     causes = {
         "within connection_limit_kw": day.connection_limit_kw,
         "without risking a new peak": day.has_begun,
@@ -140,7 +142,7 @@ def _shortfalls(day: Day, soc_kwh: Mapping[str, Floats]) -> list[str]:
     return sentences
 
 
-def _overload(day: Day, grid_kw: Floats, subject: str) -> list[str]:
+def _overload(day: DispatchProblem, grid_kw: Floats, subject: str) -> list[str]:
     limit_kw = day.connection_limit_kw
     if limit_kw is None or not grid_kw.max() > limit_kw + TOLERANCE_KW * (1 + len(day.batteries)):
         return []

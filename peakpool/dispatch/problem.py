@@ -11,12 +11,12 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.forecasting.scenarios import Outlook
+from peakpool.forecasting.scenarios import LoadScenarios
 from peakpool.solver import minimise
 from peakpool.storage.battery import Battery, stored_kwh
-from peakpool.storage.constraints import Storage, charge_limits
+from peakpool.storage.constraints import Storage, soc_limits
 from peakpool.storage.fleet import Fleet
-from peakpool.tariffs.linear import Rates
+from peakpool.tariffs.linear import LinearTariff
 from peakpool.tariffs.lp import mean_bill
 
 # Among plans of equal cost this picks the one that cycles least and runs most evenly. As a share of the
@@ -25,11 +25,11 @@ TIE_BREAK = 1e-4
 
 
 @dataclass(frozen=True, eq=False)
-class Day:
+class DispatchProblem:
     """The problem to solve. The rates cover the intervals still to be planned, and the outlook the day."""
 
-    rates: Rates
-    outlook: Outlook
+    rates: LinearTariff
+    outlook: LoadScenarios
     batteries: Mapping[str, Battery]
     start_kwh: Mapping[str, float]
     connection_limit_kw: float | None = None
@@ -69,14 +69,14 @@ class Day:
     def limits_kwh(self, member: str, least_end_kwh: float = math.inf) -> tuple[Floats, Floats]:
         """They end on `end_kwh`, or anywhere from `least_end_kwh` up to it."""
         unit, start_kwh, end_kwh = self.batteries[member], self.start_kwh[member], self.end_kwh(member)
-        low_kwh, _ = charge_limits(unit, start_kwh, min(end_kwh, least_end_kwh), self.intervals)
-        return low_kwh, charge_limits(unit, start_kwh, end_kwh, self.intervals)[1]
+        low_kwh, _ = soc_limits(unit, start_kwh, min(end_kwh, least_end_kwh), self.intervals)
+        return low_kwh, soc_limits(unit, start_kwh, end_kwh, self.intervals)[1]
 
 
-class DayModel:
+class DispatchModel:
     """The batteries' variables and their cost for energy and wear. Add to `cost` and `rows`, then solve."""
 
-    def __init__(self, day: Day, limits_kwh: Sequence[tuple[Floats, Floats]]) -> None:
+    def __init__(self, day: DispatchProblem, limits_kwh: Sequence[tuple[Floats, Floats]]) -> None:
         self._day, hours = day, day.rates.step_hours
         self.storage = storage = Storage(list(day.batteries.values()), limits_kwh, hours)
         # A variable of its own, so that the many rows that use it do not each hold every battery.

@@ -7,7 +7,7 @@ import cvxpy as cp
 import numpy as np
 
 from peakpool.arrays import Floats
-from peakpool.dispatch.problem import TIE_BREAK, Day, DayModel
+from peakpool.dispatch.problem import TIE_BREAK, DispatchModel, DispatchProblem
 from peakpool.solver import modelling
 from peakpool.tariffs.linear import PeakRate
 
@@ -16,14 +16,14 @@ CAUTION = 0.02  # of the demand price, for each kW of the hardest charging, if p
 REFILL_WORTH = 3  # times the highest energy price: more than any refill costs, and far less than a new peak
 
 
-def best_paths(day: Day, relaxed: bool = False) -> tuple[dict[str, Floats], list[float]]:
+def optimise_soc(day: DispatchProblem, relaxed: bool = False) -> tuple[dict[str, Floats], list[float]]:
     """Each battery's charge over the day, and for each peak rate the level that the period is held to.
 
     If `relaxed`, the connection limit and then the targets are only approached as far as they can be.
     """
     limits_kwh = [_limits_kwh(day, member, relaxed) for member in day.batteries]
     with modelling():
-        model = DayModel(day, limits_kwh)
+        model = DispatchModel(day, limits_kwh)
         if day.has_begun:
             model.cost -= REFILL_WORTH * day.price_scale * cp.sum(model.storage.energy_kwh[:, -1])
         steps_kw = cp.diff(cp.hstack([np.zeros(1), model.output_kw]))
@@ -35,7 +35,7 @@ def best_paths(day: Day, relaxed: bool = False) -> tuple[dict[str, Floats], list
         return model.solve(), [np.asarray(level_kw.value).item() for level_kw in levels_kw]
 
 
-def _limits_kwh(day: Day, member: str, relaxed: bool) -> tuple[Floats, Floats]:
+def _limits_kwh(day: DispatchProblem, member: str, relaxed: bool) -> tuple[Floats, Floats]:
     battery, start_kwh = day.batteries[member], day.start_kwh[member]
     if not relaxed:
         # In the few hours that a re-plan may have, a refill could set the month's peak. Tomorrow can do it.
@@ -47,7 +47,10 @@ def _limits_kwh(day: Day, member: str, relaxed: bool) -> tuple[Floats, Floats]:
 
 
 def _price_peak(
-    model: DayModel, day: Day, peak: PeakRate, exceedance: Callable[[int], tuple[Floats, Floats]]
+    model: DispatchModel,
+    day: DispatchProblem,
+    peak: PeakRate,
+    exceedance: Callable[[int], tuple[Floats, Floats]],
 ) -> cp.Expression:
     """Today's part of a bound on the period's peak: level / days + the expected excess over the level.
 
@@ -76,7 +79,7 @@ def _price_peak(
     return level_kw
 
 
-def _limit_import(model: DayModel, day: Day, limit_kw: float, relaxed: bool) -> None:
+def _limit_import(model: DispatchModel, day: DispatchProblem, limit_kw: float, relaxed: bool) -> None:
     """In order: never charge into the limit, hold the expected import under it, reach the targets, hold the
     worst import under it, and only then save money."""
     worst_kw, expected_kw = day.rest(day.outlook.worst_kw), day.rest(day.outlook.expected_kw)

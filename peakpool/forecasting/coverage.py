@@ -8,14 +8,14 @@ import pandas as pd
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import listing
-from peakpool.forecasting.snapshot import Known
+from peakpool.forecasting.snapshot import Snapshot
 
 FULL_RECORD = 21 * DAY
 HALF_LIFE = 7 * DAY
 WORTH_A_WORD = 0.05
 
 
-def missing_record(known: Known, supplied: Flags, named: Flags) -> tuple[Floats, list[str]]:
+def missing_record(known: Snapshot, supplied: Flags, named: Flags) -> tuple[Floats, list[str]]:
     """For each member a share from 0 to 1, in which the last days count most, and the reasons in words.
 
     The record of a member whose forecast is `supplied` takes both past forecasts and readings. Members that

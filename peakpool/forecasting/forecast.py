@@ -13,9 +13,9 @@ from peakpool.calendar.periods import Period, minute_of_day
 from peakpool.calendar.windows import by_clock
 from peakpool.errors import listing
 from peakpool.forecasting.coverage import missing_record
-from peakpool.forecasting.history import History, course, history_before
-from peakpool.forecasting.scenarios import Outlook, share_anywhere
-from peakpool.forecasting.snapshot import Known
+from peakpool.forecasting.history import History, history_before, similar_day_forecast
+from peakpool.forecasting.scenarios import LoadScenarios, time_independent_share
+from peakpool.forecasting.snapshot import Snapshot
 from peakpool.readings.load import smoothed
 
 RECENT_DAYS = 14
@@ -23,7 +23,7 @@ DOUBT = 0.1  # the standard deviation, as a share of the load, that is added whe
 DOUBT_STEPS = ndtri((np.arange(7) + 0.5) / 7)
 
 
-def forecast(known: Known, day: date, holidays: Container[date], exact: bool = False) -> Outlook:
+def forecast(known: Snapshot, day: date, holidays: Container[date], exact: bool = False) -> LoadScenarios:
     """The operator's forecast where it has a value, and the built-in one for the rest."""
     times, members = Period(day, day).intervals(known.as_of.tz, known.minutes), known.load_kw.columns
     slots = minute_of_day(times).to_numpy() // known.minutes
@@ -33,7 +33,7 @@ def forecast(known: Known, day: date, holidays: Container[date], exact: bool = F
     # With no history to fill a forecast's gaps, its highest value keeps the batteries from charging in them.
     supplied_kw = given.fillna(given.max()[unknown]).to_numpy(dtype=float)
     supplied = np.isfinite(supplied_kw)
-    outlook = Outlook(
+    outlook = LoadScenarios(
         times, known.minutes / 60, np.nansum(supplied_kw, axis=1), np.zeros((1, len(times))), np.ones(1)
     )
     usual_kw = np.nan_to_num(supplied_kw)  # by interval and member
@@ -90,17 +90,18 @@ def _chances_off(history: History, day: date, holidays: Container[date]) -> dict
 
 
 def _with_history(
-    outlook: Outlook,
+    outlook: LoadScenarios,
     history: History,
     own_kw: Floats,
     supplied_errors_kw: Floats,
     chances: dict[bool, float],
     exact: bool,
-) -> Outlook:
+) -> LoadScenarios:
     """Add the built-in forecast of `own_kw`, the past load that the operator's forecast does not cover."""
     weekday = outlook.times[0].day_of_week
     courses = [
-        (chance, course(history, own_kw, off, weekday, lean=not exact)) for off, chance in chances.items()
+        (chance, similar_day_forecast(history, own_kw, off, weekday, lean=not exact))
+        for off, chance in chances.items()
     ]
     if exact:
         return replace(
@@ -111,7 +112,7 @@ def _with_history(
         [c.errors_kw + supplied_errors_kw[c.days] + c.anchor_kw - anchor_kw for _, c in courses]
     )
     weights = np.concatenate([chance * c.weights for chance, c in courses])
-    anywhere = share_anywhere(errors_kw, weights, outlook.step_hours)
+    anywhere = time_independent_share(errors_kw, weights, outlook.step_hours)
     return replace(
         outlook,
         anchor_kw=outlook.anchor_kw + anchor_kw,
@@ -121,7 +122,7 @@ def _with_history(
     )
 
 
-def _widened(outlook: Outlook, doubt_kw: Floats) -> Outlook:
+def _widened(outlook: LoadScenarios, doubt_kw: Floats) -> LoadScenarios:
     """Each scenario becomes several, from lower all day to higher all day."""
     if doubt_kw.max() <= outlook.errors_kw.std() / 10:
         return outlook
@@ -130,7 +131,7 @@ def _widened(outlook: Outlook, doubt_kw: Floats) -> Outlook:
     return replace(outlook, errors_kw=np.vstack(errors_kw), weights=weights)
 
 
-def _after_the_days_readings(outlook: Outlook, known: Known, usual_kw: Floats) -> Outlook:
+def _after_the_days_readings(outlook: LoadScenarios, known: Snapshot, usual_kw: Floats) -> LoadScenarios:
     """Inside the day, the surprise so far is carried on for as long as such surprises have lasted."""
     read_kw = known.load_kw.reindex(outlook.times).to_numpy(dtype=float)
     if not len(read := np.flatnonzero(np.isfinite(read_kw).any(axis=1))):

@@ -11,7 +11,7 @@ import pandas as pd
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import DAY, Period
 from peakpool.calendar.windows import by_clock, is_weekend
-from peakpool.forecasting.snapshot import HISTORY_DAYS, Known
+from peakpool.forecasting.snapshot import HISTORY_DAYS, Snapshot
 
 HALF_LIFE_DAYS = 20
 ERROR_DAYS = 84
@@ -44,7 +44,7 @@ def history_span(last_reading: date) -> Period:
     return Period(last_reading - (HISTORY_DAYS - 1) * DAY, last_reading)
 
 
-def history_before(day: date, known: Known, holidays: Container[date]) -> History:
+def history_before(day: date, known: Snapshot, holidays: Container[date]) -> History:
     read = pd.DatetimeIndex(known.load_kw.dropna(how="all").index)
     span = history_span(read[-1].date() if len(read) else day)
     days = pd.date_range(span.first, min(span.last, day - DAY))
@@ -81,14 +81,16 @@ def _typical(read_kw: Floats, weights: Floats) -> Floats:
 
 
 @dataclass(frozen=True, eq=False)
-class Course:
+class SimilarDayForecast:
     anchor_kw: Floats
     errors_kw: Floats
     weights: Floats  # of the errors
     days: Flags  # those of the history on which they were measured
 
 
-def course(history: History, load_kw: Floats, off: bool, weekday: int, lean: bool) -> Course:
+def similar_day_forecast(
+    history: History, load_kw: Floats, off: bool, weekday: int, lean: bool
+) -> SimilarDayForecast:
     """Each day of this type is forecast from those before it, and so is the day to come."""
     alike = history.alike(off)
     load_kw, age = load_kw[alike], age_days(history.days[alike])
@@ -114,4 +116,4 @@ def course(history: History, load_kw: Floats, off: bool, weekday: int, lean: boo
     measured = age < ERROR_DAYS
     days, memory = alike.copy(), 0.5 ** (age[measured] / (2 * HALF_LIFE_DAYS))
     days[alike] = measured
-    return Course(anchors_kw[-1], errors_kw[measured], memory / memory.sum(), days)
+    return SimilarDayForecast(anchors_kw[-1], errors_kw[measured], memory / memory.sum(), days)

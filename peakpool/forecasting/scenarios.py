@@ -23,7 +23,7 @@ BAND = 0.05, 0.95
 
 
 @dataclass(frozen=True, eq=False)
-class Outlook:
+class LoadScenarios:
     """Each row of `errors_kw`, added to `anchor_kw`, is a scenario of the whole day, with its weight."""
 
     times: pd.DatetimeIndex
@@ -91,7 +91,7 @@ def quantile(values: Floats, shares: Floats, weights: Floats) -> Floats:
     return np.asarray(np.quantile(values, shares, axis=0, weights=weights, method="inverted_cdf"))
 
 
-def share_anywhere(errors_kw: Floats, weights: Floats, step_hours: float) -> float:
+def time_independent_share(errors_kw: Floats, weights: Floats, step_hours: float) -> float:
     """How far large errors ignore the clock. Each share counts by how well it foretells a day left out."""
     large = errors_kw > np.quantile(errors_kw, 1 - LARGE_ERRORS)
     when = large / np.maximum(large.sum(axis=1, keepdims=True), 1)

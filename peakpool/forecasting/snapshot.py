@@ -9,14 +9,14 @@ import pandas as pd
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import DAY, Period, ended_by, interval_minutes
 from peakpool.readings.load import load_of
-from peakpool.readings.screening import screen, without
+from peakpool.readings.screening import screen, without_flagged
 from peakpool.storage.battery import Battery
 
 HISTORY_DAYS = 112
 
 
 @dataclass(frozen=True, eq=False)
-class Record:
+class MeterHistory:
     """Tables by interval start and member, NaN where there is no value. No planning function takes one."""
 
     minutes: int
@@ -29,13 +29,13 @@ class Record:
     membership: Membership = field(default_factory=Membership)
 
     @classmethod
-    def of_load(cls, load_kw: pd.DataFrame) -> "Record":
+    def of_load(cls, load_kw: pd.DataFrame) -> "MeterHistory":
         """A pool with idle batteries and no forecasts."""
         none = load_kw.iloc[:, :0]
         return cls(interval_minutes(pd.DatetimeIndex(load_kw.index)), load_kw, none, none, none)
 
 
-class Known:
+class Snapshot:
     """A copy of the readings that had ended by `as_of`, and of the forecasts that had been issued by then.
 
     It keeps no link to the record, so code that is given only this cannot look ahead. Readings that
@@ -45,7 +45,7 @@ class Known:
 
     __slots__ = ("as_of", "findings", "forecast_kw", "load_kw", "membership", "minutes", "net_kw")
 
-    def __init__(self, record: Record, as_of: pd.Timestamp, day: date | None = None) -> None:
+    def __init__(self, record: MeterHistory, as_of: pd.Timestamp, day: date | None = None) -> None:
         ended, day = ended_by(record.net_kw.index, record.minutes, as_of), day or as_of.date()
         self.as_of, self.minutes, self.membership = as_of, record.minutes, record.membership
         self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
@@ -55,7 +55,7 @@ class Known:
         since = (read[-1] if len(read) else as_of) - span
         meter_kw = {member: table[ended] for member, table in record.meter_kw.items()}
         self.findings = screen(net_kw, battery_kw, meter_kw, record.batteries, self.minutes, since, span)
-        self.load_kw = without(load_of(net_kw, battery_kw), self.findings)
+        self.load_kw = without_flagged(load_of(net_kw, battery_kw), self.findings)
         later = (record.issued_at > as_of).reindex(
             index=record.forecast_kw.index, columns=record.forecast_kw.columns, fill_value=False
         )

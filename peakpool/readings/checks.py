@@ -11,7 +11,7 @@ from peakpool.calendar.periods import calendar_days
 from peakpool.calendar.windows import is_weekend
 from peakpool.storage.battery import Battery
 
-Suspicion = Literal["dead", "stuck", "spike", "unit_jump", "battery_limit"]
+FlagKind = Literal["dead", "stuck", "spike", "unit_jump", "battery_limit"]
 
 LONG_HOURS = 6
 ABOUT_ZERO = 0.02  # of the usual level
@@ -43,7 +43,7 @@ class Calendar:
         return 24 * 60 // self.minutes
 
 
-def of_a_meter(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[Suspicion, Flags]:
+def of_a_meter(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[FlagKind, Flags]:
     """NaN is a missing reading. `battery_kw` is zero where no battery is known to work."""
     if not np.isfinite(net_kw).any():
         return {}
@@ -59,7 +59,7 @@ def beyond_power(battery: Battery, battery_kw: Floats) -> Flags:
     return np.abs(battery_kw) > (1 + OVERLOAD) * battery.power_kw
 
 
-def beyond_charge(battery: Battery, soc_kwh: Floats) -> Flags:
+def beyond_soc_limits(battery: Battery, soc_kwh: Floats) -> Flags:
     margin_kwh = OVERLOAD * battery.capacity_kwh
     return (soc_kwh < battery.min_kwh - margin_kwh) | (soc_kwh > battery.max_kwh + margin_kwh)
 

@@ -36,7 +36,7 @@ def ratchet_warnings(history_kw: pd.DataFrame, minutes: int) -> list[str]:
     return []
 
 
-def estimates(
+def estimate_gaps(
     trusted_kw: pd.DataFrame, wanted: pd.DataFrame, minutes: int, holidays: Container[date]
 ) -> pd.DataFrame:
     """A value wherever one is `wanted`, or NaN if no day has a reading at that time of day."""

@@ -24,7 +24,7 @@ def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:
     return net_kw + battery_kw.reindex(columns=net_kw.columns).fillna(0.0)
 
 
-def checked(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
+def checked_table(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
     """The table as it counts, if it has a number for every member and interval."""
     if not isinstance(table.index, pd.DatetimeIndex):
         raise InputError(f"{name} has no times. Index it by the intervals' starts, with pandas.date_range.")

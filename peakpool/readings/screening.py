@@ -9,7 +9,7 @@ import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import DAY, seconds_of
-from peakpool.readings.checks import Calendar, Suspicion, beyond_power, of_a_meter
+from peakpool.readings.checks import Calendar, FlagKind, beyond_power, of_a_meter
 from peakpool.storage.battery import Battery
 
 CONTEXT = 56 * DAY
@@ -20,7 +20,7 @@ AT_ONCE = 28 * DAY  # seasons differ, so a long span is judged piece by piece
 class Finding:
     member: str
     meter: str  # empty for the member as a whole
-    kind: Suspicion
+    kind: FlagKind
     where: Flags  # by row
 
 
@@ -56,7 +56,7 @@ def screen(
     }
     worked_kw = battery_kw.reindex(columns=net_kw.columns).fillna(0.0)
     for (member, meter), kw in series.items():
-        found: dict[Suspicion, Flags] = {}
+        found: dict[FlagKind, Flags] = {}
         own_kw, output_kw = kw.to_numpy(dtype=float), worked_kw[member].to_numpy(dtype=float)
         judge = _of_one_among_several if meter else of_a_meter
         for rows, first, calendar in pieces:
@@ -67,7 +67,7 @@ def screen(
     return [finding for finding in findings if finding.where.any()]
 
 
-def without(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
+def without_flagged(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     """A member keeps its readings if all are suspect, as there is then nothing better."""
     table = table.copy()
     for finding in findings:
@@ -76,7 +76,7 @@ def without(table: pd.DataFrame, findings: list[Finding]) -> pd.DataFrame:
     return table
 
 
-def _of_one_among_several(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[Suspicion, Flags]:
+def _of_one_among_several(net_kw: Floats, battery_kw: Floats, calendar: Calendar) -> dict[FlagKind, Flags]:
     """Nothing says which meter the battery is behind, so a reading must look wrong with it and without."""
     behind = of_a_meter(net_kw, battery_kw, calendar)
     if not battery_kw.any():

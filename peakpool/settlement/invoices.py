@@ -16,12 +16,12 @@ from peakpool.allocation.split import Split
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period
-from peakpool.coalitions.engine.solve import Solved, solve_coalitions
+from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
 from peakpool.coalitions.game import flagged
 from peakpool.errors import InputError
 from peakpool.money import LARGEST_COST, apportion, to_money
 from peakpool.pool import Pool, as_metered, problem_of
-from peakpool.readings.load import checked, load_of
+from peakpool.readings.load import checked_table, load_of
 from peakpool.storage.battery import Battery, wear_cost
 from peakpool.tariffs.tariff import Tariff
 
@@ -29,7 +29,7 @@ NOTHING = 1e-6  # an amount of money that is solver noise
 
 
 @dataclass(frozen=True, eq=False)
-class Metered:
+class MeteredCosts:
     """What the meters say of one period. `actual` and `idle` are at the game's prices; `bill` is exact."""
 
     pool: Pool  # the loads, with only the batteries that have readings
@@ -72,7 +72,7 @@ def settle(
         if not abs(invoice_total) < LARGEST_COST:
             raise InputError(f"invoice_total {invoice_total} is no amount. Give the invoice's total.")
     membership = Membership(joined or {}, left or {})
-    metered = read_meters(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
+    metered = metered_costs(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
     flagged(list(net_kw.columns), batteries or {})  # refuses an unknown owner
     problem = problem_of(metered.pool)
     solve_best = partial(solve_coalitions, problem)
@@ -81,19 +81,19 @@ def settle(
     return invoice(metered, hindsight, shared, invoice_total, decimals)
 
 
-def read_meters(
+def metered_costs(
     net_kw: pd.DataFrame,
     tariff: Tariff,
     batteries: Mapping[str, Battery],
     battery_kw: pd.DataFrame | None,
     history_kw: pd.DataFrame | None,
     membership: Membership,
-) -> Metered:
+) -> MeteredCosts:
     """A battery without a column stays part of its owner's load."""
-    net_kw = checked(net_kw, "net_kw", membership)
+    net_kw = checked_table(net_kw, "net_kw", membership)
     times, output_kw = pd.DatetimeIndex(net_kw.index), {}
     if battery_kw is not None and len(battery_kw.columns):
-        battery_kw = checked(battery_kw, "battery_kw", membership)
+        battery_kw = checked_table(battery_kw, "battery_kw", membership)
         if not battery_kw.index.equals(times):
             raise InputError("battery_kw and net_kw cover different intervals. Give them the same index.")
         if unknown := sorted(set(battery_kw.columns) - (set(batteries) & set(net_kw.columns))):
@@ -110,7 +110,7 @@ def read_meters(
     grid_kw = net_kw[list(pool.members)].to_numpy(dtype=float).sum(axis=1)
     game_bill = rates.cost(grid_kw)
     wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
-    return Metered(
+    return MeteredCosts(
         pool=pool,
         grid_kw=grid_kw,
         bill=exact.total,
@@ -131,7 +131,7 @@ def realised_share(idle: float, actual: float, hindsight: float) -> float:
     return min(1.0, max(0.0, (idle - actual) / (idle - hindsight)))
 
 
-def realised_solver(metered: Metered, hindsight: float, solve_best: Solver) -> Solver:
+def realised_solver(metered: MeteredCosts, hindsight: float, solve_best: Solver) -> Solver:
     """The game in which every coalition runs its batteries as well as the pool really did.
 
     Bounds mix as costs do, so the proof for large pools holds for it too.
@@ -141,10 +141,10 @@ def realised_solver(metered: Metered, hindsight: float, solve_best: Solver) -> S
         problem_of(metered.pool).idle(),
     )
 
-    def solve(coalitions: Flags, with_values: bool) -> Solved:
+    def solve(coalitions: Flags, with_values: bool) -> CoalitionCosts:
         idle = solve_coalitions(resting, coalitions, with_values)
         best = solve_best(coalitions, with_values) if realised else idle
-        return Solved(
+        return CoalitionCosts(
             realised * best.costs + (1 - realised) * idle.costs,
             realised * best.values + (1 - realised) * idle.values,
         )
@@ -153,7 +153,7 @@ def realised_solver(metered: Metered, hindsight: float, solve_best: Solver) -> S
 
 
 def invoice(
-    metered: Metered, hindsight: float, shared: Split, invoice_total: float | None, decimals: int
+    metered: MeteredCosts, hindsight: float, shared: Split, invoice_total: float | None, decimals: int
 ) -> Settlement:
     """Add to the shares what the game leaves out, and round."""
     due = metered.bill if invoice_total is None else invoice_total

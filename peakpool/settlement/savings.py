@@ -6,7 +6,7 @@ import numpy as np
 
 from peakpool.allocation.split import Split, by_member
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.game_data import GameData
 from peakpool.pool import Pool, best_run, exact_bill, problem_of
 from peakpool.tariffs.billing import Bill
 
@@ -48,7 +48,7 @@ def sources_of(pool: Pool) -> Sources:
     return Sources(peaks=demand, fixed_charge=fixed, exports=energy)
 
 
-def idle_parts(problem: Problem, coalition: Flags) -> Floats:
+def idle_parts(problem: GameData, coalition: Flags) -> Floats:
     """A coalition's charges for energy, for demand and the fixed one, with its batteries at rest."""
     rates, load_kw = problem.rates.above(problem.floors_kw(coalition)), problem.load_kw[coalition].sum(axis=0)
     demand = sum(peak.price_per_kw * peak.billed_kw(load_kw) for peak in rates.peaks)

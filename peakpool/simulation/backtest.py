@@ -8,9 +8,9 @@ import pandas as pd
 from peakpool.calendar.periods import Period, calendar_days, midnight
 from peakpool.control.guard import run_guard
 from peakpool.dispatch.plan import Plan, check_plan
-from peakpool.dispatch.planner import Site, plan_day
+from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
-from peakpool.forecasting.snapshot import Known, Record
+from peakpool.forecasting.snapshot import MeterHistory, Snapshot
 from peakpool.pool import Pool, as_metered
 from peakpool.readings.load import load_of
 from peakpool.storage.battery import replay, wear_cost
@@ -32,7 +32,11 @@ class Outcome:
 
 
 def replay_days(
-    site: Site, record: Record, period: Period, guarded: bool, on_day: Callable[[], None] = lambda: None
+    site: PoolSpec,
+    record: MeterHistory,
+    period: Period,
+    guarded: bool,
+    on_day: Callable[[], None] = lambda: None,
 ) -> Replay:
     """Each day is planned at its midnight, on meters that show what the replayed batteries did."""
     times, hours = pd.DatetimeIndex(record.net_kw.index), record.minutes / 60
@@ -41,7 +45,7 @@ def replay_days(
     record = replace(record, net_kw=record.net_kw.copy(), battery_kw=battery_kw.copy())
     charge_kwh, plans = {member: unit.target_kwh for member, unit in site.batteries.items()}, []
     for day in period.dates():
-        known = Known(record, midnight(day, times.tz))
+        known = Snapshot(record, midnight(day, times.tz))
         plan = plan_day(site, known, forecast(known, day, site.tariff.holidays), charge_kwh)
         check_plan(plan, batteries := site.batteries_on(day))
         today, run_kw = Period(day, day).holds(days), plan.battery_kw
@@ -59,7 +63,9 @@ def replay_days(
     return Replay(site.membership.counted(record.battery_kw[period.holds(days)]), plans)
 
 
-def outcomes(site: Site, record: Record, period: Period, battery_kw: pd.DataFrame | None) -> list[Outcome]:
+def outcomes(
+    site: PoolSpec, record: MeterHistory, period: Period, battery_kw: pd.DataFrame | None
+) -> list[Outcome]:
     """By billing period, for these setpoints or else with hindsight. Ratchets remember this run's import."""
     hours, days = record.minutes / 60, calendar_days(pd.DatetimeIndex(record.net_kw.index))
     load_kw = site.membership.counted(load_of(record.net_kw, record.battery_kw))

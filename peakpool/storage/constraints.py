@@ -51,9 +51,7 @@ class Storage:
         return wear
 
 
-def charge_limits(
-    battery: Battery, start_kwh: float, end_kwh: float, intervals: int
-) -> tuple[Floats, Floats]:
+def soc_limits(battery: Battery, start_kwh: float, end_kwh: float, intervals: int) -> tuple[Floats, Floats]:
     """The lowest and highest charge at each boundary between intervals.
 
     A battery that starts outside its limits returns to them no slower than on a straight line to its end.

@@ -13,7 +13,7 @@ from peakpool.calendar.periods import Period, calendar_days, interval_minutes
 from peakpool.errors import InputError
 from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals
 from peakpool.tariffs.energy import EnergyTerm
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Kind, Tariff
 from peakpool.tariffs.tiers import Block, blocks
 
@@ -84,13 +84,13 @@ def bill(net_kw: pd.Series, tariff: Tariff) -> list[Bill]:
         raise InputError("net_kw needs at least two rows in a billing period, and one step throughout.")
     bills = []
     for piece in filter(len, pieces):
-        terms = Terms(tariff, pd.DatetimeIndex(piece.index), min(steps))
+        terms = PeriodTariff(tariff, pd.DatetimeIndex(piece.index), min(steps))
         floors_kw = [float(past_kw.max(initial=0)) for past_kw in terms.ratchet_demands(net_kw.to_frame())]
         bills.append(itemise(terms, piece.to_numpy(dtype=float), floors_kw))
     return bills
 
 
-def usage_of(terms: Terms, grid_kw: Floats, floors_kw: Sequence[float]) -> Usage:
+def usage_of(terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float]) -> Usage:
     registered_kw = terms.netting @ grid_kw
     energy_kwh = sum(_bought_kw(term, registered_kw).sum() for term in terms.energy) * terms.step_hours
     floored = zip(terms.averaging, floors_kw, strict=True)
@@ -98,7 +98,7 @@ def usage_of(terms: Terms, grid_kw: Floats, floors_kw: Sequence[float]) -> Usage
     return Usage(energy_kwh, terms.priced.days, billed_kw, max(billed_kw, default=grid_kw.max(initial=0)))
 
 
-def itemise(terms: Terms, grid_kw: Floats, floors_kw: Sequence[float]) -> Bill:
+def itemise(terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float]) -> Bill:
     usage, registered_kw = usage_of(terms, grid_kw, floors_kw), terms.netting @ grid_kw
     lines = [
         line for term in terms.energy for line in _energy_lines(term, registered_kw, terms.step_hours, usage)

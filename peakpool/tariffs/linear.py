@@ -9,7 +9,7 @@ from scipy import sparse
 from peakpool.arrays import Flags, Floats
 from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import highest
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.period_tariff import PeriodTariff
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +41,7 @@ class PeakRate:
 
 
 @dataclass(frozen=True, eq=False)
-class Rates:
+class LinearTariff:
     """Their cost is convex in the import. It is the exact bill, unless there are `inexact_terms`."""
 
     step_hours: float
@@ -59,13 +59,13 @@ class Rates:
         demand = sum(peak.price_per_kw * peak.billed_kw(grid_kw) for peak in self.peaks)
         return float(price @ registered_kw) * self.step_hours + demand + self.fixed
 
-    def above(self, floors_kw: Sequence[float]) -> "Rates":
+    def above(self, floors_kw: Sequence[float]) -> "LinearTariff":
         """These rates, where each demand charge will be billed on at least its floor."""
         raised = zip(self.peaks, floors_kw, strict=True)
         return replace(self, peaks=tuple(replace(peak, floor_kw=floor_kw) for peak, floor_kw in raised))
 
 
-def rates_at(terms: Terms, usage: Usage) -> Rates:
+def linear_tariff(terms: PeriodTariff, usage: Usage) -> LinearTariff:
     """Tiers at the margin that this usage reaches, no minimum, and no export price above the import price."""
     import_price, export_price = np.empty((2, len(terms.clock.times)))
     for term in terms.energy:
@@ -78,7 +78,7 @@ def rates_at(terms: Terms, usage: Usage) -> Rates:
         "minimum charge": terms.minimum > 0,
         "export price above import price": (export_price > import_price).any(),
     }
-    return Rates(
+    return LinearTariff(
         step_hours=terms.step_hours,
         import_price=import_price,
         export_price=np.fmin(export_price, import_price),

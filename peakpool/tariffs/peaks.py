@@ -9,7 +9,7 @@ import pandas as pd
 from peakpool.arrays import Floats
 from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import highest, is_ratcheted, peak_intervals
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.period_tariff import PeriodTariff
 
 CAP_TOLERANCE = 0.01  # of the cap: a guard holds the import at the cap, not below it
 
@@ -34,7 +34,7 @@ class Peak:
         return float(power_kw.loc[self.times].mean())
 
 
-def peaks_of(terms: Terms, grid_kw: Floats, usage: Usage) -> list[Peak]:
+def peaks_of(terms: PeriodTariff, grid_kw: Floats, usage: Usage) -> list[Peak]:
     """Charges that come to nothing are left out."""
     peaks = []
     for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
@@ -60,7 +60,7 @@ class CappedPeak:
         return self.peak_kw > max(self.cap_kw, 0) + CAP_TOLERANCE * abs(self.cap_kw)
 
 
-def capped_peaks(terms: Terms, grid_kw: Floats, cap_kw: Floats) -> list[CappedPeak]:
+def capped_peaks(terms: PeriodTariff, grid_kw: Floats, cap_kw: Floats) -> list[CappedPeak]:
     """A charge with no metered demand yet is left out."""
     peaks = []
     for term, averaging in zip(terms.demand, terms.averaging, strict=True):

@@ -13,7 +13,7 @@ from peakpool.tariffs.energy import energy_terms
 from peakpool.tariffs.tariff import EnergyPrice, Tariff, Version, versions
 
 
-class Terms:
+class PeriodTariff:
     """`times` are evenly spaced interval starts on the local clock."""
 
     def __init__(self, tariff: Tariff, times: pd.DatetimeIndex, minutes: int | None = None) -> None:

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 
 from pydantic import AwareDatetime, BaseModel, ConfigDict, PlainSerializer
 
-from peakpool.readings.checks import Suspicion
+from peakpool.readings.checks import FlagKind
 
 Money = Annotated[Decimal, PlainSerializer(float, return_type=float, when_used="json")]
 Stamp = Annotated[AwareDatetime, PlainSerializer(datetime.isoformat, when_used="json")]  # +00:00, never Z
-MarkKind = Literal["estimated", "utility_estimate", "spread", "battery_gap"] | Suspicion
+QualityFlagKind = Literal["estimated", "utility_estimate", "spread", "battery_gap"] | FlagKind
 ByMember = dict[str, Money]
 
 
@@ -35,11 +35,11 @@ class ForecastError(Report):
     inside_band: float | None
 
 
-class Mark(Report):
+class QualityFlag(Report):
     """A span of readings that is not plainly measured, or that looks wrong. `end` is not part of it."""
 
     member: str
     meter: str
-    kind: MarkKind
+    kind: QualityFlagKind
     start: Stamp
     end: Stamp

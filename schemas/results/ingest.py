@@ -1,6 +1,6 @@
 """The reports of `ingest` and `inspect`."""
 
-from schemas.results.common import ForecastError, Mark, Rejection, Report, Stamp
+from schemas.results.common import ForecastError, QualityFlag, Rejection, Report, Stamp
 
 
 class IngestReport(Report):
@@ -11,7 +11,7 @@ class IngestReport(Report):
     revised_forecasts: int
     rejected: list[Rejection]
     forecast_errors: list[ForecastError] = []
-    marks: list[Mark] = []
+    marks: list[QualityFlag] = []
     warnings: list[str]
 
     @property

@@ -3,7 +3,7 @@
 from datetime import date
 
 from peakpool.coalitions.game import Rule
-from schemas.results.common import ByMember, Mark, Money, Report, Stamp
+from schemas.results.common import ByMember, Money, QualityFlag, Report, Stamp
 from schemas.results.tariff import LineReport
 
 
@@ -44,7 +44,7 @@ class PeriodReport(SplitReport):
     savings: ByMember
     saving_sources: dict[str, Money]
     closest_to_leaving: list[Group]
-    marks: list[Mark]
+    marks: list[QualityFlag]
     version: str
     folder: str
 

@@ -25,13 +25,15 @@ from tasks.pages.charts import (
 )
 from tasks.pages.render import render
 from tasks.pages.summary import forecast_sentences
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 
 COLOURS = dict(zip(COLUMNS, (GREY, BLUE, GREEN, ORANGE), strict=True))
 LABELS = {run: run for run in COLUMNS} | {"guarded": "guarded (needs a site controller)"}
 
 
-def backtest_page(pool: PoolFolder, report: BacktestReport, runs: Mapping[str, Sequence[Outcome]]) -> str:
+def backtest_page(
+    workspace: LoadedWorkspace, report: BacktestReport, runs: Mapping[str, Sequence[Outcome]]
+) -> str:
     grid_kw = pd.DataFrame({run: pd.concat([outcome.grid_kw for outcome in runs[run]]) for run in COLUMNS})
     days = calendar_days(pd.DatetimeIndex(grid_kw.index))
     peak_day = days[int(grid_kw["idle"].argmax())]
@@ -42,7 +44,7 @@ def backtest_page(pool: PoolFolder, report: BacktestReport, runs: Mapping[str, S
     }
     return render(
         "backtest/backtest.html",
-        pool.config,
+        workspace.config,
         report=report,
         runs=COLUMNS,
         replayed=REPLAYED,

@@ -10,7 +10,7 @@ from peakpool.storage.battery import DECIMALS
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import BacktestPeriod, BacktestReport, BacktestTotals
 from tasks.pages.summary import Summary, forecast_sentences
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 
 REPLAYED = ("schedule", "guarded")
 COLUMNS = ("idle", *REPLAYED, "hindsight")
@@ -21,13 +21,13 @@ NEEDS_CONTROLLER = (
 
 
 def backtest_report(
-    pool: PoolFolder,
+    workspace: LoadedWorkspace,
     days: Period,
     runs: Mapping[str, Sequence[Outcome]],
     errors: list[ForecastError],
     warnings: list[str],
 ) -> BacktestReport:
-    config = pool.config
+    config = workspace.config
 
     def totals(pieces: slice) -> dict[str, Any]:
         chosen = {run: outcomes[pieces] for run, outcomes in runs.items()}
@@ -64,13 +64,13 @@ def backtest_report(
         ],
         forecast_errors=errors,
         note=NEEDS_CONTROLLER,
-        folder=str(pool.out / "backtest"),
+        folder=str(workspace.out / "backtest"),
         warnings=warnings,
     )
 
 
 def replay_warnings(
-    pool: PoolFolder, replays: Mapping[str, Replay], runs: Mapping[str, Sequence[Outcome]]
+    workspace: LoadedWorkspace, replays: Mapping[str, Replay], runs: Mapping[str, Sequence[Outcome]]
 ) -> list[str]:
     plans, warnings = replays["schedule"].plans, []
     for what, status in (("a fallback", "fallback"), ("published with a warning", "optimal")):
@@ -79,7 +79,7 @@ def replay_warnings(
                 f"On {len(some):,} of {len(plans):,} days the schedule was {what}. The first was "
                 f"{some[0].times[0]:%F}: {some[0].warnings[0]}"
             )
-    if limit_kw := pool.config.connection_limit_kw:
+    if limit_kw := workspace.config.connection_limit_kw:
         over = {run: sum((o.grid_kw.round(2) > limit_kw).sum() for o in runs[run]) for run in COLUMNS[:-1]}
         if any(over.values()):
             counts = ", ".join(f"{count:,} {run}" for run, count in over.items())
@@ -87,7 +87,7 @@ def replay_warnings(
     return warnings
 
 
-def of_backtest(report: BacktestReport) -> Summary:
+def backtest_summary(report: BacktestReport) -> Summary:
     def row(name: str, totals: BacktestTotals) -> list[str]:
         return [
             name,

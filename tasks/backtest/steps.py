@@ -8,7 +8,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import Period, calendar_days, midnight
 from peakpool.errors import listing
-from peakpool.forecasting.snapshot import Record
+from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.readings.gaps import gaps_in, ratchet_warnings
 from peakpool.readings.load import load_of
 from peakpool.simulation.backtest import Outcome, Replay, outcomes, replay_days
@@ -16,15 +16,15 @@ from peakpool.tariffs.demand import ratchet_reach
 from schemas.results.dispatch import BacktestReport
 from schemas.results.ingest import IngestReport
 from tasks.backtest.page import backtest_page
-from tasks.backtest.report import backtest_report, of_backtest, replay_warnings
+from tasks.backtest.report import backtest_report, backtest_summary, replay_warnings
 from tasks.pages.artifacts import show_summary
-from tasks.readers.pool import PoolFolder
-from tasks.readings.filling import filled, metered_batteries
-from tasks.readings.flags import in_words
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.filling import fill_gaps, metered_batteries
+from tasks.readings.flags import flag_warnings
 from tasks.readings.forecast_errors import forecast_errors
-from tasks.readings.history import record_for
+from tasks.readings.history import read_history
 from tasks.readings.priced_days import priced_days, refusing_with
-from tasks.readings.screening import screened
+from tasks.readings.screening import screen_readings
 from tasks.step import progress, step
 from tasks.store.connection import open_store
 from tasks.workspace.files import timed_csv
@@ -34,23 +34,23 @@ from tasks.workspace.writing import remove_drafts, write_atomically
 @dataclass(frozen=True, eq=False)
 class Past:
     days: Period
-    record: Record
+    record: MeterHistory
     warnings: list[str]
 
 
 @step("gather the record")
-def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past:
-    config = pool.config
-    with open_store(pool.store) as store, refusing_with(intake.cautions):
+def gather_record(workspace: LoadedWorkspace, asked: Period, intake: IngestReport) -> Past:
+    config = workspace.config
+    with open_store(workspace.store) as store, refusing_with(intake.cautions):
         _, days = priced_days(store, config, asked)
         for day in days.dates():
             config.membership.require_any(config.member_ids, Period(day, day))
-        readings = screened(store, config, days)
-        billed = filled(pool, readings, days)
-        record = record_for(store, pool, days, midnight(days.first, config.timezone))
+        readings = screen_readings(store, config, days)
+        billed = fill_gaps(workspace, readings, days)
+        record = read_history(store, workspace, days, midnight(days.first, config.timezone))
     dates, warnings = calendar_days(pd.DatetimeIndex(record.net_kw.index)), list(intake.cautions)
     record = replace(record, net_kw=record.net_kw.fillna(config.membership.counted(billed.net_kw, np.nan)))
-    warnings += in_words(billed.marks + readings.marks)
+    warnings += flag_warnings(billed.marks + readings.marks)
     if days != asked:
         warnings.append(f"The readings cover whole days only up to {days.last}, so the backtest ends there.")
     first, last = (Period.billing(day, config.billing_day) for day in (days.first, days.last))
@@ -71,51 +71,51 @@ def gather_record(pool: PoolFolder, asked: Period, intake: IngestReport) -> Past
             "pool.toml has no battery, so there is nothing to plan. Add one to see what it would save."
         )
     warnings += ratchet_warnings(
-        config.membership.counted(record.net_kw[ratchet_reach(pool.tariff, first).holds(dates)]),
+        config.membership.counted(record.net_kw[ratchet_reach(workspace.tariff, first).holds(dates)]),
         record.minutes,
     )
     return Past(days, record, warnings)
 
 
 @step("replay the days")
-def replay(pool: PoolFolder, past: Past, guarded: bool) -> Replay:
+def replay(workspace: LoadedWorkspace, past: Past, guarded: bool) -> Replay:
     with progress("Days under the guard" if guarded else "Days on the schedule", past.days.days) as advance:
-        return replay_days(pool.site, past.record, past.days, guarded, on_day=lambda: advance(1))
+        return replay_days(workspace.spec, past.record, past.days, guarded, on_day=lambda: advance(1))
 
 
 @step("bill the runs")
-def bill_runs(pool: PoolFolder, past: Past, replays: dict[str, Replay]) -> dict[str, list[Outcome]]:
+def bill_runs(workspace: LoadedWorkspace, past: Past, replays: dict[str, Replay]) -> dict[str, list[Outcome]]:
     setpoints_kw = {"idle": replays["schedule"].battery_kw * 0, "hindsight": None}
     setpoints_kw |= {run: replayed.battery_kw for run, replayed in replays.items()}
-    return {run: outcomes(pool.site, past.record, past.days, kw) for run, kw in setpoints_kw.items()}
+    return {run: outcomes(workspace.spec, past.record, past.days, kw) for run, kw in setpoints_kw.items()}
 
 
 @step("publish the backtest")
 def publish_backtest(
-    pool: PoolFolder, past: Past, replays: dict[str, Replay], runs: dict[str, list[Outcome]]
+    workspace: LoadedWorkspace, past: Past, replays: dict[str, Replay], runs: dict[str, list[Outcome]]
 ) -> BacktestReport:
     record, plans = past.record, replays["schedule"].plans
     planned = pd.concat([pd.DataFrame(plan.columns(), plan.times) for plan in plans])
     load_kw = load_of(record.net_kw, record.battery_kw).loc[planned.index]
     report = backtest_report(
-        pool,
+        workspace,
         past.days,
         runs,
         forecast_errors(load_kw, planned, record.forecast_kw, record.membership),
-        past.warnings + replay_warnings(pool, replays, runs),
+        past.warnings + replay_warnings(workspace, replays, runs),
     )
     files = {
         f"{run}.csv": timed_csv(replayed.battery_kw.add_suffix(".battery_kw"))
         for run, replayed in replays.items()
     }
     files["result.json"] = report.model_dump_json(indent=2, exclude={"folder"}) + "\n"
-    files["report.html"] = backtest_page(pool, report, runs)
+    files["report.html"] = backtest_page(workspace, report, runs)
     remove_drafts(Path(report.folder))
     for name, text in files.items():
         write_atomically(Path(report.folder) / name, text)
-    show_backtest(pool, report)
+    show_backtest(workspace, report)
     return report
 
 
-def show_backtest(pool: PoolFolder, report: BacktestReport) -> None:
-    show_summary(pool, "backtest", of_backtest(report))
+def show_backtest(workspace: LoadedWorkspace, report: BacktestReport) -> None:
+    show_summary(workspace, "backtest", backtest_summary(report))

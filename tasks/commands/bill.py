@@ -20,8 +20,6 @@ from tasks.readers.meter_file import net_import
 from tasks.readers.routing import Router
 from tasks.readers.tariff import TariffSource
 
-PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
-
 
 def bill_file(source: TariffSource, readings: Path, timezone: str | None, options: ReadOptions) -> BillReport:
     zone, warnings = timezone or source.timezone, list(source.warnings)
@@ -77,7 +75,7 @@ def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, na
     return warnings
 
 
-def of_bills(report: BillReport) -> list[Summary]:
+def bill_summaries(report: BillReport) -> list[Summary]:
     unit = f", in {report.currency}" if report.currency else ""
     summaries = [
         Summary(

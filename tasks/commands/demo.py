@@ -7,7 +7,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
-from peakpool.forecasting.snapshot import Record
+from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.simulation.backtest import Replay, replay_days
 from peakpool.simulation.synthetic import generated_loads
 from peakpool.storage.battery import replay
@@ -17,7 +17,7 @@ from schemas.results.settlement import SettleReport
 from tasks.commands.init import init_pool, template
 from tasks.dispatch.report import plan_report
 from tasks.pages.summary import Summary
-from tasks.readers.pool import PoolFolder, open_pool
+from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.settlement.summary import saving
 from tasks.store.connection import open_store, transaction
 from tasks.store.plans import add_plan, last_published
@@ -40,17 +40,17 @@ def write_demo_pool(folder: Path) -> None:
         if folder.exists() and any(folder.iterdir()):
             raise InputError(f"{folder} holds something other than the unedited demo. Choose a new folder.")
         init_pool(folder, template("demo"))
-    pool = open_pool(folder)
-    load_kw = generated_loads(pool.config.intervals(METERED), SEED)
-    replayed = replay_days(pool.site, Record.of_load(load_kw), OPERATED, guarded=False)
-    readings = _readings(pool, load_kw, replayed).round(3)
+    workspace = load_workspace(folder)
+    load_kw = generated_loads(workspace.config.intervals(METERED), SEED)
+    replayed = replay_days(workspace.spec, MeterHistory.of_load(load_kw), OPERATED, guarded=False)
+    readings = _readings(workspace, load_kw, replayed).round(3)
     write_atomically(folder / INBOX / "generated-readings.csv", timed_csv(readings))
-    with open_store(pool.store) as store, transaction(store):
+    with open_store(workspace.store) as store, transaction(store):
         if not last_published(store, OPERATED.first):
             for plan in replayed.plans:
                 request = PlanRequest(plan.times[0].date(), as_of=plan.times[0], begins=plan.times[0])
                 text = timed_csv(pd.DataFrame(plan.columns(), plan.times))
-                add_plan(store, plan, plan_report(pool, request, plan, [], []), text)
+                add_plan(store, plan, plan_report(workspace, request, plan, [], []), text)
 
 
 def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport) -> DemoReport:
@@ -59,7 +59,7 @@ def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport
     )
 
 
-def _readings(pool: PoolFolder, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
+def _readings(workspace: LoadedWorkspace, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
     """What the meters would show. Each day's plan saw only the days before it."""
     battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
     soc_kwh = pd.DataFrame(
@@ -67,7 +67,7 @@ def _readings(pool: PoolFolder, load_kw: pd.DataFrame, replayed: Replay) -> pd.D
             member: replay(
                 battery, battery.target_kwh, battery_kw[member].to_numpy(), replayed.plans[0].step_hours
             ).clip(0)
-            for member, battery in pool.config.batteries.items()
+            for member, battery in workspace.config.batteries.items()
         },
         load_kw.index,
     )
@@ -78,7 +78,7 @@ def _readings(pool: PoolFolder, load_kw: pd.DataFrame, replayed: Replay) -> pd.D
     )
 
 
-def of_demo(report: DemoReport) -> Summary:
+def demo_summary(report: DemoReport) -> Summary:
     month, alone = report.settlement, sum(report.settlement.alone.values())
     sentences = [
         f"In {month.period} the members saved {report.saved:,} {month.currency} ({report.saved / alone:.1%}) "

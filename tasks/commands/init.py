@@ -33,7 +33,7 @@ def init_pool(folder: Path, config_text: str) -> InitReport:
     return InitReport(folder=str(folder.resolve()))
 
 
-def of_init(folder: str) -> Summary:
+def init_summary(folder: str) -> Summary:
     steps = [
         "1. Describe the tariff and the members in pool.toml.",
         "2. Put each member's meter files in inbox/<id>/. To see how one is read, use: peakpool inspect",

@@ -15,7 +15,7 @@ from schemas.config.meter import ReadOptions
 from schemas.config.section import known_zone
 from schemas.results.ingest import InspectReport, MeterReport
 from tasks.pages.summary import Summary
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.meter_file import by_meter, commonest_minutes, read_meter_file
 from tasks.readers.meters.choice import spelled
 
@@ -26,7 +26,7 @@ ROLES = {"import": "the import", "export": "the export", "net": "the net import,
 def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectReport:
     with located("--timezone"):
         known_zone(timezone)
-    documents = read_meter_file(path, lambda source: Reading(source, timezone, options))
+    documents = read_meter_file(path, lambda source: ParseContext(source, timezone, options))
     meters = by_meter([channel for each in documents for channel in each.channels], str(path), timezone)
     account = [sentence for document in documents for sentence in document.reading.account]
     account += [_role(channel) for channels in meters.values() for channel in channels][:12]
@@ -45,7 +45,7 @@ def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectRepo
     )
 
 
-def of_inspection(report: InspectReport) -> Summary:
+def inspection_summary(report: InspectReport) -> Summary:
     header = ["meter", "from", "last start", "peak at", "minutes", "intervals"]
     header += ["import kWh", "export kWh", "peak kW"]
     rows = [

@@ -166,7 +166,7 @@ def _row(line: LineReport) -> list[str]:
     return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]
 
 
-def of_tariff(report: TariffReport) -> list[Summary]:
+def tariff_summaries(report: TariffReport) -> list[Summary]:
     summaries = []
     for version in report.versions:
         since = f"From {version.starts}: " if version.starts else ""

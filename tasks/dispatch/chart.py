@@ -7,15 +7,15 @@ from matplotlib.figure import Figure
 
 from schemas.results.dispatch import DispatchReport
 from tasks.pages.charts import BLUE, GREEN, GREY, RED, hours_axis, label, legend_above, svg
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 
 
-def plan_chart(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame) -> str:
-    return svg(partial(_draw, pool, report, table), height_inches=6)
+def plan_chart(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFrame) -> str:
+    return svg(partial(_draw, workspace, report, table), height_inches=6)
 
 
-def _draw(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, figure: Figure) -> None:
-    name = label(pool.config.name, 60)
+def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFrame, figure: Figure) -> None:
+    name = label(workspace.config.name, 60)
     figure.suptitle(
         f"{name}: plan for {report.date:%a %F} ({report.status})", x=0.01, ha="left", weight="bold"
     )
@@ -47,7 +47,7 @@ def _draw(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, figure:
         power.set_yticks([])
     power.set_ylabel("kW")
 
-    batteries = pool.site.batteries_on(report.date)
+    batteries = workspace.spec.batteries_on(report.date)
     if batteries:
         start_kwh = sum(report.start_kwh.values()) if times[0] == report.begins else float("nan")
         for column, colour, style, words in (
@@ -61,9 +61,9 @@ def _draw(pool: PoolFolder, report: DispatchReport, table: pd.DataFrame, figure:
         charge.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
         legend_above(charge)
     charge.set_ylabel("kWh")
-    charge.set_xlabel(pool.config.timezone)
+    charge.set_xlabel(workspace.config.timezone)
     if planned_before := int((times < pd.Timestamp(report.begins)).sum()):
         for axes in (power, charge):
             axes.axvspan(0, planned_before, color="white", alpha=0.6, zorder=3)
             axes.axvline(planned_before, color="black", linewidth=0.8, zorder=4)
-        charge.set_xlabel(f"{pool.config.timezone}; planned again from {report.begins:%R}")
+        charge.set_xlabel(f"{workspace.config.timezone}; planned again from {report.begins:%R}")

@@ -13,12 +13,12 @@ from peakpool.calendar.periods import DAY
 from schemas.journal import Delivery
 from schemas.results.dispatch import DispatchReport
 from schemas.settings import environment
-from tasks.notify import alert_messages as troubles
+from tasks.notify import alert_messages
 from tasks.notify.channels import is_a_web_address
 from tasks.step import step
 from tasks.store.connection import open_store
 from tasks.store.plans import Published, last_published
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import editing, read_journal
 from tasks.workspace.locks import if_free
 from tasks.workspace.requests import now
@@ -29,24 +29,24 @@ WORTH_A_RETRY = {408, 409, 425, 429, *range(500, 600)}
 
 
 @step("deliver the plan")
-def deliver_plan(pool: PoolHome, report: DispatchReport) -> DispatchReport:
-    delivery = _deliver(pool, report.date, again=True)
+def deliver_plan(workspace: Workspace, report: DispatchReport) -> DispatchReport:
+    delivery = _deliver(workspace, report.date, again=True)
     if delivery and delivery.outcome != "done":
-        warnings = [*report.warnings, troubles.undelivered(report.date, delivery).fact]
+        warnings = [*report.warnings, alert_messages.undelivered(report.date, delivery).fact]
         return report.model_copy(update={"delivered": False, "warnings": warnings})
     return report.model_copy(update={"delivered": True})
 
 
 @step("deliver what is left")
-def deliver_the_rest(pool: PoolHome) -> None:
+def deliver_the_rest(workspace: Workspace) -> None:
     """Today's and tomorrow's plan, where a fault or a kill kept them back."""
-    with if_free(pool.root, "dispatch") as is_free:
+    with if_free(workspace.root, "dispatch") as is_free:
         for days in (0, 1) if is_free else ():
-            _deliver(pool, now(pool.config).date() + days * DAY, again=False)
+            _deliver(workspace, now(workspace.config).date() + days * DAY, again=False)
 
 
-def unusable_variables(pool: PoolHome) -> str | None:
-    service, variables = pool.config.service, environment()
+def unusable_variables(workspace: Workspace) -> str | None:
+    service, variables = workspace.config.service, environment()
     for name in (service.delivery_url_env, service.delivery_token_env):
         if name and not variables.get(name, "").strip():
             return f"pool.toml names the variable {name}, which is not set. Set it, perhaps in .env."
@@ -57,30 +57,34 @@ def unusable_variables(pool: PoolHome) -> str | None:
     return None
 
 
-def _deliver(pool: PoolHome, day: date, again: bool) -> Delivery | None:
-    with open_store(pool.store) as store:
+def _deliver(workspace: Workspace, day: date, again: bool) -> Delivery | None:
+    with open_store(workspace.store) as store:
         if not (plan := last_published(store, day)):
             return None
-    key = hashlib.sha256(repr((pool.config.name, day, plan.plan_id, plan.text)).encode()).hexdigest()[:32]
-    before = read_journal(pool.root).deliveries.get(day)
+    key = hashlib.sha256(repr((workspace.config.name, day, plan.plan_id, plan.text)).encode()).hexdigest()[
+        :32
+    ]
+    before = read_journal(workspace.root).deliveries.get(day)
     if not again and before and before.key == key and before.outcome != "failed":
         return before
-    if fault := unusable_variables(pool):
+    if fault := unusable_variables(workspace):
         delivery = Delivery(key=key, outcome="failed", message=fault)
     else:
-        delivery = _post_patiently(pool, key, _document(pool, day, plan, key))
-    with editing(pool.root) as journal:
-        current = {each: own for each, own in journal.deliveries.items() if each >= now(pool.config).date()}
+        delivery = _post_patiently(workspace, key, _document(workspace, day, plan, key))
+    with editing(workspace.root) as journal:
+        current = {
+            each: own for each, own in journal.deliveries.items() if each >= now(workspace.config).date()
+        }
         journal.deliveries = current | {day: delivery}
     return delivery
 
 
-def _document(pool: PoolHome, day: date, plan: Published, key: str) -> dict[str, Any]:
+def _document(workspace: Workspace, day: date, plan: Published, key: str) -> dict[str, Any]:
     return {
         "key": key,
-        "pool": pool.config.name,
+        "pool": workspace.config.name,
         "date": str(day),
-        "as_of": plan.as_of.astimezone(pool.zone).isoformat(),
+        "as_of": plan.as_of.astimezone(workspace.zone).isoformat(),
         "status": plan.status,
         "interval_minutes": plan.minutes,
         "rows": [
@@ -90,16 +94,16 @@ def _document(pool: PoolHome, day: date, plan: Published, key: str) -> dict[str,
     }
 
 
-def _post_patiently(pool: PoolHome, key: str, document: dict[str, Any]) -> Delivery:
+def _post_patiently(workspace: Workspace, key: str, document: dict[str, Any]) -> Delivery:
     for wait_seconds in WAITS_SECONDS:
-        if (delivery := _post(pool, key, document)).outcome != "failed":
+        if (delivery := _post(workspace, key, document)).outcome != "failed":
             return delivery
         time.sleep(wait_seconds)
-    return _post(pool, key, document)
+    return _post(workspace, key, document)
 
 
-def _post(pool: PoolHome, key: str, document: dict[str, Any]) -> Delivery:
-    service, variables = pool.config.service, environment()
+def _post(workspace: Workspace, key: str, document: dict[str, Any]) -> Delivery:
+    service, variables = workspace.config.service, environment()
     headers = {"Idempotency-Key": key}
     if service.delivery_token_env:
         headers["Authorization"] = f"Bearer {variables[service.delivery_token_env].strip()}"

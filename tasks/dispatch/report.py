@@ -11,14 +11,18 @@ from peakpool.storage.battery import DECIMALS
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import DispatchReport
 from tasks.pages.summary import Summary, forecast_sentences
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.workspace.requests import PlanRequest
 
 
 def plan_report(
-    pool: PoolFolder, request: PlanRequest, plan: Plan, errors: list[ForecastError], warnings: list[str]
+    workspace: LoadedWorkspace,
+    request: PlanRequest,
+    plan: Plan,
+    errors: list[ForecastError],
+    warnings: list[str],
 ) -> DispatchReport:
-    path = pool.out / "dispatch" / f"{request.day}.csv"
+    path = workspace.out / "dispatch" / f"{request.day}.csv"
     return DispatchReport(
         date=request.day,
         as_of=request.as_of.to_pydatetime(),
@@ -45,7 +49,7 @@ def _rounded(values: dict[str, float]) -> dict[str, float]:
     return {name: round(value, DECIMALS) for name, value in values.items()}
 
 
-def of_plan(report: DispatchReport) -> Summary:
+def plan_summary(report: DispatchReport) -> Summary:
     sentences = []
     if report.expected_peak_kw is not None:
         sentences.append(

@@ -11,8 +11,8 @@ from prefect.futures import PrefectFuture
 
 from peakpool.allocation.proof.bounds import Solver
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.solve import Solved, solve_coalitions
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
+from peakpool.coalitions.game_data import GameData
 from schemas.settings import Settings
 from tasks.fanout import process
 from tasks.fanout.processes import processes
@@ -38,16 +38,16 @@ class Workers(Protocol):
 
     count: int
 
-    def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
+    def submit(self, batch: Batch, after: object) -> PrefectFuture[CoalitionCosts]:
         """`after` is the result of the task that the batch follows in the run's graph."""
 
 
-def work_of(problem: Problem, coalitions: Flags) -> Floats:
+def work_of(problem: GameData, coalitions: Flags) -> Floats:
     batteries = np.count_nonzero(coalitions & problem.owners, axis=1)
     return np.where(batteries, batteries * problem.load_kw.shape[1] + WORK_OF_ANY_LP, WORK_WITHOUT_BATTERIES)
 
 
-def in_batches(problem: Problem, coalitions: Flags, workers: int) -> Iterator[tuple[int, Flags]]:
+def in_batches(problem: GameData, coalitions: Flags, workers: int) -> Iterator[tuple[int, Flags]]:
     """Each with the position of its first coalition."""
     work = work_of(problem, coalitions)
     size = np.clip(work.sum() / (BATCHES_PER_WORKER * workers), LEAST_WORK, MOST_WORK)
@@ -56,7 +56,7 @@ def in_batches(problem: Problem, coalitions: Flags, workers: int) -> Iterator[tu
 
 
 @step("solve coalitions")
-def solve_batch(solve: Solver, coalitions: Flags, with_values: bool) -> Solved:
+def solve_batch(solve: Solver, coalitions: Flags, with_values: bool) -> CoalitionCosts:
     return solve(coalitions, with_values)
 
 
@@ -66,14 +66,14 @@ class Cores:
     def __init__(self, count: int, solve: Solver) -> None:
         self.count, self._solve = count, solve
 
-    def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
+    def submit(self, batch: Batch, after: object) -> PrefectFuture[CoalitionCosts]:
         return solve_batch.with_options(task_run_name=batch.name).submit(
             self._solve, batch.coalitions, batch.with_values, return_state=False, wait_for=[after]
         )
 
 
 @contextmanager
-def cores(problem: Problem, settings: Settings, expected_work: float) -> Iterator[Cores]:
+def cores(problem: GameData, settings: Settings, expected_work: float) -> Iterator[Cores]:
     count, limit_s = settings.workers, settings.solver_time_limit_seconds
     if count == 1 or expected_work < WORTH_PROCESSES:
         yield Cores(count, partial(solve_coalitions, problem, time_limit_s=limit_s))

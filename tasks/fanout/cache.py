@@ -13,8 +13,8 @@ import numpy as np
 
 import peakpool
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.solve import Solved
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.engine.solve import CoalitionCosts
+from peakpool.coalitions.game_data import GameData
 from peakpool.errors import PeakpoolError
 from tasks.workspace.writing import write_atomically
 
@@ -34,7 +34,7 @@ def engine_digest() -> str:
 class CostCache:
     """One game's solved coalitions. It does not matter in which batches they came."""
 
-    def __init__(self, root: Path, problem: Problem) -> None:
+    def __init__(self, root: Path, problem: GameData) -> None:
         self._folder = root / hashlib.sha256(f"{engine_digest()}{problem.digest}".encode()).hexdigest()[:32]
         self._known: dict[tuple[bytes, bool], tuple[float, Floats]] = {}
         try:
@@ -49,23 +49,23 @@ class CostCache:
         for path in self._folder.glob("*.npz"):
             # A damaged file fails in many ways, its checksums among them. Its batch is then solved again.
             with suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as batch:
-                self._remember(batch["coalitions"], Solved(batch["costs"], batch["values"]))
+                self._remember(batch["coalitions"], CoalitionCosts(batch["costs"], batch["values"]))
 
     def missing(self, coalitions: Flags, with_values: bool) -> Flags:
         return coalitions[[(row.tobytes(), with_values) not in self._known for row in coalitions]]
 
-    def read(self, coalitions: Flags, with_values: bool) -> Solved:
+    def read(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
         costs, values = zip(*(self._known[row.tobytes(), with_values] for row in coalitions), strict=True)
-        return Solved(np.array(costs), np.array(values))
+        return CoalitionCosts(np.array(costs), np.array(values))
 
-    def keep(self, coalitions: Flags, solved: Solved) -> None:
+    def keep(self, coalitions: Flags, solved: CoalitionCosts) -> None:
         content = io.BytesIO()
         np.savez_compressed(content, coalitions=coalitions, costs=solved.costs, values=solved.values)
         name = hashlib.sha256(coalitions.tobytes() + bytes([solved.values.size > 0])).hexdigest()[:32]
         write_atomically(self._folder / f"{name}.npz", content.getvalue())
         self._remember(coalitions, solved)
 
-    def _remember(self, coalitions: Flags, solved: Solved) -> None:
+    def _remember(self, coalitions: Flags, solved: CoalitionCosts) -> None:
         for row, cost, values in zip(coalitions, solved.costs, solved.values, strict=True):
             self._known[row.tobytes(), len(values) > 0] = cost, values
 

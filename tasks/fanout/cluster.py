@@ -17,8 +17,8 @@ from prefect.utilities.engine import collect_task_run_inputs_sync
 from prefect_dask.task_runners import DaskTaskRunner
 
 from peakpool.arrays import Flags
-from peakpool.coalitions.engine.solve import Solved, solve_coalitions
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
+from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import Settings
 from tasks.fanout.batches import Batch
@@ -31,18 +31,18 @@ SAME_INSTALLATION = "Install the same versions of peakpool and highspy on the sc
 class Delivery(WorkerPlugin):
     """The scheduler hands a plugin to each worker once, also to one that joins later."""
 
-    def __init__(self, problem: Problem, time_limit_s: float | None) -> None:
+    def __init__(self, problem: GameData, time_limit_s: float | None) -> None:
         self.name, self._engine = f"peakpool-{uuid.uuid4().hex}", engine_digest()
         self._problem, self._time_limit_s = problem, time_limit_s
 
-    def solve(self, coalitions: Flags, with_values: bool) -> Solved:
+    def solve(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
         if engine_digest() != self._engine:
             raise PeakpoolError(f"A Dask worker has another engine than this machine. {SAME_INSTALLATION}")
         return solve_coalitions(self._problem, coalitions, with_values, self._time_limit_s)
 
 
 @step("solve coalitions")
-def solve_batch(delivery: str, coalitions: Flags, with_values: bool) -> Solved:
+def solve_batch(delivery: str, coalitions: Flags, with_values: bool) -> CoalitionCosts:
     return cast(Delivery, get_worker().plugins[delivery]).solve(coalitions, with_values)
 
 
@@ -51,7 +51,7 @@ class Cluster:
         self._runner, self._delivery = runner, delivery
         self.count = max(1, runner.client.scheduler_info()["total_threads"])
 
-    def submit(self, batch: Batch, after: object) -> PrefectFuture[Solved]:
+    def submit(self, batch: Batch, after: object) -> PrefectFuture[CoalitionCosts]:
         task: Task[..., Any] = solve_batch.with_options(task_run_name=batch.name)
         arguments = {
             "delivery": self._delivery,
@@ -64,7 +64,7 @@ class Cluster:
 
 
 @contextmanager
-def cluster(problem: Problem, address: str, settings: Settings) -> Iterator[Cluster]:
+def cluster(problem: GameData, address: str, settings: Settings) -> Iterator[Cluster]:
     delivery = Delivery(problem, settings.solver_time_limit_seconds)
     with ExitStack() as stack:
         runner = stack.enter_context(DaskTaskRunner(address=address))

@@ -11,7 +11,7 @@ from tasks import collect_rarely
 
 if TYPE_CHECKING:
     from peakpool.arrays import Flags
-    from peakpool.coalitions.engine.solve import Solved
+    from peakpool.coalitions.engine.solve import CoalitionCosts
     from tasks.readers.routing import Routed
 
 _shared: list[Any] = []  # a Problem to solve, or a Router to read with
@@ -26,7 +26,7 @@ def start(pickled: bytes, parent: int) -> None:
     _shared.append(pickle.loads(pickled))
 
 
-def solve(coalitions: "Flags", with_values: bool, time_limit_s: float | None) -> "Solved":
+def solve(coalitions: "Flags", with_values: bool, time_limit_s: float | None) -> "CoalitionCosts":
     from peakpool.coalitions.engine.solve import solve_coalitions
 
     return solve_coalitions(_shared[0], coalitions, with_values, time_limit_s)

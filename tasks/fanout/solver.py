@@ -9,20 +9,20 @@ from prefect.futures import PrefectFuture, as_completed
 from prefect.logging import get_run_logger
 
 from peakpool.arrays import Flags
-from peakpool.coalitions.engine.solve import Solved
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.engine.solve import CoalitionCosts
+from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError
 from schemas.settings import read_settings
 from tasks.fanout.batches import Batch, Workers, cores, in_batches, work_of
 from tasks.fanout.cache import CostCache
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.step import step
 
 LIKELY_MOST_LPS = 1000  # of row generation
 
 
 @step("gather the costs")
-def gather(cache: CostCache, coalitions: Flags, with_values: bool, after: object) -> Solved:
+def gather(cache: CostCache, coalitions: Flags, with_values: bool, after: object) -> CoalitionCosts:
     """`after` only places this task in the run's graph."""
     return cache.read(coalitions, with_values)
 
@@ -30,17 +30,19 @@ def gather(cache: CostCache, coalitions: Flags, with_values: bool, after: object
 class FanOut:
     """The workers start only when a cost is missing. The first batch that fails ends the run."""
 
-    def __init__(self, pool: PoolFolder, problem: Problem, after: object, stack: ExitStack) -> None:
+    def __init__(
+        self, workspace: LoadedWorkspace, problem: GameData, after: object, stack: ExitStack
+    ) -> None:
         self.problem, self.latest = problem, after  # the result that the next tasks follow in the graph
-        self._cache, self._stack = CostCache(pool.cache, problem), stack
+        self._cache, self._stack = CostCache(workspace.cache, problem), stack
         self._workers: Workers | None = None
         self.solved = self.reused = 0
 
     def solve(
         self, coalitions: Flags, with_values: bool, advance: Callable[[int], None] = lambda _: None
-    ) -> Solved:
+    ) -> CoalitionCosts:
         missing = self._cache.missing(coalitions, with_values)
-        batches: dict[PrefectFuture[Solved], Flags] = {}
+        batches: dict[PrefectFuture[CoalitionCosts], Flags] = {}
         self.reused += len(coalitions) - len(missing)
         advance(len(coalitions) - len(missing))
         if len(missing):
@@ -59,13 +61,13 @@ class FanOut:
 
 
 @contextmanager
-def fan_out(pool: PoolFolder, problem: Problem, after: object) -> Iterator[FanOut]:
+def fan_out(workspace: LoadedWorkspace, problem: GameData, after: object) -> Iterator[FanOut]:
     with ExitStack() as stack:
-        yield (fan := FanOut(pool, problem, after, stack))
+        yield (fan := FanOut(workspace, problem, after, stack))
     get_run_logger().info("Coalitions: %d solved, %d kept from earlier.", fan.solved, fan.reused)
 
 
-def _workers(problem: Problem) -> AbstractContextManager[Workers]:
+def _workers(problem: GameData) -> AbstractContextManager[Workers]:
     settings, size = read_settings(), len(problem.members)
     if not settings.dask_address:
         half_pool = work_of(problem, np.ones((1, size), dtype=bool))[0] / 2

@@ -9,21 +9,21 @@ from importlib.metadata import version
 
 from peakpool.errors import InputError
 from schemas.config.pool import PoolConfig
-from schemas.results.common import Mark, Rejection
+from schemas.results.common import QualityFlag, Rejection
 from schemas.results.ingest import IngestReport
 from schemas.settings import read_settings
 from tasks.ingest.arrivals import arrivals, fetched
 from tasks.ingest.intake import Intake
 from tasks.ingest.ledger import Ledger
-from tasks.ingest.tally import Tally, of_ingest
+from tasks.ingest.tally import Tally, ingest_summary
 from tasks.ingest.withdrawal import withdraw
 from tasks.pages.artifacts import show_summary
 from tasks.pages.summary import Summary
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
-from tasks.readings.flags import in_words
+from tasks.readings.flags import flag_warnings
 from tasks.readings.late_readings import note_late_readings
-from tasks.readings.screening import screened
+from tasks.readings.screening import screen_readings
 from tasks.step import step
 from tasks.store.channels import days_of_last_files
 from tasks.store.connection import open_store
@@ -37,28 +37,28 @@ AS_KEYS = (
 
 
 @step("ingest the inbox")
-def ingest_inbox(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
-    report = take_in(pool, withdrawn)
-    with editing(pool.root) as journal:
+def ingest_inbox(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> IngestReport:
+    report = take_in(workspace, withdrawn)
+    with editing(workspace.root) as journal:
         journal.rejected = report.rejected
-    show_ingest(pool, report)
+    show_ingest(workspace, report)
     return report
 
 
-def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
-    tally, digest = Tally(list(pool.warnings)), _digest_of_settings(pool.config)
-    if not (pool.root / INBOX).is_dir():
-        tally.warnings.append(f"There is no folder {pool.root / INBOX}, so nothing was ingested.")
-    with open_store(pool.store) as store:
+def take_in(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> IngestReport:
+    tally, digest = Tally(list(workspace.warnings)), _digest_of_settings(workspace.config)
+    if not (workspace.root / INBOX).is_dir():
+        tally.warnings.append(f"There is no folder {workspace.root / INBOX}, so nothing was ingested.")
+    with open_store(workspace.store) as store:
         if withdrawn:
-            tally.warnings += withdraw(store, pool, withdrawn)
-        present, tally.rejected = arrivals(pool.root)
+            tally.warnings += withdraw(store, workspace, withdrawn)
+        present, tally.rejected = arrivals(workspace.root)
         seen = seen_states(store)
         states = {
             each.name: state for each in present if seen.get(each.name) == (state := f"{each.state} {digest}")
         }
         if new := [each for each in present if each.name not in states]:
-            intake = Intake(Ledger(store, pool.config), tally, present)
+            intake = Intake(Ledger(store, workspace.config), tally, present)
             with closing(fetched(new, intake.router, read_settings())) as files:
                 for name, file in files:
                     try:
@@ -71,7 +71,7 @@ def take_in(pool: PoolFolder, withdrawn: Sequence[str] = ()) -> IngestReport:
             intake.ledger.write()
         if states != seen:
             set_seen_states(store, states)
-        note_late_readings(store, pool)
+        note_late_readings(store, workspace)
         return tally.report(store)
 
 
@@ -89,23 +89,25 @@ def _for_a_pool(error: InputError) -> str:
     return f"{error} {AS_KEYS}" if re.search(r" --[a-z]", str(error)) else str(error)
 
 
-def show_ingest(pool: PoolFolder, report: IngestReport) -> None:
+def show_ingest(workspace: LoadedWorkspace, report: IngestReport) -> None:
     if report.files or report.rejected:
-        show_summary(pool, "ingest", replace(of_ingest(report), warnings=report.cautions))
+        show_summary(workspace, "ingest", replace(ingest_summary(report), warnings=report.cautions))
 
 
 @step("check the readings")
-def check_new_readings(pool: PoolFolder, intake: IngestReport) -> list[Mark]:
+def check_new_readings(workspace: LoadedWorkspace, intake: IngestReport) -> list[QualityFlag]:
     marks = []
-    with open_store(pool.store) as store:
-        for days, members in days_of_last_files(store, intake.files, pool.config.timezone).items():
+    with open_store(workspace.store) as store:
+        for days, members in days_of_last_files(store, intake.files, workspace.config.timezone).items():
             for first in range(0, len(members), series.MEMBERS_AT_ONCE):
                 some = members[first : first + series.MEMBERS_AT_ONCE]
-                marks += screened(store, pool.config, days, some).marks
-    show_marks(pool, marks)
+                marks += screen_readings(store, workspace.config, days, some).marks
+    show_flags(workspace, marks)
     return marks
 
 
-def show_marks(pool: PoolFolder, marks: list[Mark]) -> None:
+def show_flags(workspace: LoadedWorkspace, marks: list[QualityFlag]) -> None:
     if marks:
-        show_summary(pool, "suspect-readings", Summary("Readings that look wrong", [], in_words(marks)))
+        show_summary(
+            workspace, "suspect-readings", Summary("Readings that look wrong", [], flag_warnings(marks))
+        )

@@ -10,7 +10,7 @@ from tasks.ingest.arrivals import Arrival, Fetched
 from tasks.ingest.changes import Change, refuse_a_forecast, still_to_come, without_padding
 from tasks.ingest.ledger import Ledger, digest_of
 from tasks.ingest.tally import Tally
-from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading
+from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.forecasts import read_forecasts
 from tasks.readers.routing import Routed, Router
 from tasks.store.files import Kind, StoredFile, drop_cured_warnings, first_ingested_s
@@ -56,7 +56,7 @@ class Intake:
 
     def _take_forecasts(self, file: StoredFile, data: bytes) -> None:
         if not self._twins(file.path, file.kind, file.sha256):
-            reading = Reading(file.path, self.config.timezone, remedy=WRITE_IT_PLAINLY)
+            reading = ParseContext(file.path, self.config.timezone, remedy=WRITE_IT_PLAINLY)
             change = self.ledger.add_forecasts(file, read_forecasts(data, reading, self.config))
             self._count(file, change, reading.warnings)
         for old in self.register.with_content(file.sha256):

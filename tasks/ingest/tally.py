@@ -62,7 +62,7 @@ class Tally:
         )
 
 
-def of_ingest(report: IngestReport) -> Summary:
+def ingest_summary(report: IngestReport) -> Summary:
     sentences = [f"Readings: {report.new_readings:,} new, {report.revised_readings:,} revised."]
     if report.new_forecasts or report.revised_forecasts:
         sentences.append(

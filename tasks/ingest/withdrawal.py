@@ -6,16 +6,16 @@ from pathlib import Path
 
 from peakpool.errors import InputError, suggestion
 from tasks.ingest.ledger import Ledger, Register
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.store.connection import Store
 from tasks.store.files import StoredFile, set_seen_states
 from tasks.workspace.files import read_bytes
 
 
-def withdraw(store: Store, pool: PoolFolder, names: Sequence[str]) -> list[str]:
+def withdraw(store: Store, workspace: LoadedWorkspace, names: Sequence[str]) -> list[str]:
     """Each in all of its versions, or none at all. Returns a sentence for each."""
-    ledger = Ledger(store, pool.config)
-    versions = {name: _versions(name, pool.root, ledger.register) for name in names}
+    ledger = Ledger(store, workspace.config)
+    versions = {name: _versions(name, workspace.root, ledger.register) for name in names}
     set_seen_states(store, {})  # whatever is in the inbox, be it a copy of these, is read again
     for file in dict.fromkeys(file for files in versions.values() for file in files):
         ledger.withdraw(file)

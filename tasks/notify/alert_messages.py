@@ -6,7 +6,7 @@ from datetime import date, datetime, tzinfo
 from pathlib import Path
 
 from peakpool.errors import PeakpoolError
-from schemas.journal import Alert, Attempt, Delivery, SettlementStanding
+from schemas.journal import Alert, Attempt, Delivery, SettlementSummary
 from schemas.results.common import Rejection
 
 ACTIVITIES = {"ingest": "Ingesting the", "dispatch": "Planning", "settle": "Settling"}
@@ -89,7 +89,7 @@ def rejected_file(rejection: Rejection) -> Alert:
     )
 
 
-def revised(settled: SettlementStanding) -> Alert:
+def revised(settled: SettlementSummary) -> Alert:
     period, number = settled.period, settled.revision
     return Alert(
         kind="settlement.revised",

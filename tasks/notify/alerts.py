@@ -11,11 +11,11 @@ from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Alert, RaisedAlert
 from schemas.results.common import Rejection
 from schemas.results.operations import AlertTestReport
-from tasks.notify import alert_messages as troubles
-from tasks.notify.channels import Channel, channels
+from tasks.notify import alert_messages
+from tasks.notify.channels import AlertChannel, channels
 from tasks.step import in_a_run
 from tasks.workspace import requests
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import KEPT, editing, read_journal
 from tasks.workspace.locks import locked
 
@@ -26,11 +26,11 @@ EVENTS = "Prefect's events"
 Raised = dict[str, RaisedAlert]
 
 
-def raise_alerts(pool: PoolHome, alerts: Iterable[Alert], remembered: Raised | None = None) -> None:
+def raise_alerts(workspace: Workspace, alerts: Iterable[Alert], remembered: Raised | None = None) -> None:
     """`remembered` serves a caller that lives on: on a full disk the journal forgets."""
     now = requests.present().to_pydatetime()
-    with locked(pool.root, "alerts"):
-        journal = read_journal(pool.root)
+    with locked(workspace.root, "alerts"):
+        journal = read_journal(workspace.root)
         raised = (remembered or {}) | journal.alerts
         for key, alert in (remembered or {}).items():
             raised[key].sent_to = sorted({*raised[key].sent_to, *alert.sent_to})
@@ -38,31 +38,31 @@ def raise_alerts(pool: PoolHome, alerts: Iterable[Alert], remembered: Raised | N
         raised |= {key: RaisedAlert(**dict(alert), raised_at=now) for key, alert in new.items()}
         raised = _worth_keeping(raised, journal.rejected, now)
         if remembered is None:
-            _keep(pool, raised, {})  # what cannot be noted is not sent, or every run would send it
+            _keep(workspace, raised, {})  # what cannot be noted is not sent, or every run would send it
         recent = [alert for alert in raised.values() if alert.raised_at > now - TRIED_FOR]
-        _emit(pool, recent)
-        faults = {channel.name: _send(pool, channel, recent) for channel in channels(pool)}
+        _emit(workspace, recent)
+        faults = {channel.name: _send(workspace, channel, recent) for channel in channels(workspace)}
         if remembered is not None:
             remembered.clear()
             remembered |= raised
         with suppress(PeakpoolError):
-            _keep(pool, raised, {name: fault for name, fault in faults.items() if fault is not None})
+            _keep(workspace, raised, {name: fault for name, fault in faults.items() if fault is not None})
 
 
-def send_test(pools: Sequence[PoolHome]) -> AlertTestReport:
+def send_test(workspaces: Sequence[Workspace]) -> AlertTestReport:
     sent, faults = [], []
-    for pool in pools:
+    for workspace in workspaces:
         own = {}
-        for channel in channels(pool):
+        for channel in channels(workspace):
             try:
                 channel.send(
-                    f"{_name(pool)}: a test", "This is a test of peakpool's alerts. Nothing needs doing."
+                    f"{_name(workspace)}: a test", "This is a test of peakpool's alerts. Nothing needs doing."
                 )
-                sent.append(f"{_name(pool)}: {channel.name}")
+                sent.append(f"{_name(workspace)}: {channel.name}")
             except PeakpoolError as error:
                 own[channel.name] = str(error)
-        faults += [f"{_name(pool)}: nothing was sent to {name}. {fault}" for name, fault in own.items()]
-        with editing(pool.root) as journal:
+        faults += [f"{_name(workspace)}: nothing was sent to {name}. {fault}" for name, fault in own.items()]
+        with editing(workspace.root) as journal:
             journal.alert_faults = own
     if faults:
         raise PeakpoolError("\n".join(faults))
@@ -73,7 +73,7 @@ def send_test(pools: Sequence[PoolHome]) -> AlertTestReport:
 
 def _worth_keeping(raised: Raised, rejections: list[Rejection], now: datetime) -> Raised:
     """A rejection that is over is soon forgotten, as a feed's file may fail in the same way next month."""
-    rejected = {troubles.rejected_file(each).key for each in rejections}
+    rejected = {alert_messages.rejected_file(each).key for each in rejections}
 
     def lifetime(alert: RaisedAlert) -> timedelta:
         return TRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else KEPT
@@ -81,7 +81,7 @@ def _worth_keeping(raised: Raised, rejections: list[Rejection], now: datetime) -
     return {key: alert for key, alert in raised.items() if now - alert.raised_at < lifetime(alert)}
 
 
-def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | None:
+def _send(workspace: Workspace, channel: AlertChannel, alerts: list[RaisedAlert]) -> str | None:
     """Returns the channel's fault, empty if it has none, or None if it was not tried."""
     by_title = defaultdict(list)
     for alert in alerts:
@@ -91,7 +91,7 @@ def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | 
     # A feed that stops silences every meter at once. That is one message.
     for title, alike in by_title.items():
         try:
-            channel.send(f"{_name(pool)}: {title}", _body(pool, alike))
+            channel.send(f"{_name(workspace)}: {title}", _body(workspace, alike))
         except PeakpoolError as error:  # it may refuse only this message
             fault = str(error)
             continue
@@ -100,31 +100,34 @@ def _send(pool: PoolHome, channel: Channel, alerts: list[RaisedAlert]) -> str | 
     return fault if by_title else None
 
 
-def _body(pool: PoolHome, alike: list[RaisedAlert]) -> str:
+def _body(workspace: Workspace, alike: list[RaisedAlert]) -> str:
     facts = defaultdict(list)
     for alert in alike[:MOST_FACTS]:
         facts[alert.remedy].append(alert.fact)
     parts = ["\n".join([*own, remedy]) for remedy, own in facts.items()]
     if len(alike) > MOST_FACTS:
         parts.append(f"There are {len(alike) - MOST_FACTS:,} more of these.")
-    return "\n\n".join([*parts, f"The pool's folder is {pool.root}."])
+    return "\n\n".join([*parts, f"The pool's folder is {workspace.root}."])
 
 
-def _emit(pool: PoolHome, alerts: list[RaisedAlert]) -> None:
+def _emit(workspace: Workspace, alerts: list[RaisedAlert]) -> None:
     for alert in alerts:
         if in_a_run() and EVENTS not in alert.sent_to:
-            resource = {"prefect.resource.id": "peakpool.pool", "prefect.resource.name": pool.config.name}
+            resource = {
+                "prefect.resource.id": "peakpool.pool",
+                "prefect.resource.name": workspace.config.name,
+            }
             emit_event(
                 f"peakpool.{alert.kind}", resource, payload={"fact": alert.fact, "remedy": alert.remedy}
             )
             alert.sent_to.append(EVENTS)
 
 
-def _keep(pool: PoolHome, raised: Raised, faults: dict[str, str]) -> None:
-    with editing(pool.root) as journal:
+def _keep(workspace: Workspace, raised: Raised, faults: dict[str, str]) -> None:
+    with editing(workspace.root) as journal:
         journal.alerts = raised
         journal.alert_faults = {name: text for name, text in (journal.alert_faults | faults).items() if text}
 
 
-def _name(pool: PoolHome) -> str:
-    return " ".join(pool.config.name.split())
+def _name(workspace: Workspace) -> str:
+    return " ".join(workspace.config.name.split())

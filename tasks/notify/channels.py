@@ -16,14 +16,14 @@ from pydantic import SecretStr
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import read_settings
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 
 for _talkative in ("apprise", "httpx", "httpcore"):  # they log addresses
     logging.getLogger(_talkative).setLevel(logging.CRITICAL + 1)
 
 
 @dataclass(frozen=True)
-class Channel:
+class AlertChannel:
     name: str
     key: str
     block: Callable[[], NotificationBlock]
@@ -42,14 +42,14 @@ class Channel:
             raise PeakpoolError(f"{cause}. Check the address, and the receiver.") from None
 
 
-def channels(pool: PoolHome) -> list[Channel]:
-    blocks = pool.config.service.alert_blocks
-    return address_channels() + [Channel(name, name, partial(_saved_block, name)) for name in blocks]
+def channels(workspace: Workspace) -> list[AlertChannel]:
+    blocks = workspace.config.service.alert_blocks
+    return address_channels() + [AlertChannel(name, name, partial(_saved_block, name)) for name in blocks]
 
 
-def address_channels() -> list[Channel]:
+def address_channels() -> list[AlertChannel]:
     return [
-        Channel(f"PEAKPOOL_ALERT_URLS, address {n}", _digest(url), partial(_block_for, url))
+        AlertChannel(f"PEAKPOOL_ALERT_URLS, address {n}", _digest(url), partial(_block_for, url))
         for n, url in enumerate(read_settings().alert_urls.get_secret_value().split(), start=1)
     ]
 

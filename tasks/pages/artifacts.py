@@ -6,7 +6,7 @@ from dataclasses import replace
 from prefect.artifacts import create_markdown_artifact
 
 from tasks.pages.summary import Summary
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.step import in_a_run
 
 
@@ -23,17 +23,17 @@ def markdown(content: Summary) -> str:
     return "\n\n".join(blocks)
 
 
-def show_summary(pool: PoolFolder, topic: str, content: Summary, closing: str = "") -> None:
-    content = replace(content, title=f"{pool.config.name}: {content.title}")
+def show_summary(workspace: LoadedWorkspace, topic: str, content: Summary, closing: str = "") -> None:
+    content = replace(content, title=f"{workspace.config.name}: {content.title}")
     if in_a_run():
         create_markdown_artifact(
-            markdown(content) + closing, key=artifact_key(pool, topic), description=_text(content.title)
+            markdown(content) + closing, key=artifact_key(workspace, topic), description=_text(content.title)
         )
 
 
-def artifact_key(pool: PoolFolder, topic: str) -> str:
+def artifact_key(workspace: LoadedWorkspace, topic: str) -> str:
     """Prefect keeps the history of each key."""
-    return f"{pool.slug}-{topic}"
+    return f"{workspace.slug}-{topic}"
 
 
 def _text(text: str) -> str:

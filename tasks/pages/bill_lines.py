@@ -8,12 +8,12 @@ from decimal import Decimal
 from peakpool import Bill, BillLine
 from peakpool.calendar.windows import hours_in_words
 from peakpool.money import to_money
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.period_tariff import PeriodTariff
 from schemas.results.tariff import LineReport, PeriodBill
-from tasks.commands.bill import PRICE_DIGITS, QUANTITY_DIGITS
 
 _SPAN = r"\d\d?:\d\d ?- ?\d\d?:\d\d"
 WINDOW = re.compile(rf"(?:week(?:days|ends) )?{_SPAN}(?:, ?{_SPAN})*")
+PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
 
 
 @dataclass(frozen=True)
@@ -28,7 +28,7 @@ class WordedLine:
 class Wording:
     """For the bills of one billing period."""
 
-    def __init__(self, terms: Terms) -> None:
+    def __init__(self, terms: PeriodTariff) -> None:
         names = [term.name for term in terms.energy]
         self._energy_hours = {
             term.name: hours_in_words(terms.clock, term.intervals)

@@ -5,12 +5,12 @@ import pandas as pd
 from peakpool.errors import InputError, suggestion
 from schemas.config.pool import PoolConfig
 from schemas.tables import on_the_grid, validate
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.own_readings import OF_A_BATTERY, refuse_another_unit
 from tasks.readers.sheet import STAMP_COLUMNS, Sheet, open_sheet, refuse_coarse_columns, timed_table
 
 
-def read_forecasts(data: bytes, reading: Reading, config: PoolConfig) -> pd.DataFrame:
+def read_forecasts(data: bytes, reading: ParseContext, config: PoolConfig) -> pd.DataFrame:
     """A row for each value: member, start, issued_at, value. Any fault refuses the whole file."""
     members = {f"{member}_kw": member for member in config.member_ids}
     sheet = open_sheet(data, reading.source, "timestamp")

@@ -3,12 +3,12 @@
 from pathlib import Path
 
 from peakpool import Game, InputError, Split, split
-from peakpool.allocation.algorithm import redo
-from peakpool.allocation.split import Shared
+from peakpool.allocation.algorithm import split_partial_table
+from peakpool.allocation.split import SplitWithCosts
 from peakpool.coalitions.game import named
 from peakpool.errors import located
 from schemas.tables import GAME, validate
-from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading, beyond_doubt
+from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext, beyond_doubt
 from tasks.readers.sheet import numbers_of, open_sheet
 from tasks.workspace.files import csv_text, read_bytes
 
@@ -22,7 +22,7 @@ def split_table(path: Path) -> tuple[Split, list[str]]:
     with located(str(path)):
         if not is_sufficient:
             return split(Game.from_costs(costs)), []
-        return redo(costs), [
+        return split_partial_table(costs), [
             f"The table lists {len(costs):,} coalitions, and says that they are sufficient. The split was "
             "checked against those alone."
         ]
@@ -34,7 +34,7 @@ def read_costs(path: Path) -> tuple[dict[frozenset[str], float], bool]:
     if "cost" not in sheet.columns:
         raise InputError(f"{sheet.header}: no column is named cost. Write: coalition,cost")
     sheet = sheet.without_currency(["cost"])
-    reading = Reading(sheet.source, "UTC", remedy=WRITE_IT_PLAINLY)
+    reading = ParseContext(sheet.source, "UTC", remedy=WRITE_IT_PLAINLY)
     with beyond_doubt(reading):
         table = numbers_of(sheet, ["cost"], reading)
     sheet.refuse(sheet.codes("cost") == 0, "cost", "is not a number. Write the cost like 1234.5.")
@@ -58,7 +58,7 @@ def read_costs(path: Path) -> tuple[dict[frozenset[str], float], bool]:
     return costs, all(text.casefold() == "yes" for text in claim)
 
 
-def game_rows(shared: Shared) -> list[tuple[str, float]]:
+def game_rows(shared: SplitWithCosts) -> list[tuple[str, float]]:
     """Small coalitions first. Costs are not rounded, so that the same split follows from a full table."""
     members, claims = tuple(shared.split.shares), shared.claims
     rows = [
@@ -69,7 +69,7 @@ def game_rows(shared: Shared) -> list[tuple[str, float]]:
     return [("+".join(names), cost) for names, cost in sorted(rows, key=lambda row: (len(row[0]), row[0]))]
 
 
-def game_csv(shared: Shared) -> str:
+def game_csv(shared: SplitWithCosts) -> str:
     if shared.split.shapley is None and shared.follows_from_costs:
         return csv_text([*HEADER, SUFFICIENT], [(*row, "yes") for row in game_rows(shared)])
     return csv_text(HEADER, game_rows(shared))

@@ -13,13 +13,13 @@ from peakpool.errors import InputError, listing
 from peakpool.readings.channels import OF_A_METER, Channel
 from peakpool.readings.metering import as_received, intervals_between, metering
 from schemas.config.meter import ReadOptions
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import Document, merged, read_documents
 from tasks.readers.routing import Owner, Router
 from tasks.workspace.files import read_bytes
 
 
-def read_meter_file(path: Path, reading_for: Callable[[str], Reading]) -> list[Document]:
+def read_meter_file(path: Path, reading_for: Callable[[str], ParseContext]) -> list[Document]:
     return read_documents(read_bytes(path, str(path)), str(path), reading_for)
 
 
@@ -29,7 +29,7 @@ def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.Dat
     A meter that is a member's has that member's multiplier, and its options unless others are given.
     """
 
-    def reading_for(source: str) -> Reading:
+    def reading_for(source: str) -> ParseContext:
         reading = replace(router.reading_for(in_pool(source)), source=source)
         return replace(reading, options=options, options_for=None) if options.stated() else reading
 

@@ -13,7 +13,7 @@ from peakpool.errors import InputError
 from peakpool.readings.channels import Channel, Quantity
 from schemas.config.meter import ReadOptions
 from schemas.tables import on_the_grid, validate
-from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading, beyond_doubt
+from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext, beyond_doubt
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.intervals import minutes_of, usual_minutes
 from tasks.readers.cells.shapes import Kind
@@ -33,7 +33,7 @@ OF_A_BATTERY = tuple(ENDINGS)[:2]
 NO_METER = ("import", "export", "supply", "generation", "other", "total", "phase", "register", "extreme")
 
 
-def own_sheet(grid: Grid, reading: Reading) -> Sheet | None:
+def own_sheet(grid: Grid, reading: ParseContext) -> Sheet | None:
     """None for any other layout, such as a logger's `timestamp,import_kw,export_kw`."""
     if (row := header_row_of(grid, "timestamp")) is None:
         return None
@@ -55,7 +55,7 @@ def own_sheet(grid: Grid, reading: Reading) -> Sheet | None:
     return sheet_of(grid, row).renamed(lambda name: "timestamp" if name.casefold() == "timestamp" else name)
 
 
-def read_own_readings(sheet: Sheet, reading: Reading) -> list[Channel]:
+def read_own_readings(sheet: Sheet, reading: ParseContext) -> list[Channel]:
     columns = [name for name in sheet.columns if name != "timestamp"]
     for name in columns:
         _require_known_ending(name, sheet)
@@ -132,7 +132,7 @@ def _picked(
     return picked
 
 
-def _usual_minutes(stamps_s: Ints, reading: Reading) -> int:
+def _usual_minutes(stamps_s: Ints, reading: ParseContext) -> int:
     """In a pool, a few scattered rows are corrections at the pool's interval."""
     if reading.minutes:
         steady = steady_minutes(stamps_s)
@@ -144,7 +144,7 @@ def _usual_minutes(stamps_s: Ints, reading: Reading) -> int:
     return usual
 
 
-def _are_ends(stamps_s: Ints, minutes: int, is_the_pools: bool, reading: Reading) -> bool:
+def _are_ends(stamps_s: Ints, minutes: int, is_the_pools: bool, reading: ParseContext) -> bool:
     """A member's `stamps` is of its utility's files. It turns the pool's own only where they show it."""
     edges = pd.to_datetime(stamps_s[[0, -1]], unit="s", utc=True).tz_convert(reading.timezone)
     looks_so = list(minute_of_day(edges)) == [minutes, 0]

@@ -4,28 +4,28 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from peakpool import Tariff
-from peakpool.dispatch.planner import Site
+from peakpool.dispatch.planner import PoolSpec
 from peakpool.errors import located
 from peakpool.tariffs.period_tariff import check_whole_year
 from schemas.settings import read_settings
 from tasks.readers.tariff import load_tariff
-from tasks.workspace.folder import CONFIG, PoolHome, open_home
+from tasks.workspace.folder import CONFIG, Workspace, open_workspace
 
 
 @dataclass(frozen=True, eq=False)
-class PoolFolder(PoolHome):
+class LoadedWorkspace(Workspace):
     tariff: Tariff
 
     @property
-    def site(self) -> Site:
+    def spec(self) -> PoolSpec:
         limits = self.config.connection_limit_kw, read_settings().solver_time_limit_seconds
-        return Site(self.tariff, self.config.batteries, *limits, self.config.membership)
+        return PoolSpec(self.tariff, self.config.batteries, *limits, self.config.membership)
 
 
-def open_pool(root: Path) -> PoolFolder:
-    home, path = open_home(root), root / CONFIG
-    loaded = load_tariff(home.config, path)
+def load_workspace(root: Path) -> LoadedWorkspace:
+    workspace, path = open_workspace(root), root / CONFIG
+    loaded = load_tariff(workspace.config, path)
     with located(f"{path}, tariff"):
-        check_whole_year(loaded.tariff, home.config.interval_minutes)
-    texts, warnings = loaded.files | home.texts, home.warnings + loaded.warnings
-    return PoolFolder(home.root, home.config, texts, warnings, loaded.tariff)
+        check_whole_year(loaded.tariff, workspace.config.interval_minutes)
+    texts, warnings = loaded.files | workspace.texts, workspace.warnings + loaded.warnings
+    return LoadedWorkspace(workspace.root, workspace.config, texts, warnings, loaded.tariff)

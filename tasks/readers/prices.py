@@ -4,13 +4,13 @@ import pandas as pd
 
 from peakpool.errors import InputError, suggestion
 from schemas.tables import on_the_grid, validate
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.sheet import open_sheet, timed_table
 
 PRICE_COLUMNS = ("price", "export_price")
 
 
-def read_prices(data: bytes, reading: Reading) -> pd.DataFrame:
+def read_prices(data: bytes, reading: ParseContext) -> pd.DataFrame:
     """`timestamp,price`, and perhaps `export_price`, indexed by time."""
     sheet = open_sheet(data, reading.source, "timestamp").renamed(str.casefold)
     if unknown := [name for name in sheet.columns if name not in ("timestamp", *PRICE_COLUMNS)]:

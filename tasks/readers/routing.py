@@ -9,7 +9,7 @@ from peakpool.readings.channels import OF_A_METER, Channel
 from peakpool.readings.metering import WHOLE
 from schemas.config.meter import ReadOptions, meter_key
 from schemas.config.pool import MemberConfig
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import Document, merged, read_documents
 
 
@@ -38,7 +38,7 @@ class Router:
         self._by_id = {member.id.casefold(): Owner(member) for member in members}
         self._by_meter = {meter.key: Owner(each, meter.key) for each in members for meter in each.meter}
 
-    def reading_for(self, path: str) -> Reading:
+    def reading_for(self, path: str) -> ParseContext:
         folder = self._folder(path)
 
         def options_for(names: set[str]) -> ReadOptions:
@@ -52,7 +52,9 @@ class Router:
             is_a_member = bool(owner and (not folder or owner.member is folder.member))
             return is_a_member or meter_key(name) in self._by_meter
 
-        return Reading(path, self.timezone, options_for=options_for, is_known=is_known, minutes=self.minutes)
+        return ParseContext(
+            path, self.timezone, options_for=options_for, is_known=is_known, minutes=self.minutes
+        )
 
     def read(self, source: str, data: bytes) -> Routed:
         documents = read_documents(data, source, self.reading_for)

@@ -13,7 +13,7 @@ from peakpool.calendar.periods import seconds_of
 from peakpool.errors import InputError
 from schemas.tables import series_values, validate
 from tasks.readers.cells.clock import place
-from tasks.readers.cells.context import Reading, beyond_doubt
+from tasks.readers.cells.context import ParseContext, beyond_doubt
 from tasks.readers.cells.csv_grid import require_whole_last_row
 from tasks.readers.cells.grid import Codes, Grid
 from tasks.readers.cells.intervals import ROWS_THAT_SHOW_A_STEP
@@ -122,7 +122,7 @@ def sheet_of(grid: Grid, header_row: int) -> Sheet:
     return Sheet(grid, header_row, columns, rows)
 
 
-def numbers_of(sheet: Sheet, columns: list[str], reading: Reading) -> pd.DataFrame:
+def numbers_of(sheet: Sheet, columns: list[str], reading: ParseContext) -> pd.DataFrame:
     """Indexed by line, and NaN for an empty cell."""
     reading.warnings += require_whole_last_row(sheet.grid, sheet.rows)
     cells = {column: sheet.codes(column) for column in columns}
@@ -136,7 +136,7 @@ def numbers_of(sheet: Sheet, columns: list[str], reading: Reading) -> pd.DataFra
     return pd.DataFrame(values, sheet.lines, columns, copy=False)
 
 
-def timed_table(sheet: Sheet, columns: list[str], reading: Reading) -> pd.DataFrame:
+def timed_table(sheet: Sheet, columns: list[str], reading: ParseContext) -> pd.DataFrame:
     """The stamps and these columns, indexed by line, with one row for each interval and issue."""
     sheet = _without_totals(sheet)
     with beyond_doubt(reading):
@@ -174,7 +174,7 @@ def _without_totals(sheet: Sheet) -> Sheet:
     return sheet if is_total.all() else replace(sheet, rows=sheet.rows[~is_total])
 
 
-def _stamps(sheet: Sheet, reading: Reading) -> pd.DataFrame:
+def _stamps(sheet: Sheet, reading: ParseContext) -> pd.DataFrame:
     names = [name for name in reversed(STAMP_COLUMNS) if name in sheet.columns]
     found = read_stamps(sheet.grid, [sheet.codes(name) for name in names], reading)
     utc_s = {name: np.full(len(sheet.rows), np.nan) for name in STAMP_COLUMNS}
@@ -194,7 +194,7 @@ def _stamps(sheet: Sheet, reading: Reading) -> pd.DataFrame:
     )
 
 
-def _placed(wall_s: Floats, offset_s: Floats, issues: Floats, column: str, reading: Reading) -> Floats:
+def _placed(wall_s: Floats, offset_s: Floats, issues: Floats, column: str, reading: ParseContext) -> Floats:
     """Each issue of a forecast passes through the repeated hour on its own."""
     if np.isfinite(offset_s).all():
         return wall_s - offset_s

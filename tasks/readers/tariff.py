@@ -15,7 +15,7 @@ from peakpool.tariffs.period_tariff import overridden_prices
 from schemas.config.pool import MemberConfig, TariffOnlyConfig
 from schemas.config.tariff import IN_A_URDB_RATE, DaysOff, TariffConfig, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
-from tasks.readers.cells.context import WRITE_IT_PLAINLY, Reading
+from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.prices import read_prices
 from tasks.workspace.files import read_bytes, read_text, timed_csv
 from tasks.workspace.folder import CONFIG, read_config
@@ -43,7 +43,7 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
         return files[name]
 
     def prices_of(name: str) -> pd.DataFrame:
-        reading = Reading(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
+        reading = ParseContext(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
         prices = read_prices(read_bytes(toml.parent / name, name), reading)
         warnings.extend(reading.warnings)
         files[name] = timed_csv(prices)  # as text, though it may have been a workbook

@@ -11,26 +11,26 @@ from peakpool.readings.gaps import gaps_in, ratchet_warnings
 from peakpool.settlement.adherence import Adherence, adherence
 from peakpool.tariffs.demand import ratchet_reach
 from schemas.config.pool import PoolConfig
-from schemas.results.common import Mark
+from schemas.results.common import QualityFlag
 from schemas.results.ingest import IngestReport
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
-from tasks.readings.filling import filled, metered_batteries, peak_warnings
-from tasks.readings.flags import in_words, marks_of_table
+from tasks.readings.filling import fill_gaps, metered_batteries, peak_warnings
+from tasks.readings.flags import flag_warnings, flags_of_table
 from tasks.readings.priced_days import priced_days, refusing_with
-from tasks.readings.screening import screened
+from tasks.readings.screening import screen_readings
 from tasks.step import step
 from tasks.store.connection import open_store
 from tasks.store.corrections import undone_corrections
 from tasks.store.files import file_warnings, last_file_id
 from tasks.store.plans import published_setpoints
 
-Doubt = Literal["unfinished", "estimated", "battery", "rejected"]
+ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected"]
 IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains
 
 
 @dataclass(frozen=True, eq=False)
-class PieceReadings:
+class PeriodReadings:
     """The readings of one game. `battery_kw` has only the batteries that have readings."""
 
     label: str
@@ -40,17 +40,17 @@ class PieceReadings:
 
 
 @dataclass(frozen=True, eq=False)
-class Collected:
+class RangeReadings:
     """The tables have a column for each member of these days, with zeros where it was not in the pool."""
 
     label: str
     priced: Period
-    pieces: list[PieceReadings]
+    pieces: list[PeriodReadings]
     net_kw: pd.DataFrame
     battery_kw: pd.DataFrame  # NaN where there is no reading, or no member
     adherence: dict[str, Adherence | None]
-    doubts: list[Doubt]  # why the result is provisional
-    marks: list[Mark]
+    doubts: list[ProvisionalReason]  # why the result is provisional
+    marks: list[QualityFlag]
     warnings: list[str]
     last_file_id: int
 
@@ -60,36 +60,40 @@ class Collected:
 
 
 @step("collect the readings")
-def collect_readings(
-    pool: PoolFolder, asked: Period | None, intake: IngestReport, settling: bool
-) -> Collected:
-    config, membership, minutes = pool.config, pool.config.membership, pool.config.interval_minutes
-    with open_store(pool.store) as store, refusing_with(intake.cautions):
+def read_billed_readings(
+    workspace: LoadedWorkspace, asked: Period | None, intake: IngestReport, settling: bool
+) -> RangeReadings:
+    config, membership, minutes = (
+        workspace.config,
+        workspace.config.membership,
+        workspace.config.interval_minutes,
+    )
+    with open_store(workspace.store) as store, refusing_with(intake.cautions):
         asked, priced = priced_days(store, config, asked)
-        readings, times = screened(store, config, priced), config.intervals(priced)
-        billed = filled(pool, readings, priced)
+        readings, times = screen_readings(store, config, priced), config.intervals(priced)
+        billed = fill_gaps(workspace, readings, priced)
         net_kw, battery_kw = billed.net_kw, readings.battery_kw.loc[times]
-        reach = ratchet_reach(pool.tariff, Period.billing(priced.first, config.billing_day))
+        reach = ratchet_reach(workspace.tariff, Period.billing(priced.first, config.billing_day))
         remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
         history_kw = membership.counted(series.net_import(store, config, remembered).kw.fillna(net_kw))
         strangers, last_file = series.strangers(store, config, times), last_file_id(store)
         notes = file_warnings(store, times) + undone_corrections(store, times)
-        earlier = screened(store, config, reach).marks if reach.days else []
+        earlier = screen_readings(store, config, reach).marks if reach.days else []
         planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)
 
     marks = billed.marks + readings.marks
-    notes += in_words(marks) + peak_warnings(net_kw, marks, pool.tariff, minutes)
+    notes += flag_warnings(marks) + peak_warnings(net_kw, marks, workspace.tariff, minutes)
     too_high = [mark for mark in earlier if mark.kind in ("spike", "unit_jump")]
-    notes += [f"A ratchet looks back on this. {warning}" for warning in in_words(too_high)]
+    notes += [f"A ratchet looks back on this. {warning}" for warning in flag_warnings(too_high)]
     members, pieces = membership.among(config.member_ids, priced), []
     notes += _unlisted_meters({m: kw for m, kw in readings.net.meter_kw.items() if m in members}, config)
     doubts = _doubts(config, asked, priced, intake, battery_kw)
     for period in priced.pieces(config.billing_day):
         label, inside = period.label(config.billing_day), config.intervals(period)
         output_kw = metered_batteries(battery_kw.loc[inside], config)
-        pieces.append(PieceReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
+        pieces.append(PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
         if gaps := gaps_in(output_kw, minutes):
-            marks += marks_of_table(output_kw.isna(), minutes, "battery_gap")
+            marks += flags_of_table(output_kw.isna(), minutes, "battery_gap")
             doubts.append(("battery", f"Batteries count as idle where their readings are missing: {gaps}."))
         unmetered = [
             member for member in membership.among(config.batteries, period) if member not in output_kw
@@ -109,7 +113,7 @@ def collect_readings(
     if any(mark.kind in ("estimated", "utility_estimate") for mark in marks):
         kinds.append("estimated")
     battery_kw = battery_kw.dropna(axis=1, how="all")
-    return Collected(
+    return RangeReadings(
         label=asked.label(config.billing_day),
         priced=priced,
         pieces=pieces,
@@ -128,8 +132,8 @@ def collect_readings(
 
 def _doubts(
     config: PoolConfig, asked: Period, priced: Period, intake: IngestReport, battery_kw: pd.DataFrame
-) -> list[tuple[Doubt, str]]:
-    doubts: list[tuple[Doubt, str]] = []
+) -> list[tuple[ProvisionalReason, str]]:
+    doubts: list[tuple[ProvisionalReason, str]] = []
     if priced != asked:
         words = f"The readings cover whole days only up to {priced.last}, so this is the bill so far."
         doubts.append(("unfinished", words))
@@ -146,7 +150,7 @@ def _doubts(
     return doubts
 
 
-def require_whole_period(readings: Collected) -> None:
+def require_whole_period(readings: RangeReadings) -> None:
     if readings.cut_short:
         raise InputError(
             f"--invoice-total is for all of {readings.label}, but the readings cover whole days only up to "

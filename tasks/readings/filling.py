@@ -11,14 +11,14 @@ import pandas as pd
 from peakpool import Tariff, bill
 from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
-from peakpool.readings.gaps import estimates, gaps_in
+from peakpool.readings.gaps import estimate_gaps, gaps_in
 from peakpool.readings.load import load_of
-from peakpool.readings.screening import without
+from peakpool.readings.screening import without_flagged
 from schemas.config.pool import PoolConfig
-from schemas.results.common import Mark
-from tasks.readers.pool import PoolFolder
-from tasks.readings.flags import marks_of_table, marks_where
-from tasks.readings.screening import Screened
+from schemas.results.common import QualityFlag
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.flags import flags_of_table, flags_where
+from tasks.readings.screening import ScreenedReadings
 from tasks.workspace.folder import INBOX
 
 SETS_A_PEAK = {
@@ -32,13 +32,17 @@ SETS_A_PEAK = {
 
 
 @dataclass(frozen=True, eq=False)
-class Filled:
+class FilledReadings:
     net_kw: pd.DataFrame
-    marks: list[Mark]
+    marks: list[QualityFlag]
 
 
-def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
-    config, times, minutes = pool.config, pool.config.intervals(days), pool.config.interval_minutes
+def fill_gaps(workspace: LoadedWorkspace, readings: ScreenedReadings, days: Period) -> FilledReadings:
+    config, times, minutes = (
+        workspace.config,
+        workspace.config.intervals(days),
+        workspace.config.interval_minutes,
+    )
     net_kw = readings.net.kw
     if net_kw.loc[times].isna().all(axis=None) and not readings.net.meter_kw:
         raise InputError(
@@ -49,9 +53,9 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
         _require_enough(readings, piece, config)
     wanted = net_kw.isna() & config.membership.inside(net_kw)
     wanted.loc[wanted.index < times[0]] = False
-    load_kw = without(load_of(net_kw, readings.battery_kw), readings.findings)
-    holidays = pool.tariff.holidays
-    guessed_kw = load_of(estimates(load_kw, wanted, minutes, holidays), -readings.battery_kw)
+    load_kw = without_flagged(load_of(net_kw, readings.battery_kw), readings.findings)
+    holidays = workspace.tariff.holidays
+    guessed_kw = load_of(estimate_gaps(load_kw, wanted, minutes, holidays), -readings.battery_kw)
     marks = []
     for member in readings.net.meter_kw:
         own_kw, lacking = _by_meter(readings, member, wanted[member], minutes, holidays)
@@ -59,16 +63,16 @@ def filled(pool: PoolFolder, readings: Screened, days: Period) -> Filled:
         guessed_kw.loc[is_partial, member] = own_kw
         wanted[member] &= ~is_partial
         for meter, where in lacking.loc[times].items():
-            marks += marks_where(where.to_numpy(), times, minutes, member, "estimated", str(meter))
+            marks += flags_where(where.to_numpy(), times, minutes, member, "estimated", str(meter))
     net_kw = config.membership.counted(net_kw.fillna(guessed_kw).loc[times])
     if gaps := gaps_in(net_kw, minutes):
         raise InputError(
             f"Readings are missing, and no other day has any at those times to estimate them from: {gaps}. "
             f"Put them in {INBOX}/."
         )
-    marks += marks_of_table(wanted.loc[times], minutes, "estimated")
-    marks += marks_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
-    return Filled(net_kw, marks + marks_of_table(readings.net.spread.loc[times], minutes, "spread"))
+    marks += flags_of_table(wanted.loc[times], minutes, "estimated")
+    marks += flags_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
+    return FilledReadings(net_kw, marks + flags_of_table(readings.net.spread.loc[times], minutes, "spread"))
 
 
 def metered_batteries(battery_kw: pd.DataFrame, config: PoolConfig) -> pd.DataFrame:
@@ -78,7 +82,7 @@ def metered_batteries(battery_kw: pd.DataFrame, config: PoolConfig) -> pd.DataFr
 
 
 def _by_meter(
-    readings: Screened, member: str, wanted: pd.Series, minutes: int, holidays: Container[date]
+    readings: ScreenedReadings, member: str, wanted: pd.Series, minutes: int, holidays: Container[date]
 ) -> tuple[pd.Series, pd.DataFrame]:
     """The member's sum where only some of its meters lack readings, and which. The others may set a peak."""
     meter_kw = readings.net.meter_kw[member]
@@ -86,11 +90,11 @@ def _by_meter(
     own = [
         replace(each, member=each.meter) for each in readings.findings if each.member == member and each.meter
     ]
-    guessed_kw = estimates(without(meter_kw, own), lacking, minutes, holidays)
+    guessed_kw = estimate_gaps(without_flagged(meter_kw, own), lacking, minutes, holidays)
     return meter_kw.fillna(0).mask(lacking, guessed_kw).sum(axis=1, skipna=False), lacking
 
 
-def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> None:
+def _require_enough(readings: ScreenedReadings, piece: Period, config: PoolConfig) -> None:
     times = config.intervals(piece)
     inside = config.membership.inside(readings.net.kw.loc[times])
     net_kw = readings.net.kw.loc[times].where(inside, 0.0)
@@ -116,7 +120,7 @@ def _require_enough(readings: Screened, piece: Period, config: PoolConfig) -> No
     )
 
 
-def peak_warnings(net_kw: pd.DataFrame, marks: list[Mark], tariff: Tariff, minutes: int) -> list[str]:
+def peak_warnings(net_kw: pd.DataFrame, marks: list[QualityFlag], tariff: Tariff, minutes: int) -> list[str]:
     """Where a marked value is part of a peak that the pool is billed for, or that its member would be."""
     marks = [mark for mark in marks if mark.kind in SETS_A_PEAK]
     if not marks:

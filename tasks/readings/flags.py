@@ -8,10 +8,10 @@ import pandas as pd
 from peakpool.arrays import Flags, runs_of
 from peakpool.errors import listing
 from peakpool.readings.screening import Finding
-from schemas.results.common import Mark, MarkKind
+from schemas.results.common import QualityFlag, QualityFlagKind
 
 UNCHANGED = "It is billed as read, and kept out of forecasts."
-WORDS: dict[MarkKind, tuple[str, str]] = {
+WORDS: dict[QualityFlagKind, tuple[str, str]] = {
     "estimated": (
         "Readings are missing, and were estimated",
         "Real ones replace the estimates when they come.",
@@ -30,36 +30,40 @@ WORDS: dict[MarkKind, tuple[str, str]] = {
 }
 
 
-def marks_where(
-    where: Flags, times: pd.DatetimeIndex, minutes: int, member: str, kind: MarkKind, meter: str = ""
-) -> list[Mark]:
+def flags_where(
+    where: Flags, times: pd.DatetimeIndex, minutes: int, member: str, kind: QualityFlagKind, meter: str = ""
+) -> list[QualityFlag]:
     interval = pd.Timedelta(minutes=minutes)
     return [
-        Mark(member=member, meter=meter, kind=kind, start=times[first], end=times[after - 1] + interval)
+        QualityFlag(
+            member=member, meter=meter, kind=kind, start=times[first], end=times[after - 1] + interval
+        )
         for first, after in runs_of(where)
     ]
 
 
-def marks_of_table(marked: pd.DataFrame, minutes: int, kind: MarkKind) -> list[Mark]:
+def flags_of_table(marked: pd.DataFrame, minutes: int, kind: QualityFlagKind) -> list[QualityFlag]:
     times = pd.DatetimeIndex(marked.index)
     return [
         mark
         for member in marked.columns[marked.any()]
-        for mark in marks_where(marked[member].to_numpy(), times, minutes, member, kind)
+        for mark in flags_where(marked[member].to_numpy(), times, minutes, member, kind)
     ]
 
 
-def marks_of_findings(findings: Sequence[Finding], times: pd.DatetimeIndex, minutes: int) -> list[Mark]:
+def flags_of_findings(
+    findings: Sequence[Finding], times: pd.DatetimeIndex, minutes: int
+) -> list[QualityFlag]:
     return [
         mark
         for each in findings
-        for mark in marks_where(each.where, times, minutes, each.member, each.kind, each.meter)
+        for mark in flags_where(each.where, times, minutes, each.member, each.kind, each.meter)
     ]
 
 
-def in_words(marks: Sequence[Mark]) -> list[str]:
+def flag_warnings(marks: Sequence[QualityFlag]) -> list[str]:
     """A warning for each kind, which names each member with its first spans."""
-    spans: dict[MarkKind, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
+    spans: dict[QualityFlagKind, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
     for mark in marks:
         who = f"{mark.member} (meter {mark.meter})" if mark.meter else mark.member
         spans[mark.kind][who].append(f"from {mark.start:%F %R} to {mark.end:%F %R}")

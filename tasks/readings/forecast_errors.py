@@ -9,7 +9,7 @@ from peakpool.readings.load import load_of
 from schemas.results.common import ForecastError
 from tasks.pages.artifacts import show_summary
 from tasks.pages.summary import Summary, forecast_sentences
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
 from tasks.step import step
 from tasks.store import plans
@@ -20,10 +20,10 @@ SCORED = 28 * DAY
 
 
 @step("score the forecasts")
-def score_forecasts(pool: PoolFolder, as_of: pd.Timestamp) -> list[ForecastError]:
+def score_forecasts(workspace: LoadedWorkspace, as_of: pd.Timestamp) -> list[ForecastError]:
     """Over the last four weeks of readings, each day with the forecast that was there at its start."""
-    config = pool.config
-    with open_store(pool.store) as store:
+    config = workspace.config
+    with open_store(workspace.store) as store:
         if not (last := series.last_read_day(store, config, as_of)):
             return []
         times = config.intervals(Period(last - SCORED + DAY, last))
@@ -35,7 +35,7 @@ def score_forecasts(pool: PoolFolder, as_of: pd.Timestamp) -> list[ForecastError
         cutoffs = day_starts(times)
         supplied_kw, _ = forecasts(store, config, cutoffs)
         errors = forecast_errors(load_kw, plans.planned_load(store, cutoffs), supplied_kw, config.membership)
-    show_forecast_errors(pool, errors)
+    show_forecast_errors(workspace, errors)
     return errors
 
 
@@ -50,6 +50,6 @@ def forecast_errors(
     return [ForecastError(member=member, **vars(score)) for member, score in scores.items() if score]
 
 
-def show_forecast_errors(pool: PoolFolder, errors: list[ForecastError]) -> None:
+def show_forecast_errors(workspace: LoadedWorkspace, errors: list[ForecastError]) -> None:
     if errors:
-        show_summary(pool, "forecast-error", Summary("Forecast error", forecast_sentences(errors), []))
+        show_summary(workspace, "forecast-error", Summary("Forecast error", forecast_sentences(errors), []))

@@ -5,23 +5,27 @@ import pandas as pd
 from peakpool.calendar.periods import Period, day_starts, midnight
 from peakpool.dispatch.peak_pricing import history_needed
 from peakpool.forecasting.history import history_span
-from peakpool.forecasting.snapshot import Record
-from tasks.readers.pool import PoolFolder
+from peakpool.forecasting.snapshot import MeterHistory
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
 from tasks.store.connection import Store
 from tasks.store.forecasts import forecasts
 
 
-def record_for(
-    store: Store, pool: PoolFolder, days: Period, as_of: pd.Timestamp, ended_by: pd.Timestamp | None = None
-) -> Record:
+def read_history(
+    store: Store,
+    workspace: LoadedWorkspace,
+    days: Period,
+    as_of: pd.Timestamp,
+    ended_by: pd.Timestamp | None = None,
+) -> MeterHistory:
     """For planning these days, the first of them at `as_of`.
 
     Every other day has the forecast that was there at its start, so that its errors are a day-ahead one's.
     """
-    config = pool.config
+    config = workspace.config
     last_read = series.last_read_day(store, config, as_of) or as_of.date()
-    billed = Period(history_needed(pool.tariff, days.first).first, days.last)
+    billed = Period(history_needed(workspace.tariff, days.first).first, days.last)
     times = pd.DatetimeIndex(
         config.intervals(history_span(last_read)).union(config.intervals(billed), sort=True)
     )
@@ -30,7 +34,7 @@ def record_for(
     net = series.net_import(store, config, times, ended_by)
     battery_kw = series.of_batteries(store, config, "battery_kw", times, ended_by)
     supplied = forecasts(store, config, cutoffs)
-    return Record(
+    return MeterHistory(
         config.interval_minutes,
         net.kw,
         battery_kw,

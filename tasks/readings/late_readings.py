@@ -3,7 +3,7 @@
 from peakpool.calendar.periods import Period
 from peakpool.errors import PeakpoolError
 from peakpool.tariffs.demand import ratchet_reach
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.store.connection import Store
 from tasks.store.corrections import changed_readings, set_late_readings, unexamined
 from tasks.store.files import last_file_id
@@ -13,23 +13,23 @@ class OvertakenError(PeakpoolError):
     """Readings changed while they were being settled."""
 
 
-def require_unchanged(store: Store, pool: PoolFolder, days: Period, file_id: int) -> None:
-    label = days.label(pool.config.billing_day)
-    if changed_since(store, pool, label, file_id):
+def require_unchanged(store: Store, workspace: LoadedWorkspace, days: Period, file_id: int) -> None:
+    label = days.label(workspace.config.billing_day)
+    if changed_since(store, workspace, label, file_id):
         raise OvertakenError(
             f"The readings of {label} keep changing while it is being settled, so nothing was published. "
             "Settle again when all its files have come."
         )
 
 
-def note_late_readings(store: Store, pool: PoolFolder) -> None:
+def note_late_readings(store: Store, workspace: LoadedWorkspace) -> None:
     for period, file_id in unexamined(store).items():
-        count = changed_since(store, pool, period, file_id)
+        count = changed_since(store, workspace, period, file_id)
         set_late_readings(store, period, file_id if count else last_file_id(store), count)
 
 
-def changed_since(store: Store, pool: PoolFolder, period: str, file_id: int) -> int:
+def changed_since(store: Store, workspace: LoadedWorkspace, period: str, file_id: int) -> int:
     """Of the period's readings, and of those that its ratchets look back on."""
-    days = Period.parse(period, pool.config.billing_day)
-    reach = ratchet_reach(pool.tariff, Period.billing(days.first, pool.config.billing_day))
-    return changed_readings(store, file_id, *Period(reach.first, days.last).bounds(pool.config.timezone))
+    days = Period.parse(period, workspace.config.billing_day)
+    reach = ratchet_reach(workspace.tariff, Period.billing(days.first, workspace.config.billing_day))
+    return changed_readings(store, file_id, *Period(reach.first, days.last).bounds(workspace.config.timezone))

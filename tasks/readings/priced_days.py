@@ -11,7 +11,7 @@ from schemas.config.pool import PoolConfig
 from tasks.readings import series
 from tasks.store.connection import Store, open_store
 from tasks.workspace import requests
-from tasks.workspace.folder import INBOX, PoolHome
+from tasks.workspace.folder import INBOX, Workspace
 
 
 @contextmanager
@@ -49,9 +49,9 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     return asked, priced
 
 
-def default_period(pool: PoolHome) -> str:
-    config = pool.config
-    with open_store(pool.store) as store:
+def default_period(workspace: Workspace) -> str:
+    config = workspace.config
+    with open_store(workspace.store) as store:
         span = series.metered_span(store, config, requests.now(config), billed=True)
     return (_last_period(config, *span) if span else _just_ended(config)).label(config.billing_day)
 

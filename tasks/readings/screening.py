@@ -7,26 +7,28 @@ import pandas as pd
 
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period, midnight
-from peakpool.readings.checks import beyond_charge
+from peakpool.readings.checks import beyond_soc_limits
 from peakpool.readings.screening import CONTEXT, Finding, screen
 from schemas.config.pool import PoolConfig
-from schemas.results.common import Mark
+from schemas.results.common import QualityFlag
 from tasks.readings import series
-from tasks.readings.flags import marks_of_findings
+from tasks.readings.flags import flags_of_findings
 from tasks.store.connection import Store
 
 
 @dataclass(frozen=True, eq=False)
-class Screened:
+class ScreenedReadings:
     """The tables begin some weeks before the days asked for, and are NaN outside a member's days."""
 
     net: series.NetImport
     battery_kw: pd.DataFrame
     findings: list[Finding]
-    marks: list[Mark]
+    marks: list[QualityFlag]
 
 
-def screened(store: Store, config: PoolConfig, days: Period, members: list[str] | None = None) -> Screened:
+def screen_readings(
+    store: Store, config: PoolConfig, days: Period, members: list[str] | None = None
+) -> ScreenedReadings:
     times = config.intervals(Period(days.first - CONTEXT, days.last))
     since = midnight(days.first, config.timezone)
     net = _while_members(series.net_import(store, config, times, members=members), config.membership)
@@ -40,12 +42,15 @@ def screened(store: Store, config: PoolConfig, days: Period, members: list[str] 
     findings = screen(net.kw, battery_kw, net.meter_kw, batteries, config.interval_minutes, since)
     charges = [
         Finding(
-            member, "", "battery_limit", beyond_charge(battery, soc_kwh[member].to_numpy()) & (times >= since)
+            member,
+            "",
+            "battery_limit",
+            beyond_soc_limits(battery, soc_kwh[member].to_numpy()) & (times >= since),
         )
         for member, battery in batteries.items()
     ]
-    marks = marks_of_findings(findings + charges, times, config.interval_minutes)
-    return Screened(net, battery_kw, findings, marks)
+    marks = flags_of_findings(findings + charges, times, config.interval_minutes)
+    return ScreenedReadings(net, battery_kw, findings, marks)
 
 
 def _while_members(net: series.NetImport, membership: Membership) -> series.NetImport:

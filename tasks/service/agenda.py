@@ -6,13 +6,13 @@ from datetime import date, timedelta
 import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period
-from schemas.journal import Attempt, Journal, SettlementStanding, Standing
-from tasks.readers.pool import PoolFolder
+from schemas.journal import Attempt, Journal, SettlementSummary, StoreSummary
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.late_readings import changed_since
 from tasks.service import timetable
-from tasks.service.attempts import circumstances, notice_crashes
+from tasks.service.attempts import config_digest, notice_crashes
 from tasks.store.connection import open_store
-from tasks.store.summary import take_stock
+from tasks.store.summary import summarise_store
 from tasks.workspace.journal import read_journal
 from tasks.workspace.requests import needs_a_plan, now
 
@@ -22,12 +22,12 @@ TIME_TO_PLAN = 2 * MINUTE
 
 
 class Agenda:
-    def __init__(self, pool: PoolFolder) -> None:
-        notice_crashes(pool.root)
-        self._pool, self._config = pool, pool.config
-        self._standing: Standing = take_stock(pool)
-        self._journal: Journal = read_journal(pool.root)
-        self._now, self._circumstances = now(pool.config), circumstances(pool, self._journal)
+    def __init__(self, workspace: LoadedWorkspace) -> None:
+        notice_crashes(workspace.root)
+        self._workspace, self._config = workspace, workspace.config
+        self._standing: StoreSummary = summarise_store(workspace)
+        self._journal: Journal = read_journal(workspace.root)
+        self._now, self._circumstances = now(workspace.config), config_digest(workspace, self._journal)
 
     def next_day(self) -> date | None:
         """Today comes first, as tomorrow's plan starts from where it ends."""
@@ -65,7 +65,7 @@ class Agenda:
         is_wanted |= last.outcome != "refused"
         return is_wanted and self._may_retry(last, lambda: self._has_new_readings(last))
 
-    def _may_become_final(self, settled: SettlementStanding, last: Attempt | None) -> bool:
+    def _may_become_final(self, settled: SettlementSummary, last: Attempt | None) -> bool:
         is_open = settled.provisional and not settled.approved
         return is_open and (not last or last.circumstances != self._circumstances)
 
@@ -80,5 +80,5 @@ class Agenda:
         return self._now >= last.at + min(MINUTE * 2 ** min(last.failures - 1, 10), LONGEST_WAITS[last.job])
 
     def _has_new_readings(self, last: Attempt) -> bool:
-        with open_store(self._pool.store) as store:
-            return changed_since(store, self._pool, last.subject, last.file_id) > 0
+        with open_store(self._workspace.store) as store:
+            return changed_since(store, self._workspace, last.subject, last.file_id) > 0

@@ -11,7 +11,7 @@ from schemas.journal import Attempt, Job, Journal, Outcome
 from tasks.notify.alert_messages import describe_error
 from tasks.pages.summary import printable
 from tasks.workspace import requests
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import KEPT, editing, read_journal
 from tasks.workspace.locks import if_free, locked
 from tasks.workspace.requests import now
@@ -20,12 +20,12 @@ KILLED = "It was killed, perhaps for want of memory or by a power cut."
 
 
 @contextmanager
-def attempt(root: Path, job: Job, subject: object, pool: PoolHome | None) -> Iterator[None]:
+def attempt(root: Path, job: Job, subject: object, workspace: Workspace | None) -> Iterator[None]:
     """Its lock is held for as long as it is noted as running. So a free lock gives a crash away."""
     with locked(root, f"{job}-attempt"):
         with editing(root) as journal:
             _note_crashes(journal, job)
-            begun = _begun(journal, job, str(subject), pool)
+            begun = _begun(journal, job, str(subject), workspace)
             journal.attempts = {
                 key: each for key, each in journal.attempts.items() if each.at > begun.at - KEPT
             }
@@ -48,13 +48,13 @@ def notice_crashes(root: Path) -> None:
                     _note_crashes(journal, job)
 
 
-def circumstances(pool: PoolHome, journal: Journal) -> str:
+def config_digest(workspace: Workspace, journal: Journal) -> str:
     """All but the readings that decides whether a run is refused, or its result provisional."""
-    facts = sorted(pool.texts.items()), bool(journal.rejected)
+    facts = sorted(workspace.texts.items()), bool(journal.rejected)
     return hashlib.sha256(repr(facts).encode()).hexdigest()[:16]
 
 
-def _begun(journal: Journal, job: Job, subject: str, pool: PoolHome | None) -> Attempt:
+def _begun(journal: Journal, job: Job, subject: str, workspace: Workspace | None) -> Attempt:
     before = journal.attempt(job, subject)
     return Attempt(
         job=job,
@@ -63,7 +63,7 @@ def _begun(journal: Journal, job: Job, subject: str, pool: PoolHome | None) -> A
         failures=before.failures if before else 0,
         failing_since=before.failing_since if before else None,
         file_id=journal.standing.last_file_id if journal.standing else 0,
-        circumstances=circumstances(pool, journal) if pool else "",
+        circumstances=config_digest(workspace, journal) if workspace else "",
     )
 
 
@@ -90,7 +90,7 @@ def _note_crashes(journal: Journal, job: Job) -> None:
             journal.note(_ended(each, "crashed", KILLED))
 
 
-def say(pool: PoolHome, text: str) -> None:
-    line = printable(" ".join(f"{now(pool.config):%F %T} {pool.config.name}: {text}".split()))
+def log(workspace: Workspace, text: str) -> None:
+    line = printable(" ".join(f"{now(workspace.config):%F %T} {workspace.config.name}: {text}".split()))
     with suppress(OSError):  # a log on a full disk must stop no plan
         print(line, file=sys.stderr, flush=True)

@@ -10,7 +10,7 @@ from prefect.client.schemas.responses import DeploymentResponse
 from prefect.exceptions import ObjectNotFound
 from prefect.runtime import deployment, flow_run
 
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.service.agenda import Agenda
 from tasks.step import step
 from tasks.workspace.journal import editing
@@ -22,25 +22,25 @@ STARTING = timedelta(minutes=5)  # by then a run has taken its lock, or is dead
 
 
 @step("catch up")
-def catch_up(pool: PoolFolder) -> None:
+def catch_up(workspace: LoadedWorkspace) -> None:
     """One day and one period at a time. Each of those runs ends here again, and starts the next."""
     if not deployment.name:
         return
-    with editing(pool.root) as journal:
+    with editing(workspace.root) as journal:
         if not journal.unattended_since:
-            journal.worker_since = now(pool.config).to_pydatetime()
+            journal.worker_since = now(workspace.config).to_pydatetime()
             journal.first_served = journal.first_served or journal.worker_since
-    with locked(pool.root, "catch-up"), get_client(sync_client=True) as client:
+    with locked(workspace.root, "catch-up"), get_client(sync_client=True) as client:
         # Asked before the agenda is drawn up, or a run that ends in between would be repeated.
-        planner, settler = (_if_idle(client, pool, job) for job in ("dispatch", "settle"))
-        agenda = Agenda(pool)
+        planner, settler = (_if_idle(client, workspace, job) for job in ("dispatch", "settle"))
+        agenda = Agenda(workspace)
         if planner and (day := agenda.next_day()):
-            _start(client, planner, pool, date=str(day))
+            _start(client, planner, workspace, date=str(day))
         if settler and (period := agenda.next_period()):
-            _start(client, settler, pool, period=period)
+            _start(client, settler, workspace, period=period)
 
 
-def _if_idle(client: SyncPrefectClient, pool: PoolFolder, job: str) -> DeploymentResponse | None:
+def _if_idle(client: SyncPrefectClient, workspace: LoadedWorkspace, job: str) -> DeploymentResponse | None:
     """The deployment, unless it is missing or paused, or one of its runs is under way or about to be."""
     try:
         found = client.read_deployment_by_name(f"{job}/{deployment.name}")
@@ -61,11 +61,11 @@ def _if_idle(client: SyncPrefectClient, pool: PoolFolder, job: str) -> Deploymen
     is_starting = any(
         state and (state.is_scheduled() or state.timestamp > moment - STARTING) for state in states
     )
-    return None if is_starting or is_held(pool.root, f"{job}-attempt") else found
+    return None if is_starting or is_held(workspace.root, f"{job}-attempt") else found
 
 
 def _start(
-    client: SyncPrefectClient, target: DeploymentResponse, pool: PoolFolder, **parameters: Any
+    client: SyncPrefectClient, target: DeploymentResponse, workspace: LoadedWorkspace, **parameters: Any
 ) -> None:
-    name = " ".join([pool.config.name, *parameters.values()])
+    name = " ".join([workspace.config.name, *parameters.values()])
     client.create_flow_run_from_deployment(target.id, parameters=parameters, name=name, tags=["catch-up"])

@@ -10,11 +10,11 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period, midnight
 from peakpool.errors import listing
-from schemas.journal import Alert, Job, Journal, Standing
+from schemas.journal import Alert, Job, Journal, StoreSummary
 from schemas.results.operations import Check
-from tasks.notify import alert_messages as troubles
+from tasks.notify import alert_messages
 from tasks.service import timetable
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 from tasks.workspace.requests import needs_a_plan
 
 GRACE = timedelta(minutes=30)  # for the service to do what has just become due
@@ -26,8 +26,8 @@ Finding = Check | Alert
 
 @dataclass(frozen=True, eq=False)
 class Health:
-    pool: PoolHome
-    standing: Standing
+    workspace: Workspace
+    standing: StoreSummary
     journal: Journal
     now: pd.Timestamp
 
@@ -38,7 +38,7 @@ class Health:
         for day in (today, today + DAY):
             yield from self._plan(day)
             yield from self._delivery(day)
-        periods = timetable.periods_due(self.pool.config, self.standing, self.journal, self.now)
+        periods = timetable.periods_due(self.workspace.config, self.standing, self.journal, self.now)
         for period in periods:
             yield from self._settlement(period, is_latest=period == periods[-1])
         yield from self._disk()
@@ -47,9 +47,11 @@ class Health:
             yield Check(part="alerts", subject=channel, state="failed", problem=problem)
 
     def _readings(self) -> Iterator[Finding]:
-        until = timetable.readings_until(self.pool.config, self.standing)
+        until = timetable.readings_until(self.workspace.config, self.standing)
         detail = f"until {until:%F %R}" if until else "none"
-        alerts = [troubles.silent_meter(*each) for each in silences(self.pool, self.standing, self.now)]
+        alerts = [
+            alert_messages.silent_meter(*each) for each in silences(self.workspace, self.standing, self.now)
+        ]
         if not alerts:
             yield Check(part="readings", state="fresh" if until else "not due", detail=detail)
             return
@@ -60,31 +62,31 @@ class Health:
 
     def _inbox(self) -> Iterator[Finding]:
         for rejection in self.journal.rejected:
-            if (self.pool.root / rejection.file).exists():
-                yield (alert := troubles.rejected_file(rejection))
+            if (self.workspace.root / rejection.file).exists():
+                yield (alert := alert_messages.rejected_file(rejection))
                 yield Check(part="inbox", subject=rejection.file, state="failed", problem=alert.in_words)
         last, since = self.journal.attempt("ingest", "inbox"), self.journal.unattended_since
         if not since:
             return
-        detail = f"looked at {last.at.astimezone(self.pool.zone):%F %R}" if last else ""
-        patience = GRACE + timedelta(minutes=self.pool.config.service.ingest_minutes)
+        detail = f"looked at {last.at.astimezone(self.workspace.zone):%F %R}" if last else ""
+        patience = GRACE + timedelta(minutes=self.workspace.config.service.ingest_minutes)
         if self.now - max(since, last.at if last else since) > patience:
-            yield (alert := troubles.no_ingest(last.at if last else since, self.pool.zone))
+            yield (alert := alert_messages.no_ingest(last.at if last else since, self.workspace.zone))
             yield Check(part="inbox", state="stale", detail=detail, problem=alert.in_words)
         elif last and last.went_wrong:
             yield Check(
-                part="inbox", state="failed", detail=detail, problem=troubles.failed_run(last).in_words
+                part="inbox", state="failed", detail=detail, problem=alert_messages.failed_run(last).in_words
             )
         else:
             yield Check(part="inbox", state="fresh", detail=detail)
 
     def _plan(self, day: date) -> Iterator[Finding]:
-        config, plan, subject = self.pool.config, self.standing.plans.get(day), str(day)
+        config, plan, subject = self.workspace.config, self.standing.plans.get(day), str(day)
         deadline = timetable.plan_deadline(config, day)
         if not needs_a_plan(config, day):
             yield Check(part="plan", subject=subject, state="not due", detail="no battery")
         elif plan and plan.fallback:
-            yield (alert := troubles.fallback(day, plan.fallback))
+            yield (alert := alert_messages.fallback(day, plan.fallback))
             yield Check(
                 part="plan", subject=subject, state="failed", detail="fallback", problem=alert.in_words
             )
@@ -93,7 +95,7 @@ class Health:
         elif self.now < deadline:
             yield Check(part="plan", subject=subject, state="not due", detail=f"deadline {deadline:%R}")
         else:
-            alert = troubles.no_plan(day, self.now.date(), self._why_not("dispatch", day))
+            alert = alert_messages.no_plan(day, self.now.date(), self._why_not("dispatch", day))
             yield Check(part="plan", subject=subject, state="missing", problem=alert.in_words)
             # A new service has missed no deadline.
             if self.journal.first_served and self.now > self.journal.first_served + GRACE:
@@ -101,25 +103,25 @@ class Health:
 
     def _delivery(self, day: date) -> Iterator[Finding]:
         delivery = self.journal.deliveries.get(day)
-        if not (delivery and self.pool.config.service.delivery_url_env):
+        if not (delivery and self.workspace.config.service.delivery_url_env):
             return
         if delivery.outcome == "done":
             yield Check(part="delivery", subject=str(day), state="fresh")
         else:
-            yield (alert := troubles.undelivered(day, delivery))
+            yield (alert := alert_messages.undelivered(day, delivery))
             yield Check(part="delivery", subject=str(day), state="failed", problem=alert.in_words)
 
     def _settlement(self, period: Period, is_latest: bool) -> Iterator[Finding]:
-        label = period.label(self.pool.config.billing_day)
+        label = period.label(self.workspace.config.billing_day)
         settled, last = self.standing.settlements.get(label), self.journal.attempt("settle", label)
         why_not, remedy = self._why_not("settle", label), f"Run: peakpool settle --period {label}"
         is_under_way = bool(last and last.outcome == "running")
         if last and is_under_way and self.now - last.at > LONGEST_SETTLEMENT:
-            yield (alert := troubles.stuck(last, self.pool.zone))
+            yield (alert := alert_messages.stuck(last, self.workspace.zone))
             yield Check(part="settlement", subject=label, state="stale", problem=alert.in_words)
             return
         if not settled:
-            is_late = why_not or self.now > timetable.settlement_due(self.pool.config, period) + GRACE
+            is_late = why_not or self.now > timetable.settlement_due(self.workspace.config, period) + GRACE
             problem = (
                 f"{label} has not been settled. {why_not}{remedy}" if is_late and not is_under_way else None
             )
@@ -134,29 +136,31 @@ class Health:
             detail=", ".join([f"revision {settled.revision}", *facts]),
         )
         if settled.invoice_total is not None:
-            remedy += f" --invoice-total {settled.invoice_total:.{self.pool.config.decimals}f}"
+            remedy += f" --invoice-total {settled.invoice_total:.{self.workspace.config.decimals}f}"
         if settled.late_readings:
             problem = (
                 f"{settled.late_readings:,} of the readings behind {label} have changed. {why_not}{remedy}"
             )
             yield check.model_copy(update={"state": "stale", "problem": None if is_under_way else problem})
         elif last and last.outcome in ("failed", "crashed") and self.journal.unattended_since:
-            yield check.model_copy(update={"state": "failed", "problem": troubles.failed_run(last).in_words})
+            yield check.model_copy(
+                update={"state": "failed", "problem": alert_messages.failed_run(last).in_words}
+            )
         elif is_latest or not settled.approved:
             yield check
         if settled.compared_with and not settled.approved and not is_under_way:
-            yield troubles.revised(settled)
+            yield alert_messages.revised(settled)
 
     def _disk(self) -> Iterator[Finding]:
-        out = self.pool.out if self.pool.out.exists() else self.pool.root
-        for folder in dict.fromkeys([self.pool.root, out]):
+        out = self.workspace.out if self.workspace.out.exists() else self.workspace.root
+        for folder in dict.fromkeys([self.workspace.root, out]):
             if (free := shutil.disk_usage(folder).free) < LEAST_FREE_BYTES:
                 fault = f"The disk of {folder} has only {free // 10**6} MB free."
             elif not (folder.is_dir() and os.access(folder, os.W_OK)):
                 fault = f"{folder} cannot be written."
             else:
                 continue
-            yield (alert := troubles.disk(folder, fault, self.now.date()))
+            yield (alert := alert_messages.disk(folder, fault, self.now.date()))
             yield Check(part="disk", state="failed", problem=alert.in_words)
             return
 
@@ -165,9 +169,11 @@ class Health:
         return f"The last attempt ended so: {last.message} " if last and last.went_wrong else ""
 
 
-def silences(pool: PoolHome, standing: Standing, now: pd.Timestamp) -> Iterator[tuple[str, datetime | None]]:
+def silences(
+    workspace: Workspace, standing: StoreSummary, now: pd.Timestamp
+) -> Iterator[tuple[str, datetime | None]]:
     """Each with the end of its last reading. Only meters that pool.toml lists are told apart."""
-    config, today = pool.config, now.date()
+    config, today = workspace.config, now.date()
     limit = now - pd.Timedelta(hours=config.service.silent_hours)
 
     def is_new(*firsts: date | None) -> bool:
@@ -182,4 +188,4 @@ def silences(pool: PoolHome, standing: Standing, now: pd.Timestamp) -> Iterator[
                 expected[who] = [end for key, end in ends.items() if key in (meter.key, "")]
         for who, own in expected.items():
             if not own or max(own) < limit:
-                yield who, max(own).astimezone(pool.zone) if own else None
+                yield who, max(own).astimezone(workspace.zone) if own else None

@@ -9,21 +9,21 @@ import pandas as pd
 from peakpool.calendar.periods import DAY, Period, ended_by
 from peakpool.readings.load import import_at_least
 from peakpool.tariffs.peaks import CappedPeak, capped_peaks
-from peakpool.tariffs.period_tariff import Terms
-from tasks.notify import alert_messages as troubles
+from peakpool.tariffs.period_tariff import PeriodTariff
+from tasks.notify import alert_messages
 from tasks.notify.alerts import raise_alerts
 from tasks.pages.artifacts import show_summary
 from tasks.pages.charts import data_uri
 from tasks.pages.summary import Summary
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
-from tasks.readings.screening import screened
+from tasks.readings.screening import screen_readings
 from tasks.service.peak_chart import peak_chart
 from tasks.step import in_a_run, step
 from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
 from tasks.store.plans import published_caps
-from tasks.store.summary import take_stock
+from tasks.store.summary import summarise_store
 from tasks.workspace.journal import editing, read_journal
 from tasks.workspace.requests import now
 
@@ -48,58 +48,61 @@ class SoFar:
     peaks: list[CappedPeak]
 
 
-def has_news(pool: PoolFolder) -> bool:
+def has_news(workspace: LoadedWorkspace) -> bool:
     """Whether any run has stored a file since the peaks were last reviewed."""
-    return take_stock(pool).last_file_id != read_journal(pool.root).reviewed_file_id
+    return summarise_store(workspace).last_file_id != read_journal(workspace.root).reviewed_file_id
 
 
 @step("review the peaks")
-def review_peaks(pool: PoolFolder) -> None:
-    with open_store(pool.store) as store:
-        file_id, last = last_file_id(store), series.last_read_day(store, pool.config, now(pool.config))
-        pieces = Period(last - NEWS, last).pieces(pool.config.billing_day) if last else []
-        periods = [_so_far(store, pool, piece) for piece in pieces]
+def review_peaks(workspace: LoadedWorkspace) -> None:
+    with open_store(workspace.store) as store:
+        file_id, last = (
+            last_file_id(store),
+            series.last_read_day(store, workspace.config, now(workspace.config)),
+        )
+        pieces = Period(last - NEWS, last).pieces(workspace.config.billing_day) if last else []
+        periods = [_so_far(store, workspace, piece) for piece in pieces]
     above = [
-        troubles.peak_above_cap(peak.name, peak.at, peak.peak_kw, peak.cap_kw)
+        alert_messages.peak_above_cap(peak.name, peak.at, peak.peak_kw, peak.cap_kw)
         for period in periods
         for peak in period.peaks
         if peak.is_above_cap
     ]
-    raise_alerts(pool, above)
-    with editing(pool.root) as journal:
+    raise_alerts(workspace, above)
+    with editing(workspace.root) as journal:
         journal.reviewed_file_id = file_id
     if in_a_run() and periods and (latest := periods[-1]).peaks:
-        show_peaks(pool, of_peaks(latest.days, latest.peaks), peak_chart(latest.peaks))
+        show_peaks(workspace, peak_summary(latest.days, latest.peaks), peak_chart(latest.peaks))
 
 
 @step("review the data")
-def review_data(pool: PoolFolder) -> None:
-    config, moment = pool.config, now(pool.config)
-    with open_store(pool.store) as store:
+def review_data(workspace: LoadedWorkspace) -> None:
+    config, moment = workspace.config, now(workspace.config)
+    with open_store(workspace.store) as store:
         if not (in_a_run() and (span := series.metered_span(store, config, moment))):
             return
         last = (span[1] - pd.Timedelta(minutes=1)).date()
         days, rows = Period(Period.billing(last, config.billing_day).first, last), []
         members = config.membership.among(config.member_ids, days)
         for first in range(0, len(members), series.MEMBERS_AT_ONCE):
-            rows += _data(store, pool, days, members[first : first + series.MEMBERS_AT_ONCE], span[1])
-    show_data(pool, of_data(days, span[1], rows))
+            rows += _data(store, workspace, days, members[first : first + series.MEMBERS_AT_ONCE], span[1])
+    show_data(workspace, data_quality_summary(days, span[1], rows))
 
 
-def _so_far(store: Store, pool: PoolFolder, piece: Period) -> SoFar:
-    config = pool.config
+def _so_far(store: Store, workspace: LoadedWorkspace, piece: Period) -> SoFar:
+    config = workspace.config
     days = Period(Period.billing(piece.first, config.billing_day).first, piece.last)
     times = config.intervals(days)
     net_kw = series.net_import(store, config, times, now(config)).kw
-    terms = Terms(pool.tariff, times, config.interval_minutes)
+    terms = PeriodTariff(workspace.tariff, times, config.interval_minutes)
     grid_kw = import_at_least(net_kw, config.membership)
     return SoFar(days, capped_peaks(terms, grid_kw, published_caps(store, times).to_numpy()))
 
 
 def _data(
-    store: Store, pool: PoolFolder, days: Period, members: list[str], until: pd.Timestamp
+    store: Store, workspace: LoadedWorkspace, days: Period, members: list[str], until: pd.Timestamp
 ) -> list[MemberData]:
-    config, readings = pool.config, screened(store, pool.config, days, members)
+    config, readings = workspace.config, screen_readings(store, workspace.config, days, members)
     times = config.intervals(days)
     times = times[ended_by(times, config.interval_minutes, until)]
     net_kw, estimated = readings.net.kw.loc[times], readings.net.estimated.loc[times]
@@ -123,15 +126,15 @@ def _data(
     return rows
 
 
-def show_peaks(pool: PoolFolder, content: Summary, picture: str) -> None:
-    show_summary(pool, "peak", content, f"\n\n![Each day's peak]({data_uri(picture)})")
+def show_peaks(workspace: LoadedWorkspace, content: Summary, picture: str) -> None:
+    show_summary(workspace, "peak", content, f"\n\n![Each day's peak]({data_uri(picture)})")
 
 
-def show_data(pool: PoolFolder, content: Summary) -> None:
-    show_summary(pool, "data-quality", content)
+def show_data(workspace: LoadedWorkspace, content: Summary) -> None:
+    show_summary(workspace, "data-quality", content)
 
 
-def of_peaks(days: Period, peaks: list[CappedPeak]) -> Summary:
+def peak_summary(days: Period, peaks: list[CappedPeak]) -> Summary:
     rows = [
         [
             peak.name,
@@ -148,7 +151,7 @@ def of_peaks(days: Period, peaks: list[CappedPeak]) -> Summary:
     )
 
 
-def of_data(days: Period, until: pd.Timestamp, members: list[MemberData]) -> Summary:
+def data_quality_summary(days: Period, until: pd.Timestamp, members: list[MemberData]) -> Summary:
     rows = [
         [
             each.member,

@@ -7,40 +7,42 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY
 from peakpool.errors import PeakpoolError
-from schemas.journal import Journal, Standing
+from schemas.journal import Journal, StoreSummary
 from schemas.results.operations import Check, ServeReport, StatusReport
 from tasks.pages.summary import Summary
 from tasks.service.attempts import notice_crashes
 from tasks.service.health import Health
 from tasks.service.timetable import readings_until
 from tasks.store.attaching import StoreBusyError
-from tasks.store.summary import read_standing
-from tasks.workspace.folder import PoolHome
+from tasks.store.summary import read_summary
+from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import read_journal
 from tasks.workspace.locks import is_held
 
 STORE_WAIT_SECONDS = 0.1
 
 
-def pool_status(pool: PoolHome, now: pd.Timestamp) -> StatusReport:
+def pool_status(workspace: Workspace, now: pd.Timestamp) -> StatusReport:
     with suppress(PeakpoolError):  # the folder may not be ours to write
-        notice_crashes(pool.root)
-    journal = read_journal(pool.root)
+        notice_crashes(workspace.root)
+    journal = read_journal(workspace.root)
     try:
-        standing: Standing | None = read_standing(pool, now, STORE_WAIT_SECONDS)
+        standing: StoreSummary | None = read_summary(workspace, now, STORE_WAIT_SECONDS)
     except StoreBusyError:
         standing = journal.standing
-    known = standing or Standing(as_of=now.to_pydatetime())
+    known = standing or StoreSummary(as_of=now.to_pydatetime())
     if standing:
-        checks = [each for each in Health(pool, known, journal, now).findings() if isinstance(each, Check)]
+        checks = [
+            each for each in Health(workspace, known, journal, now).findings() if isinstance(each, Check)
+        ]
     else:
         problem = "The store is in use, and no run has finished yet. Ask again when one has."
         checks = [Check(part="readings", state="missing", problem=problem)]
-    checks.append(_service(pool, journal))
-    until = readings_until(pool.config, known)
+    checks.append(_service(workspace, journal))
+    until = readings_until(workspace.config, known)
     return StatusReport(
         as_of=now.to_pydatetime(),
-        store_read_at=standing.as_of.astimezone(pool.zone) if standing else None,
+        store_read_at=standing.as_of.astimezone(workspace.zone) if standing else None,
         last_plan=max(known.plans, default=None),
         first_unplanned=_first_unplanned(known, now.date()),
         readings_until=until and until.to_pydatetime(),
@@ -49,24 +51,24 @@ def pool_status(pool: PoolHome, now: pd.Timestamp) -> StatusReport:
     )
 
 
-def _first_unplanned(standing: Standing, today: date) -> date:
+def _first_unplanned(standing: StoreSummary, today: date) -> date:
     day = max((day for day in standing.plans if day <= today), default=today)
     while day in standing.plans:
         day += DAY
     return day
 
 
-def _service(pool: PoolHome, journal: Journal) -> Check:
+def _service(workspace: Workspace, journal: Journal) -> Check:
     if not journal.serving:
         return Check(part="service", state="off")
-    since = f"{journal.serving.since.astimezone(pool.zone):%F %R}"
-    if is_held(pool.root, "serve"):
+    since = f"{journal.serving.since.astimezone(workspace.zone):%F %R}"
+    if is_held(workspace.root, "serve"):
         return Check(part="service", state="fresh", detail=f"running since {since}")
     problem = f"The service that began at {since} has died. Start it again: peakpool serve"
     return Check(part="service", state="failed", problem=problem)
 
 
-def of_status(report: StatusReport) -> Summary:
+def status_summary(report: StatusReport) -> Summary:
     rows = [[f"{check.part} {check.subject}".strip(), check.state, check.detail] for check in report.checks]
     sentences = [*report.problems]
     if report.first_unplanned < report.as_of.date():
@@ -79,7 +81,7 @@ def of_status(report: StatusReport) -> Summary:
     return Summary(title, sentences, [], [["what", "state", ""], *rows], text_columns=3, has_total=False)
 
 
-def of_service(report: ServeReport) -> Summary:
+def service_summary(report: ServeReport) -> Summary:
     sentences = [f"{pool.name}: {pool.schedule}" for pool in report.pools]
     return Summary(
         f"Serving. The Prefect UI is at {report.ui_url}", [*sentences, "Ctrl-C stops it."], report.warnings

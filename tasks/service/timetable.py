@@ -6,7 +6,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period
 from schemas.config.pool import PoolConfig
-from schemas.journal import Journal, Standing
+from schemas.journal import Journal, StoreSummary
 
 DAYS_OF_EVERY_MONTH = 28
 MOST_PERIODS = 12  # that are caught up on
@@ -30,7 +30,9 @@ def settlement_due(config: PoolConfig, period: Period) -> pd.Timestamp:
     return _at(config, day, config.service.settle_time)
 
 
-def periods_due(config: PoolConfig, standing: Standing, journal: Journal, now: pd.Timestamp) -> list[Period]:
+def periods_due(
+    config: PoolConfig, standing: StoreSummary, journal: Journal, now: pd.Timestamp
+) -> list[Period]:
     """The billing periods that should have a settlement by now, oldest first.
 
     They begin with the first that was settled, or that was due when the service first ran, or else with the
@@ -53,7 +55,7 @@ def periods_due(config: PoolConfig, standing: Standing, journal: Journal, now: p
     return sorted(found.values(), key=_first)
 
 
-def readings_until(config: PoolConfig, standing: Standing) -> pd.Timestamp | None:
+def readings_until(config: PoolConfig, standing: StoreSummary) -> pd.Timestamp | None:
     ends = [end for member in config.member_ids for end in standing.readings_until.get(member, {}).values()]
     return pd.Timestamp(max(ends)).tz_convert(config.timezone) if ends else None
 

@@ -4,16 +4,18 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import PurePath
 
-from peakpool.settlement.results import Played
+from peakpool.settlement.results import PeriodResult
 from schemas.results.settlement import PeriodReport, SettleReport
 from tasks.readers.game_table import game_csv
-from tasks.readers.pool import PoolFolder
-from tasks.readings.flags import in_words
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.flags import flag_warnings
 from tasks.workspace.files import Cell, csv_text
 from tasks.workspace.folder import CONFIG
 
 
-def split_files(report: PeriodReport, played: Sequence[Played], names: Mapping[str, str]) -> dict[str, str]:
+def split_files(
+    report: PeriodReport, played: Sequence[PeriodResult], names: Mapping[str, str]
+) -> dict[str, str]:
     shapley = report.shapley or {}
     rows = [
         [
@@ -37,13 +39,13 @@ def split_files(report: PeriodReport, played: Sequence[Played], names: Mapping[s
     return files | {"result.json": report.model_dump_json(indent=2, exclude={"folder", "approved"}) + "\n"}
 
 
-def config_files(pool: PoolFolder) -> dict[str, str]:
+def config_files(workspace: LoadedWorkspace) -> dict[str, str]:
     """The tariff's files may lie anywhere, so only the last part of their names is kept."""
-    others = sorted(set(pool.texts) - {CONFIG})
+    others = sorted(set(workspace.texts) - {CONFIG})
     copies = {
-        f"inputs/tariff-{n}-{PurePath(name).name}": pool.texts[name] for n, name in enumerate(others, 1)
+        f"inputs/tariff-{n}-{PurePath(name).name}": workspace.texts[name] for n, name in enumerate(others, 1)
     }
-    return copies | {f"inputs/{CONFIG}": pool.texts[CONFIG]}
+    return copies | {f"inputs/{CONFIG}": workspace.texts[CONFIG]}
 
 
 def reference(report: SettleReport, member: str) -> str:
@@ -72,7 +74,7 @@ def invoices_csv(report: SettleReport, names: Mapping[str, str]) -> str:
                 "status": "provisional" if report.provisional else "final",
                 "document": "credit note" if due < 0 else "statement",
                 "reference": reference(report, member),
-                "notes": " ".join(in_words([mark for mark in report.marks if mark.member == member])),
+                "notes": " ".join(flag_warnings([mark for mark in report.marks if mark.member == member])),
                 **report.lines.get(member, no_lines),
             }
         )

@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 from pathlib import Path
 
-from peakpool.allocation.split import Shared
-from peakpool.settlement.results import Played, Settled, Studied
+from peakpool.allocation.split import SplitWithCosts
+from peakpool.settlement.results import PeriodResult, SettlementResult, StudyResult
 from schemas.results.settlement import PeriodReport, SettleReport, StudyReport
 from tasks.pages.artifacts import markdown, show_summary
-from tasks.readers.pool import PoolFolder
-from tasks.readings.billing import Collected
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.billing import RangeReadings
 from tasks.readings.late_readings import require_unchanged
 from tasks.settlement.csv_files import config_files, invoices_csv, split_files
 from tasks.settlement.pages.operator import operator_page
@@ -16,11 +16,11 @@ from tasks.settlement.pages.statement import statements
 from tasks.settlement.pages.study import study_page
 from tasks.settlement.report import settle_report, study_report
 from tasks.settlement.revisions.approval import overlap_warnings
-from tasks.settlement.revisions.causes import Side
-from tasks.settlement.revisions.changes import Changes, change_warnings, changes_since, place_of
+from tasks.settlement.revisions.causes import RevisionData
+from tasks.settlement.revisions.changes import Changes, change_warnings, changes_since, number_revision
 from tasks.settlement.revisions.folder import publishing, replace_files, revision_folder, write_out
-from tasks.settlement.revisions.provenance import READINGS, billed_readings, made_from
-from tasks.settlement.summary import of_split, of_stability
+from tasks.settlement.revisions.provenance import READINGS, billed_readings, provenance_of
+from tasks.settlement.summary import split_summary, stability_summary
 from tasks.step import step
 from tasks.store import results
 from tasks.store.connection import open_store, transaction
@@ -29,36 +29,41 @@ from tasks.workspace.files import timed_csv
 
 
 @step("publish the study")
-def publish_study(pool: PoolFolder, readings: Collected, studied: list[Studied]) -> StudyReport:
-    report = study_report(pool, readings, studied)
-    inputs = made_from(pool, readings, report)
+def publish_study(
+    workspace: LoadedWorkspace, readings: RangeReadings, studied: list[StudyResult]
+) -> StudyReport:
+    report = study_report(workspace, readings, studied)
+    inputs = provenance_of(workspace, readings, report)
     names = inputs.basis.names
     files = split_files(report, studied, names)
-    files["report.html"] = study_page(pool, readings, studied, report, names)
-    with publishing(pool):
-        with open_store(pool.store) as store, transaction(store):
+    files["report.html"] = study_page(workspace, readings, studied, report, names)
+    with publishing(workspace):
+        with open_store(workspace.store) as store, transaction(store):
             number, fingerprint = results.latest_study(store, report.period)
             if fingerprint not in inputs.fingerprints:
                 results.add_result(store, report, number + 1, inputs, _games(studied), files={})
         replace_files(Path(report.folder), {name: text.encode() for name, text in files.items()})
-    show_split(pool, report)
+    show_split(workspace, report)
     return report
 
 
 @step("publish the settlement")
 def publish_settlement(
-    pool: PoolFolder, readings: Collected, settled: list[Settled], invoice_total: float | None
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    settled: list[SettlementResult],
+    invoice_total: float | None,
 ) -> SettleReport:
     """The revision is stored whole, files and all, before any of it appears in out/."""
-    report = settle_report(pool, readings, settled, invoice_total)
-    inputs = made_from(pool, readings, report)
-    side = Side(report, inputs.basis, billed_readings(readings))
-    with publishing(pool):
-        with open_store(pool.store) as store:
+    report = settle_report(workspace, readings, settled, invoice_total)
+    inputs = provenance_of(workspace, readings, report)
+    side = RevisionData(report, inputs.basis, billed_readings(readings))
+    with publishing(workspace):
+        with open_store(workspace.store) as store:
             revisions = results.revisions_of(store, report.period)
             overlaps = results.approved_overlaps(store, report)
-        place = place_of(pool, report, inputs, revisions)
-        changes = changes_since(pool, place.approved, side)
+        place = number_revision(workspace, report, inputs, revisions)
+        changes = changes_since(workspace, place.approved, side)
         report = report.model_copy(
             update={
                 "revision": place.number,
@@ -66,45 +71,45 @@ def publish_settlement(
                 "compared_with": changes and changes.approved.report.revision,
                 "differences": changes and changes.differences,
                 "causes": [str(cause) for cause in changes.causes] if changes else [],
-                "folder": str(revision_folder(pool, report.period, place.number)),
+                "folder": str(revision_folder(workspace, report.period, place.number)),
                 "warnings": overlap_warnings(overlaps) + change_warnings(report, place) + report.warnings,
             }
         )
-        files = {} if place.stored else _files(pool, readings, settled, report, side, changes)
-        with open_store(pool.store) as store, transaction(store):
-            require_unchanged(store, pool, readings.priced, inputs.last_file_id)
+        files = {} if place.stored else _files(workspace, readings, settled, report, side, changes)
+        with open_store(workspace.store) as store, transaction(store):
+            require_unchanged(store, workspace, readings.priced, inputs.last_file_id)
             if not place.stored:
                 results.add_result(store, report, place.number, inputs, _games(settled), files)
             set_late_readings(store, report.period, inputs.last_file_id, 0)
-        report = report.model_copy(update={"warnings": report.warnings + write_out(pool, report.period)})
-    show_split(pool, report)
+        report = report.model_copy(update={"warnings": report.warnings + write_out(workspace, report.period)})
+    show_split(workspace, report)
     return report
 
 
 def _files(
-    pool: PoolFolder,
-    readings: Collected,
-    settled: list[Settled],
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    settled: list[SettlementResult],
     report: SettleReport,
-    side: Side,
+    side: RevisionData,
     changes: Changes | None,
 ) -> dict[str, str]:
     names = (changes.approved.basis.names if changes else {}) | side.basis.names
     return {
         **split_files(report, settled, names),
-        **config_files(pool),
-        **statements(pool, readings, settled, report, names, changes),
-        "report.html": operator_page(pool, readings, settled, report, names, changes),
+        **config_files(workspace),
+        **statements(workspace, readings, settled, report, names, changes),
+        "report.html": operator_page(workspace, readings, settled, report, names, changes),
         "invoices.csv": invoices_csv(report, names),
         READINGS: timed_csv(side.readings),
     }
 
 
-def _games(played: Sequence[Played]) -> dict[str, Shared]:
+def _games(played: Sequence[PeriodResult]) -> dict[str, SplitWithCosts]:
     return {piece.label: piece.shared for piece in played}
 
 
-def show_split(pool: PoolFolder, report: PeriodReport) -> None:
+def show_split(workspace: LoadedWorkspace, report: PeriodReport) -> None:
     topic = "settlement" if isinstance(report, SettleReport) else "study"
-    groups = f"\n\n{markdown(of_stability(report))}" if report.closest_to_leaving else ""
-    show_summary(pool, topic, of_split(report), groups)
+    groups = f"\n\n{markdown(stability_summary(report))}" if report.closest_to_leaving else ""
+    show_summary(workspace, topic, split_summary(report), groups)

@@ -10,14 +10,14 @@ import numpy as np
 from peakpool import Split
 from peakpool.allocation.proof.generation import close_enough
 from peakpool.allocation.ranges import added_up
-from peakpool.allocation.split import STABLE_EXCESS, Shared, closest_to_leaving, in_order
+from peakpool.allocation.split import STABLE_EXCESS, SplitWithCosts, closest_to_leaving, in_order
 from peakpool.coalitions.game import named
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.errors import listing
 from peakpool.money import added, apportion, by_id, to_money
 from peakpool.pool import FORMER_MEMBERS, as_metered, problem_of
 from peakpool.settlement.invoices import realised_share
-from peakpool.settlement.results import Played, Settled, Studied
+from peakpool.settlement.results import PeriodResult, SettlementResult, StudyResult
 from schemas.results.settlement import (
     Group,
     Piece,
@@ -28,8 +28,8 @@ from schemas.results.settlement import (
     UsualSplit,
 )
 from tasks.pages.bill_lines import period_bill
-from tasks.readers.pool import PoolFolder
-from tasks.readings.billing import Collected
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.billing import RangeReadings
 
 IN_THE_GAME = {
     "energy tiers": "energy tiers are priced at the margin that the pool reaches",
@@ -44,8 +44,10 @@ CLOSEST_GROUPS = 5
 RATE_DIGITS = 6
 
 
-def study_report(pool: PoolFolder, readings: Collected, studied: Sequence[Studied]) -> StudyReport:
-    decimals, whole = pool.config.decimals, added_up([piece.shared for piece in studied])
+def study_report(
+    workspace: LoadedWorkspace, readings: RangeReadings, studied: Sequence[StudyResult]
+) -> StudyReport:
+    decimals, whole = workspace.config.decimals, added_up([piece.shared for piece in studied])
     warnings = []
     if any(piece.pool.inexact_terms for piece in studied):
         exact = to_money(sum(piece.exact_total for piece in studied), decimals)
@@ -53,16 +55,18 @@ def study_report(pool: PoolFolder, readings: Collected, studied: Sequence[Studie
             f"Under the exact tariff, the schedule behind this study's total would cost {exact:,}."
         )
     return StudyReport(
-        **_period_fields(pool, readings, studied, whole, warnings),
+        **_period_fields(workspace, readings, studied, whole, warnings),
         usual_splits={rule: _usual_split(rule, studied, whole, decimals) for rule in studied[0].usual_splits},
         pieces=[
             Piece(**dict(split_report(piece.shared.split, decimals)), period=piece.label) for piece in studied
         ],
-        folder=str(pool.out / "studies" / readings.label),
+        folder=str(workspace.out / "studies" / readings.label),
     )
 
 
-def _usual_split(rule: str, studied: Sequence[Studied], whole: Shared, decimals: int) -> UsualSplit:
+def _usual_split(
+    rule: str, studied: Sequence[StudyResult], whole: SplitWithCosts, decimals: int
+) -> UsualSplit:
     alone = whole.split.alone
     shares = {member: sum(piece.usual_splits[rule].get(member, 0.0) for piece in studied) for member in alone}
     worst = _closest(whole, shares, decimals)
@@ -78,10 +82,13 @@ def _usual_split(rule: str, studied: Sequence[Studied], whole: Shared, decimals:
 
 
 def settle_report(
-    pool: PoolFolder, readings: Collected, settled: Sequence[Settled], invoice_total: float | None
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    settled: Sequence[SettlementResult],
+    invoice_total: float | None,
 ) -> SettleReport:
     """Each piece is a bill of its own, so amounts are rounded by piece and then added up."""
-    decimals = pool.config.decimals
+    decimals = workspace.config.decimals
     settlements = [piece.settlement for piece in settled]
     bill = sum((settlement.bill for settlement in settlements), Decimal())
     invoiced = None if invoice_total is None else to_money(invoice_total, decimals)
@@ -95,7 +102,9 @@ def settle_report(
         [(piece.metered.idle, piece.metered.actual, piece.hindsight) for piece in settled], axis=0
     )
     return SettleReport(
-        **_period_fields(pool, readings, settled, added_up([piece.shared for piece in settled]), warnings),
+        **_period_fields(
+            workspace, readings, settled, added_up([piece.shared for piece in settled]), warnings
+        ),
         bill=bill,
         invoice_total=invoiced,
         realised=round(realised_share(idle, actual, hindsight), RATE_DIGITS),
@@ -120,9 +129,13 @@ def settle_report(
 
 
 def _period_fields(
-    pool: PoolFolder, readings: Collected, played: Sequence[Played], whole: Shared, warnings: list[str]
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    played: Sequence[PeriodResult],
+    whole: SplitWithCosts,
+    warnings: list[str],
 ) -> dict[str, Any]:
-    decimals = pool.config.decimals
+    decimals = workspace.config.decimals
 
     def rounded(amounts: Iterable[Mapping[str, float]]) -> dict[str, Decimal]:
         return by_id({key: to_money(own[key], decimals) for key in own} for own in amounts)
@@ -154,7 +167,7 @@ def _period_fields(
         "period": readings.label,
         "first_day": readings.priced.first,
         "last_day": readings.priced.last,
-        "currency": pool.config.currency,
+        "currency": workspace.config.currency,
         "provisional": bool(readings.doubts),
         "coalitions_solved": sum(len(piece.shared.claims.costs) + 1 for piece in played),
         "idle": idle,
@@ -178,12 +191,12 @@ def _approximations(inexact: list[str], savings: Mapping[str, Decimal], decimals
     return warnings
 
 
-def _idle_cost(piece: Played) -> float:
+def _idle_cost(piece: PeriodResult) -> float:
     return float(idle_costs(problem_of(piece.pool), np.ones((1, len(piece.pool.members)), dtype=bool))[0])
 
 
 def _saving_sources(
-    played: Sequence[Played], batteries: Decimal, saving: Decimal, decimals: int
+    played: Sequence[PeriodResult], batteries: Decimal, saving: Decimal, decimals: int
 ) -> dict[str, Decimal]:
     """They add up to the saving."""
     parts = added(
@@ -195,7 +208,7 @@ def _saving_sources(
     return parts
 
 
-def _closest(shared: Shared, shares: dict[str, float], decimals: int) -> list[Group]:
+def _closest(shared: SplitWithCosts, shares: dict[str, float], decimals: int) -> list[Group]:
     members = tuple(shared.split.shares)
     return [
         Group(
@@ -209,7 +222,7 @@ def _closest(shared: Shared, shares: dict[str, float], decimals: int) -> list[Gr
     ]
 
 
-def _unfinished(played: Sequence[Played]) -> list[str]:
+def _unfinished(played: Sequence[PeriodResult]) -> list[str]:
     return [
         f"In {piece.label} the budget ended before these shares were shown to be the fairest. They are "
         f"proven stable, and their rates of saving lie {100 * split.spread:.2f} points apart; in any stable "

@@ -15,7 +15,7 @@ OTHER_LINES = {
 }
 
 
-def of_stability(report: PeriodReport) -> Summary:
+def stability_summary(report: PeriodReport) -> Summary:
     rows = [
         [listing(group.members, most=8), f"{group.cost:,}", f"{-group.excess + 0:,}"]
         for group in report.closest_to_leaving
@@ -24,7 +24,7 @@ def of_stability(report: PeriodReport) -> Summary:
     return Summary("Stability check: the groups closest to leaving", [], [], table, has_total=False)
 
 
-def of_split(report: SplitReport) -> Summary:
+def split_summary(report: SplitReport) -> Summary:
     unit = f" {report.currency}" if isinstance(report, PeriodReport) else ""
     saved = saving(report)
     sentences = [
@@ -47,7 +47,7 @@ def of_split(report: SplitReport) -> Summary:
     return Summary(title, sentences, report.warnings, _table(report))
 
 
-def of_approval(report: ApproveReport) -> Summary:
+def approval_summary(report: ApproveReport) -> Summary:
     sentences = ["If this period is settled again with other inputs, members are billed only the difference."]
     return Summary(f"Revision {report.revision} of {report.period} is approved", sentences, report.warnings)
 

@@ -123,7 +123,7 @@ def published_caps(store: Store, times: pd.DatetimeIndex) -> pd.Series:
     return rows.set_index("start")["peak_cap_kw"].tz_convert(times.tz).reindex(times).astype(float)
 
 
-def measured_charge(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
+def measured_soc(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
     """The last charge known at `as_of`, and the moment at which it was measured."""
     rows = store.execute(
         """
@@ -136,7 +136,7 @@ def measured_charge(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.
     return (pd.Timestamp(rows[0][0]).tz_convert(as_of.tz), rows[0][1]) if rows else None
 
 
-def planned_charge(store: Store, member: str, until: pd.Timestamp, as_of: pd.Timestamp) -> float | None:
+def planned_soc(store: Store, member: str, until: pd.Timestamp, as_of: pd.Timestamp) -> float | None:
     """Where the last plan before `until` ended."""
     charge_kwh: float | None = scalar(
         store,

@@ -8,19 +8,19 @@ from datetime import datetime
 
 import pandas as pd
 
-from peakpool.allocation.split import Shared
+from peakpool.allocation.split import SplitWithCosts
 from schemas.results.settlement import PeriodReport, SettleReport
-from schemas.settlement_inputs import Basis
+from schemas.settlement_inputs import SettlementInputs
 from tasks.readers.game_table import game_rows
 from tasks.store.connection import Store, scalar
 
 
 @dataclass(frozen=True)
-class MadeFrom:
+class Provenance:
     fingerprints: list[str]  # by version: the first is stored
     last_file_id: int
     config_texts: dict[str, str]
-    basis: Basis
+    basis: SettlementInputs
 
 
 @dataclass(frozen=True)
@@ -29,7 +29,7 @@ class Revision:
 
     result_id: int
     fingerprint: str
-    basis: Basis
+    basis: SettlementInputs
     report: SettleReport
     created_at: datetime
     approved_at: datetime | None
@@ -72,7 +72,7 @@ def revisions_of(store: Store, period: str) -> list[Revision]:
         Revision(
             result_id,
             fingerprint,
-            Basis.model_validate_json(basis),
+            SettlementInputs.model_validate_json(basis),
             SettleReport.model_validate(json.loads(report) | {"folder": ""}),
             *times,
         )
@@ -121,8 +121,8 @@ def add_result(
     store: Store,
     report: PeriodReport,
     number: int,
-    made_from: MadeFrom,
-    games: Mapping[str, Shared],
+    made_from: Provenance,
+    games: Mapping[str, SplitWithCosts],
     files: Mapping[str, str],
 ) -> None:
     """Call this in a transaction."""

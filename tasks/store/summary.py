@@ -9,16 +9,16 @@ import pandas as pd
 
 from peakpool.errors import PeakpoolError
 from peakpool.readings.channels import OF_A_METER
-from schemas.journal import PlanStanding, SettlementStanding, Standing
+from schemas.journal import PlanSummary, SettlementSummary, StoreSummary
 from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
-from tasks.workspace.folder import PoolHome
+from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import editing
 from tasks.workspace.locks import locked
 from tasks.workspace.requests import now
 
 
-def standing_of(store: Store, as_of: datetime) -> Standing:
+def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
     rows = store.execute(
         """
         SELECT member, meter, min(first_ms), max(end_ms) FROM current_channels JOIN (
@@ -34,7 +34,7 @@ def standing_of(store: Store, as_of: datetime) -> Standing:
     for member, meter, _, end_ms in rows:
         ends[member][meter] = datetime.fromtimestamp(end_ms / 1000, as_of.tzinfo)
     first_ms = min((row[2] for row in rows), default=None)
-    return Standing(
+    return StoreSummary(
         as_of=as_of,
         last_file_id=last_file_id(store),
         readings_since=None if first_ms is None else datetime.fromtimestamp(first_ms / 1000, as_of.tzinfo),
@@ -44,7 +44,7 @@ def standing_of(store: Store, as_of: datetime) -> Standing:
     )
 
 
-def _plans(store: Store, as_of: datetime) -> list[PlanStanding]:
+def _plans(store: Store, as_of: datetime) -> list[PlanSummary]:
     rows = store.execute(
         """
         SELECT day, epoch(as_of), CASE status WHEN 'fallback' THEN report->>'$.warnings[0]' END,
@@ -55,12 +55,12 @@ def _plans(store: Store, as_of: datetime) -> list[PlanStanding]:
         [as_of],
     ).fetchall()
     return [
-        PlanStanding(day=day, as_of=datetime.fromtimestamp(known_s, UTC), fallback=reason, outdated=outdated)
+        PlanSummary(day=day, as_of=datetime.fromtimestamp(known_s, UTC), fallback=reason, outdated=outdated)
         for day, known_s, reason, outdated in rows
     ]
 
 
-def _settlements(store: Store) -> list[SettlementStanding]:
+def _settlements(store: Store) -> list[SettlementSummary]:
     rows = store.execute(
         """
         SELECT period, revision, (report->>'provisional')::BOOLEAN AS provisional,
@@ -71,27 +71,29 @@ def _settlements(store: Store) -> list[SettlementStanding]:
         """
     )
     names = [column[0] for column in rows.description]
-    return [SettlementStanding(**dict(zip(names, row, strict=True))) for row in rows.fetchall()]
+    return [SettlementSummary(**dict(zip(names, row, strict=True))) for row in rows.fetchall()]
 
 
-def read_standing(pool: PoolHome, as_of: pd.Timestamp, wait_seconds: float | None = None) -> Standing:
-    if not pool.store.exists():
-        return Standing(as_of=as_of.to_pydatetime())
-    with open_store(pool.store, wait_seconds) as store:
-        return standing_of(store, as_of.to_pydatetime())
+def read_summary(
+    workspace: Workspace, as_of: pd.Timestamp, wait_seconds: float | None = None
+) -> StoreSummary:
+    if not workspace.store.exists():
+        return StoreSummary(as_of=as_of.to_pydatetime())
+    with open_store(workspace.store, wait_seconds) as store:
+        return _query_summary(store, as_of.to_pydatetime())
 
 
-def take_stock(pool: PoolHome, wait_seconds: float | None = None) -> Standing:
-    standing = read_standing(pool, now(pool.config), wait_seconds)
-    with editing(pool.root) as journal:
+def summarise_store(workspace: Workspace, wait_seconds: float | None = None) -> StoreSummary:
+    standing = read_summary(workspace, now(workspace.config), wait_seconds)
+    with editing(workspace.root) as journal:
         journal.standing = standing
     return standing
 
 
 @contextmanager
-def turn(pool: PoolHome, job: str) -> Iterator[None]:
+def job_lock(workspace: Workspace, job: str) -> Iterator[None]:
     """Runs of one job take turns, and those of different jobs do not wait for each other."""
-    with locked(pool.root, job):
+    with locked(workspace.root, job):
         yield
         with suppress(PeakpoolError):  # the work is done, and whoever has the store will take stock
-            take_stock(pool, wait_seconds=1)
+            summarise_store(workspace, wait_seconds=1)

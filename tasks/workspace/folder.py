@@ -19,7 +19,7 @@ FORECASTS = "inbox/forecasts"
 
 
 @dataclass(frozen=True, eq=False)
-class PoolHome:
+class Workspace:
     root: Path
     config: PoolConfig
     texts: dict[str, str]  # of pool.toml and, once the tariff is loaded, of the files that it names
@@ -49,7 +49,7 @@ class PoolHome:
         return ZoneInfo(self.config.timezone)
 
 
-def open_home(root: Path) -> PoolHome:
+def open_workspace(root: Path) -> Workspace:
     path = root / CONFIG
     if not path.is_file():
         raise InputError(
@@ -57,7 +57,7 @@ def open_home(root: Path) -> PoolHome:
             "or start one with: peakpool init DIR"
         )
     config, text, warnings = read_config(PoolConfig, path)
-    return PoolHome(root.resolve(), config, {CONFIG: text}, warnings)
+    return Workspace(root.resolve(), config, {CONFIG: text}, warnings)
 
 
 def read_config(model: type[C], path: Path) -> tuple[C, str, list[str]]:

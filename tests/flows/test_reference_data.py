@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 
 REFERENCE = Path(__file__).resolve().parents[3] / "shared"
 POOLS, TARIFFS = REFERENCE / "pools", REFERENCE / "tariffs"
@@ -52,7 +52,7 @@ def test_the_campus_gets_a_feasible_plan(ok):
     plan = pd.read_csv(report["file"])
     assert (report["status"], report["warnings"], len(plan)) == ("optimal", [], 96)
     assert (plan["grid_kw"] <= plan["peak_cap_kw"]).all()
-    for member, battery in open_pool(Path()).config.batteries.items():
+    for member, battery in load_workspace(Path()).config.batteries.items():
         power_kw, one_way = plan[f"{member}.battery_kw"], battery.round_trip_efficiency**0.5
         used_kwh = np.where(power_kw > 0, power_kw / one_way, power_kw * one_way).cumsum() / 4
         assert plan[f"{member}.soc_kwh"].to_numpy() == pytest.approx(battery.target_kwh - used_kwh, abs=0.001)

@@ -19,13 +19,13 @@ from peakpool import (
 )
 from peakpool.allocation.algorithm import prove
 from peakpool.allocation.ranges import added_up
-from peakpool.allocation.split import Shared, claims_of
+from peakpool.allocation.split import SplitWithCosts, core_constraints
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period
 from peakpool.coalitions.engine.solve import solve_coalitions
 from peakpool.coalitions.game import Game, all_coalitions, named
-from peakpool.dispatch.planner import Site
-from peakpool.forecasting.snapshot import Record
+from peakpool.dispatch.planner import PoolSpec
+from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.pool import problem_of
 from peakpool.simulation.backtest import outcomes, replay_days
 from tests.support.common import LOSSLESS, days, load, tariff
@@ -117,7 +117,7 @@ def test_a_range_with_changing_members_is_stable_in_the_sum_of_its_games(listed)
         for names in ("abcd", "bcde")
     ]
     pieces = [
-        Shared(split(pool.game()), claims_of(pool.game()))
+        SplitWithCosts(split(pool.game()), core_constraints(pool.game()))
         if listed
         else prove(
             problem_of(pool),
@@ -143,8 +143,8 @@ def test_plans_have_the_load_and_the_batteries_of_each_days_members():
     times = days("2024-06-01", "2024-07-03")
     load_kw = pd.DataFrame({"a": load(times, 100, {18: 150}), "late": 40.0, "early": 1000.0})
     membership = Membership(joined={"late": SECOND}, left={"early": FIRST})
-    record = Record(15, load_kw, *[load_kw.iloc[:, :0]] * 3, membership=membership)
-    site, period = Site(tariff(), {"late": LOSSLESS}, membership=membership), Period(FIRST, THIRD)
+    record = MeterHistory(15, load_kw, *[load_kw.iloc[:, :0]] * 3, membership=membership)
+    site, period = PoolSpec(tariff(), {"late": LOSSLESS}, membership=membership), Period(FIRST, THIRD)
     replayed = replay_days(site, record, period, guarded=True)
     assert [(list(plan.battery_kw), plan.load_kw.max()) for plan in replayed.plans] == [
         ([], 1150),

@@ -4,7 +4,7 @@ import pytest
 
 from peakpool import Battery, InputError
 from schemas.settings import read_settings
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tests.support.pools import CONFIG, config_of, write_config
 
 
@@ -78,7 +78,7 @@ from tests.support.pools import CONFIG, config_of, write_config
 def test_a_fault_in_pool_toml_is_named_with_its_key_and_remedy(right, wrong, message):
     write_config(CONFIG.replace(right, wrong))
     with pytest.raises(InputError) as error:
-        open_pool(Path())
+        load_workspace(Path())
     assert str(error.value).startswith("pool.toml")
     assert message in str(error.value)
 
@@ -96,8 +96,8 @@ def test_what_is_left_out_of_a_battery_takes_its_default():
 def test_a_pool_toml_saved_on_windows_reads_the_same(encoding):
     text = CONFIG.replace("Test pool", "Gewerbehof Süd")
     Path("pool.toml").write_bytes(text.replace("\n", "\r\n").encode(encoding))
-    pool = open_pool(Path())
-    assert (pool.config, bool(pool.warnings)) == (config_of(text), encoding == "cp1252")
+    workspace = load_workspace(Path())
+    assert (workspace.config, bool(workspace.warnings)) == (config_of(text), encoding == "cp1252")
 
 
 @pytest.mark.parametrize(("currency", "decimals"), [("USD", 2), ("JPY", 0), ("KWD", 3)])

@@ -6,12 +6,12 @@ import pandas as pd
 from peakpool import Battery, DemandCharge, EnergyPrice, Game, Tariff
 from peakpool.calendar.periods import Period
 from peakpool.dispatch.plan import check_plan
-from peakpool.dispatch.planner import Site, plan_day
+from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
-from peakpool.forecasting.snapshot import Known, Record
+from peakpool.forecasting.snapshot import MeterHistory, Snapshot
 from peakpool.tariffs.billing import usage_of
-from peakpool.tariffs.linear import rates_at
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.linear import linear_tariff
+from peakpool.tariffs.period_tariff import PeriodTariff
 
 ZONE = "America/Los_Angeles"
 LOSSLESS = Battery(100, 50, round_trip_efficiency=1.0)
@@ -25,8 +25,8 @@ def tariff(**changes):
 
 
 def rates(times, **changes):
-    terms = Terms(tariff(**changes), times)
-    return rates_at(terms, usage_of(terms, np.zeros(len(times)), [0] * len(terms.demand)))
+    terms = PeriodTariff(tariff(**changes), times)
+    return linear_tariff(terms, usage_of(terms, np.zeros(len(times)), [0] * len(terms.demand)))
 
 
 def days(first="2024-07-01", last=None, zone=ZONE, minutes=15):
@@ -50,7 +50,9 @@ def known(as_of, net_kw=None, forecast_kw=None, minutes=15):
         for table in (net_kw, forecast_kw)
     )
     net_kw = net_kw.reindex(columns=net_kw.columns.union(forecast_kw.columns))
-    return Known(Record(minutes, net_kw, net_kw.iloc[:, :0], forecast_kw, forecast_kw.iloc[:, :0]), as_of)
+    return Snapshot(
+        MeterHistory(minutes, net_kw, net_kw.iloc[:, :0], forecast_kw, forecast_kw.iloc[:, :0]), as_of
+    )
 
 
 def plan_for(seen, day=None, batteries=None, start_kwh=50, prices=None, exact=False, **site):
@@ -58,6 +60,6 @@ def plan_for(seen, day=None, batteries=None, start_kwh=50, prices=None, exact=Fa
     batteries, prices = {"a": LOSSLESS} if batteries is None else batteries, prices or tariff()
     outlook = forecast(seen, day or seen.as_of.date(), prices.holidays, exact)
     start_kwh = start_kwh if isinstance(start_kwh, dict) else dict.fromkeys(batteries, start_kwh)
-    plan = plan_day(Site(prices, batteries, **site), seen, outlook, start_kwh)
+    plan = plan_day(PoolSpec(prices, batteries, **site), seen, outlook, start_kwh)
     check_plan(plan, batteries)
     return plan

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from flows import scheduled
 from peakpool import PeakpoolError
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tasks.service.agenda import Agenda
 from tests.support.common import days, load
 from tests.support.pools import CONFIG, drop, write_config
@@ -39,7 +39,7 @@ def tick():
 def catch_up():
     """Does what is overdue as the deployments would, and returns those days and periods."""
     folder, started = Path.cwd(), []
-    while subject := (agenda := Agenda(open_pool(folder))).next_day() or agenda.next_period():
+    while subject := (agenda := Agenda(load_workspace(folder))).next_day() or agenda.next_period():
         assert started.count(str(subject)) < 2, "it would go on for ever"
         started.append(str(subject))
         with suppress(PeakpoolError):

@@ -8,7 +8,7 @@ import openpyxl
 import pandas as pd
 
 from schemas.config.meter import ReadOptions
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import merged, read_documents
 from tests.support.common import days
 
@@ -101,7 +101,7 @@ def green_button(*series):
 
 def documents(content, zone=ZONE, **options):
     data = content.encode() if isinstance(content, str) else content
-    return read_documents(data, "a.csv", lambda source: Reading(source, zone, ReadOptions(**options)))
+    return read_documents(data, "a.csv", lambda source: ParseContext(source, zone, ReadOptions(**options)))
 
 
 def read(content, zone=ZONE, **options):

@@ -10,7 +10,7 @@ import pandas as pd
 
 from schemas.config.errors import parse_config
 from schemas.config.pool import PoolConfig
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tasks.readers.routing import Router
 from tasks.readings.series import net_import
 from tasks.store.connection import open_store
@@ -49,9 +49,9 @@ def routed(content, path, config=CONFIG):
 
 def used_kw(first="2024-07-01", last=None):
     """The members' series as a settlement would get them from the store, without estimates."""
-    pool = open_pool(Path())
-    with open_store(pool.store) as store:
-        return net_import(store, pool.config, days(first, last)).kw
+    workspace = load_workspace(Path())
+    with open_store(workspace.store) as store:
+        return net_import(store, workspace.config, days(first, last)).kw
 
 
 def write_config(text=CONFIG):

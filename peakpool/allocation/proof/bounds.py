@@ -4,26 +4,26 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peakpool.allocation.fairness import Claims, saving_bases
+from peakpool.allocation.fairness import CoreConstraints, saving_bases
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.solve import Solved
-from peakpool.coalitions.game_data import Problem, most_missed
+from peakpool.coalitions.engine.solve import CoalitionCosts
+from peakpool.coalitions.game_data import GameData, marginal_cost_bound
 
 # Takes coalitions, and whether their values are wanted. The pipeline's fans out and caches.
-Solver = Callable[[Flags, bool], Solved]
+Solver = Callable[[Flags, bool], CoalitionCosts]
 
 
-def whole_cost(problem: Problem, solve: Solver) -> float:
+def whole_cost(problem: GameData, solve: Solver) -> float:
     return float(solve(np.ones((1, len(problem.members)), dtype=bool), True).costs[0])
 
 
-class Evidence:
+class CostBounds:
     """No coalition costs less than `fixed` and its members' entries in any one row of `values`.
 
     The first row is the whole pool's. Members on their own are solved, but give no row.
     """
 
-    def __init__(self, problem: Problem, solve: Solver) -> None:
+    def __init__(self, problem: GameData, solve: Solver) -> None:
         whole = solve(np.ones((1, len(problem.members)), dtype=bool), True)
         self._solve, self.fixed, self.values = solve, problem.rates.fixed, whole.values
         self.size, self._total = len(problem.members), float(whole.costs[0])
@@ -32,7 +32,7 @@ class Evidence:
         self._row_of = {coalition.tobytes(): row for row, coalition in enumerate(singles)}
 
         # No member adds more than it costs alone. So only one that would be much missed has another base.
-        missed = most_missed(problem) > np.abs(alone)
+        missed = marginal_cost_bound(problem) > np.abs(alone)
         self.add(~singles[missed])
         marginal = np.zeros(self.size)
         without = [self._row_of[coalition.tobytes()] for coalition in ~singles[missed]]
@@ -40,8 +40,10 @@ class Evidence:
         self._base = saving_bases(alone, marginal)
 
     @property
-    def claims(self) -> Claims:
-        return Claims(self._total, self._costs[: self.size], self._base, self._coalitions, self._costs)
+    def claims(self) -> CoreConstraints:
+        return CoreConstraints(
+            self._total, self._costs[: self.size], self._base, self._coalitions, self._costs
+        )
 
     def unsolved(self, coalitions: Flags) -> Flags:
         """Each once, and neither the empty coalition nor the whole pool."""

@@ -6,7 +6,7 @@ import highspy
 import numpy as np
 from scipy import sparse
 
-from peakpool.allocation.proof.bounds import Evidence
+from peakpool.allocation.proof.bounds import CostBounds
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game import from_numbers, to_numbers
 from peakpool.solver import new_highs
@@ -19,7 +19,7 @@ LARGEST_ENTRY = 1e3
 class BoundTable:
     """The best bound that the evidence gives, by the coalition's number in binary."""
 
-    def __init__(self, evidence: Evidence) -> None:
+    def __init__(self, evidence: CostBounds) -> None:
         self._evidence, self._rows_used = evidence, 0
         self._bounds = np.full(2**evidence.size, -np.inf)
 
@@ -57,7 +57,7 @@ class Verdict:
     nodes: int
 
 
-def branch_and_bound(evidence: Evidence, shares: Floats, excess: float, most_nodes: int) -> Verdict:
+def branch_and_bound(evidence: CostBounds, shares: Floats, excess: float, most_nodes: int) -> Verdict:
     """Could any group of two or more have this excess or a higher one?"""
     size, over = evidence.size, shares - evidence.values
     unit = np.abs(over).max() / LARGEST_ENTRY or 1.0

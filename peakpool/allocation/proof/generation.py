@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peakpool.allocation.fairness import fair_core, fairer, spread
-from peakpool.allocation.proof.bounds import Evidence
+from peakpool.allocation.proof.bounds import CostBounds
 from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
 from peakpool.allocation.proof.search import Halving, likely_leaver
 from peakpool.allocation.split import STABLE_EXCESS
@@ -22,7 +22,7 @@ FIRST_STEP, STEP_DECAY, LEAST_STEP = 0.5, 0.85, 0.1
 
 
 @dataclass(frozen=True, eq=False)
-class Standing:
+class Incumbent:
     """The best split so far that is proven stable."""
 
     shares: Floats
@@ -31,20 +31,20 @@ class Standing:
     is_fair_core: bool = False  # of the solved coalitions, so that it follows from their costs alone
 
 
-def by_table(evidence: Evidence) -> Iterator[Standing]:
+def by_table(evidence: CostBounds) -> Iterator[Incumbent]:
     """Yields before each round, and at its end: the very split that the full table of costs would give."""
     table, standing = BoundTable(evidence), _start(evidence)
     while True:
         fair = fair_core(evidence.claims)
         most_excess, doubtful = table.worst(fair.shares, above=evidence.claims.noise)
         if not len(evidence.unsolved(doubtful)):
-            yield Standing(fair.shares, most_excess, fair.least_spread, is_fair_core=True)
+            yield Incumbent(fair.shares, most_excess, fair.least_spread, is_fair_core=True)
             return
         yield replace(standing, least_spread=fair.least_spread)
         evidence.add(doubtful)
 
 
-def by_search(evidence: Evidence, nodes: int) -> Iterator[Standing]:
+def by_search(evidence: CostBounds, nodes: int) -> Iterator[Incumbent]:
     """Yields before each round. A round tries to raise the bound, and to prove a fairer split."""
     standing, rng, step = _start(evidence), np.random.default_rng(0), FIRST_STEP
     halving = Halving(evidence, rng)
@@ -61,7 +61,7 @@ def by_search(evidence: Evidence, nodes: int) -> Iterator[Standing]:
             verdict = branch_and_bound(evidence, trial.shares, PROVEN_EXCESS, nodes)
             found, nodes = verdict.doubtful, nodes - verdict.nodes
             if verdict.proven:
-                standing, step = Standing(trial.shares, PROVEN_EXCESS), FIRST_STEP
+                standing, step = Incumbent(trial.shares, PROVEN_EXCESS), FIRST_STEP
         evidence.add(
             np.vstack([found, *_at_the_ends(evidence, standing.shares, trial.least_spread, halving)])
         )
@@ -71,12 +71,12 @@ def close_enough(own_spread: float, least_spread: float) -> bool:
     return own_spread <= least_spread * (1 + CLOSE_ENOUGH) + 1e-6
 
 
-def _start(evidence: Evidence) -> Standing:
+def _start(evidence: CostBounds) -> Incumbent:
     shares = evidence.dual_split()
-    return Standing(shares, evidence.most_excess(shares))
+    return Incumbent(shares, evidence.most_excess(shares))
 
 
-def _at_the_ends(evidence: Evidence, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
+def _at_the_ends(evidence: CostBounds, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
     """The coalitions that keep the lowest rates from rising, and the highest from falling."""
     claims = evidence.claims
     counted = np.flatnonzero(claims.base)

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from peakpool.allocation.proof.bounds import Evidence
+from peakpool.allocation.proof.bounds import CostBounds
 from peakpool.arrays import Flags, Floats, Ints
 
 STEPS_PER_MEMBER, MOST_STEPS = 10, 2000
@@ -14,7 +14,7 @@ UNLIKE_DIVISOR = 16  # how much less the difference between two halves counts th
 LARGEST_SUM = 2**28
 
 
-def likely_leaver(evidence: Evidence, shares: Floats, rng: np.random.Generator) -> Flags:
+def likely_leaver(evidence: CostBounds, shares: Floats, rng: np.random.Generator) -> Flags:
     """A coalition whose shares exceed its best bound by as much as could be found."""
 
     def bound_less_shares(sums: Ints, sizes: Ints) -> Ints:
@@ -31,7 +31,7 @@ class Halving:
     In any stable split, that member's share is at most their two costs less the whole pool's.
     """
 
-    def __init__(self, evidence: Evidence, rng: np.random.Generator) -> None:
+    def __init__(self, evidence: CostBounds, rng: np.random.Generator) -> None:
         self._evidence, self._rng = evidence, rng
         self._tried: dict[int, list[Flags]] = {}
 

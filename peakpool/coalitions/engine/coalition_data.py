@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.coalitions.battery_arrays import Bank
-from peakpool.coalitions.game_data import Problem
-from peakpool.coalitions.segments import Layout
+from peakpool.coalitions.battery_arrays import BatteryArrays
+from peakpool.coalitions.game_data import GameData
+from peakpool.coalitions.segments import SegmentGrid
 
 # Power counts in a unit that gives the largest import about this size, so that tolerances fit any pool.
 LARGEST_IMPORT = 1e3
@@ -15,19 +15,19 @@ NOISE = 1e-8  # in that unit
 
 
 @dataclass(frozen=True, eq=False)
-class Case:
+class CoalitionData:
     """Every power and energy in it is a multiple of `unit_kw`."""
 
-    layout: Layout
+    layout: SegmentGrid
     unit_kw: float
     load: Floats
     demand: Floats  # by limit and interval: the load's mean over the block
-    bank: Bank
+    bank: BatteryArrays
     spans: Ints  # a battery rests outside its own, and so is at its target at both ends
     least_peak: Floats  # the floor, or the highest demand less all the batteries' power
 
     @classmethod
-    def of(cls, problem: Problem, coalition: Flags) -> "Case":
+    def of(cls, problem: GameData, coalition: Flags) -> "CoalitionData":
         layout, bank = problem.layout, problem.bank.only(coalition[problem.owners])
         load_kw = problem.load_kw[coalition].sum(axis=0)
         # A power of two, so that changing the unit rounds nothing.
@@ -41,7 +41,7 @@ class Case:
 
 
 @dataclass(frozen=True, eq=False)
-class Merged:
+class SegmentSolution:
     """Totals over each segment, a row for each. `charge` and `discharge` have a column for each battery."""
 
     starts: Ints

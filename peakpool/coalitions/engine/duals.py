@@ -4,18 +4,18 @@ import numpy as np
 
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.battery_arrays import least_trading_costs
-from peakpool.coalitions.engine.coalition_data import Case
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.engine.coalition_data import CoalitionData
+from peakpool.coalitions.game_data import GameData
 
 
-def idle_limit_prices(case: Case) -> Floats:
+def idle_limit_prices(case: CoalitionData) -> Floats:
     """The duals without batteries. `member_values` puts each demand charge on its highest demand."""
     prices = np.zeros(case.demand.shape)
     prices[-1] = np.where(case.demand[-1] < 0, -case.layout.export_loss, 0.0)
     return prices
 
 
-def member_values(problem: Problem, coalition: Flags, case: Case, limit_prices: Floats) -> Floats:
+def member_values(problem: GameData, coalition: Flags, case: CoalitionData, limit_prices: Floats) -> Floats:
     """What each member's load and battery come to at this coalition's prices.
 
     No coalition can cost less than its members' values and the fixed charge. That holds for any prices

@@ -19,7 +19,7 @@ import numpy as np
 from highspy import HighsBasisStatus
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.coalitions.engine.coalition_data import NOISE, Case, Merged
+from peakpool.coalitions.engine.coalition_data import NOISE, CoalitionData, SegmentSolution
 from peakpool.solver import new_highs, require_optimal
 
 OPTIONS: dict[str, float | str] = {
@@ -42,7 +42,7 @@ AT_LOWER, BASIC, AT_UPPER = range(3)
 
 
 @dataclass(frozen=True, eq=False)
-class Basis:
+class SimplexBasis:
     """The status of each column and row, by segment."""
 
     starts: Ints
@@ -50,13 +50,13 @@ class Basis:
     rows: Ints
     peaks: Ints
 
-    def only(self, batteries: Flags) -> "Basis":
+    def only(self, batteries: Flags) -> "SimplexBasis":
         """Valid as long as no limit binds, for then the batteries have nothing to do with each other."""
         columns = np.append(np.tile(batteries, 3), True)
         rows = np.append(np.tile(batteries, 2), np.ones(len(self.peaks) + 1, dtype=bool))
-        return Basis(self.starts, self.columns[:, columns], self.rows[:, rows], self.peaks)
+        return SimplexBasis(self.starts, self.columns[:, columns], self.rows[:, rows], self.peaks)
 
-    def refined(self, starts: Ints) -> "Basis":
+    def refined(self, starts: Ints) -> "SimplexBasis":
         """A segment's last part inherits its statuses. The others just pass the charge on."""
         parent = np.searchsorted(self.starts, starts, side="right") - 1
         columns, rows, size = self.columns[parent], self.rows[parent], self.columns.shape[1] // 3
@@ -64,20 +64,20 @@ class Basis:
         columns[new] = np.where(columns[new] == AT_UPPER, AT_UPPER, AT_LOWER)
         columns[new, 2 * size : -1] = BASIC
         rows[new, :size], rows[new, size:] = AT_LOWER, BASIC
-        return Basis(starts, columns, rows, self.peaks)
+        return SimplexBasis(starts, columns, rows, self.peaks)
 
 
 class MergedLP:
     """One coalition's LP. `load` replaces it by the same LP on other segments."""
 
-    def __init__(self, case: Case, time_limit_s: float | None = None) -> None:
+    def __init__(self, case: CoalitionData, time_limit_s: float | None = None) -> None:
         self._case, self._highs = case, new_highs(time_limit_s, **OPTIONS)
         layout, self._size = case.layout, len(case.bank.power)
         dearest = max(np.abs(layout.price).max(), layout.export_loss.max(), *layout.peak_price / 1e3)
         self._unit = dearest / LARGEST_PRICE or 1.0
         self._pattern = _segment_pattern(case.bank.efficiency, len(layout.applies))
 
-    def load(self, starts: Ints, basis: Basis | None, nudged: bool) -> None:
+    def load(self, starts: Ints, basis: SimplexBasis | None, nudged: bool) -> None:
         self._starts = starts
         self._lengths = np.append(starts[1:], len(self._case.load)) - starts
         # Segments that share a block share its row, which the first of them holds.
@@ -95,7 +95,7 @@ class MergedLP:
         if basis:
             self._start_from(basis.refined(starts))
 
-    def solve(self) -> Merged:
+    def solve(self) -> SegmentSolution:
         self._highs.run()
         require_optimal(self._highs)
         self._solution = self._highs.getSolution()
@@ -104,12 +104,14 @@ class MergedLP:
         table, peak = self._by_segment(values)
         cost = (self._cost * values).sum() * self._unit + (case.layout.price * case.load).sum()
         flows = table[:, :size], table[:, size : 2 * size]
-        return Merged(self._starts, self._lengths, *flows, table[:, -1] > NOISE, peak, cost * case.unit_kw)
+        return SegmentSolution(
+            self._starts, self._lengths, *flows, table[:, -1] > NOISE, peak, cost * case.unit_kw
+        )
 
     def drop_nudge(self) -> None:
         self._highs.changeColsCost(len(self._cost), np.arange(len(self._cost), dtype=np.int32), self._cost)
 
-    def basis(self) -> Basis:
+    def basis(self) -> SimplexBasis:
         # Columns by their index, and row r as -1 - r. highspy's type stubs lack this method.
         basic = self._highs.getBasicVariables()[1]  # type: ignore[attr-defined]
         columns = np.where(self._values >= self._upper - NOISE, AT_UPPER, AT_LOWER)
@@ -117,7 +119,7 @@ class MergedLP:
         rows = np.where(self._live, AT_LOWER, BASIC)
         rows.ravel()[np.flatnonzero(self._live)[-1 - basic[basic < 0]]] = BASIC
         table, peaks = self._by_segment(columns)
-        return Basis(self._starts, table, rows, peaks)
+        return SimplexBasis(self._starts, table, rows, peaks)
 
     def limit_prices(self) -> Floats:
         """By limit and interval, what one more kW of load would cost through that limit: the rows' duals."""
@@ -200,7 +202,7 @@ class MergedLP:
             np.concatenate([(present * value)[present], -self._by_limit_row(self._lengths)[segment, peak]]),
         )
 
-    def _start_from(self, basis: Basis) -> None:
+    def _start_from(self, basis: SimplexBasis) -> None:
         columns, rows = np.append(basis.columns, basis.peaks), basis.rows[self._live]
         start = highspy.HighsBasis()
         start.col_status, start.row_status = STATUSES[columns].tolist(), STATUSES[rows].tolist()

@@ -6,19 +6,19 @@ from functools import lru_cache
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.coalition_data import Case, Merged
+from peakpool.coalitions.engine.coalition_data import CoalitionData, SegmentSolution
 from peakpool.coalitions.engine.duals import idle_limit_prices, member_values
-from peakpool.coalitions.engine.merged_lp import Basis, MergedLP
+from peakpool.coalitions.engine.merged_lp import MergedLP, SimplexBasis
 from peakpool.coalitions.engine.spreading import cuts_needed
 from peakpool.coalitions.game import named
-from peakpool.coalitions.game_data import Problem, idle_costs
+from peakpool.coalitions.game_data import GameData, idle_costs
 from peakpool.errors import SolveError, listing
 
 SAME_COST = 1e-12  # relative: rounding noise
 
 
 @dataclass(frozen=True, eq=False)
-class Solved:
+class CoalitionCosts:
     """A row for each coalition. Each row of `values` bounds every coalition: see `member_values`."""
 
     costs: Floats
@@ -26,8 +26,8 @@ class Solved:
 
 
 def solve_coalitions(
-    problem: Problem, coalitions: Flags, with_values: bool = False, time_limit_s: float | None = None
-) -> Solved:
+    problem: GameData, coalitions: Flags, with_values: bool = False, time_limit_s: float | None = None
+) -> CoalitionCosts:
     """v(S) for each row of flags. No result depends on the other rows, so any batching gives the same."""
     costs = np.empty(len(coalitions))
     values = np.empty((len(coalitions), len(problem.members) if with_values else 0))
@@ -35,19 +35,19 @@ def solve_coalitions(
     if not stores.all():
         costs[~stores] = idle_costs(problem, coalitions[~stores])
     for row in np.flatnonzero(stores | with_values):
-        case, lp = Case.of(problem, coalitions[row]), None
+        case, lp = CoalitionData.of(problem, coalitions[row]), None
         if stores[row]:
             lp, merged = _optimise(problem, coalitions[row], case, time_limit_s)
             costs[row] = merged.cost + problem.rates.fixed
         if with_values:
             prices = lp.limit_prices() if lp else idle_limit_prices(case)
             values[row] = member_values(problem, coalitions[row], case, prices)
-    return Solved(costs, values)
+    return CoalitionCosts(costs, values)
 
 
-def best_import(problem: Problem, coalition: Flags) -> tuple[float, Floats]:
+def best_import(problem: GameData, coalition: Flags) -> tuple[float, Floats]:
     """A coalition's least cost, and its import in kW under a schedule that reaches it."""
-    case = Case.of(problem, coalition)
+    case = CoalitionData.of(problem, coalition)
     if not (coalition & problem.owners).any():
         return float(idle_costs(problem, coalition[None])[0]), case.load * case.unit_kw
     merged = _optimise(problem, coalition, case, None, steady=True)[1]
@@ -56,8 +56,8 @@ def best_import(problem: Problem, coalition: Flags) -> tuple[float, Floats]:
 
 
 def _optimise(
-    problem: Problem, coalition: Flags, case: Case, time_limit_s: float | None, steady: bool = False
-) -> tuple[MergedLP, Merged]:
+    problem: GameData, coalition: Flags, case: CoalitionData, time_limit_s: float | None, steady: bool = False
+) -> tuple[MergedLP, SegmentSolution]:
     """Every pass but the last two cuts a segment, so this ends: at the latest on the full LP."""
     basis = _trading_basis(problem).only(coalition[problem.owners])
     lp, starts, nudged = MergedLP(case, time_limit_s), basis.starts, True
@@ -80,9 +80,9 @@ def _optimise(
 
 
 @lru_cache(maxsize=1)
-def _trading_basis(problem: Problem) -> Basis:
+def _trading_basis(problem: GameData) -> SimplexBasis:
     """Where every LP starts: each battery trades on the energy prices, and no limit is in reach."""
-    case = Case.of(problem, problem.owners)
+    case = CoalitionData.of(problem, problem.owners)
     power = case.bank.power.sum()
     lp = MergedLP(
         replace(

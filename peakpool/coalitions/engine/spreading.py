@@ -3,10 +3,10 @@
 import numpy as np
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.coalitions.engine.coalition_data import NOISE, Case, Merged
+from peakpool.coalitions.engine.coalition_data import NOISE, CoalitionData, SegmentSolution
 
 
-def cuts_needed(case: Case, merged: Merged, steady: bool = False) -> Ints:
+def cuts_needed(case: CoalitionData, merged: SegmentSolution, steady: bool = False) -> Ints:
     """None, if some schedule has these totals. With `steady`, it must be the one at constant power."""
     layout, starts, lengths = case.layout, merged.starts, merged.lengths
     # The batteries' joint output must be at least `need` and at most `room` in each interval.

@@ -10,7 +10,7 @@ import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
 from peakpool.readings.metering import DAY_S
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.shapes import ZONE_HOURS
 
 HOUR_S = 3_600
@@ -80,7 +80,7 @@ def standard_offset_s(wall_s: float, zone: str) -> float:
     return float(np.nanmin(offsets_s(int(wall_s) + np.arange(-180, 181, 90) * DAY_S, zone)))
 
 
-def clock_without_changes(wall_s: float, cause: str, reading: Reading) -> float:
+def clock_without_changes(wall_s: float, cause: str, reading: ParseContext) -> float:
     """The offset of a file that ignores summer time: the zone's standard one, or UTC. They may differ."""
     moment = pd.Timestamp(wall_s, unit="s")
     standard_s = standard_offset_s(wall_s, reading.clock)
@@ -107,7 +107,7 @@ def names_of(zone: str) -> dict[str, float]:
     return {f"{each:%Z}".lower(): (each.utcoffset() or timedelta()).total_seconds() for each in moments}
 
 
-def offset_of_name_s(name: str, reading: Reading) -> float:
+def offset_of_name_s(name: str, reading: ParseContext) -> float:
     """NaN where it is another word for the file's clock."""
     usual_s = ZONE_HOURS[name] * HOUR_S
     if not usual_s or not reading.clock:

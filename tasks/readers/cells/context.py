@@ -11,7 +11,7 @@ WRITE_IT_PLAINLY = "Save it with commas between cells, numbers like 1234.5, and 
 
 
 @dataclass
-class Reading:
+class ParseContext:
     """One file's reading, while it is under way."""
 
     source: str
@@ -33,11 +33,11 @@ class Reading:
     def settle_options(self, names: set[str]) -> None:
         self.options = self.options_for(names) if self.options_for else self.options
 
-    def draft(self) -> "Reading":
+    def draft(self) -> "ParseContext":
         """For a part of the file that may yet be passed over."""
         return replace(self, account=[], warnings=[], doubts=[])
 
-    def adopt(self, draft: "Reading") -> None:
+    def adopt(self, draft: "ParseContext") -> None:
         for own, more in zip(
             (self.account, self.warnings, self.doubts),
             (draft.account, draft.warnings, draft.doubts),
@@ -64,7 +64,7 @@ class NoReadingsError(InputError):
 
 
 @contextmanager
-def beyond_doubt(reading: Reading) -> Iterator[None]:
+def beyond_doubt(reading: ParseContext) -> Iterator[None]:
     try:
         yield
     except NoReadingsError:

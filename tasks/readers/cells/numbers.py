@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import Codes, Grid
 from tasks.readers.cells.shapes import Kind, as_number
 
@@ -24,7 +24,7 @@ class Numbers:
     units: dict[str, Flags]  # the cells that have each unit written in them
 
 
-def read_numbers(grid: Grid, cells: list[Codes], reading: Reading) -> Numbers:
+def read_numbers(grid: Grid, cells: list[Codes], reading: ParseContext) -> Numbers:
     """All of these cells have one decimal mark, and any of them may show which."""
     used = np.zeros(len(grid.texts), dtype=bool)
     for codes in cells:
@@ -53,7 +53,7 @@ def read_numbers(grid: Grid, cells: list[Codes], reading: Reading) -> Numbers:
     return Numbers(values, units)
 
 
-def _decimal_mark(grid: Grid, groups: dict[str, Codes], reading: Reading) -> str:
+def _decimal_mark(grid: Grid, groups: dict[str, Codes], reading: ParseContext) -> str:
     if reading.options.decimal_mark:
         return MARKS[reading.options.decimal_mark]
     votes, open_cell = {".": 0, ",": 0}, ""

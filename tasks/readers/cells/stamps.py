@@ -10,7 +10,7 @@ from peakpool.calendar.periods import YEARS
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S, offset_of_name_s
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import Codes, Grid, Texts
 from tasks.readers.cells.shapes import MONTHS, Kind, Moment, as_moments
 
@@ -34,7 +34,7 @@ class Stamps:
     offset_s: Floats
 
 
-def read_stamps(grid: Grid, columns: list[Codes], reading: Reading) -> list[list[Stamps]]:
+def read_stamps(grid: Grid, columns: list[Codes], reading: ParseContext) -> list[list[Stamps]]:
     """For each column its moments: one, or the two of a span. All have one order of day and month."""
     distinct = [pd.factorize(codes) for codes in columns]
     parsed = [_fields(grid, codes, reading) for _, codes in distinct]
@@ -58,7 +58,7 @@ def _refuse_half_converted(fields: Fields, source: str) -> None:
         )
 
 
-def _fields(grid: Grid, codes: Codes, reading: Reading) -> list[Fields]:
+def _fields(grid: Grid, codes: Codes, reading: ParseContext) -> list[Fields]:
     shape_by_code, shapes = grid.shapes
     moments = [{name: np.full(len(codes), np.nan) for name in FIELDS} for _ in range(2)]
     timed = np.isin(grid.kind_by_code[codes], [Kind.DATE, Kind.TIME])
@@ -73,7 +73,7 @@ def _fields(grid: Grid, codes: Codes, reading: Reading) -> list[Fields]:
     return moments if np.isfinite(second["time_s"]).any() or np.isfinite(second["year"]).any() else [first]
 
 
-def _digits(texts: Texts, moment: Moment, reading: Reading) -> dict[str, Floats | float]:
+def _digits(texts: Texts, moment: Moment, reading: ParseContext) -> dict[str, Floats | float]:
     """The texts have one shape, so a field lies at the same place in each."""
     digits = texts.astype(str).view(np.int32).reshape(len(texts), -1) - ord("0")
     words = {name: text for match in moment for name, text in match.groupdict().items() if text}
@@ -116,7 +116,7 @@ def _days(fields: Fields, order: str) -> Floats:
     return np.where(exists, (first + day - 1) * DAY_S, np.where(np.isnan(year), np.nan, np.inf))
 
 
-def _order(moments: list[Fields], reading: Reading) -> str:
+def _order(moments: list[Fields], reading: ParseContext) -> str:
     is_open = np.concatenate([np.isfinite(fields["first"]) for fields in moments])
     if not is_open.any():
         return "day first"
@@ -154,7 +154,7 @@ def _shown_order(days: dict[str, Floats], dotted: bool) -> tuple[str, str]:
     return possible[0], ""
 
 
-def _doubt_the_order(days: dict[str, Floats], reading: Reading) -> None:
+def _doubt_the_order(days: dict[str, Floats], reading: ParseContext) -> None:
     possible = {order: each[0] for order, each in days.items() if np.isfinite(each).all()}
     firsts = [pd.Timestamp(day_s, unit="s") for day_s in dict.fromkeys(possible.values())]
     spelled = " or ".join(f"{day.day} {day:%B %Y}" for day in firsts)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from peakpool.errors import InputError, listing
 from peakpool.readings.channels import is_energy
-from tasks.readers.cells.context import NoReadingsError, Reading
+from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.meters.columns import OF_A_QUANTITY, Series
 from tasks.readers.meters.preamble import AN_EXPORT
 from tasks.readers.meters.words import IDENTIFIERS, Sense, sense_of, sense_of_all, without_unit
@@ -27,7 +27,7 @@ class Chosen:
         return self.series.label
 
 
-def choose(series: list[Series], is_known: Callable[[str], bool], reading: Reading) -> list[Chosen]:
+def choose(series: list[Series], is_known: Callable[[str], bool], reading: ParseContext) -> list[Chosen]:
     """`is_known` says of a name whether it is a member's or a meter's."""
     everything = [_understood(each, is_known) for each in series]
     if reading.options.column or reading.options.export_column:
@@ -67,7 +67,7 @@ def _direction(sense: Sense) -> str:
     return "supply" if sense.has("supply") else "net" if sense.has("net") else ""
 
 
-def _picked(everything: list[Chosen], reading: Reading) -> list[Chosen]:
+def _picked(everything: list[Chosen], reading: ParseContext) -> list[Chosen]:
     chosen: list[Chosen] = []
     for names, outward in ((reading.options.export_column, True), (reading.options.column, False)):
         for name in names or []:
@@ -124,7 +124,7 @@ PREFERENCES: tuple[Callable[[Chosen], bool], ...] = (
 )
 
 
-def _electric(everything: list[Chosen], reading: Reading) -> list[Chosen]:
+def _electric(everything: list[Chosen], reading: ParseContext) -> list[Chosen]:
     """Those that may hold active energy or power."""
     kinds = {kind for each in everything for kind in each.series.table.preamble.kinds}
     left = [each for each in everything if not each.sense.has("other", "multiplier", "status", "zone")]
@@ -164,7 +164,7 @@ def _electric(everything: list[Chosen], reading: Reading) -> list[Chosen]:
     return left
 
 
-def _nearest_to_the_meter(left: list[Chosen], reading: Reading) -> list[Chosen]:
+def _nearest_to_the_meter(left: list[Chosen], reading: ParseContext) -> list[Chosen]:
     if len({each.label for each in left}) == 1 and left[0].direction in ("", "use", "supply"):
         has_import = any(each.series.table.preamble.kinds & {"import", "use"} for each in left)
         left = [_as_the_preamble_says(each, has_import, reading) for each in left]
@@ -187,7 +187,7 @@ def _nearest_to_the_meter(left: list[Chosen], reading: Reading) -> list[Chosen]:
     return left
 
 
-def _as_the_preamble_says(each: Chosen, has_import: bool, reading: Reading) -> Chosen:
+def _as_the_preamble_says(each: Chosen, has_import: bool, reading: ParseContext) -> Chosen:
     preamble = each.series.table.preamble
     kinds = {"export" if kind == AN_EXPORT and has_import else kind for kind in preamble.kinds} - {AN_EXPORT}
     if kinds and kinds <= set(OUTWARD):
@@ -202,7 +202,7 @@ def _as_the_preamble_says(each: Chosen, has_import: bool, reading: Reading) -> C
     return each
 
 
-def _ask_which_way(chosen: list[Chosen], reading: Reading) -> None:
+def _ask_which_way(chosen: list[Chosen], reading: ParseContext) -> None:
     reading.doubt(
         f"{_quoted(chosen)} could be drawn from the grid or fed into it.",
         "Name it with --column if it is drawn, or with --export-column.",
@@ -229,7 +229,7 @@ def _is_a_name(each: Chosen) -> bool:
     return bool(header[each.series.column]) and (sense.has(*IDENTIFIERS) or (in_english and bool(sense.rest)))
 
 
-def unit_of(each: Chosen, in_cells: set[str], reading: Reading) -> str:
+def unit_of(each: Chosen, in_cells: set[str], reading: ParseContext) -> str:
     own, asked = in_cells or each.sense.units, reading.options.unit
     if in_cells and each.sense.units and not each.sense.units & in_cells:
         raise InputError(

@@ -9,7 +9,7 @@ import pandas as pd
 from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError, listing
 from peakpool.readings.channels import Channel, is_energy, joined
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.words import Sense
 
 SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
@@ -58,7 +58,7 @@ def _local(utc_s: int, zone: str) -> str:
     return local_time(utc_s, zone).isoformat(timespec="minutes")
 
 
-def combined(parts: list[Part], reading: Reading) -> list[Channel]:
+def combined(parts: list[Part], reading: ParseContext) -> list[Channel]:
     by_meter: dict[str, dict[str, list[Part]]] = defaultdict(lambda: defaultdict(list))
     for part in parts:
         by_meter[part.channel.meter][part.channel.quantity].append(part)
@@ -72,7 +72,7 @@ def combined(parts: list[Part], reading: Reading) -> list[Channel]:
     return channels
 
 
-def _one_of(parts: list[Part], reading: Reading) -> Channel:
+def _one_of(parts: list[Part], reading: ParseContext) -> Channel:
     labels = [part.channel.label for part in parts]
     energies = [part for part in parts if is_energy(part.channel.unit) and not part.was_cumulative]
     for is_better in (
@@ -163,7 +163,7 @@ def _same_power(one: Channel, terms: list[Channel]) -> bool:
     return bool(total_kw.abs().sum() <= SAME_ENERGY * np.abs(one.power_kw).sum())
 
 
-def _added(channels: list[Channel], reading: Reading) -> Channel:
+def _added(channels: list[Channel], reading: ParseContext) -> Channel:
     whole = joined(channels)
     firsts = np.flatnonzero(np.append(True, (np.diff(whole.start_s) != 0) | (np.diff(whole.minutes) != 0)))
     total = replace(
@@ -175,7 +175,7 @@ def _added(channels: list[Channel], reading: Reading) -> Channel:
     return without_repeats([total], reading.source, reading.timezone)
 
 
-def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: Reading) -> dict[str, Channel]:
+def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: ParseContext) -> dict[str, Channel]:
     net = found.pop("net")
     if _same_power(net, list(found.values())):
         reading.tell(f"Left out, as it adds nothing: {net.label!r}.")
@@ -192,7 +192,7 @@ def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: Reading) -
     return found
 
 
-def _doubt(channels: list[Channel], reading: Reading) -> None:
+def _doubt(channels: list[Channel], reading: ParseContext) -> None:
     reading.doubt(
         f"any of {listing([repr(channel.label) for channel in channels], most=8)} could be the meter's own "
         "reading, and they differ.",

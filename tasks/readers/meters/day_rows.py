@@ -9,7 +9,7 @@ from peakpool.arrays import Floats
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import grid_of
 from tasks.readers.cells.shapes import Kind
 from tasks.readers.cells.stamps import read_stamps
@@ -32,7 +32,7 @@ class Values:
     day_s: Floats  # of each row
 
 
-def day_columns(table: Table, moments: list[Moment], reading: Reading) -> list[Values]:
+def day_columns(table: Table, moments: list[Moment], reading: ParseContext) -> list[Values]:
     """Empty for any other kind of table."""
     day = moments[0]
     if len(table.header) <= SLOTS_OF_A_DAY or any(
@@ -84,7 +84,7 @@ def _lenient(table: Table, name: str) -> int:
     return len(table.rows) if table.header.count(name) == 1 else 0
 
 
-def _times_of_day(marks: list[list[str]], reading: Reading) -> list[Floats]:
+def _times_of_day(marks: list[list[str]], reading: ParseContext) -> list[Floats]:
     width = min(map(len, marks))
     grid = grid_of(reading.source, enumerate([cell.replace(".", ":") for cell in mark] for mark in marks))
     times_s = [spans[0].time_s for spans in read_stamps(grid, list(grid.codes.T[:width]), reading)]

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 
 from peakpool.readings.channels import Channel
 from schemas.tables import validate_channels
-from tasks.readers.cells.context import NoReadingsError, Reading
+from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.unpack import unpack
 from tasks.readers.meters.combine import upright, without_repeats
@@ -22,11 +22,11 @@ class Document:
 
     path: str
     channels: list[Channel]
-    reading: Reading
+    reading: ParseContext
     own_header: str = ""  # its place, if the layout is peakpool's own
 
 
-def read_documents(data: bytes, source: str, reading_for: Callable[[str], Reading]) -> list[Document]:
+def read_documents(data: bytes, source: str, reading_for: Callable[[str], ParseContext]) -> list[Document]:
     """One that holds no readings has no channels, and a warning. If none holds any, the file is refused."""
     documents, refusals = [], []
     for path, content in unpack(data, source):
@@ -42,7 +42,7 @@ def read_documents(data: bytes, source: str, reading_for: Callable[[str], Readin
     return documents
 
 
-def _document(path: str, content: Grid | str, reading: Reading) -> Document:
+def _document(path: str, content: Grid | str, reading: ParseContext) -> Document:
     sheet = None
     if isinstance(content, str):
         channels = read_green_button(content, reading)

@@ -11,7 +11,7 @@ from defusedxml.ElementTree import DefusedXMLParser, iterparse
 
 from peakpool.errors import InputError
 from peakpool.readings.channels import KILO, Channel, Quantity
-from tasks.readers.cells.context import NoReadingsError, Reading, beyond_doubt
+from tasks.readers.cells.context import NoReadingsError, ParseContext, beyond_doubt
 from tasks.readers.cells.csv_grid import CUT_SHORT
 from tasks.readers.meters.combine import Part, combined, without_repeats
 from tasks.readers.meters.registers import counts_up
@@ -41,7 +41,7 @@ class Entry:
         return "".join(self.links["self"][:1])
 
 
-def read_green_button(text: str, reading: Reading) -> list[Channel]:
+def read_green_button(text: str, reading: ParseContext) -> list[Channel]:
     entries = _entries(text, reading.source)
     points, meter_readings, types, blocks = ([e for e in entries if e.kind == kind] for kind in RESOURCES)
     grouped: dict[Entry | None, list[Entry]] = defaultdict(list)
@@ -129,7 +129,9 @@ def _reading(element: Element) -> Row:
     return start, duration, value, bool(qualities & NOT_MEASURED) if qualities else None
 
 
-def _parent(child: Entry, candidates: list[Entry], entries: list[Entry], reading: Reading) -> Entry | None:
+def _parent(
+    child: Entry, candidates: list[Entry], entries: list[Entry], reading: ParseContext
+) -> Entry | None:
     """By the links. In a feed whose links lead nowhere, by its order."""
     own = {*child.links["up"], child.address, child.address.rpartition("/")[0]} - {""}
     linked = [each for each in candidates if own.intersection(each.links["related"])]
@@ -143,7 +145,7 @@ def _parent(child: Entry, candidates: list[Entry], entries: list[Entry], reading
     return next(iter(before[::-1] or linked or candidates), None)
 
 
-def _reading_type(meter_reading: Entry | None, types: list[Entry], reading: Reading) -> dict[str, str]:
+def _reading_type(meter_reading: Entry | None, types: list[Entry], reading: ParseContext) -> dict[str, str]:
     related = meter_reading.links["related"] if meter_reading else []
     linked = [each for each in types if each.address in related]
     linked = linked or [each for each in types if each.address.rpartition("/")[0] in related] or types
@@ -154,7 +156,7 @@ def _reading_type(meter_reading: Entry | None, types: list[Entry], reading: Read
     return linked[0].fields if linked else {}
 
 
-def _channel(blocks: list[Entry], facts: dict[str, str], reading: Reading) -> Channel | None:
+def _channel(blocks: list[Entry], facts: dict[str, str], reading: ParseContext) -> Channel | None:
     """None for gas, reactive energy, daily sums and the like."""
     rows = [row for block in blocks for row in block.readings if row[2]]
     unit = UNITS.get(facts.get("uom", "")) or facts.get("unitOfMeasure", "").lower()

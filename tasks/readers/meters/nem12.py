@@ -15,7 +15,7 @@ from peakpool.calendar.periods import YEARS
 from peakpool.errors import InputError, listing, located
 from peakpool.readings.channels import KILO, Channel, Quantity
 from tasks.readers.cells.clock import HOUR_S, standard_offset_s
-from tasks.readers.cells.context import NoReadingsError, Reading, beyond_doubt
+from tasks.readers.cells.context import NoReadingsError, ParseContext, beyond_doubt
 from tasks.readers.cells.csv_grid import CUT_SHORT
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.numbers import LARGEST
@@ -75,7 +75,7 @@ def is_nem(grid: Grid) -> bool:
     return is_headed or records[:2] == ["200", "300"]
 
 
-def read_nem12(grid: Grid, reading: Reading) -> list[Channel]:
+def read_nem12(grid: Grid, reading: ParseContext) -> list[Channel]:
     days = _days(grid)
     reading.settle_options({day.stream.nmi for day in days})
     pieces: dict[tuple[str, str], list[Channel]] = defaultdict(list)
@@ -188,7 +188,7 @@ def _drop_padding(days: list[Day]) -> None:
             new.values[(new.minute < exchange) & new.overlaps(old)] = np.nan
 
 
-def _channel(day: Day, reading: Reading) -> Channel:
+def _channel(day: Day, reading: ParseContext) -> Channel:
     stream, midnight_s = day.stream, day.midnight_s
     if clock := reading.options.clock:
         midnight_s += 10 * HOUR_S - int(standard_offset_s(midnight_s, clock))

@@ -10,7 +10,7 @@ from peakpool.errors import InputError
 from peakpool.readings.channels import is_energy
 from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S, clock_without_changes, offsets_s, place_starts
-from tasks.readers.cells.context import NoReadingsError, Reading
+from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.intervals import ROWS_THAT_SHOW_A_STEP, may_be_longer, minutes_of, usual_minutes
 from tasks.readers.meters.timing import Timing
 
@@ -34,7 +34,7 @@ class Stamped:
 
 
 def intervals_of(
-    series: list[Stamped], reading: Reading, stated_minutes: float | None = None
+    series: list[Stamped], reading: ParseContext, stated_minutes: float | None = None
 ) -> list[tuple[Floats, Ints]]:
     """Each value's start, which is NaN if it is to be left out, and its minutes."""
     series = [replace(each, timing=_with_closing_midnights(each.timing)) for each in series]
@@ -60,7 +60,7 @@ def intervals_of(
     ]
 
 
-def _of_unknown_length(each: Stamped, role: str, minutes: Ints, reading: Reading) -> Flags:
+def _of_unknown_length(each: Stamped, role: str, minutes: Ints, reading: ParseContext) -> Flags:
     """An hour's energy that is taken for a quarter-hour's would set a peak of four times its power."""
     present, unsure = np.isfinite(each.values), np.zeros(len(minutes), dtype=bool)
     if is_energy(each.unit) and not each.is_instant and not each.timing.by_day:
@@ -75,7 +75,7 @@ def _of_unknown_length(each: Stamped, role: str, minutes: Ints, reading: Reading
     return unsure
 
 
-def require_intervals(timing: Timing, are_stated: bool, reading: Reading) -> None:
+def require_intervals(timing: Timing, are_stated: bool, reading: ParseContext) -> None:
     step = usual_minutes(timing.wall_s)
     if np.isfinite(timing.minutes).any():
         step = int(np.nanmedian(timing.minutes))
@@ -83,7 +83,7 @@ def require_intervals(timing: Timing, are_stated: bool, reading: Reading) -> Non
         raise _too_coarse(step, reading)
 
 
-def _too_coarse(minutes: int, reading: Reading) -> NoReadingsError:
+def _too_coarse(minutes: int, reading: ParseContext) -> NoReadingsError:
     cause = f"readings are {minutes / 60:g} hours apart, which hides every peak"
     return NoReadingsError(
         f"{reading.source}: its {cause if minutes else 'one time shows no interval'}. "
@@ -116,7 +116,7 @@ def shown_role(series: list[Stamped], minutes: int, zone: str) -> str:
     return shown.pop() if len(shown) == 1 else ""
 
 
-def _role(series: list[Stamped], minutes: int, reading: Reading) -> str:
+def _role(series: list[Stamped], minutes: int, reading: ParseContext) -> str:
     timing, asked = series[0].timing, reading.options.stamps
     if timing.role and (timing.numbered or np.isfinite(timing.minutes).all() or asked in (None, timing.role)):
         role, reason = timing.role, "as the file says"
@@ -146,7 +146,7 @@ def _role(series: list[Stamped], minutes: int, reading: Reading) -> str:
     return role
 
 
-def _minutes(each: Stamped, role: str, usual: int, said_above: float, reading: Reading) -> Ints:
+def _minutes(each: Stamped, role: str, usual: int, said_above: float, reading: ParseContext) -> Ints:
     present, found = np.isfinite(each.values), np.full(len(each.values), usual)
     found[present] = minutes_of(each.stamps_s[present], role == "end", usual)
     stated = each.timing.minutes
@@ -162,7 +162,7 @@ def _minutes(each: Stamped, role: str, usual: int, said_above: float, reading: R
     return np.where(np.isfinite(stated), declared, found)
 
 
-def _on_the_clock(series: list[Stamped], backs_s: list[Ints], reading: Reading) -> list[Floats]:
+def _on_the_clock(series: list[Stamped], backs_s: list[Ints], reading: ParseContext) -> list[Floats]:
     pairs = list(zip(series, backs_s, strict=True))
     placed = [
         place_starts(each.timing.wall_s, each.timing.offset_s, back_s, reading.clock)
@@ -209,7 +209,7 @@ def _is_real(each: Stamped, skipped: np.ndarray) -> np.ndarray:
     return np.asarray(np.isfinite(each.values) if is_quiet else flowing)
 
 
-def _springs(series: list[Stamped], reading: Reading) -> bool:
+def _springs(series: list[Stamped], reading: ParseContext) -> bool:
     """Whether the file has a day on which the clocks went forward. It did, too, or we would not ask."""
     days = np.unique(series[0].timing.wall_s // DAY_S) * DAY_S
     return bool((offsets_s(days - 60, reading.clock)[0] < offsets_s(days + DAY_S, reading.clock)[0]).any())

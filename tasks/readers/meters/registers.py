@@ -8,7 +8,7 @@ from peakpool.arrays import Floats
 from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError
 from peakpool.readings.channels import Channel, is_energy
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 
 RISES_THAT_SHOW_IT = 24
 RISES_THAT_RAISE_A_DOUBT = 12
@@ -51,7 +51,7 @@ def _rarely_falls(values: Floats) -> bool:
 
 
 def are_cumulative(
-    series: list[Floats], units: list[str], named: list[bool], labels: list[str], reading: Reading
+    series: list[Floats], units: list[str], named: list[bool], labels: list[str], reading: ParseContext
 ) -> list[bool]:
     """`named` are those whose names suggest it. A register that stands still counts beside one that runs."""
     asked = reading.options.cumulative
@@ -76,7 +76,7 @@ def are_cumulative(
     return found
 
 
-def differences(register: Channel, reading: Reading) -> Channel:
+def differences(register: Channel, reading: ParseContext) -> Channel:
     """`register` has its states at their moments. Across a gap its advance is one long reading."""
     is_dropout = (register.values == 0) & (np.maximum.accumulate(register.values) > 0)
     if not len(_rises_and_falls(register.values)[1]):

@@ -9,7 +9,7 @@ import numpy as np
 from peakpool.arrays import Floats
 from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S, names_of, offsets_s, standard_offset_s
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.shapes import WORDS, ZONE_HOURS
 from tasks.readers.meters.words import BLANKS, sense_of
 
@@ -56,7 +56,7 @@ def _zone_in(text: str) -> str:
     return next((path for path in paths if path in _zones()), "")
 
 
-def doubt_another_clock(name: str, day_s: Floats, reading: Reading) -> None:
+def doubt_another_clock(name: str, day_s: Floats, reading: ParseContext) -> None:
     """`name` is what the file calls its clock on these days, and gives no offset."""
     if not reading.options.clock and not _is_the_local_clock(name, day_s, reading.clock):
         reading.doubt(

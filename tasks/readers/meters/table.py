@@ -15,7 +15,7 @@ import pandas as pd
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
 from peakpool.readings.channels import KILO, Channel, Quantity, is_energy
-from tasks.readers.cells.context import NoReadingsError, Reading, beyond_doubt
+from tasks.readers.cells.context import NoReadingsError, ParseContext, beyond_doubt
 from tasks.readers.cells.csv_grid import require_whole_last_row
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
@@ -34,7 +34,7 @@ from tasks.readers.meters.words import BLANKS, IDENTIFIERS, sense_of, without_un
 ONE = re.compile(r"(1([.,]0*)?)?")
 
 
-def read_table(grid: Grid, reading: Reading) -> list[Channel]:
+def read_table(grid: Grid, reading: ParseContext) -> list[Channel]:
     tables = [part for table in find_tables(reshaped(grid)) for part in side_by_side(table)]
     reading.settle_options(_names(tables))
     with beyond_doubt(reading):
@@ -60,7 +60,7 @@ def _names(tables: list[Table]) -> set[str]:
     return names
 
 
-def _series_of_all(tables: list[Table], reading: Reading) -> list[Series]:
+def _series_of_all(tables: list[Table], reading: ParseContext) -> list[Series]:
     """A table of daily sums or of dates beside the real one is passed over."""
     series, refusals = [], []
     for table in tables:
@@ -82,7 +82,7 @@ def _series_of_all(tables: list[Table], reading: Reading) -> list[Series]:
     return series
 
 
-def _series(table: Table, reading: Reading) -> list[Series]:
+def _series(table: Table, reading: ParseContext) -> list[Series]:
     moments = read_moments(table, reading)
     if quantities := day_columns(table, moments, reading):
         taken = {column for each in quantities for column in each.columns}
@@ -121,7 +121,7 @@ def _refuse_nameless(table: Table, numeric: list[int]) -> None:
         )
 
 
-def _parts(chosen: list[Chosen], reading: Reading) -> list[Part]:
+def _parts(chosen: list[Chosen], reading: ParseContext) -> list[Part]:
     numbers = read_numbers(chosen[0].series.table.grid, [each.series.codes for each in chosen], reading)
     stamped = [_stamped(each, numbers, reading) for each in chosen]
     filled = [np.isfinite(each.values).any() for each in stamped]
@@ -172,7 +172,7 @@ def _parts(chosen: list[Chosen], reading: Reading) -> list[Part]:
     return [_part(alike, meter in signed, reading) for (meter, *_), alike in pieces.items()]
 
 
-def _stamped(each: Chosen, numbers: Numbers, reading: Reading) -> Stamped:
+def _stamped(each: Chosen, numbers: Numbers, reading: ParseContext) -> Stamped:
     series = each.series
     table, timing, values = series.table, series.timing, numbers.values[series.codes]
     for code in np.unique(series.codes[~(np.abs(values) <= LARGEST)]):
@@ -199,7 +199,7 @@ def _stamped(each: Chosen, numbers: Numbers, reading: Reading) -> Stamped:
     return Stamped(timing, values)
 
 
-def _in_one_unit(each: Chosen, stamped: Stamped, numbers: Numbers, reading: Reading) -> Stamped:
+def _in_one_unit(each: Chosen, stamped: Stamped, numbers: Numbers, reading: ParseContext) -> Stamped:
     """A unit in a cell is that cell's own, so no option can make one of several."""
     codes, values = each.series.codes, stamped.values
     cells = {unit: flags[codes] for unit, flags in numbers.units.items() if flags[codes].any()}
@@ -228,7 +228,7 @@ def _identifiers(each: Chosen) -> tuple[str, ...]:
     return tuple(dict.fromkeys((*(names or [""]), *each.sense.identifiers)))
 
 
-def _part(pieces: list[tuple[Channel, Chosen, bool]], is_signed: bool, reading: Reading) -> Part:
+def _part(pieces: list[tuple[Channel, Chosen, bool]], is_signed: bool, reading: ParseContext) -> Part:
     _, each, is_cumulative = pieces[0]
     channel = without_repeats([piece[0] for piece in pieces], reading.source, reading.timezone)
     if is_cumulative:
@@ -238,7 +238,7 @@ def _part(pieces: list[tuple[Channel, Chosen, bool]], is_signed: bool, reading: 
     return Part(channel, each.sense, is_cumulative, each.is_picked, is_gross)
 
 
-def _quantity(each: Chosen, values: Floats, is_signed: bool, reading: Reading) -> Quantity:
+def _quantity(each: Chosen, values: Floats, is_signed: bool, reading: ParseContext) -> Quantity:
     is_negative = values.min() < 0 and values.max() <= 0
     if each.direction in OUTWARD:
         return "export"

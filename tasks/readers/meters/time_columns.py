@@ -10,7 +10,7 @@ from peakpool.arrays import Floats
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S, offset_of_name_s
-from tasks.readers.cells.context import NoReadingsError, Reading
+from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Codes
 from tasks.readers.cells.intervals import usual_minutes
 from tasks.readers.cells.numbers import read_numbers
@@ -50,7 +50,7 @@ def role_of(name: str) -> str:
     return roles[0] if len(roles) == 1 else ""
 
 
-def read_moments(table: Table, reading: Reading) -> list[Moment]:
+def read_moments(table: Table, reading: ParseContext) -> list[Moment]:
     """Of each column of dates or times, from the left. A time of day has the date that belongs to it."""
     dates, times = _timed_columns(table)
     cells = [table.filled_down(column) for column in dates] + [table.codes[:, n] for n in times]
@@ -74,7 +74,7 @@ def read_moments(table: Table, reading: Reading) -> list[Moment]:
     return [replace(each, offset_s=offset_s) for each in found]
 
 
-def _doubt_named_clocks(table: Table, moments: list[Moment], reading: Reading) -> None:
+def _doubt_named_clocks(table: Table, moments: list[Moment], reading: ParseContext) -> None:
     headers = [table.header[column] for each in moments for column in each.columns]
     for name in filter(None, (table.preamble.zone, *filter(names_a_clock, headers))):
         doubt_another_clock(name, moments[0].day_s, reading)
@@ -127,7 +127,7 @@ def _dates_above(table: Table) -> Codes:
     return codes
 
 
-def read_timing(table: Table, moments: list[Moment], reading: Reading) -> tuple[Timing, set[int]]:
+def read_timing(table: Table, moments: list[Moment], reading: ParseContext) -> tuple[Timing, set[int]]:
     """For a table with a row for each interval. Also returns the columns that were used."""
     used = {column for moment in moments for column in moment.columns}
     timed = [each for each in moments if len(each.columns) > 1 or np.ptp(np.nan_to_num(each.time_s))]
@@ -172,7 +172,7 @@ def _pair(moments: list[Moment], table: Table) -> tuple[Moment, Moment | None]:
     return first, None
 
 
-def _numbered(table: Table, day: Moment, reading: Reading) -> tuple[Timing, set[int]] | None:
+def _numbered(table: Table, day: Moment, reading: ParseContext) -> tuple[Timing, set[int]] | None:
     """A date beside the hour, or beside the interval's number."""
     senses = {
         column: sense
@@ -197,7 +197,7 @@ def _numbered(table: Table, day: Moment, reading: Reading) -> tuple[Timing, set[
     return replace(timing, offset_s=day.offset_s), {*hours, *minutes}
 
 
-def _offsets_of_a_column(table: Table, day_s: Floats, reading: Reading) -> Floats:
+def _offsets_of_a_column(table: Table, day_s: Floats, reading: ParseContext) -> Floats:
     """Where the zone has a column of its own, with the likes of EST and +01:00."""
     offset_s = np.full(len(table.rows), np.nan)
     for column in [n for n, name in enumerate(table.header) if sense_of(name).has("zone")][:1]:
@@ -213,7 +213,7 @@ def _offsets_of_a_column(table: Table, day_s: Floats, reading: Reading) -> Float
 
 
 def numbered_timing(
-    table: Table, column: int, day_s: Floats, numbers: Floats, role: str, reading: Reading
+    table: Table, column: int, day_s: Floats, numbers: Floats, role: str, reading: ParseContext
 ) -> Timing:
     """The highest number shows the length only if the day is whole, and a lone day may not be."""
     name, distinct = table.header[column], np.unique(numbers)

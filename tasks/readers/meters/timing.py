@@ -9,7 +9,7 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError
 from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S, offsets_s
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 
 PER_DAY = (24, 48, 96, 144, 288)
 
@@ -86,7 +86,7 @@ def counted_timing(day_s: Floats, numbers: Floats, step_s: int) -> Timing:
 
 
 def counted_from_midnight(
-    timing: Timing, day_s: Floats, values: Floats, reading: Reading
+    timing: Timing, day_s: Floats, values: Floats, reading: ParseContext
 ) -> tuple[Timing, Flags]:
     """Numbered intervals run on through a change of the clock, so such a day has fewer or more.
 

@@ -5,13 +5,13 @@ from collections.abc import Mapping, Sequence
 from peakpool.calendar.periods import Period
 from peakpool.money import added
 from peakpool.pool import terms_of
-from peakpool.settlement.results import Settled
+from peakpool.settlement.results import SettlementResult
 from schemas.results.settlement import SettleReport
 from tasks.pages.bill_lines import Wording
 from tasks.pages.charts import BLUE, PALE_GREY, Chart
 from tasks.pages.render import render
-from tasks.readers.pool import PoolFolder
-from tasks.readings.billing import Collected
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
 from tasks.settlement.report import losers
 from tasks.settlement.revisions.changes import Changes
@@ -28,14 +28,14 @@ LINES = {
 
 
 def operator_page(
-    pool: PoolFolder,
-    readings: Collected,
-    settled: Sequence[Settled],
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    settled: Sequence[SettlementResult],
     report: SettleReport,
     names: Mapping[str, str],
     changes: Changes | None,
 ) -> str:
-    config, pool_kw = pool.config, readings.net_kw.sum(axis=1)
+    config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
     peaks = [peak for piece in settled for peak in piece.peaks]
     day = peak_day(pool_kw, peaks)
     output_kw = readings.battery_kw.sum(axis=1) if len(readings.battery_kw.columns) else None

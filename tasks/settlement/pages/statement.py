@@ -16,14 +16,14 @@ from peakpool.calendar.periods import Period, calendar_days
 from peakpool.money import to_money
 from peakpool.pool import terms_of
 from peakpool.settlement.adherence import Adherence
-from peakpool.settlement.results import Settled
-from schemas.results.common import Mark
+from peakpool.settlement.results import SettlementResult
+from schemas.results.common import QualityFlag
 from schemas.results.settlement import SettleReport
 from schemas.results.tariff import LineReport
 from tasks.pages.bill_lines import Wording, period_bill
 from tasks.pages.render import render
-from tasks.readers.pool import PoolFolder
-from tasks.readings.billing import Collected
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.billing import RangeReadings
 from tasks.settlement.csv_files import reference
 from tasks.settlement.pages.charts import load_panels, peak_day
 from tasks.settlement.revisions.changes import Changes
@@ -55,15 +55,15 @@ class PoolFacts:
 
 
 def statements(
-    pool: PoolFolder,
-    readings: Collected,
-    settled: Sequence[Settled],
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    settled: Sequence[SettlementResult],
     report: SettleReport,
     names: Mapping[str, str],
     changes: Changes | None,
 ) -> dict[str, str]:
     """By file name."""
-    config, pool_kw = pool.config, readings.net_kw.sum(axis=1)
+    config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
     wording = {piece.label: Wording(terms_of(piece.pool)) for piece in settled}
     pieces = readings.priced.pieces(config.billing_day)
 
@@ -98,7 +98,9 @@ def statements(
     with bar as advance:
         for member, due in dues.items():
             account = (
-                account_of(pool, readings, settled, report, member) if member in report.invoices else None
+                account_of(workspace, readings, settled, report, member)
+                if member in report.invoices
+                else None
             )
             pages[f"statements/{member}.html"] = render(
                 "settlement/pages/statement.html",
@@ -177,13 +179,17 @@ class Account:
     battery: Battery | None
     battery_alone: Decimal  # what its battery would have changed of those
     battery_account: BatteryAccount | None
-    marks: list[Mark]
+    marks: list[QualityFlag]
 
 
 def account_of(
-    pool: PoolFolder, readings: Collected, settled: Sequence[Settled], report: SettleReport, member: str
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    settled: Sequence[SettlementResult],
+    report: SettleReport,
+    member: str,
 ) -> Account:
-    config, pieces = pool.config, [piece for piece in settled if member in piece.pool.members]
+    config, pieces = workspace.config, [piece for piece in settled if member in piece.pool.members]
     battery_kw, battery_account = readings.battery_kw.get(member), None
     if battery_kw is not None:
         hours = config.interval_minutes / 60

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from peakpool.calendar.periods import calendar_days
 from peakpool.money import by_id
 from peakpool.pool import problem_of
-from peakpool.settlement.results import Studied
+from peakpool.settlement.results import StudyResult
 from schemas.results.settlement import StudyReport
 from tasks.pages.charts import (
     BLUE,
@@ -23,8 +23,8 @@ from tasks.pages.charts import (
     periods_axis,
 )
 from tasks.pages.render import render
-from tasks.readers.pool import PoolFolder
-from tasks.readings.billing import Collected
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import member_chart
 from tasks.settlement.report import losers
 
@@ -37,9 +37,9 @@ DAYS_SHOWN = 3
 
 
 def study_page(
-    pool: PoolFolder,
-    readings: Collected,
-    studied: Sequence[Studied],
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    studied: Sequence[StudyResult],
     report: StudyReport,
     names: Mapping[str, str],
 ) -> str:
@@ -62,13 +62,13 @@ def study_page(
     bars = {style: {member: float(cost) for member, cost in own.items()} for style, own in costs.items()}
     return render(
         "settlement/pages/study.html",
-        pool.config,
+        workspace.config,
         report=report,
         names=names,
         doubts=readings.doubts,
         has_batteries=has_batteries,
         in_pool=in_pool,
-        losers=losers(report.savings, pool.config.decimals),
+        losers=losers(report.savings, workspace.config.decimals),
         peaks_kw=peaks_kw.max(),
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),

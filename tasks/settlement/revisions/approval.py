@@ -3,7 +3,7 @@
 from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
 from schemas.results.settlement import ApproveReport
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.settlement.revisions.folder import publishing, require_known_approvals, revision_folder, write_out
 from tasks.store.connection import Store, open_store
 from tasks.store.results import (
@@ -16,22 +16,22 @@ from tasks.store.results import (
 )
 
 
-def approve(pool: PoolFolder, period_text: str, number: int | None) -> ApproveReport:
-    billing_day = pool.config.billing_day
+def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) -> ApproveReport:
+    billing_day = workspace.config.billing_day
     period = Period.parse(period_text, billing_day).label(billing_day)
-    if not pool.store.exists():
+    if not workspace.store.exists():
         raise _unsettled(period, [])
-    with publishing(pool):
-        with open_store(pool.store) as store:
-            chosen, warnings = _chosen(pool, store, period, number)
+    with publishing(workspace):
+        with open_store(workspace.store) as store:
+            chosen, warnings = _chosen(workspace, store, period, number)
             approved_at = chosen.approved_at or add_approval(store, chosen)
-        warnings += write_out(pool, period)
+        warnings += write_out(workspace, period)
     return ApproveReport(
         period=period,
         revision=chosen.number,
         provisional=chosen.report.provisional,
-        approved_at=approved_at.astimezone(pool.zone).replace(microsecond=0),
-        folder=str(revision_folder(pool, period, chosen.number)),
+        approved_at=approved_at.astimezone(workspace.zone).replace(microsecond=0),
+        folder=str(revision_folder(workspace, period, chosen.number)),
         warnings=warnings,
     )
 
@@ -45,14 +45,16 @@ def overlap_warnings(periods: list[str]) -> list[str]:
     ]
 
 
-def _chosen(pool: PoolFolder, store: Store, period: str, number: int | None) -> tuple[Revision, list[str]]:
+def _chosen(
+    workspace: LoadedWorkspace, store: Store, period: str, number: int | None
+) -> tuple[Revision, list[str]]:
     if not (revisions := {each.number: each for each in revisions_of(store, period)}):
         raise _unsettled(period, settled_periods(store))
     last = max(revisions)
     if (number := last if number is None else number) not in revisions:
         raise InputError(f"{period} has no revision {number}. Its latest is {last}.")
     chosen, warnings = revisions[number], []
-    require_known_approvals(pool, period, list(revisions.values()), approving=number)
+    require_known_approvals(workspace, period, list(revisions.values()), approving=number)
     sent = last_approved(list(revisions.values()))
     if chosen.approved_at:
         warnings.append(f"Revision {number} was already approved. Nothing has changed.")

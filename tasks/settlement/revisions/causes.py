@@ -10,17 +10,17 @@ from peakpool.calendar.periods import Period, calendar_days
 from peakpool.errors import InputError, listing
 from peakpool.money import to_money
 from schemas.results.settlement import SettleReport
-from schemas.settlement_inputs import Basis, MemberBasis
-from tasks.readers.pool import PoolFolder
+from schemas.settlement_inputs import MemberInputs, SettlementInputs
+from tasks.readers.pool import LoadedWorkspace
 from tasks.settlement.revisions.fingerprint import VERSIONS, tariff_fingerprint
 
 
 @dataclass(frozen=True, eq=False)
-class Side:
+class RevisionData:
     """One of the two revisions."""
 
     report: SettleReport
-    basis: Basis
+    basis: SettlementInputs
     readings: pd.DataFrame
 
     @property
@@ -45,8 +45,8 @@ class Cause:
         return self.gist or self.words
 
 
-def causes_of(pool: PoolFolder, old: Side, new: Side) -> list[Cause]:
-    causes = [Cause(words) for words in _of_the_pool(pool, old, new)]
+def causes_of(workspace: LoadedWorkspace, old: RevisionData, new: RevisionData) -> list[Cause]:
+    causes = [Cause(words) for words in _of_the_pool(workspace, old, new)]
     if _clock(old) == _clock(new):
         for member in sorted({*old.basis.members, *new.basis.members}):
             causes += _of_a_member(member, old, new)
@@ -63,20 +63,20 @@ def causes_of(pool: PoolFolder, old: Side, new: Side) -> list[Cause]:
     return causes or [Cause("Only what the statements show has changed, such as a name or a note.")]
 
 
-def _clock(side: Side) -> str:
+def _clock(side: RevisionData) -> str:
     return f"{side.basis.interval_minutes}-minute intervals in {side.basis.timezone}"
 
 
-def _of_the_pool(pool: PoolFolder, old: Side, new: Side) -> Iterator[str]:
+def _of_the_pool(workspace: LoadedWorkspace, old: RevisionData, new: RevisionData) -> Iterator[str]:
     if old.days != new.days:
         yield f"The days covered were {_span(old.days)}, and are now {_span(new.days)}."
     if _clock(old) != _clock(new):
         yield f"The bill went by {_clock(old)}, and now goes by {_clock(new)}."
-    elif _tariff_changed(pool, old):
+    elif _tariff_changed(workspace, old):
         prices = listing(_price_changes(old.report, new.report), most=8)
         yield f"The tariff was corrected: {prices or 'its hours, thresholds or other terms have changed'}."
     before, now = (
-        None if total is None else f"{to_money(float(total), pool.config.decimals):,}"
+        None if total is None else f"{to_money(float(total), workspace.config.decimals):,}"
         for total in (old.report.invoice_total, new.report.invoice_total)
     )
     if before != now:
@@ -107,11 +107,11 @@ def _price_changes(old: SettleReport, new: SettleReport) -> list[str]:
     return list(dict.fromkeys(changes))
 
 
-def _tariff_changed(pool: PoolFolder, old: Side) -> bool:
+def _tariff_changed(workspace: LoadedWorkspace, old: RevisionData) -> bool:
     """Today's tariff is laid over the old days, so that more days do not look like another tariff."""
     try:
         return old.basis.tariff not in [
-            tariff_fingerprint(version, pool.tariff, pool.config, old.days) for version in VERSIONS
+            tariff_fingerprint(version, workspace.tariff, workspace.config, old.days) for version in VERSIONS
         ]
     except InputError:
         return True
@@ -126,7 +126,7 @@ def _of_the_history(old: dict[str, str], new: dict[str, str]) -> list[Cause]:
     ]
 
 
-def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
+def _of_a_member(member: str, old: RevisionData, new: RevisionData) -> Iterator[Cause]:
     before, now = old.basis.members.get(member), new.basis.members.get(member)
     both = old.days.overlap(new.days)
     if (
@@ -167,10 +167,10 @@ def _of_a_member(member: str, old: Side, new: Side) -> Iterator[Cause]:
         yield Cause(words, member, f"Another member's {what} readings were corrected or completed.")
 
 
-def _how(member: str, what: str, old: Side, new: Side, changed: pd.Index) -> str:
+def _how(member: str, what: str, old: RevisionData, new: RevisionData, changed: pd.Index) -> str:
     kinds = ("estimated", "utility_estimate") if what == "meter" else ("battery_gap",)
 
-    def were_all_marked(side: Side) -> bool:
+    def were_all_marked(side: RevisionData) -> bool:
         marks = [mark for mark in side.report.marks if mark.member == member and mark.kind in kinds]
         return bool(np.any([(changed >= m.start) & (changed < m.end) for m in marks], axis=0).all())
 
@@ -181,7 +181,7 @@ def _how(member: str, what: str, old: Side, new: Side, changed: pd.Index) -> str
     return "estimated anew" if were_all_marked(new) else "estimates, and have been replaced"
 
 
-def _days(member: MemberBasis) -> Period:
+def _days(member: MemberInputs) -> Period:
     return Period(member.first_day, member.last_day)
 
 

@@ -6,16 +6,16 @@ from decimal import Decimal
 from peakpool.errors import PeakpoolError
 from peakpool.money import to_money
 from schemas.results.settlement import SettleReport
-from tasks.readers.pool import PoolFolder, open_pool
-from tasks.settlement.revisions.causes import Cause, Side, causes_of
+from tasks.readers.pool import LoadedWorkspace, load_workspace
+from tasks.settlement.revisions.causes import Cause, RevisionData, causes_of
 from tasks.settlement.revisions.folder import highest_published, require_known_approvals
 from tasks.settlement.revisions.provenance import READINGS, parse_readings
 from tasks.store.connection import open_store
-from tasks.store.results import MadeFrom, Revision, files_of, last_approved
+from tasks.store.results import Provenance, Revision, files_of, last_approved
 
 
 @dataclass(frozen=True)
-class Place:
+class RevisionNumber:
     number: int
     stored: Revision | None  # where it is the latest revision over again
     previous: Revision | None
@@ -26,28 +26,28 @@ class Place:
 class Changes:
     """`differences` has those too who were invoiced then, and are no members now."""
 
-    approved: Side
+    approved: RevisionData
     invoiced: dict[str, Decimal]
     differences: dict[str, Decimal]
     causes: list[Cause]
 
 
-def changes_since(pool: PoolFolder, approved: Revision | None, new: Side) -> Changes | None:
+def changes_since(workspace: LoadedWorkspace, approved: Revision | None, new: RevisionData) -> Changes | None:
     if not approved or approved.report.currency != new.report.currency:
         return None
-    with open_store(pool.store) as store:
+    with open_store(workspace.store) as store:
         content = files_of(store, approved, [READINGS])[READINGS]
-    old = Side(approved.report, approved.basis, parse_readings(content, pool.config.timezone))
+    old = RevisionData(approved.report, approved.basis, parse_readings(content, workspace.config.timezone))
     members = sorted({*old.report.invoices, *new.report.invoices})
     invoiced = {
-        member: to_money(float(old.report.invoices.get(member, 0)), pool.config.decimals)
+        member: to_money(float(old.report.invoices.get(member, 0)), workspace.config.decimals)
         for member in members
     }
     differences = {member: new.report.invoices.get(member, 0) - invoiced[member] for member in members}
-    return Changes(old, invoiced, differences, causes_of(pool, old, new))
+    return Changes(old, invoiced, differences, causes_of(workspace, old, new))
 
 
-def change_warnings(report: SettleReport, place: Place) -> list[str]:
+def change_warnings(report: SettleReport, place: RevisionNumber) -> list[str]:
     approved, last = (each.report if each else None for each in (place.approved, place.previous))
     warnings = []
     if approved and (approved.first_day < report.first_day or approved.last_day > report.last_day):
@@ -70,26 +70,28 @@ def change_warnings(report: SettleReport, place: Place) -> list[str]:
     return warnings
 
 
-def place_of(pool: PoolFolder, report: SettleReport, inputs: MadeFrom, revisions: list[Revision]) -> Place:
-    require_known_approvals(pool, report.period, revisions)
+def number_revision(
+    workspace: LoadedWorkspace, report: SettleReport, inputs: Provenance, revisions: list[Revision]
+) -> RevisionNumber:
+    require_known_approvals(workspace, report.period, revisions)
     if revisions and _repeats(revisions, inputs):
         return _after(revisions[:-1], revisions[-1].number, stored=revisions[-1])
-    if open_pool(pool.root).texts != pool.texts:
+    if load_workspace(workspace.root).texts != workspace.texts:
         raise PeakpoolError(
             f"pool.toml or the tariff changed while {report.period} was being settled, so this result is "
             "out of date and was not published. Settle again."
         )
     # After a restore, out/ can be ahead of the store. Its files must not be taken for this revision's.
     return _after(
-        revisions, 1 + max([highest_published(pool, report.period), *(r.number for r in revisions)])
+        revisions, 1 + max([highest_published(workspace, report.period), *(r.number for r in revisions)])
     )
 
 
-def _repeats(revisions: list[Revision], inputs: MadeFrom) -> bool:
+def _repeats(revisions: list[Revision], inputs: Provenance) -> bool:
     """If an earlier revision was approved after the last was made, the last bills the wrong difference."""
     *before, last = revisions
     return last.fingerprint in inputs.fingerprints and last.takes_off(last_approved(before))
 
 
-def _after(before: list[Revision], number: int, stored: Revision | None = None) -> Place:
-    return Place(number, stored, before[-1] if before else None, last_approved(before))
+def _after(before: list[Revision], number: int, stored: Revision | None = None) -> RevisionNumber:
+    return RevisionNumber(number, stored, before[-1] if before else None, last_approved(before))

@@ -14,11 +14,11 @@ from pydantic_core import to_json
 
 from peakpool import Ratchet, Tariff, Tier
 from peakpool.calendar.periods import Period
-from peakpool.tariffs.period_tariff import Terms
+from peakpool.tariffs.period_tariff import PeriodTariff
 from schemas.config.pool import PoolConfig
 from schemas.results.settlement import PeriodReport, SettleReport
-from schemas.settlement_inputs import Basis
-from tasks.readings.billing import Collected
+from schemas.settlement_inputs import SettlementInputs
+from tasks.readings.billing import RangeReadings
 
 VERSIONS = (2, 1)  # the first is stored, and all are recognised; version 1 has no prefix
 
@@ -42,7 +42,7 @@ UNNUMBERED: dict[str, object] = {
 
 
 def result_fingerprint(
-    version: int, tariff: str, basis: Basis, readings: Collected, report: PeriodReport
+    version: int, tariff: str, basis: SettlementInputs, readings: RangeReadings, report: PeriodReport
 ) -> str:
     """The hash of a study's or a settlement's inputs and amounts. `tariff` is that version's own hash."""
     members = {member: pick(own, "name first_day last_day battery") for member, own in basis.members.items()}
@@ -60,7 +60,7 @@ def tariff_fingerprint(version: int, tariff: Tariff, config: PoolConfig, days: P
     """The hash of what the tariff charges on these days."""
     parts: list[object] = []
     for piece in days.pieces(config.billing_day):
-        terms = Terms(tariff, config.intervals(piece), config.interval_minutes)
+        terms = PeriodTariff(tariff, config.intervals(piece), config.interval_minutes)
         parts += [np.array([terms.fixed, terms.minimum]), terms.netting.diagonal()]
         for term in terms.energy:
             parts += [term.name, _tiers(term.tiers)]

@@ -8,7 +8,7 @@ from pathlib import Path
 from peakpool.errors import InputError
 from peakpool.money import to_money
 from schemas.config.pool import minor_digits
-from tasks.readers.pool import PoolFolder
+from tasks.readers.pool import LoadedWorkspace
 from tasks.store.connection import open_store
 from tasks.store.results import Revision, file_names, files_of, revisions_of
 from tasks.workspace.files import Cell, csv_text, read_text
@@ -19,24 +19,26 @@ LOG = "revisions.csv"
 VARYING_FILES = ("coalitions*.csv", "statements/*.html")
 
 
-def period_folder(pool: PoolFolder, period: str) -> Path:
-    return pool.out / "settlements" / period
+def period_folder(workspace: LoadedWorkspace, period: str) -> Path:
+    return workspace.out / "settlements" / period
 
 
-def revision_folder(pool: PoolFolder, period: str, number: int) -> Path:
-    return period_folder(pool, period) / f"revision-{number}"
+def revision_folder(workspace: LoadedWorkspace, period: str, number: int) -> Path:
+    return period_folder(workspace, period) / f"revision-{number}"
 
 
-def highest_published(pool: PoolFolder, period: str) -> int:
-    numbers = [path.name.removeprefix("revision-") for path in period_folder(pool, period).glob("revision-*")]
+def highest_published(workspace: LoadedWorkspace, period: str) -> int:
+    numbers = [
+        path.name.removeprefix("revision-") for path in period_folder(workspace, period).glob("revision-*")
+    ]
     return max((int(number) for number in numbers if number.isdecimal()), default=0)
 
 
 def require_known_approvals(
-    pool: PoolFolder, period: str, revisions: Sequence[Revision], approving: int = 0
+    workspace: LoadedWorkspace, period: str, revisions: Sequence[Revision], approving: int = 0
 ) -> None:
     """A store that was restored or made anew would bill again what out/ shows to have been sent."""
-    log = period_folder(pool, period) / LOG
+    log = period_folder(workspace, period) / LOG
     rows = re.findall(r"^(\d+)[,;][^,;]*[,;][^,;]", read_text(log, str(log)), re.M) if log.is_file() else []
     sent = max(map(int, rows), default=0)
     if sent != approving and sent > max((each.number for each in revisions if each.approved_at), default=0):
@@ -49,26 +51,26 @@ def require_known_approvals(
         )
 
 
-def publishing(pool: PoolFolder) -> AbstractContextManager[None]:
+def publishing(workspace: LoadedWorkspace) -> AbstractContextManager[None]:
     """One run at a time. Under the store's own lock, drawing the pages would hold up the day's plan."""
-    return locked(pool.root, "publishing")
+    return locked(workspace.root, "publishing")
 
 
-def write_out(pool: PoolFolder, period: str) -> list[str]:
+def write_out(workspace: LoadedWorkspace, period: str) -> list[str]:
     """Bring the folder level with the store. Returns warnings of files that someone has edited."""
-    with open_store(pool.store) as store:
+    with open_store(workspace.store) as store:
         revisions = revisions_of(store, period)
         missing: dict[Path, bytes] = {}
         for revision in revisions:
-            folder = revision_folder(pool, period, revision.number)
+            folder = revision_folder(workspace, period, revision.number)
             names = [name for name in file_names(store, revision) if not (folder / name).exists()]
             missing |= {folder / name: content for name, content in files_of(store, revision, names).items()}
         files = files_of(store, revisions[-1], file_names(store, revisions[-1]))
     for path, content in missing.items():
         write_atomically(path, content)
     copies = {name: content for name, content in files.items() if not name.startswith("inputs/")}
-    replace_files(period_folder(pool, period), copies | {LOG: _log(pool, revisions).encode()})
-    latest = revision_folder(pool, period, revisions[-1].number)
+    replace_files(period_folder(workspace, period), copies | {LOG: _log(workspace, revisions).encode()})
+    latest = revision_folder(workspace, period, revisions[-1].number)
     return [
         f"{latest / name} is no longer as it was published. Delete it and settle again to get it back."
         for name, content in files.items()
@@ -86,12 +88,12 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
             path.unlink()
 
 
-def _log(pool: PoolFolder, revisions: Sequence[Revision]) -> str:
+def _log(workspace: LoadedWorkspace, revisions: Sequence[Revision]) -> str:
     rows: list[list[Cell]] = []
     for revision in revisions:
         report = revision.report
         created, approved = (
-            moment.astimezone(pool.zone).isoformat(timespec="seconds") if moment else None
+            moment.astimezone(workspace.zone).isoformat(timespec="seconds") if moment else None
             for moment in (revision.created_at, revision.approved_at)
         )
         amounts = (report.bill, sum(report.invoices.values()))

@@ -6,9 +6,9 @@ import pandas as pd
 
 from peakpool.calendar.periods import calendar_days, midnight
 from schemas.results.settlement import PeriodReport
-from schemas.settlement_inputs import Basis, MemberBasis
-from tasks.readers.pool import PoolFolder
-from tasks.readings.billing import Collected
+from schemas.settlement_inputs import MemberInputs, SettlementInputs
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.billing import RangeReadings
 from tasks.settlement.revisions.fingerprint import (
     BATTERY,
     VERSIONS,
@@ -17,28 +17,28 @@ from tasks.settlement.revisions.fingerprint import (
     result_fingerprint,
     tariff_fingerprint,
 )
-from tasks.store.results import MadeFrom
+from tasks.store.results import Provenance
 
 READINGS = "inputs/readings.csv"
 
 
-def made_from(pool: PoolFolder, readings: Collected, report: PeriodReport) -> MadeFrom:
+def provenance_of(workspace: LoadedWorkspace, readings: RangeReadings, report: PeriodReport) -> Provenance:
     """An edit that bears neither on these days nor on any amount leaves the fingerprint as it is."""
-    basis = _basis(pool, readings)
+    basis = _basis(workspace, readings)
     fingerprints = [
         result_fingerprint(
             version,
-            tariff_fingerprint(version, pool.tariff, pool.config, readings.priced),
+            tariff_fingerprint(version, workspace.tariff, workspace.config, readings.priced),
             basis,
             readings,
             report,
         )
         for version in VERSIONS
     ]
-    return MadeFrom(fingerprints, readings.last_file_id, pool.texts, basis)
+    return Provenance(fingerprints, readings.last_file_id, workspace.texts, basis)
 
 
-def billed_readings(readings: Collected) -> pd.DataFrame:
+def billed_readings(readings: RangeReadings) -> pd.DataFrame:
     columns = [readings.net_kw.add_suffix("_kw"), readings.battery_kw.add_suffix(".battery_kw")]
     return pd.concat(columns, axis=1)
 
@@ -48,11 +48,11 @@ def parse_readings(content: bytes, timezone: str) -> pd.DataFrame:
     return table.set_axis(pd.to_datetime(table.index, utc=True).tz_convert(timezone))
 
 
-def _basis(pool: PoolFolder, readings: Collected) -> Basis:
-    config, members = pool.config, {}
+def _basis(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementInputs:
+    config, members = workspace.config, {}
     for member in readings.net_kw.columns:
         days, battery = config.membership.days_of(member, readings.priced), config.batteries.get(member)
-        members[member] = MemberBasis(
+        members[member] = MemberInputs(
             name=config.by_id[member].name or "",
             first_day=days.first,
             last_day=days.last,
@@ -60,11 +60,11 @@ def _basis(pool: PoolFolder, readings: Collected) -> Basis:
         )
     history_kw = readings.pieces[0].history_kw
     history_kw = history_kw[history_kw.index < midnight(readings.priced.first, config.timezone)].fillna(0.0)
-    return Basis(
+    return SettlementInputs(
         name=config.name,
         timezone=config.timezone,
         interval_minutes=config.interval_minutes,
-        tariff=tariff_fingerprint(VERSIONS[0], pool.tariff, config, readings.priced),
+        tariff=tariff_fingerprint(VERSIONS[0], workspace.tariff, config, readings.priced),
         members=members,
         limits=pick(config.limits, "shapley_max_members rounds nodes"),
         history_days=calendar_days(pd.DatetimeIndex(history_kw.index)).nunique(),

@@ -23,12 +23,12 @@ from peakpool import (
 from peakpool.allocation.algorithm import prove
 from peakpool.allocation.fairness import spread
 from peakpool.allocation.limits import require_within_reach
-from peakpool.allocation.proof.bounds import Evidence
+from peakpool.allocation.proof.bounds import CostBounds
 from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
 from peakpool.allocation.proof.generation import by_search
 from peakpool.allocation.ranges import added_up
-from peakpool.allocation.split import by_member, claims_of, in_order
-from peakpool.coalitions.engine.solve import Solved, solve_coalitions
+from peakpool.allocation.split import by_member, core_constraints, in_order
+from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
 from peakpool.coalitions.game import Game, all_coalitions, costs_of
 from peakpool.pool import problem_of
 from tests.support.common import days, tariff
@@ -52,7 +52,7 @@ def solver_of(pool):
 
 
 def evidence_of(pool):
-    return Evidence(problem_of(pool), solver_of(pool))
+    return CostBounds(problem_of(pool), solver_of(pool))
 
 
 def assert_same_split(pool):
@@ -97,7 +97,10 @@ def test_a_split_is_stable_whenever_the_budget_ends(pool):
 def test_the_search_proves_fairer_splits_and_every_one_of_them_is_stable(seed, fixed):
     pool = Pool(*estate(8, seed, fixed_per_period=fixed))
     game, standings = pool.game(), list(islice(by_search(evidence_of(pool), 10_000), 25))
-    least, spreads = fair_split(game).spread, [spread(claims_of(game), each.shares) for each in standings]
+    least, spreads = (
+        fair_split(game).spread,
+        [spread(core_constraints(game), each.shares) for each in standings],
+    )
     for standing in standings:
         assert (
             check_core(game, by_member(game.members, standing.shares)).excess <= standing.most_excess + 1e-6
@@ -110,8 +113,8 @@ def test_members_that_are_alike_pay_the_same_whichever_split_is_proven(monkeypat
     load_kw, prices, fleet = estate(3)
     pool = Pool(load_kw.assign(no_battery=load_kw["m00"], twin=load_kw["m01"]), prices, fleet)
     assert problem_of(pool).twins.tolist() == [0, 1, 2, 3, 1]
-    even, dual_split = pool.split(replace(NO_SHAPLEY, rounds=0)), Evidence.dual_split
-    monkeypatch.setattr(Evidence, "dual_split", lambda it: np.add(dual_split(it), [0, 1e-3, 0, 0, -1e-3]))
+    even, dual_split = pool.split(replace(NO_SHAPLEY, rounds=0)), CostBounds.dual_split
+    monkeypatch.setattr(CostBounds, "dual_split", lambda it: np.add(dual_split(it), [0, 1e-3, 0, 0, -1e-3]))
     assert pool.split(replace(NO_SHAPLEY, rounds=0)).shares == pytest.approx(even.shares, abs=1e-9)
 
 
@@ -193,7 +196,7 @@ def test_bounds_that_do_not_hold_give_no_split():
 
     def faulty(coalitions, with_values):
         solved = solver_of(twins)(coalitions, with_values)
-        return Solved(solved.costs, np.add(solved.values, [1, -1]) if with_values else solved.values)
+        return CoalitionCosts(solved.costs, np.add(solved.values, [1, -1]) if with_values else solved.values)
 
     with pytest.raises(SolveError, match=r"proof .* off by 1,"):
         prove(problem_of(twins), faulty, NO_SHAPLEY)

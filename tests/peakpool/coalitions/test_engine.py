@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakpool import Battery, DemandCharge, EnergyPrice, Pool, Ratchet, SolveError, Tariff
-from peakpool.coalitions.battery_arrays import Bank, least_trading_costs
+from peakpool.coalitions.battery_arrays import BatteryArrays, least_trading_costs
 from peakpool.coalitions.engine.solve import best_import, solve_coalitions
 from peakpool.coalitions.game import all_coalitions, costs_of, named
-from peakpool.coalitions.game_data import idle_costs, most_missed
+from peakpool.coalitions.game_data import idle_costs, marginal_cost_bound
 from peakpool.pool import problem_of
 from tests.support.common import LOSSLESS, days, load, tariff
 from tests.support.strategies import batteries, cases, intricate_pools
@@ -80,14 +80,16 @@ def test_a_battery_trades_as_the_plain_model_does(battery, prices):
     times = days(minutes=60)
     priced = Tariff(prices=pd.DataFrame({"price": prices}, times))
     plain = Pool(pd.DataFrame({"a": 0.0}, times), priced, {"a": battery}).schedule().cost
-    assert least_trading_costs(Bank.of([battery], 1.0), np.array(prices)) == pytest.approx([plain], abs=1e-6)
+    assert least_trading_costs(BatteryArrays.of([battery], 1.0), np.array(prices)) == pytest.approx(
+        [plain], abs=1e-6
+    )
 
 
 @given(pools)
 def test_no_member_is_missed_more_than_its_bound(pool):
     game = pool.game()
     without = costs_of(game, ~np.eye(len(pool.members), dtype=bool))
-    assert (without - game.cost() <= most_missed(problem_of(pool)) + 1e-6).all()
+    assert (without - game.cost() <= marginal_cost_bound(problem_of(pool)) + 1e-6).all()
 
 
 @given(pools)

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from peakpool.forecasting.forecast import forecast
-from peakpool.forecasting.snapshot import Known, Record
+from peakpool.forecasting.snapshot import MeterHistory, Snapshot
 from tests.support.common import ZONE, days, known, load
 
 MONDAY = days("2024-07-15")
@@ -29,8 +29,8 @@ def noise(size_kw, seed=1):
 def test_what_is_known_holds_nothing_from_later_and_no_link_to_it():
     net_kw = load(MONDAY, 1).to_frame("a")
     issued_at = pd.DataFrame({"a": MONDAY - pd.Timedelta(hours=2)}, MONDAY)
-    record = Record(15, net_kw, net_kw.iloc[:, :0], net_kw, issued_at)
-    seen = Known(record, pd.Timestamp("2024-07-15 00:40", tz=ZONE))
+    record = MeterHistory(15, net_kw, net_kw.iloc[:, :0], net_kw, issued_at)
+    seen = Snapshot(record, pd.Timestamp("2024-07-15 00:40", tz=ZONE))
     assert (len(seen.net_kw), len(seen.load_kw), seen.forecast_kw["a"].count()) == (2, 2, 11)
     for table in (seen.net_kw, seen.load_kw, seen.forecast_kw):
         assert not np.shares_memory(table.to_numpy(), net_kw.to_numpy())

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from peakpool.forecasting.snapshot import Known, Record
-from peakpool.readings.gaps import estimates
+from peakpool.forecasting.snapshot import MeterHistory, Snapshot
+from peakpool.readings.gaps import estimate_gaps
 from peakpool.readings.screening import screen
 from tests.support.common import days, load
 
@@ -66,8 +66,8 @@ def test_a_meter_that_a_battery_holds_still_is_not_stuck():
 
 
 def test_a_plan_knows_of_a_fault_only_what_had_been_read():
-    record = Record.of_load(OFFICE.mask(TIMES.day > 20, 0).to_frame("a"))
-    early, late = (Known(record, TIMES[20 * 96 + 4 * hours]) for hours in (2, 24))
+    record = MeterHistory.of_load(OFFICE.mask(TIMES.day > 20, 0).to_frame("a"))
+    early, late = (Snapshot(record, TIMES[20 * 96 + 4 * hours]) for hours in (2, 24))
     assert [seen.load_kw["a"].isna().sum() for seen in (early, late)] == [0, 96]
     assert late.net_kw["a"].notna().all()
 
@@ -76,7 +76,7 @@ def test_a_short_gap_is_a_line_and_a_long_one_the_mean_of_the_four_nearest_simil
     kw = pd.Series(TIMES.day.to_numpy() ** 2.0, TIMES)
     kw["2024-07-02 23:45":"2024-07-03 00:00"] = kw["2024-07-08":"2024-07-08"] = np.nan
     table = kw.to_frame("a")
-    filled = estimates(table, table.isna(), 15, {pd.Timestamp("2024-07-04").date()})["a"].dropna()
+    filled = estimate_gaps(table, table.isna(), 15, {pd.Timestamp("2024-07-04").date()})["a"].dropna()
     assert list(filled[:2]) == pytest.approx([4 + 5 / 3, 9 - 5 / 3])
     assert list(filled[2:]) == [(5**2 + 9**2 + 10**2 + 11**2) / 4] * 96
 

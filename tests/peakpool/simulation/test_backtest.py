@@ -6,8 +6,8 @@ import pytest
 
 from peakpool import Battery, DemandCharge, Ratchet
 from peakpool.calendar.periods import Period
-from peakpool.dispatch.planner import Site
-from peakpool.forecasting.snapshot import Record
+from peakpool.dispatch.planner import PoolSpec
+from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.simulation.backtest import captured, outcomes, replay_days
 from tests.support.common import LOSSLESS, days, load, tariff
 
@@ -15,11 +15,11 @@ TIMES = days("2024-05-06", "2024-07-04")
 EVENINGS = load(TIMES, 100, {18: 150})
 NOISY = EVENINGS + np.random.default_rng(1).normal(0, 6, len(TIMES))
 DAYS = Period(date(2024, 7, 1), date(2024, 7, 4))
-SITE = Site(tariff(), {"a": LOSSLESS})
+SITE = PoolSpec(tariff(), {"a": LOSSLESS})
 
 
 def record(load_kw):
-    return Record.of_load(load_kw.to_frame("a"))
+    return MeterHistory.of_load(load_kw.to_frame("a"))
 
 
 @pytest.mark.parametrize("guarded", [False, True])
@@ -47,12 +47,14 @@ def test_the_charge_is_carried_from_day_to_day():
 
 def test_what_real_batteries_did_is_taken_out_of_the_load():
     battery_kw = load(TIMES, -1, {18: 23}).to_frame("a")
-    operated = Record(15, EVENINGS.to_frame("a") - battery_kw, battery_kw, *[battery_kw.iloc[:, :0]] * 2)
+    operated = MeterHistory(
+        15, EVENINGS.to_frame("a") - battery_kw, battery_kw, *[battery_kw.iloc[:, :0]] * 2
+    )
     assert outcomes(SITE, operated, DAYS, battery_kw * 0)[0].grid_kw.max() == 150
 
 
 def test_a_run_costs_its_bill_and_its_wear():
-    site = Site(tariff(), {"a": Battery(100, 50, round_trip_efficiency=0.81, wear_per_kwh=0.5)})
+    site = PoolSpec(tariff(), {"a": Battery(100, 50, round_trip_efficiency=0.81, wear_per_kwh=0.5)})
     (run,) = outcomes(site, record(EVENINGS), DAYS, load(TIMES, 0, {18: 9}).to_frame("a"))
     assert run.cost == pytest.approx(4 * 2441 * 0.1 + 141 * 20 + 36 * 0.5)
     assert run.cycles == {"a": pytest.approx(0.4)}
@@ -61,7 +63,7 @@ def test_a_run_costs_its_bill_and_its_wear():
 def test_each_run_is_ratcheted_on_its_own_import():
     times = days("2024-06-30", "2024-07-01")
     load_kw = load(times, 100).mask((times.month == 6) & (times.hour == 18), 150)
-    site = Site(tariff(demand=[DemandCharge(20, ratchet=Ratchet(share=1, months=1))]), {"a": LOSSLESS})
+    site = PoolSpec(tariff(demand=[DemandCharge(20, ratchet=Ratchet(share=1, months=1))]), {"a": LOSSLESS})
     both_days = Period(date(2024, 6, 30), date(2024, 7, 1))
     idle, best = (
         outcomes(site, record(load_kw), both_days, kw)[1] for kw in (load_kw.to_frame("a") * 0, None)

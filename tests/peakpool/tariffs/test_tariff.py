@@ -7,7 +7,7 @@ import pytest
 
 import peakpool
 from peakpool import Battery, DemandCharge, EnergyPrice, InputError, Ratchet, Tier
-from peakpool.tariffs.period_tariff import Terms, check_whole_year
+from peakpool.tariffs.period_tariff import PeriodTariff, check_whole_year
 from tests.support.common import days, load, rates, tariff
 
 
@@ -98,7 +98,7 @@ def test_a_malformed_window_is_refused(hours):
 )
 def test_times_that_are_not_one_period_of_intervals_are_refused(times, cause):
     with pytest.raises(InputError, match=cause):
-        Terms(tariff(), times)
+        PeriodTariff(tariff(), times)
 
 
 FOURTH = date(2024, 7, 4)

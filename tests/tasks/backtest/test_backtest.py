@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import peakpool
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tests.support.common import ZONE, days, load
 from tests.support.pools import CONFIG, drop, query, write_config
 
@@ -30,7 +30,7 @@ def setpoints_kw(run):
 
 def test_the_costs_are_the_bills_of_the_written_setpoints(ok):
     report = ok("backtest", *RANGE)
-    cost, tariff = report["cost"], open_pool(Path()).tariff
+    cost, tariff = report["cost"], load_workspace(Path()).tariff
     for run, power_kw in {run: setpoints_kw(run) for run in ("schedule", "guarded")}.items():
         bills = peakpool.bill(EAST_KW[power_kw.index] - power_kw, tariff)
         discharged_kwh = power_kw.clip(lower=0).sum() / 4
@@ -72,7 +72,7 @@ def test_the_guard_gives_the_guarded_run_from_the_published_file(ok):
     ok("backtest", "--from", "2024-11-01", "--to", "2024-11-01")
     plan, batteries = (
         pd.read_csv(ok("dispatch", "--date", "2024-11-01")["file"]),
-        open_pool(Path()).config.batteries,
+        load_workspace(Path()).config.batteries,
     )
     run_kw, load_kw = setpoints_kw("guarded").to_numpy(), EAST_KW["2024-11-01"].to_numpy()
     charge_kwh = 50 - np.cumsum([0, *np.where(run_kw > 0, run_kw / 0.9**0.5, run_kw * 0.9**0.5)]) / 4

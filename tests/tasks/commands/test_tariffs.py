@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 from peakpool import InputError
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tests.schemas.test_urdb import BY_TIME, RATE
 from tests.support.common import ZONE, days, load
 from tests.support.pools import CONFIG, drop, query, write_config
@@ -167,11 +167,11 @@ def test_a_charge_that_changes_its_unit_is_not_paid_twice(charge):
     period, day = f"{charge}_per_period", f"{charge}_per_day"
     change = f"changes = [{{ starts = 2024-07-01, {day} = 11 }}]"
     write_tariff(ENERGY, f"{period} = 300", change)
-    [later] = open_pool(Path()).tariff.changes.values()
+    [later] = load_workspace(Path()).tariff.changes.values()
     assert (getattr(later, period) or 0, getattr(later, day)) == (0, 11)
     write_tariff(ENERGY, f"{period} = 300", f"{day} = 1", change)
     with pytest.raises(InputError, match=f"{period} could stay or end"):
-        open_pool(Path())
+        load_workspace(Path())
 
 
 def test_a_study_says_what_its_schedule_would_cost_under_the_exact_tariff(ok):

@@ -14,7 +14,7 @@ import dask
 import pytest
 from distributed import Client
 
-from peakpool.coalitions.game_data import Problem
+from peakpool.coalitions.game_data import GameData
 from tasks.fanout.cluster import Cluster
 from tests.support.pools import batch_files, many_members
 
@@ -65,7 +65,7 @@ def test_a_cluster_gives_the_same_invoices_even_if_a_worker_is_killed(ok, cli, s
             expected[text] = ok(*SETTLE) | {"revision": None, "folder": None}
         scheduler.wait_for_workers(2, timeout=120)
         monkeypatch.setenv("PEAKPOOL_DASK_ADDRESS", address)
-        monkeypatch.setattr(Problem, "__getstate__", lambda problem: shipped.append(1) or vars(problem))
+        monkeypatch.setattr(GameData, "__getstate__", lambda problem: shipped.append(1) or vars(problem))
 
         # Many rounds of tasks, but the month's data leaves this machine once.
         shutil.rmtree(".cache")

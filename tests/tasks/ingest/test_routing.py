@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tasks.ingest.inbox import take_in
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tests.support.common import days, load
 from tests.support.meter_files import kwh, zipped
 from tests.support.pools import CONFIG, drop, export, query, used_kw, with_east, write_config
@@ -18,7 +18,7 @@ DAY = days()
 
 
 def ingest():
-    return take_in(open_pool(Path()))
+    return take_in(load_workspace(Path()))
 
 
 def east_kw(*span):
@@ -279,7 +279,7 @@ def test_readings_under_a_wrong_name_count_until_they_are_withdrawn(ok, refused)
     ok("ingest", "--withdraw", "inbox/a.csv")
     assert (east_kw(), set(used_kw()["west"])) == ({10}, {5})
     Path("inbox/a.csv").unlink()
-    take_in(open_pool(Path()), ["./inbox/a.csv"])
+    take_in(load_workspace(Path()), ["./inbox/a.csv"])
     assert east_kw() == {-1}
     assert query("SELECT count(*) FROM channel_values") == [(4 * 96,)]
 
@@ -372,7 +372,7 @@ def test_a_file_keeps_its_warnings_under_a_new_name_and_is_withdrawn_by_that(ren
     path.unlink(missing_ok=True)
     drop("east/b.csv", export(20, DAY[:48]))
     ingest()
-    take_in(open_pool(Path()), ["inbox/east/b.csv"])
+    take_in(load_workspace(Path()), ["inbox/east/b.csv"])
     assert east_kw() == {20, -1}
 
 

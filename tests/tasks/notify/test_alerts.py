@@ -13,9 +13,9 @@ from prefect.blocks.notifications import CustomWebhookNotificationBlock
 from flows import scheduled
 from flows.runtime.watcher import Watcher
 from peakpool import InputError, PeakpoolError
-from tasks.notify import alert_messages as troubles
+from tasks.notify import alert_messages
 from tasks.notify.alerts import raise_alerts
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tasks.service.attempts import attempt
 from tasks.service.watch import watch
 from tasks.workspace.journal import JOURNAL
@@ -60,7 +60,7 @@ def test_readings_that_wait_in_the_inbox_after_downtime_are_no_silence(clock, re
     ingest()
     readings("2024-06-10", "2024-06-19")
     clock("2024-06-20 08:00")
-    Watcher(open_pool(Path())).look(prefect_is_up=True)
+    Watcher(load_workspace(Path())).look(prefect_is_up=True)
     ingest()
     assert receiver.alerts == []
 
@@ -101,7 +101,10 @@ def test_a_file_that_is_rejected_again_weeks_later_is_a_new_alert(clock, receive
 def test_a_message_that_is_refused_keeps_no_other_back(receiver):
     receiver.answers["alerts"] = [400]
     today = date(2024, 6, 10)
-    raise_alerts(open_pool(Path()), [troubles.silent_meter("east", None), troubles.no_plan(today, today, "")])
+    raise_alerts(
+        load_workspace(Path()),
+        [alert_messages.silent_meter("east", None), alert_messages.no_plan(today, today, "")],
+    )
     assert receiver.titles() == ["no plan by the deadline"]
 
 
@@ -109,16 +112,16 @@ def test_a_settlement_that_does_not_end_is_one_alert(clock, receiver):
     hourly_pool("silent_hours = 1000")
     readings("2024-05-01", "2024-05-31")
     ingest()
-    pool = open_pool(Path())
-    with attempt(pool.root, "settle", "2024-05", pool):
+    workspace = load_workspace(Path())
+    with attempt(workspace.root, "settle", "2024-05", workspace):
         for moment, alerts in (("13:59", 0), ("14:01", 1), ("15:00", 1)):
             clock(f"2024-06-10 {moment}")
-            watch(pool)
+            watch(workspace)
             assert receiver.titles() == ["a run does not end"] * alerts
 
 
 def test_no_plan_by_the_deadline_is_one_alert(clock, receiver):
-    watcher = Watcher(open_pool(Path()))
+    watcher = Watcher(load_workspace(Path()))
     watcher.begin(None)
     tick()
     for moment, expected in (("20:59", 0), ("21:00", 1), ("21:30", 1)):
@@ -129,7 +132,7 @@ def test_no_plan_by_the_deadline_is_one_alert(clock, receiver):
 
 
 def test_a_broken_pool_toml_is_one_alert_from_the_service(receiver):
-    watcher = Watcher(open_pool(Path()))
+    watcher = Watcher(load_workspace(Path()))
     watcher.begin(None)
     write_config("name = ")
     for _ in range(2):
@@ -155,7 +158,7 @@ def test_the_service_sends_an_alert_once_even_if_it_cannot_note_that(receiver, m
     def full(*_):
         raise PeakpoolError("No space left on device")
 
-    watcher = Watcher(open_pool(Path()))
+    watcher = Watcher(load_workspace(Path()))
     monkeypatch.setattr("tasks.service.health.LEAST_FREE_BYTES", 10**18)
     monkeypatch.setattr("tasks.workspace.journal.write_atomically", full)
     for _ in range(3):

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakpool import InputError
-from tasks.readers.cells.context import Reading
+from tasks.readers.cells.context import ParseContext
 from tasks.readers.forecasts import read_forecasts
 from tasks.readers.game_table import split_table
 from tasks.readers.prices import read_prices
@@ -42,7 +42,7 @@ def read(content):
 
 
 def forecast(text):
-    return read_forecasts(text.encode(), Reading("a.csv", CONFIG.timezone), CONFIG)
+    return read_forecasts(text.encode(), ParseContext("a.csv", CONFIG.timezone), CONFIG)
 
 
 @pytest.mark.parametrize(
@@ -173,5 +173,5 @@ def test_a_damaged_file_gives_finite_readings_or_a_clear_error(position, lost, j
 def test_money_may_have_its_currency_sign():
     Path("game.csv").write_text('coalition,cost\na,"$2,000.50"\nb,-$5\na+b,"$1,500.25"\n')
     assert split_table(Path("game.csv"))[0].total == 1500.25
-    prices = read_prices("timestamp;price\n2024-07-01 00:00;0,25 €\n".encode(), Reading("p.csv", "UTC"))
+    prices = read_prices("timestamp;price\n2024-07-01 00:00;0,25 €\n".encode(), ParseContext("p.csv", "UTC"))
     assert list(prices["price"]) == [0.25]

@@ -18,9 +18,9 @@ from flows.runtime.deployments import FLOWS, clear_the_backlog, deployments_of, 
 from flows.runtime.watcher import Watcher
 from peakpool import InputError
 from peakpool.calendar.periods import Period
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tasks.service import timetable
-from tasks.store.summary import turn
+from tasks.store.summary import job_lock
 from tasks.workspace.journal import editing
 from tests.support.common import ZONE
 from tests.support.daily import hourly_pool, readings, tick
@@ -46,9 +46,11 @@ def test_a_settlement_is_due_when_its_cron_line_says(billing_day, after_days, pe
             "[tariff]", f"[service]\nsettle_after_days = {after_days}\n[tariff]\nbilling_day = {billing_day}"
         )
     )
-    pool, due = open_pool(Path()), pd.Timestamp(due, tz=ZONE)
-    assert timetable.settlement_due(pool.config, Period.parse(period, billing_day)) == due
-    lines = [(each.cron, each.timezone) for job in ("dispatch", "settle") for each in schedules_of(pool)[job]]
+    workspace, due = load_workspace(Path()), pd.Timestamp(due, tz=ZONE)
+    assert timetable.settlement_due(workspace.config, Period.parse(period, billing_day)) == due
+    lines = [
+        (each.cron, each.timezone) for job in ("dispatch", "settle") for each in schedules_of(workspace)[job]
+    ]
     assert lines == [("0 18 * * *", ZONE), (f"0 6 {due.day} * *", ZONE)]
 
 
@@ -139,12 +141,12 @@ def test_the_service_keeps_the_invoice_total_of_a_command_that_it_waited_for(mon
     @contextmanager
     def after_the_command(pool, job):
         sharing.settle(pool.root, "2024-05-01..2024-05-01", 4000)
-        with turn(pool, job):
+        with job_lock(pool, job):
             yield
 
     hourly_pool()
     readings("2024-05-01")
-    monkeypatch.setattr(scheduled, "turn", after_the_command)
+    monkeypatch.setattr(scheduled, "job_lock", after_the_command)
     scheduled.settle(Path.cwd(), "2024-05-01..2024-05-01")
     assert query("SELECT report->>'invoice_total' FROM results") == [("4000.0",)]
 
@@ -212,7 +214,7 @@ def test_a_provisional_settlement_becomes_final_once_the_rejected_file_is_gone(c
 def test_while_prefect_is_down_the_service_makes_the_plans_itself(clock, receiver):
     hourly_pool()
     readings("2024-06-03", "2024-06-09")
-    watcher = Watcher(open_pool(Path()))
+    watcher = Watcher(load_workspace(Path()))
     for moment in ("19:00", "19:01", "19:03", "19:04"):
         clock(f"2024-06-10 {moment}")
         watcher.look(prefect_is_up=False)
@@ -229,8 +231,8 @@ def deployed(request, clock):
     hourly_pool("ingest_minutes = 1440", name=request.node.name[5:40])
     readings("2024-05-01", "2024-06-09")
     clock("2024-06-10 19:00")
-    pool = open_pool(Path())
-    ids = {job: each.apply() for job, each in deployments_of(pool, pool.slug).items()}
+    workspace = load_workspace(Path())
+    ids = {job: each.apply() for job, each in deployments_of(workspace, workspace.slug).items()}
     yield ids
     with get_client(sync_client=True) as client:
         for each in ids.values():
@@ -294,7 +296,7 @@ def test_a_restart_closes_dead_runs_and_keeps_those_that_the_operator_asked_for(
             client.create_flow_run_from_deployment(deployed["settle"], state=state, tags=tags)
             for state, tags in ((Running(), []), (Scheduled(), ["catch-up"]), (Scheduled(), []))
         )
-        clear_the_backlog(client, open_pool(Path()).slug)
+        clear_the_backlog(client, load_workspace(Path()).slug)
         ids = FlowRunFilter.model_validate({"id": {"any_": [dead.id, missed.id, asked.id]}})
         left = {run.id: run.state.type.value for run in client.read_flow_runs(flow_run_filter=ids)}
     assert left == {dead.id: "CRASHED", asked.id: "SCHEDULED"}
@@ -304,9 +306,9 @@ def test_a_name_that_another_service_is_using_is_refused(deployed):
     Path("other").mkdir()
     shutil.copy("pool.toml", "other")
     with get_client(sync_client=True) as client:
-        require_own_name(client, open_pool(Path("other")))
+        require_own_name(client, load_workspace(Path("other")))
         client.get_scheduled_flow_runs_for_deployments([deployed["ingest"]])  # as a runner does
         wait_for(lambda: client.read_deployment(deployed["ingest"]).status == "READY")
-        require_own_name(client, open_pool(Path()))
+        require_own_name(client, load_workspace(Path()))
         with pytest.raises(InputError, match="already serves a pool named"):
-            require_own_name(client, open_pool(Path("other")))
+            require_own_name(client, load_workspace(Path("other")))

@@ -6,7 +6,7 @@ from pathlib import Path
 import pytest
 
 from flows.runtime.watcher import Watcher, claim
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tests.support.common import days, load
 from tests.support.daily import hourly_pool, readings, tick
 from tests.support.pools import drop, export, with_east
@@ -88,7 +88,7 @@ def test_a_service_that_has_died_or_stalled_needs_attention(cli, clock):
     hourly_pool()
     readings("2024-06-03", "2024-06-09")
     clock("2024-06-10 08:00")
-    watcher = Watcher(pool := open_pool(Path()))
+    watcher = Watcher(pool := load_workspace(Path()))
     with claim(pool):
         watcher.begin(None)
         tick()

@@ -9,7 +9,7 @@ import pandas as pd
 import pytest
 
 from tasks.ingest.inbox import ingest_inbox
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tasks.settlement import publish
 from tests.support.common import days, load
 from tests.support.pages import amounts, files_in, source, statement, text_of
@@ -181,7 +181,7 @@ def meanwhile(monkeypatch):
             events.pop(0)()
         return original(*arguments)
 
-    monkeypatch.setattr(publish, "made_from", made_from)
+    monkeypatch.setattr(publish, "provenance_of", made_from)
     return events
 
 
@@ -194,7 +194,7 @@ def test_a_run_that_an_edit_has_overtaken_publishes_nothing(cli, meanwhile):
 def test_a_run_that_a_correction_has_overtaken_starts_again_once(ok, cli, meanwhile):
     def ingest(power_kw):
         correct(power_kw)
-        ingest_inbox.fn(open_pool(Path()))
+        ingest_inbox.fn(load_workspace(Path()))
 
     meanwhile += [partial(ingest, 120), partial(ingest, 130)]
     outcome = cli(*SETTLE)

@@ -17,7 +17,7 @@ import pytest
 from peakpool import Ratchet, Tier
 from peakpool.settlement.adherence import Adherence
 from schemas.results.settlement import SettleReport
-from tasks.readers.pool import open_pool
+from tasks.readers.pool import load_workspace
 from tasks.store import results
 from tasks.store.connection import open_store
 from tasks.store.forecasts import forecasts
@@ -43,11 +43,11 @@ def restore(request):
 
 def test_its_readings_forecast_plan_and_study_are_there(restore):
     restore()
-    pool, day = open_pool(Path()), days("2024-06-03", minutes=60)
-    with open_store(pool.store) as store:
+    workspace, day = load_workspace(Path()), days("2024-06-03", minutes=60)
+    with open_store(workspace.store) as store:
         peaks = "SELECT value FROM raw_readings WHERE member = 'east' AND value > 100 ORDER BY start, rank"
         assert [kw for (kw,) in store.execute(peaks).fetchall()] == [150] * 8 + [160]
-        forecast_kw, _ = forecasts(store, pool.config, pd.Series(day[0], day))
+        forecast_kw, _ = forecasts(store, workspace.config, pd.Series(day[0], day))
         assert forecast_kw.sum().to_dict() == {"east": 2450, "west": 480}
         rows = last_published(store, date(2024, 6, 3)).text.splitlines()
         assert (len(rows), rows[1].split(",")[:3]) == (25, ["2024-06-03T00:00:00-07:00", "-1.414", "51.414"])
