@@ -1,14 +1,22 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
 
-.PHONY: demo test bench trials lint install pins
+.PHONY: demo quick test docs bench trials lint install pins
 
 demo: install
 	@$(BIN)/peakpool demo demo-pool
 
+# The tests that need no Prefect server.
+quick: install
+	$(PYTEST) -m "not server"
+
 test: install
-	$(BIN)/pytest --numprocesses 2 --dist worksteal
+	$(PYTEST)
+
+docs: install
+	$(BIN)/mkdocs build --strict
 
 bench: install
 	$(BIN)/python -m benchmarks.coalitions
