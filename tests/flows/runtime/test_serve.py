@@ -21,8 +21,14 @@ from tests.support.common import ZONE
 from tests.support.daily import DELIVERED, hourly_pool, readings
 from tests.support.pools import query, write_config
 from tests.support.processes import start, wait_for
+from tests.support.server import FRUGAL
 
 QUICK = {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
+# With its scheduler on, a server adds an ingest whenever the wall clock passes a pool's interval.
+OWN_SERVER = FRUGAL | {
+    "PREFECT_SERVER_UI_ENABLED": "true",
+    "PREFECT_SERVER_SERVICES_SCHEDULER_ENABLED": "false",
+}
 
 
 @contextmanager
@@ -48,9 +54,10 @@ def left_behind():
 
 
 def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receiver, cli):
-    # A zone in which it is about noon, so that no schedule comes due by itself.
-    hours = 12 - datetime.now(UTC).hour
-    zone, today = f"Etc/GMT{-hours:+}", (datetime.now(UTC) + timedelta(hours=hours)).date()
+    # A zone in which it is about noon, so that today's plan is overdue and tomorrow's is not yet due.
+    now = datetime.now(UTC)
+    hours = 12 - now.hour
+    zone, today = f"Etc/GMT{-hours:+}", (now + timedelta(hours=hours)).date()
     first, last, day = (str(today + timedelta(days)) for days in (-7, -1, 3))
     hourly_pool(f"ingest_minutes = 1440\n{DELIVERED}")
     write_config(Path("pool.toml").read_text().replace(ZONE, zone))
@@ -61,7 +68,7 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
     Path("tasks.py").write_text("raise SystemExit('a stray tasks.py')")
     Path(".env").write_text(f"{AUTH}=me:secret-word\nPLAN_TOKEN={os.environ.pop('PLAN_TOKEN')}\n")
 
-    with serving("--pool", ".", "--pool", "other", "--port", "0") as (process, ready):
+    with serving("--pool", ".", "--pool", "other", "--port", "0", **OWN_SERVER) as (process, ready):
         assert ready["ui_url"].startswith("http://127.0.0.1:")
         page = httpx.get(ready["ui_url"], headers={"Accept": "text/html"}, follow_redirects=True)
         assert "Prefect" in page.text
@@ -96,6 +103,7 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
         assert cli("backup", "copy.duckdb").status == 0
         runs = wait_for(lambda: ended(7))
         assert {state for _, state in runs} == {"COMPLETED"}
+        assert len(post("flow_runs/filter")) == 7  # no other has begun, or is waiting
         assert [name for name, _ in runs if "inbox" not in name] == [
             f"Test pool {subject}" for subject in (f"{last}..{last}", today, today, day)
         ]
@@ -137,9 +145,8 @@ def test_a_service_that_is_killed_leaves_no_process_and_status_says_so(api_url, 
     hourly_pool(name="Killed pool")
     with serving(PREFECT_API_URL=api_url) as (process, ready):
         assert ready["api_url"] == api_url
-        wait_for(
-            lambda: len(psutil.Process(process.pid).children(recursive=True)) == 2
-        )  # a runner, and a run
+        # The runner and a run. A scheduled ingest may be a third.
+        wait_for(lambda: len(psutil.Process(process.pid).children(recursive=True)) >= 2)
         process.send_signal(signal.SIGKILL)
         wait_for(lambda: not left_behind(), seconds=60)
     assert "has died" in cli("status").out
