@@ -10,7 +10,7 @@ import yaml
 from prefect.settings import Settings
 from prefect.settings.legacy import _get_valid_setting_names
 
-from flows.cli.pool_commands import cli
+from flows.cli import cli
 from flows.runtime.deployments import FLOWS, schedules_of
 from tasks.workspace.folder import Workspace
 from tests.docs.test_examples import ROOT

@@ -1,109 +1,122 @@
-"""The `peakpool` command. Imports sit inside the commands, so that `--help` answers at once."""
+"""The commands that work on a pool's folder. Each checks its arguments before it starts Prefect."""
 
-from contextlib import AbstractContextManager
+import sys
+from contextlib import AbstractContextManager, nullcontext
 from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING
 
 import click
 
-from flows.cli import file_commands, service_commands
-from flows.cli.options import DAY, FOLDER, PERIOD_HELP, json_option, moment, pool_option, root_of
-from flows.cli.outcome import BAD_INPUT, emit, fail
+from flows.cli.options import (
+    DAY,
+    FOLDER,
+    PERIOD_HELP,
+    POOL_HELP,
+    parse_time,
+    period_option,
+    pool_folder,
+    pool_option,
+)
+from flows.cli.output import BAD_INPUT, FAILED, emit, print_error, print_summary, short_path, wants_json
 
 if TYPE_CHECKING:
     from tasks.readers.pool import LoadedWorkspace
 
 
-@click.group(
-    commands=[*file_commands.COMMANDS, *service_commands.COMMANDS],
-    context_settings={"help_option_names": ["-h", "--help"]},
-)
-@click.version_option(package_name="peakpool")
-def cli() -> None:
-    """Battery schedules and stable bill splits for sites that buy electricity together.
-
-    New here? Try: peakpool demo
-    """
-
-
-@cli.command()
+@click.command()
 @click.argument("folder", metavar="[DIR]", type=FOLDER, default="demo-pool")
-@json_option
-def demo(folder: Path, as_json: bool) -> None:
-    """Plan a day and settle a month, on generated data."""
-    from tasks.commands.demo import PLANNED_DAY, SETTLED_PERIOD, demo_report, write_demo_pool
+def demo(folder: Path) -> None:
+    """Plan a day and settle a month, on generated data.
 
-    if not as_json:
+    This makes a pool of six sites in the folder DIR, which is demo-pool by default.
+    """
+    from tasks.commands.demo import PLANNED_DAY, SETTLED_PERIOD, demo_report, demo_summary, write_demo_pool
+
+    if not wants_json():
         click.echo("Making a pool of six sites from generated data. This takes about a minute.\n")
     write_demo_pool(folder)
     with _prefect(folder):
         from flows.dispatch import dispatch
         from flows.settle import settle
+        from tasks.dispatch.report import plan_summary
+        from tasks.settlement.summary import split_summary
 
         report = demo_report(folder, dispatch(folder, PLANNED_DAY), settle(folder, SETTLED_PERIOD))
-    emit(report, as_json)
+    if not wants_json():
+        print_summary(plan_summary(report.dispatch), [""])
+        print_summary(split_summary(report.settlement), [""])
+    files = [
+        f"  the pool    {short_path(report.folder)}",
+        f"  the plan    {short_path(report.dispatch.file)}",
+        f"  its picture {short_path(report.dispatch.picture)}",
+        f"  the report  {short_path(report.settlement.folder, 'report.html')}",
+        f"  a statement {short_path(report.settlement.folder, 'statements', 'coldstore.html')}",
+        f"  invoices    {short_path(report.settlement.folder, 'invoices.csv')}",
+    ]
+    emit(report, demo_summary(report), closing=files)
 
 
-@cli.command()
+@click.command()
 @click.argument("folder", metavar="DIR", type=FOLDER)
 @click.option(
     "--tariff",
     type=click.Choice(["us-tou", "eu-capacity", "paper"]),
     default="us-tou",
     show_default=True,
-    help="Start from US time-of-use with demand charges, European capacity with a ratchet, or the paper's.",
+    help="The tariff to start from: US time-of-use prices with demand charges, a European capacity charge "
+    "with a ratchet, or that of the research paper behind peakpool.",
 )
-@json_option
-def init(folder: Path, tariff: str, as_json: bool) -> None:
-    """Start a pool: a commented pool.toml and the folders."""
-    from tasks.commands.init import init_pool, starter
+def init(folder: Path, tariff: str) -> None:
+    """Start a new pool in DIR, with a pool.toml to fill in."""
+    from tasks.commands.init import init_pool, init_summary, starter
 
-    emit(init_pool(folder, starter(tariff)), as_json)
+    report = init_pool(folder, starter(tariff))
+    emit(report, init_summary(short_path(report.folder)))
 
 
-@cli.command()
+@click.command()
 @click.option(
     "--withdraw",
     multiple=True,
     metavar="FILE",
-    help="First take back all readings from this file, such as inbox/office/june.csv.",
+    help="First take back all readings that came from this file, such as inbox/office/june.csv.",
 )
 @pool_option
-@json_option
-def ingest(withdraw: tuple[str, ...], folder: Path | None, as_json: bool) -> None:
-    """Store the inbox's readings and forecasts."""
-    workspace = _open(folder)
+def ingest(withdraw: tuple[str, ...], folder: Path | None) -> None:
+    """Check and store the new readings and forecasts in the inbox."""
+    workspace = _load(folder)
     with _prefect(workspace.root):
         from flows.ingest import ingest
+        from tasks.ingest.tally import ingest_summary
 
         report = ingest(workspace.root, list(withdraw))
-    emit(report, as_json)
+    emit(report, ingest_summary(report))
     if report.rejected:
         reasons = [rejection.reason for rejection in report.rejected]
-        fail("\n".join([*reasons, "Nothing from a rejected file was stored."]), BAD_INPUT, as_json=False)
+        print_error("\n".join([*reasons, "Nothing from a rejected file was stored."]))
+        sys.exit(BAD_INPUT)
 
 
-@cli.command()
+@click.command()
 @pool_option
-@click.option("--date", type=DAY, metavar="DAY", help="Such as 2019-07-15.  [default: tomorrow]")
+@click.option(
+    "--date", type=DAY, metavar="DAY", help="The day to plan, like 2019-07-15. By default tomorrow."
+)
 @click.option(
     "--as-of",
-    callback=moment,
+    callback=parse_time,
     metavar="TIME",
-    help="Use only what was known then, such as 2019-07-14T18:00, or now. Inside the day, plan its rest."
-    "  [default: now, or the day's start]",
+    help="Use only what was known at this time: 2019-07-14T18:00, say, or now. With a time inside the day, "
+    "the rest of that day is planned. By default it is now, or the day's start if that is earlier.",
 )
-@click.option("--exact", is_flag=True, help="Take the forecast as certain.")
-@json_option
-def dispatch(
-    folder: Path | None, date: datetime | None, as_of: datetime | None, exact: bool, as_json: bool
-) -> None:
-    """Plan and publish a day's battery schedule."""
+@click.option("--exact", is_flag=True, help="Take the forecast as certain, and allow for no error in it.")
+def dispatch(folder: Path | None, date: datetime | None, as_of: datetime | None, exact: bool) -> None:
+    """Plan and publish the batteries' schedule for one day."""
     from flows.runtime.server import PrefectDownError
     from tasks.workspace.requests import plan_request
 
-    workspace, day = _open(folder), date.date() if date else None
+    workspace, day = _load(folder), date.date() if date else None
     plan_request(workspace.config, day, as_of)
     try:
         with _prefect(workspace.root):
@@ -115,82 +128,191 @@ def dispatch(
 
         report = dispatch.fn(workspace.root, day, as_of, exact)
         report.warnings.append(f"This plan was made without Prefect, and the UI will not show it. {error}")
-    emit(report, as_json)
+    from tasks.dispatch.report import plan_summary
+
+    files = [f"Setpoints: {short_path(report.file)}", f"Picture: {short_path(report.picture)}"]
+    emit(report, plan_summary(report), closing=files)
 
 
-@cli.command()
+@click.command()
 @pool_option
-@click.option("--from", "first", type=DAY, metavar="DAY", required=True, help="Such as 2019-05-01.")
-@click.option("--to", "last", type=DAY, metavar="DAY", required=True, help="The last day, included.")
-@json_option
-def backtest(folder: Path | None, first: datetime, last: datetime, as_json: bool) -> None:
-    """Replay the daily plans on past readings, to see what they save."""
+@click.option("--from", "first", type=DAY, metavar="DAY", required=True, help="The first day to replay.")
+@click.option("--to", "last", type=DAY, metavar="DAY", required=True, help="The last day to replay.")
+def backtest(folder: Path | None, first: datetime, last: datetime) -> None:
+    """Replay daily plans on past readings, to see what they save.
+
+    Write each day like 2019-05-01.
+    """
     from tasks.workspace.requests import backtest_request
 
-    workspace, days = _open(folder), backtest_request(first.date(), last.date())
+    workspace, days = _load(folder), backtest_request(first.date(), last.date())
     with _prefect(workspace.root):
         from flows.backtest import backtest
+        from tasks.backtest.report import backtest_summary
 
         report = backtest(workspace.root, days.first, days.last)
-    emit(report, as_json)
+    emit(report, backtest_summary(report), closing=[_report_line(report.folder)])
 
 
-@cli.command()
+@click.command()
 @pool_option
-@click.option("--period", metavar="PERIOD", help=f"{PERIOD_HELP}  [default: the last one]")
+@click.option("--period", metavar="PERIOD", help=f"{PERIOD_HELP} By default the last billing period.")
 @click.option(
-    "--invoice-total", type=float, metavar="AMOUNT", help="Make the invoices add up to the utility's."
+    "--invoice-total",
+    type=float,
+    metavar="AMOUNT",
+    help="The total of the utility's invoice. The members' invoices then add up to exactly this amount.",
 )
-@json_option
-def settle(folder: Path | None, period: str | None, invoice_total: float | None, as_json: bool) -> None:
-    """Split the real bill into a statement for each member."""
+def settle(folder: Path | None, period: str | None, invoice_total: float | None) -> None:
+    """Split the pool's bill, and write a statement for each member."""
     from tasks.workspace.requests import period_request
 
-    workspace = _open(folder)
+    workspace = _load(folder)
     period_request(workspace.config, period, invoice_total)
     with _prefect(workspace.root):
         from flows.settle import settle
+        from tasks.settlement.summary import split_summary
 
         report = settle(workspace.root, period, invoice_total)
-    emit(report, as_json)
+    closing = [_report_line(report.folder), f"Statements: {short_path(report.folder, 'statements')}"]
+    if not (report.approved or report.provisional):
+        command = f"peakpool approve --period {report.period} --revision {report.revision}"
+        closing.append(f"Once you have sent them: {command}")
+    emit(report, split_summary(report), closing=closing)
 
 
-@cli.command()
+@click.command()
 @pool_option
-@click.option("--period", metavar="PERIOD", required=True, help=PERIOD_HELP)
-@click.option("--revision", type=int, metavar="N", help="The one that you sent.  [default: the latest]")
-@json_option
-def approve(folder: Path | None, period: str, revision: int | None, as_json: bool) -> None:
-    """Mark a settlement as sent. Later revisions bill the difference."""
+@period_option
+@click.option("--revision", type=int, metavar="N", help="The revision that you sent. By default the latest.")
+def approve(folder: Path | None, period: str, revision: int | None) -> None:
+    """Record that you have sent a settlement's statements.
+
+    Any later revision of that period bills only the difference.
+    """
     from tasks.settlement.revisions.approval import approve
+    from tasks.settlement.summary import approval_summary
 
-    emit(approve(_open(folder), period, revision), as_json)
+    report = approve(_load(folder), period, revision)
+    emit(report, approval_summary(report), closing=[f"Files: {short_path(report.folder)}"])
 
 
-@cli.command()
+@click.command()
 @pool_option
-@click.option("--period", metavar="PERIOD", required=True, help=PERIOD_HELP)
-@json_option
-def study(folder: Path | None, period: str, as_json: bool) -> None:
+@period_option
+def study(folder: Path | None, period: str) -> None:
     """Find what the pool could save with hindsight, and split it."""
     from tasks.workspace.requests import period_request
 
-    workspace = _open(folder)
+    workspace = _load(folder)
     period_request(workspace.config, period)
     with _prefect(workspace.root):
         from flows.study import study
+        from tasks.settlement.summary import split_summary
 
         report = study(workspace.root, period)
-    emit(report, as_json)
+    emit(report, split_summary(report), closing=[_report_line(report.folder)])
 
 
-def _open(folder: Path | None) -> "LoadedWorkspace":
+@click.command()
+@click.option("--pool", "folders", type=FOLDER, multiple=True, help=f"{POOL_HELP} Repeat it for more.")
+@click.option(
+    "--host",
+    default="127.0.0.1",
+    show_default=True,
+    help="The address of the Prefect UI. One that other machines can reach needs user:password in "
+    "PREFECT_SERVER_API_AUTH_STRING.",
+)
+@click.option(
+    "--port", type=click.IntRange(0, 65535), default=4200, metavar="N", help="The UI's port. By default 4200."
+)
+@click.option("--test-alerts", is_flag=True, help="Send a test message to wherever alerts go, and then stop.")
+def serve(folders: tuple[Path, ...], host: str, port: int, test_alerts: bool) -> None:
+    """Ingest, plan and settle on schedule, with the Prefect UI.
+
+    Set the times under [service] in pool.toml. If PREFECT_API_URL is set, that Prefect server is used.
+    """
+    from flows.runtime.listening import require_protection
+    from flows.runtime.server import prepare_prefect
+
+    require_protection(host)
+    prepare_prefect()
+    from tasks.notify.alerts import send_test
+    from tasks.pages.summary import Summary
+    from tasks.service.readiness import open_to_serve
+    from tasks.service.status import service_summary
+
+    workspaces = open_to_serve(list(folders) or [pool_folder(None)])
+    if test_alerts:
+        needs_prefect = any(workspace.config.service.alert_blocks for workspace in workspaces)
+        with _prefect(workspaces[0].root) if needs_prefect else nullcontext():
+            report = send_test(workspaces)
+            emit(report, Summary("A test was sent", report.sent_to, []))
+    else:
+        from flows.runtime import service
+
+        service.serve(workspaces, host, port, announce=lambda ready: emit(ready, service_summary(ready)))
+
+
+@click.command()
+@pool_option
+@click.option(
+    "--as-of", callback=parse_time, metavar="TIME", help="Judge the pool at this time, and not now."
+)
+def status(folder: Path | None, as_of: datetime | None) -> None:
+    """Show whether readings, plans and settlements are up to date.
+
+    The exit status is 1 if anything needs attention.
+    """
+    from tasks.service.status import pool_status, status_summary
+    from tasks.workspace.folder import open_workspace
+    from tasks.workspace.requests import now
+
+    workspace = open_workspace(pool_folder(folder))
+    report = pool_status(workspace, now(workspace.config, as_of))
+    emit(report, status_summary(report))
+    if report.problems:
+        sys.exit(FAILED)
+
+
+@click.command()
+@click.argument("file", type=click.Path(dir_okay=False, path_type=Path))
+@pool_option
+def backup(file: Path, folder: Path | None) -> None:
+    """Copy the pool's database to a new FILE.
+
+    This is safe while the service runs.
+    """
+    from tasks.commands.backup import back_up
+    from tasks.pages.summary import Summary
+    from tasks.workspace.folder import open_workspace
+
+    report = back_up(open_workspace(pool_folder(folder)), file)
+    title = f"The store is copied to {short_path(report.file)} ({report.size_bytes / 1e6:,.1f} MB)"
+    emit(report, Summary(title, [], []))
+
+
+COMMANDS = [demo, init, ingest, dispatch, backtest, settle, approve, study, serve, status, backup]
+
+
+def _load(folder: Path | None) -> "LoadedWorkspace":
     from tasks.readers.pool import load_workspace
 
-    return load_workspace(root_of(folder))
+    return load_workspace(pool_folder(folder))
 
 
 def _prefect(root: Path) -> AbstractContextManager[None]:
+    """A Prefect server for the block. Import flows only inside it, as it first sets Prefect's settings."""
     from flows.runtime.server import prefect_server
 
     return prefect_server(root)
+
+
+def _report_line(folder: str) -> str:
+    return f"Report: {short_path(folder, 'report.html')}"
+
+
+def __getattr__(name: str) -> object:
+    if name != "cli":
+        raise AttributeError(name)
+    return sys.modules["flows.cli"].cli
