@@ -15,6 +15,8 @@ def _cores() -> int:
 
 
 class Settings(BaseSettings):
+    """Each field is the variable `PEAKPOOL_<NAME>`. The descriptions go into the manual."""
+
     model_config = SettingsConfigDict(
         env_prefix="PEAKPOOL_",
         env_file=".env",
@@ -25,16 +27,18 @@ class Settings(BaseSettings):
     )
 
     pool: Path = Field(default=Path(), description="The pool's folder, where --pool is not given.")
-    workers: int = Field(default_factory=_cores, ge=1, description="LPs solved at the same time.")
+    workers: int = Field(default_factory=_cores, ge=1, description="Coalition LPs solved at the same time.")
     dask_address: str | None = Field(default=None, description="A Dask scheduler, to solve coalitions there.")
-    solver_time_limit_seconds: float | None = Field(default=None, gt=0, description="For one scheduling LP.")
+    solver_time_limit_seconds: float | None = Field(
+        default=None, gt=0, description="The time limit for one scheduling LP."
+    )
     store_wait_seconds: float = Field(
         default=900, ge=0, description="How long to wait for a store that is in use."
     )
     quiet_seconds: float = Field(
-        default=2, ge=0, description="How long a file must have been still to count as fully copied."
+        default=2, ge=0, description="How long a file must be unchanged to count as fully copied."
     )
-    alert_urls: SecretStr = Field(default=SecretStr(""), description="Where alerts go, between spaces.")
+    alert_urls: SecretStr = Field(default=SecretStr(""), description="Alert addresses, separated by spaces.")
     debug: bool = Field(default=False, description="Show tracebacks and Prefect's log.")
 
 

@@ -7,32 +7,24 @@ from pydantic_core import ErrorDetails
 
 from peakpool.errors import InputError, suggestion
 from schemas.config.meter import MeterConfig
-from schemas.config.pool import BatteryConfig, MemberConfig, PoolConfig, SplitConfig, TariffOnlyConfig
-from schemas.config.section import Section
+from schemas.config.pool import BATTERY, SPLIT, MemberConfig, PoolConfig, TariffOnlyConfig
 from schemas.config.service import ServiceConfig
-from schemas.config.tariff import (
-    ChangeConfig,
-    DemandConfig,
-    EnergyConfig,
-    RatchetConfig,
-    TariffConfig,
-    TierConfig,
-)
+from schemas.config.tariff import DEMAND, ENERGY, RATCHET, TIER, ChangeConfig, TariffConfig
 
-# By the key that holds them.
-SECTIONS: dict[str, type[Section]] = {
+# The model of each table, by the key that holds it.
+SECTIONS: dict[str, Any] = {
     "": PoolConfig,
     "tariff": TariffConfig,
     "changes": ChangeConfig,
-    "energy": EnergyConfig,
-    "demand": DemandConfig,
-    "tiers": TierConfig,
-    "ratchet": RatchetConfig,
-    "split": SplitConfig,
+    "energy": ENERGY.from_type,
+    "demand": DEMAND.from_type,
+    "tiers": TIER.from_type,
+    "ratchet": RATCHET.from_type,
+    "split": SPLIT.from_type,
     "service": ServiceConfig,
     "members": MemberConfig,
     "meter": MeterConfig,
-    "battery": BatteryConfig,
+    "battery": BATTERY.from_type,
 }
 
 EXPECTED = {
@@ -52,6 +44,7 @@ C = TypeVar("C", bound=TariffOnlyConfig)
 
 
 def parse_config(model: type[C], document: dict[str, Any], source: str) -> C:
+    """The validated pool.toml, or an `InputError` that lists its first ten faults."""
     try:
         return model.model_validate(document)
     except ValidationError as error:
@@ -65,7 +58,7 @@ def parse_config(model: type[C], document: dict[str, Any], source: str) -> C:
 
 
 def _place(fault: ErrorDetails, document: Any) -> str:
-    """Such as `, members[library].battery`. An entry without an id goes by its position, from 1."""
+    """The key at fault, such as `, members[library].battery`. An entry without an id has its position."""
     place, node = "", document
     for step in fault["loc"]:
         if isinstance(node, list) and isinstance(step, int):
@@ -94,6 +87,7 @@ def _cause(fault: ErrorDetails) -> str:
 
 
 def _home_of(keys: list[str]) -> str:
+    """A hint for an unknown key: the table that it belongs in, or the nearest spelling."""
     known = SECTIONS["".join(keys[-2:-1])].model_fields
     homes = [name for name, section in SECTIONS.items() if keys[-1] in section.model_fields]
     if homes:

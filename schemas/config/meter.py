@@ -6,14 +6,16 @@ from typing import Annotated, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from peakpool.errors import InputError
-from schemas.config.section import Day, Section, Zone, in_order
+from schemas.config.section import Day, Section, Zone, doc, in_order
 
-Unit = Literal["w", "kw", "mw", "wh", "kwh", "mwh"]
+Unit = Annotated[
+    Literal["w", "kw", "mw", "wh", "kwh", "mwh"], BeforeValidator(lambda text: str(text).lower())
+]
 Names = Annotated[list[str], BeforeValidator(lambda given: [given] if isinstance(given, str) else given)]
 
 
 def meter_key(name: str) -> str:
-    """Exports write one identifier with or without spaces, dashes and leading zeros."""
+    """An identifier without case, spaces, dashes and leading zeros, in which exports differ."""
     return re.sub(r"[\W_]", "", name.casefold()).lstrip("0") or name.strip()
 
 
@@ -27,10 +29,12 @@ Multiplier = Annotated[float, AfterValidator(_a_multiplier)]
 
 
 class MeterConfig(Section):
-    id: str
-    since: Day | None = None
-    until: Day | None = None
-    multiplier: Multiplier | None = None
+    """One of a member's meters, with the days on which it is in service."""
+
+    id: str = doc(..., "Its identifier.")
+    since: Day | None = doc(None, "Its first day in service.")
+    until: Day | None = doc(None, "Its last day in service.")
+    multiplier: Multiplier | None = doc(None, "Its own multiplier, in place of the member's.")
 
     @property
     def key(self) -> str:
@@ -50,15 +54,17 @@ Meters = Annotated[list[MeterConfig], BeforeValidator(_as_tables)]
 
 
 class ReadOptions(Section):
-    unit: Annotated[Unit, BeforeValidator(lambda unit: str(unit).lower())] | None = None
-    stamps: Literal["start", "end"] | None = None
-    day_first: bool | None = None
-    month_first: bool | None = None
-    cumulative: bool | None = None
-    column: Names | None = None
-    export_column: Names | None = None
-    clock: Zone | None = None
-    decimal_mark: Literal["point", "comma"] | None = None
+    """Options for reading a member's meter files. One is needed only where a file is ambiguous."""
+
+    unit: Unit | None = doc(None, "The unit of the values.")
+    stamps: Literal["start", "end"] | None = doc(None, "Which end of its interval a timestamp marks.")
+    day_first: bool | None = doc(None, "03/04 is 3 April.")
+    month_first: bool | None = doc(None, "03/04 is 4 March.")
+    cumulative: bool | None = doc(None, "Whether the values are a register's running total.")
+    column: Names | None = doc(None, 'The import column, by its name or as `"column 3"`. Several add up.')
+    export_column: Names | None = doc(None, "The export column, named in the same way.")
+    clock: Zone | None = doc(None, 'The time zone of the file, such as `"UTC"`, if it is not the local one.')
+    decimal_mark: Literal["point", "comma"] | None = doc(None, "The decimal mark of the numbers.")
 
     @model_validator(mode="after")
     def _one_order(self) -> Self:
@@ -67,4 +73,5 @@ class ReadOptions(Section):
         return self
 
     def stated(self) -> dict[str, object]:
+        """The options that are set."""
         return self.model_dump(include=set(ReadOptions.model_fields), exclude_none=True)

@@ -15,22 +15,26 @@ from peakpool.calendar.periods import WHOLE_MINUTES, Period
 from peakpool.readings.channels import LARGEST_READING
 from peakpool.readings.metering import WHOLE
 from schemas.config.meter import MeterConfig, Meters, Multiplier, ReadOptions
-from schemas.config.section import Day, Section, Zone, in_order
+from schemas.config.section import Day, Section, Zone, doc, in_order, table_of
 from schemas.config.service import ServiceConfig
 from schemas.config.tariff import TariffConfig
 
-
-class BatteryConfig(Section):
-    capacity_kwh: float
-    power_kw: float
-    round_trip_efficiency: float | None = None
-    min_soc: float | None = None
-    max_soc: float | None = None
-    target_soc: float | None = None
-    wear_per_kwh: float | None = None
-
-    def build(self) -> Battery:
-        return Battery(**self.given())
+BATTERY = table_of(
+    Battery,
+    capacity_kwh="The energy that it holds when full.",
+    power_kw="The limit on charging and on discharging, measured at the meter.",
+    round_trip_efficiency="Energy out divided by energy in. Its square root applies each way.",
+    min_soc="The lowest state of charge, as a share of the capacity.",
+    max_soc="The highest state of charge, as a share of the capacity.",
+    target_soc="The state of charge at which a day's plan ends, and a coalition's period starts and ends.",
+    wear_per_kwh="What each discharged kWh costs the owner.",
+)
+SPLIT = table_of(
+    SplitLimits,
+    shapley_max_members="Above this many members, the Shapley value is skipped. At most 20.",
+    rounds="The most rounds of solving further coalitions. By default 10,000 / members, from 20 to 100.",
+    nodes="The most branch-and-bound nodes for all MILPs of one billing period, above 22 members.",
+)
 
 
 def _usable_id(text: str) -> str:
@@ -49,21 +53,26 @@ def _a_share(share: float) -> float:
     return share
 
 
+MemberId = Annotated[str, AfterValidator(_usable_id)]
+
+
 class MemberConfig(ReadOptions):
-    id: Annotated[str, AfterValidator(_usable_id)]
-    name: str | None = None
-    meter: Meters = Field(default_factory=list)
-    multiplier: Multiplier = 1.0
-    joined: Day | None = None
-    left: Day | None = None
-    battery: BatteryConfig | None = None
+    """One `[[members]]` table: a site, its meters and its battery."""
+
+    id: MemberId = doc(..., "Its name in files and results: up to 64 letters, digits, `-`, `_` and `.`.")
+    name: str | None = doc(None, "Free text, shown on its statement, in reports and in `invoices.csv`.")
+    meter: Meters = doc([], "Its meter's identifier as the files give it, or a list of several.")
+    multiplier: Multiplier = doc(1.0, "What its readings are multiplied by, such as a transformer's ratio.")
+    joined: Day | None = doc(None, "Its first day in the pool.")
+    left: Day | None = doc(None, "Its last day in the pool.")
+    battery: Annotated[Battery, BATTERY] | None = doc(None, "Its battery, if it has one.")
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:
         return in_order(self, "joined", "left")
 
     def listed(self, key: str) -> list[MeterConfig]:
-        """The meter with this key. Readings of the member as a whole are of them all."""
+        """The listed meter with this key, or all of them for readings of the member as a whole."""
         return [each for each in self.meter if key in (each.key, WHOLE)]
 
     def multiplier_of(self, key: str) -> float:
@@ -76,15 +85,6 @@ class MemberConfig(ReadOptions):
         return max(multipliers, default=self.multiplier)
 
 
-class SplitConfig(Section):
-    shapley_max_members: int | None = None
-    rounds: int | None = None
-    nodes: int | None = None
-
-    def build(self) -> SplitLimits:
-        return SplitLimits(**self.given())
-
-
 def _known_currency(code: str) -> str:
     if code not in {currency.code for currency in Currency if currency.exponent is not None}:
         raise InputError(f"{code!r} is not a known currency. Use its ISO 4217 code, like 'EUR' or 'USD'.")
@@ -92,7 +92,7 @@ def _known_currency(code: str) -> str:
 
 
 def minor_digits(code: str) -> int:
-    """Of the currency's minor unit."""
+    """How many decimals the currency's minor unit has."""
     return Currency(code).exponent or 0
 
 
@@ -111,20 +111,23 @@ def _a_limit(power_kw: float) -> float:
 
 
 CurrencyCode = Annotated[str, AfterValidator(_known_currency)]
+Minutes = Annotated[int, AfterValidator(_divides_an_hour)]
+LimitKw = Annotated[float, AfterValidator(_a_limit)]
+Share = Annotated[float, AfterValidator(_a_share)]
 
 
 class TariffOnlyConfig(Section):
     """As much of a pool.toml as it takes to show or to bill its tariff."""
 
-    name: str = "Pool"
+    name: str = doc("Pool", "The heading of every page, and the pool's name in Prefect.")
     timezone: Zone | None = None
     currency: CurrencyCode | None = None
-    interval_minutes: Annotated[int, AfterValidator(_divides_an_hour)] = 15
-    connection_limit_kw: Annotated[float, AfterValidator(_a_limit)] | None = None
-    max_missing_share: Annotated[float, AfterValidator(_a_share)] = 0.1
-    tariff: TariffConfig
-    split: SplitConfig | None = None
-    service: ServiceConfig = ServiceConfig()
+    interval_minutes: Minutes = doc(15, "The step of bills, forecasts and plans. It must divide an hour.")
+    connection_limit_kw: LimitKw | None = doc(None, "The most that the pool's connection may import.")
+    max_missing_share: Share = doc(0.1, "The largest share of a member's period that may be estimated.")
+    tariff: TariffConfig = doc(..., "The prices and charges.")
+    split: Annotated[SplitLimits, SPLIT] = doc(SplitLimits(), "How much work a large pool's split may take.")
+    service: ServiceConfig = doc(ServiceConfig(), "When `peakpool serve` does what, and whom it tells.")
     members: list[MemberConfig] = Field(default_factory=list)
 
     @property
@@ -133,9 +136,11 @@ class TariffOnlyConfig(Section):
 
 
 class PoolConfig(TariffOnlyConfig):
-    timezone: Zone
-    currency: CurrencyCode
-    members: list[MemberConfig] = Field(min_length=1)
+    """A whole pool.toml."""
+
+    timezone: Zone = doc(..., "The IANA time zone that days, billing periods and the tariff follow.")
+    currency: CurrencyCode = doc(..., "The ISO 4217 code. Amounts are rounded to its minor unit.")
+    members: list[MemberConfig] = Field(min_length=1, description="One table for each member.")
 
     @field_validator("members")
     @classmethod
@@ -180,7 +185,7 @@ class PoolConfig(TariffOnlyConfig):
 
     @cached_property
     def batteries(self) -> dict[str, Battery]:
-        return {member.id: member.battery.build() for member in self.members if member.battery}
+        return {member.id: member.battery for member in self.members if member.battery}
 
     @cached_property
     def membership(self) -> Membership:
@@ -191,7 +196,7 @@ class PoolConfig(TariffOnlyConfig):
 
     @property
     def limits(self) -> SplitLimits:
-        return self.split.build() if self.split else SplitLimits()
+        return self.split
 
     def intervals(self, period: Period) -> pd.DatetimeIndex:
         return period.intervals(self.timezone, self.interval_minutes)

@@ -1,14 +1,13 @@
 """The `[service]` table of pool.toml: when things are due, and who is told."""
 
 import re
-from collections.abc import Callable
 from datetime import time
 from typing import Annotated, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, model_validator
 
 from peakpool.errors import InputError
-from schemas.config.section import Section
+from schemas.config.section import Section, doc
 
 HOURS_TO_DEADLINE = 3
 
@@ -20,13 +19,13 @@ def _time_of_day(value: object) -> time:
     return time(int(found[1]), int(found[2]))
 
 
-def _between(least: int, most: int) -> Callable[[float], float]:
+def _between(least: int, most: int) -> AfterValidator:
     def check(value: float) -> float:
         if not least <= value <= most:
             raise InputError(f"{value:g} is out of range. Give {least} to {most:,}.")
         return value
 
-    return check
+    return AfterValidator(check)
 
 
 def _variable(text: str) -> str:
@@ -49,19 +48,22 @@ def _block(text: str) -> str:
 
 
 TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
+Block = Annotated[str, AfterValidator(_block)]
 Variable = Annotated[str, AfterValidator(_variable)]
 
 
 class ServiceConfig(Section):
-    ingest_minutes: Annotated[int, AfterValidator(_between(1, 1440))] = 5
-    dispatch_time: TimeOfDay = time(18)
-    plan_deadline: TimeOfDay | None = None
-    settle_after_days: Annotated[int, AfterValidator(_between(0, 27))] = 3
-    settle_time: TimeOfDay = time(6)
-    silent_hours: Annotated[float, AfterValidator(_between(1, 10_000))] = 48
-    alert_blocks: list[Annotated[str, AfterValidator(_block)]] = Field(default_factory=list)
-    delivery_url_env: Variable | None = None
-    delivery_token_env: Variable | None = None
+    """The service's timetable, and where alerts and plans are sent."""
+
+    ingest_minutes: Annotated[int, _between(1, 1440)] = doc(5, "The minutes between two looks at the inbox.")
+    dispatch_time: TimeOfDay = doc(time(18), "When tomorrow is planned.")
+    plan_deadline: TimeOfDay | None = doc(None, "From when on tomorrow's plan counts as missing.")
+    settle_after_days: Annotated[int, _between(0, 27)] = doc(3, "Days from a period's end until settling.")
+    settle_time: TimeOfDay = doc(time(6), "The time of day of the settlement.")
+    silent_hours: Annotated[float, _between(1, 10_000)] = doc(48, "How old a meter's last reading may be.")
+    alert_blocks: list[Block] = doc([], 'Prefect blocks that get the alerts, like `["slack-webhook/ops"]`.')
+    delivery_url_env: Variable | None = doc(None, "The environment variable with the plan webhook's address.")
+    delivery_token_env: Variable | None = doc(None, "The environment variable with that webhook's token.")
 
     @model_validator(mode="after")
     def _consistent(self) -> Self:

@@ -2,13 +2,13 @@
 
 from collections.abc import Container
 from datetime import date
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Self
 
 import holidays
-from pydantic import Field, field_validator, model_validator
+from pydantic import field_validator, model_validator
 
-from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tier
-from schemas.config.section import Day, Section
+from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tariff, Tier
+from schemas.config.section import Day, Section, doc, table_of
 
 # A URDB rate states all of these.
 IN_A_URDB_RATE = {
@@ -24,66 +24,62 @@ IN_A_URDB_RATE = {
 REMEDY = 'List dates such as 2025-12-25, or give a region by its ISO 3166 code, such as "US-CA" or "DE".'
 
 
-class TierConfig(Section):
-    price: float
-    above_kw: float | None = None
-    above_kwh: float | None = None
-    above_kwh_per_day: float | None = None
-    above_kwh_per_kw: float | None = None
-    above_kwh_per_kw_day: float | None = None
-
-    def build(self) -> Tier:
-        return Tier(**self.given())
-
-
-class RatchetConfig(Section):
-    share: float
-    months: int
-    in_months: list[int] | None = None
-
-    def build(self) -> Ratchet:
-        return Ratchet(**self.given())
-
-
-class PriceConfig(Section):
-    price: float
-    name: str | None = None
-    hours: str | None = None
-    days: Literal["weekdays", "weekends"] | None = None
-    months: list[int] | None = None
-    tiers: list[TierConfig] | None = None
-
-
-class EnergyConfig(PriceConfig):
-    export_price: float | None = None
-
-    def build(self) -> EnergyPrice:
-        return EnergyPrice(**self.given())
-
-
-class DemandConfig(PriceConfig):
-    minutes: int | None = None
-    ratchet: RatchetConfig | None = None
-    prorate: bool | None = None
-    per_day: bool | None = None
-
-    def build(self) -> DemandCharge:
-        return DemandCharge(**self.given())
+TIER = table_of(
+    Tier,
+    price="The price of what lies above the threshold.",
+    above_kw="For a demand charge: a threshold on its billed kW.",
+    above_kwh="For an energy price: a threshold on the billing period's whole energy, in all windows.",
+    above_kwh_per_day="Like `above_kwh`, times the days of the billing period.",
+    above_kwh_per_kw="Like `above_kwh`, times the highest billed demand in kW.",
+    above_kwh_per_kw_day="Like `above_kwh`, times both the highest billed demand and the days.",
+)
+RATCHET = table_of(
+    Ratchet,
+    share="At least this share of the highest earlier peak is billed, such as 0.8.",
+    months="How many billing periods it looks back on.",
+    in_months=(
+        list[int],
+        "Only peaks in these calendar months count. By default, the charge's own `months`.",
+    ),
+)
+WINDOW_AND_TIERS: dict[str, Any] = {
+    "hours": (str, 'When it applies, such as `"21:00-09:00"` or `"08:00-12:00, 18:00-22:00"`.'),
+    "days": "The days on which it applies. Holidays count as weekends.",
+    "months": (list[int], "The calendar months in which it applies, such as `[6, 7]`."),
+    "tiers": (list[Annotated[Tier, TIER]], "Other prices above rising thresholds."),
+}
+ENERGY = table_of(
+    EnergyPrice,
+    price="The price per kWh.",
+    name="The name of its line on the bill.",
+    **WINDOW_AND_TIERS,
+    export_price="The price per exported kWh in this window, in place of the tariff's.",
+)
+DEMAND = table_of(
+    DemandCharge,
+    price="The price per kW of the billing period's highest import in the window.",
+    name="The name of its line on the bill.",
+    **WINDOW_AND_TIERS,
+    minutes="The peak is the highest mean over this many minutes of the clock. By default, one interval.",
+    ratchet=(Annotated[Ratchet, RATCHET], "A floor on the billed kW, set by earlier peaks."),
+    prorate="A billing period that is only partly in `months` pays only for that share of its days.",
+    per_day="The price is charged for each day of the billing period.",
+)
 
 
 class TermsConfig(Section):
-    """What can change on a date."""
+    """The keys of `[tariff]` that can change on a date."""
 
-    urdb: str | None = None
-    energy: list[EnergyConfig] | None = None
-    prices: str | None = None
-    demand: list[DemandConfig] | None = None
-    export_price: float | str | None = None
-    hourly_netting: bool | None = None
-    fixed_per_period: float | None = None
-    fixed_per_day: float | None = None
-    minimum_per_period: float | None = None
-    minimum_per_day: float | None = None
+    urdb: str | None = doc(None, "A JSON file with one rate of the US Utility Rate Database.")
+    energy: list[Annotated[EnergyPrice, ENERGY]] = doc([], "Prices per kWh. Later ones take precedence.")
+    prices: str | None = doc(None, "A file with a price for each interval, in place of `energy`.")
+    demand: list[Annotated[DemandCharge, DEMAND]] = doc([], "Charges per kW of peak import. They add up.")
+    export_price: float | str = doc(Tariff.export_price, 'Per kWh exported, or `"net"` for the import price.')
+    hourly_netting: bool = doc(False, "Import and export offset each other within each hour of the clock.")
+    fixed_per_period: float = doc(0, "A fixed charge for each billing period.")
+    fixed_per_day: float = doc(0, "A fixed charge for each day.")
+    minimum_per_period: float = doc(0, "The lowest total of energy, demand and fixed charges in a period.")
+    minimum_per_day: float = doc(0, "The same minimum, stated per day.")
 
     @model_validator(mode="after")
     def _one_source(self) -> Self:
@@ -93,13 +89,13 @@ class TermsConfig(Section):
 
 
 class ChangeConfig(TermsConfig):
-    starts: Day
+    starts: Day = doc(..., "The first day on which the change applies.")
 
 
 class TariffConfig(TermsConfig):
-    billing_day: int = 1
-    holidays: Any = None
-    changes: list[ChangeConfig] = Field(default_factory=list)
+    billing_day: int = doc(1, "The day of the month on which a billing period starts, up to 28.")
+    holidays: Any = doc(None, 'Days that count as weekends: dates, a region such as `"US-CA"`, or both.')
+    changes: list[ChangeConfig] = doc([], "Changes of the tariff on later dates.")
 
     @field_validator("holidays")
     @classmethod
@@ -116,6 +112,8 @@ class TariffConfig(TermsConfig):
 
 
 class DaysOff:
+    """The `holidays` of a tariff, as a container of dates."""
+
     def __init__(self, entries: object) -> None:
         listed = [] if entries is None else entries if isinstance(entries, list) else [entries]
         self._calendars = [_calendar(entry) for entry in listed]
