@@ -13,7 +13,7 @@ from peakpool.allocation.split import SplitWithCosts, core_constraints
 from peakpool.calendar.periods import Period
 from peakpool.pool import problem_of
 from peakpool.settlement.invoices import realised_solver
-from peakpool.settlement.results import SettlementResult
+from peakpool.settlement.periods import SettlementResult
 from schemas.results.settlement import SettleReport
 from schemas.settings import read_settings
 from tasks.fanout.solver import fan_out

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from decimal import Decimal
 from pathlib import PurePath
 
-from peakpool.settlement.results import PeriodResult
+from peakpool.settlement.periods import PeriodResult
 from schemas.results.settlement import PeriodReport, SettleReport
 from tasks.readers.game_table import game_csv
 from tasks.readers.pool import LoadedWorkspace

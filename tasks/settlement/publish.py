@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peakpool.allocation.split import SplitWithCosts
-from peakpool.settlement.results import PeriodResult, SettlementResult, StudyResult
+from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
 from schemas.results.settlement import PeriodReport, SettleReport, StudyReport
 from tasks.pages.artifacts import markdown, show_summary
 from tasks.readers.pool import LoadedWorkspace

@@ -17,7 +17,7 @@ from peakpool.errors import listing
 from peakpool.money import added, apportion, by_id, to_money
 from peakpool.pool import FORMER_MEMBERS, as_metered, problem_of
 from peakpool.settlement.invoices import realised_share
-from peakpool.settlement.results import PeriodResult, SettlementResult, StudyResult
+from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
 from schemas.results.settlement import (
     Group,
     Piece,

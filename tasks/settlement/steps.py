@@ -18,7 +18,7 @@ from peakpool.pool import FORMER_MEMBERS, best_run, billed_peaks, exact_bill, pr
 from peakpool.readings.load import load_of
 from peakpool.settlement import invoices as settlement
 from peakpool.settlement.invoices import MeteredCosts
-from peakpool.settlement.results import SettlementResult, StudyResult
+from peakpool.settlement.periods import SettlementResult, StudyResult
 from peakpool.settlement.savings import on_their_own, sources_of, usual_splits
 from schemas.config.pool import PoolConfig
 from tasks.fanout.solver import FanOut

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from peakpool.calendar.periods import Period
 from peakpool.money import added
 from peakpool.pool import terms_of
-from peakpool.settlement.results import SettlementResult
+from peakpool.settlement.periods import SettlementResult
 from schemas.results.settlement import SettleReport
 from tasks.pages.bill_lines import Wording
 from tasks.pages.charts import BLUE, PALE_GREY, Chart

@@ -16,7 +16,7 @@ from peakpool.calendar.periods import Period, calendar_days
 from peakpool.money import to_money
 from peakpool.pool import terms_of
 from peakpool.settlement.adherence import Adherence
-from peakpool.settlement.results import SettlementResult
+from peakpool.settlement.periods import SettlementResult
 from schemas.results.common import QualityFlag
 from schemas.results.settlement import SettleReport
 from schemas.results.tariff import LineReport

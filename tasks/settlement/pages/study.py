@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from peakpool.calendar.periods import calendar_days
 from peakpool.money import by_id
 from peakpool.pool import problem_of
-from peakpool.settlement.results import StudyResult
+from peakpool.settlement.periods import StudyResult
 from schemas.results.settlement import StudyReport
 from tasks.pages.charts import (
     BLUE,
