@@ -1,36 +1,32 @@
-"""The study flow."""
+"""The study: a period's least cost with hindsight, and its split."""
 
 from pathlib import Path
 
 from prefect import flow
 
-from flows.settle import ALL_CORES, _algorithm_1
-from peakpool.pool import problem_of
+from peakpool.allocation.algorithm import allocate
 from schemas.results.settlement import StudyReport
-from tasks.fanout.solver import fan_out
+from tasks.fanout.solver import ALL_CORES, fan_out
 from tasks.ingest.inbox import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.readings.billing import read_billed_readings
-from tasks.settlement import steps as sharing
 from tasks.settlement.publish import publish_study
+from tasks.settlement.steps import allocation_steps, compare_with_alone, recover_loads
 from tasks.step import name_run
 from tasks.workspace.requests import period_request
 
 
 @flow(task_runner=ALL_CORES, persist_result=False)
 def study(folder: Path, period: str) -> StudyReport:
-    """What could this pool save with hindsight, and who would pay what?"""
+    """Find what the pool could save with hindsight, and who would pay what."""
     workspace = load_workspace(folder)
-    asked = period_request(workspace.config, period)
+    config, asked = workspace.config, period_request(workspace.config, period)
     name_run(workspace, period)
     readings = read_billed_readings(workspace, asked, ingest_inbox(workspace), settling=False)
-    studied, limits = [], workspace.config.limits
-    for piece in readings.pieces:
-        members = sharing.recover_loads(workspace, piece, wait_for=[readings])
-        with fan_out(workspace, problem_of(members), after=members) as fan:
-            if len(members.members) > limits.shapley_max_members:
-                shared = sharing.generate_rows(fan, fan.solve, limits, piece.label)
-            else:
-                shared = _algorithm_1(sharing.list_game(fan, piece.label))
-        studied.append(sharing.compare(workspace.config, piece.label, members, shared))
-    return publish_study(workspace, readings, studied)
+    results = []
+    for period_readings in readings.pieces:
+        loads = recover_loads(workspace, period_readings, wait_for=[readings])
+        with fan_out(workspace, loads.game, after=loads) as fan:
+            allocation = allocate(loads.game, fan.solve, config.limits, allocation_steps(fan, loads.label))
+            results.append(fan.then(compare_with_alone)(loads, allocation, config.decimals))
+    return publish_study(workspace, readings, results)

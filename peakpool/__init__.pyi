@@ -1,9 +1,11 @@
+from .allocation.algorithm import split
 from .allocation.limits import SplitLimits
-from .allocation.split import Objection, Split, check_core, fair_split, shapley_value, split
+from .allocation.split import Objection, Split, check_core, fair_split, shapley_value
 from .coalitions.game import Game
+from .coalitions.model import Schedule
 from .control.guard import guard
 from .errors import InputError, PeakpoolError, SolveError
-from .pool import Pool, Schedule
+from .pool import Pool
 from .settlement.invoices import Settlement, settle
 from .storage.battery import Battery
 from .tariffs.billing import Bill, BillLine, bill

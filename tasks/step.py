@@ -1,5 +1,6 @@
 """How a plain function becomes one of the pipeline's Prefect tasks."""
 
+import logging
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from typing import Any, ParamSpec, TypeVar, cast
@@ -9,6 +10,7 @@ from prefect import Task, get_client
 from prefect.artifacts import create_progress_artifact, update_progress_artifact
 from prefect.cache_policies import NO_CACHE
 from prefect.context import FlowRunContext
+from prefect.logging import get_logger, get_run_logger
 from prefect.runtime import flow_run
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
@@ -41,6 +43,11 @@ def step(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
     )
 
 
+def run_log() -> "logging.Logger | logging.LoggerAdapter[logging.Logger]":
+    """The log that the Prefect UI shows for the run."""
+    return get_run_logger() if in_a_run() else get_logger()
+
+
 def name_run(workspace: Workspace, subject: object) -> None:
     """Called from inside the flow, as only there are a default day or period known."""
     if in_a_run():
@@ -53,14 +60,14 @@ def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
     """Yields a function that takes the number just finished. A log file or a pipe gets no bar."""
     console = Console(stderr=True)
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    artifact = cast(UUID, create_progress_artifact(0.0, description=description))
+    artifact = cast(UUID, create_progress_artifact(0.0, description=description)) if in_a_run() else None
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         row = bar.add_task(description, total=total)
 
         def advance(finished: int) -> None:
             before = bar.tasks[row].percentage
             bar.advance(row, finished)
-            if (percent := bar.tasks[row].percentage) // STEP_PERCENT > before // STEP_PERCENT:
+            if artifact and (percent := bar.tasks[row].percentage) // STEP_PERCENT > before // STEP_PERCENT:
                 update_progress_artifact(artifact, round(percent, 1))
 
         yield advance

@@ -24,13 +24,26 @@ KINKS = (0, 1 / 64, 1 / 16, 1 / 4)
 
 @dataclass(frozen=True, eq=False)
 class CoreConstraints:
-    """What a split must answer to: the total, each member's cost alone and base, and coalitions' costs."""
+    """The fairness LP's inputs: the pool's cost, each member's cost alone, and the coalitions' costs."""
 
+    members: tuple[str, ...]
     total: float
     alone: Floats
-    base: Floats
+    base: Floats  # the denominator of each member's rate of saving
     coalitions: Flags  # any number of them, the whole pool left out
     costs: Floats
+
+    @classmethod
+    def of(
+        cls, members: tuple[str, ...], total: float, coalitions: Flags, costs: Floats
+    ) -> "CoreConstraints":
+        """The constraints of these coalitions, among which is each member on its own."""
+        sizes = coalitions.sum(axis=1)
+        single, all_but_one = sizes == 1, sizes == len(members) - 1
+        alone, marginal = np.full(len(members), total, dtype=float), np.zeros(len(members))
+        alone[coalitions[single].argmax(axis=1)] = costs[single]
+        marginal[coalitions[all_but_one].argmin(axis=1)] = total - costs[all_but_one]
+        return cls(members, total, alone, saving_bases(alone, marginal), coalitions, costs)
 
     @property
     def noise(self) -> float:

@@ -8,10 +8,8 @@ from typing import get_args
 
 import numpy as np
 
-from peakpool.allocation.algorithm import describe_proven
 from peakpool.allocation.fairness import CoreConstraints, fairer
-from peakpool.allocation.proof.generation import Incumbent
-from peakpool.allocation.split import SplitWithCosts, by_member, describe, in_order
+from peakpool.allocation.split import SplitWithCosts, core_constraints, describe, in_order, shapley_value
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game import Game, Rule, all_coalitions, flagged
 
@@ -37,6 +35,7 @@ def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
     )
     known = np.isfinite(costs)
     claims = CoreConstraints(
+        members=members,
         total=sum(split.total for split in splits),
         alone=summed([piece.claims.alone for piece in pieces]),
         base=summed([piece.claims.base for piece in pieces]),
@@ -47,16 +46,16 @@ def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
     if is_listed:
         rule = max((split.rule for split in splits), key=get_args(Rule).index)
         game = Game(members, np.append(claims.costs, claims.total))
-        return SplitWithCosts(describe(game, by_member(members, shares), rule), claims)
+        split = describe(core_constraints(game), shares, rule, shapley=shapley_value(game))
+        return SplitWithCosts(split, claims)
     # A group of the range can be all of a piece's players or none, and then has no excess there.
     most_excess = sum(
         split.worst_excess if flags.all() else max(split.worst_excess, 0.0)
         for split, flags in zip(splits, players, strict=True)
     )
     least_spread = fairer(claims, shares, step=0).least_spread
-    return SplitWithCosts(
-        describe_proven(members, claims, Incumbent(shares, most_excess, least_spread)), claims
-    )
+    split = describe(claims, shares, "fair-core", least_spread, most_excess=most_excess)
+    return SplitWithCosts(split, claims)
 
 
 def _widened(table: np.ndarray, players: Flags) -> np.ndarray:

@@ -8,8 +8,8 @@ from numbers import Real
 
 import numpy as np
 
-from peakpool.allocation.fairness import CoreConstraints, FairCore, fair_core, saving_bases, spread
-from peakpool.arrays import Flags, Floats
+from peakpool.allocation.fairness import CoreConstraints, FairCore, fair_core, spread
+from peakpool.arrays import Floats
 from peakpool.coalitions.game import Game, Rule, all_coalitions, costs_of, flagged, named
 from peakpool.errors import InputError, SolveError
 
@@ -55,14 +55,6 @@ class SplitWithCosts:
     follows_from_costs: bool = True  # false where the split also rests on bounds or on a search
 
 
-def split(game: Game) -> Split:
-    """Share the whole pool's cost so that no member and no group would do better on its own."""
-    shapley = shapley_value(game)
-    if _objection(game, shapley).stable:
-        return describe(game, shapley, "shapley")
-    return fair_split(game)
-
-
 def shapley_value(game: Game) -> dict[str, float]:
     """What each member adds to the cost, averaged over every order in which the pool could have formed."""
     size = len(game.members)
@@ -90,38 +82,34 @@ def check_core(game: Game, shares: Mapping[str, float | Decimal]) -> Objection:
         raise InputError(
             f"The shares add up to {paid:,.2f}, but the whole pool costs {cost:,.2f}. Share out that amount."
         )
-    return _objection(game, amounts)
+    return worst_objection(core_constraints(game), in_order(game.members, amounts))
 
 
-def _objection(game: Game, shares: dict[str, float]) -> Objection:
-    """Try every coalition but the whole pool. In a pool of one there is none, and the excess is zero."""
-    coalitions = all_coalitions(len(game.members))[:-1]
-    if not len(coalitions):
+def worst_objection(claims: CoreConstraints, shares: Floats) -> Objection:
+    """The solved coalition with the highest excess. A pool of one has none, and an excess of zero."""
+    if not len(claims.coalitions):
         return Objection((), 0.0)
-    return worst_of(game.members, coalitions, costs_of(game, coalitions), in_order(game.members, shares))
-
-
-def worst_of(members: tuple[str, ...], coalitions: Flags, costs: Floats, shares: Floats) -> Objection:
-    excess = coalitions @ shares - costs
+    excess = claims.coalitions @ shares - claims.costs
     worst = int(np.argmax(excess.round(4)))  # rounded, so that noise does not choose among ties
-    return Objection(named(members, coalitions[worst]), float(excess.max()))
+    return Objection(named(claims.members, claims.coalitions[worst]), float(excess.max()))
 
 
-def closest_to_leaving(
-    claims: CoreConstraints, shares: Floats, most: int
-) -> list[tuple[Flags, float, float]]:
-    """Of the solved coalitions, those with the highest excess, each with its cost and that excess."""
+def closest_to_leaving(claims: CoreConstraints, shares: Floats, most: int) -> list[tuple[Objection, float]]:
+    """The solved coalitions with the highest excess, each with its cost."""
     excess = claims.coalitions @ shares - claims.costs
     # Many are often level. Then the smallest come first, as they would find it easiest to agree.
     ranked = np.lexsort((claims.coalitions.sum(axis=1), -excess.round(3)))[:most]
-    return [(claims.coalitions[row], float(claims.costs[row]), float(excess[row])) for row in ranked]
+    return [
+        (Objection(named(claims.members, claims.coalitions[row]), excess[row]), claims.costs[row])
+        for row in ranked
+    ]
 
 
 def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
     claims = core_constraints(game)
     fair = fair_core(claims)
-    result = describe(game, by_member(game.members, fair.shares), rule_of(fair, claims), fair.least_spread)
+    result = describe(claims, fair.shares, rule_of(fair, claims), fair.least_spread, shapley_value(game))
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
     if error > STABLE_EXCESS + claims.noise:
         raise SolveError(
@@ -131,38 +119,42 @@ def fair_split(game: Game) -> Split:
 
 
 def rule_of(fair: FairCore, claims: CoreConstraints) -> Rule:
+    """The name of the fairness LP's split: the least core, if it had to allow an excess."""
     return "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
 
 
-def describe(game: Game, shares: dict[str, float], rule: Rule, least_spread: float | None = None) -> Split:
-    """Set shares beside the Shapley value and the fairness LP's optimum, and check both splits."""
-    claims = core_constraints(game)
-    shapley = shapley_value(game)
-    to_shapley, to_shares = _objection(game, shapley), _objection(game, shares)
-    own_spread = spread(claims, in_order(game.members, shares))
+def describe(
+    claims: CoreConstraints,
+    shares: Floats,
+    rule: Rule,
+    least_spread: float | None = None,
+    shapley: dict[str, float] | None = None,
+    most_excess: float = -math.inf,
+) -> Split:
+    """A `Split` of these shares. `most_excess` bounds the excess of the coalitions that were not solved."""
+    worst, own_spread = worst_objection(claims, shares), spread(claims, shares)
+    to_shapley = worst_objection(claims, in_order(claims.members, shapley)) if shapley else None
     if least_spread is None:
         least_spread = fair_core(claims).least_spread
     return Split(
         total=claims.total,
         rule=rule,
-        shares=shares,
-        alone=by_member(game.members, claims.alone),
+        shares=by_member(claims.members, shares),
+        alone=by_member(claims.members, claims.alone),
         shapley=shapley,
-        shapley_worst_excess=to_shapley.excess,
-        shapley_worst_coalition=to_shapley.coalition,
-        worst_excess=to_shares.excess,
-        worst_coalition=to_shares.coalition,
+        shapley_worst_excess=to_shapley.excess if to_shapley else None,
+        shapley_worst_coalition=to_shapley.coalition if to_shapley else (),
+        worst_excess=max(most_excess, worst.excess),
+        worst_coalition=worst.coalition,
         spread=own_spread,
         spread_lower_bound=min(least_spread, own_spread),
     )
 
 
 def core_constraints(game: Game) -> CoreConstraints:
-    singles = np.eye(len(game.members), dtype=bool)
-    alone, total = costs_of(game, singles), game.cost()
+    """The constraints of every coalition of a listed game."""
     coalitions = all_coalitions(len(game.members))[:-1]
-    base = saving_bases(alone, total - costs_of(game, ~singles))
-    return CoreConstraints(total, alone, base, coalitions, costs_of(game, coalitions))
+    return CoreConstraints.of(game.members, game.cost(), coalitions, costs_of(game, coalitions))
 
 
 def in_order(members: tuple[str, ...], amounts: dict[str, float]) -> Floats:

@@ -1,7 +1,7 @@
 """All that the coalitions' costs follow from. This is what a worker is sent, and what a cache key covers."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,6 +12,7 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.coalitions.battery_arrays import BatteryArrays
 from peakpool.coalitions.segments import SegmentGrid
 from peakpool.storage.battery import Battery
+from peakpool.tariffs.demand import ratchet_floors_kw
 from peakpool.tariffs.linear import LinearTariff
 
 CHUNK = 1 << 20  # coalitions times intervals in one piece of array arithmetic
@@ -79,12 +80,12 @@ class GameData:
         return replace(self, batteries={}, stays={})
 
     def floors_kw(self, coalition: Flags) -> list[float]:
+        """A coalition's ratchet floors, from its own past, as if it had always been on its own."""
         return ratchet_floors_kw(self.ratchet_kw, coalition)
 
-
-def ratchet_floors_kw(ratchet_kw: Sequence[Floats], coalition: Flags) -> list[float]:
-    """Each coalition is ratcheted on its own past, as if it had always been on its own."""
-    return [float(past_kw[coalition].sum(axis=0).max(initial=0)) for past_kw in ratchet_kw]
+    def inputs_of(self, coalition: Flags) -> tuple[LinearTariff, Floats]:
+        """A coalition's tariff, with its own ratchet floors, and its load."""
+        return self.rates.above(self.floors_kw(coalition)), self.load_kw[coalition].sum(axis=0)
 
 
 def idle_costs(problem: GameData, coalitions: Flags) -> Floats:
@@ -100,8 +101,7 @@ def idle_costs(problem: GameData, coalitions: Flags) -> Floats:
     for first in range(0, len(coalitions), size):
         members = sparse.csr_array(coalitions[first : first + size], dtype=float)
         grid_kw = members @ registered_kw
-        price = np.where(grid_kw >= 0, rates.import_price, rates.export_price)
-        cost = (price * grid_kw).sum(axis=1) * rates.step_hours + rates.fixed
+        cost = (rates.price_at(grid_kw) * grid_kw).sum(axis=1) * rates.step_hours + rates.fixed
         for peak, demand_kw in zip(rates.peaks, demands_kw, strict=True):
             cost += peak.price_per_kw * (members @ demand_kw).max(axis=1, initial=0)
         costs.append(cost)

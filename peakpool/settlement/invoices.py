@@ -5,41 +5,44 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from peakpool.allocation.algorithm import split_by
+from peakpool.allocation.algorithm import PLAIN_STEPS, Steps, allocate
 from peakpool.allocation.limits import SplitLimits
-from peakpool.allocation.proof.bounds import Solver, whole_cost
-from peakpool.allocation.split import Split
-from peakpool.arrays import Flags, Floats
+from peakpool.allocation.split import Split, SplitWithCosts
+from peakpool.arrays import Flags
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period
-from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
+from peakpool.coalitions.engine.solve import CoalitionCosts, Solver, solve_coalitions
 from peakpool.coalitions.game import flagged
+from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.errors import InputError
 from peakpool.money import LARGEST_COST, apportion, to_money
-from peakpool.pool import Pool, as_metered, problem_of
 from peakpool.readings.load import checked_table, load_of
 from peakpool.storage.battery import Battery, wear_cost
 from peakpool.tariffs.tariff import Tariff
 
 NOTHING = 1e-6  # an amount of money that is solver noise
+# What is on an invoice besides a member's part of the tariff. It would have had these alone too.
+EXTRA_LINES = ("battery_result", "own_wear", "invoice_adjustment", "rounding")
 
 
 @dataclass(frozen=True, eq=False)
 class MeteredCosts:
-    """What the meters say of one period. `actual` and `idle` are at the game's prices; `bill` is exact."""
+    """A billing period's costs as metered, at the game's prices. The exact bill is `period.bill`."""
 
-    pool: Pool  # the loads, with only the batteries that have readings
-    grid_kw: Floats
-    bill: float
-    actual: float
-    idle: float
+    period: BillingPeriodData  # with only the batteries that have readings
+    actual: float  # with the batteries as they ran, and their wear
+    idle: float  # had they all rested
     wear: dict[str, float]
     effect: dict[str, float]  # of each battery: actual, less the same with that battery idle
-    capacity_kwh: dict[str, float]
+
+    def bill_saving(self, member: str) -> float:
+        """How much higher the pool's bill would have been with this member's battery at rest."""
+        return self.wear.get(member, 0.0) - self.effect.get(member, 0.0)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,6 +54,28 @@ class Settlement:
     split: Split
     lines: dict[str, dict[str, Decimal]]
     invoices: dict[str, Decimal]
+
+
+@dataclass(frozen=True)
+class StatementAmounts:
+    """An invoice as its statement explains it: `alone`, less `saving`, plus the `extras`, is `total`."""
+
+    alone: Decimal
+    saving: Decimal
+    extras: dict[str, Decimal]
+    total: Decimal
+
+    @classmethod
+    def of(cls, alone: Decimal, saving: Decimal, lines: Mapping[str, Decimal], is_exact: bool) -> Self:
+        """`is_exact`: the game holds the whole tariff, so that only rounding can make a saving negative."""
+        extras = {name: lines.get(name, Decimal()) for name in EXTRA_LINES}
+        if saving < 0 and is_exact:
+            saving, extras["rounding"] = Decimal(), extras["rounding"] - saving
+        return cls(alone, saving, extras, sum(lines.values(), Decimal()))
+
+    @property
+    def is_adjusted(self) -> bool:
+        return any(amount for name, amount in self.extras.items() if name != "rounding")
 
 
 def settle(
@@ -74,11 +99,9 @@ def settle(
     membership = Membership(joined or {}, left or {})
     metered = metered_costs(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
     flagged(list(net_kw.columns), batteries or {})  # refuses an unknown owner
-    problem = problem_of(metered.pool)
-    solve_best = partial(solve_coalitions, problem)
-    hindsight = whole_cost(problem, solve_best)
-    shared = split_by(problem, realised_solver(metered, hindsight, solve_best), limits or SplitLimits())
-    return invoice(metered, hindsight, shared, invoice_total, decimals)
+    solve = partial(solve_coalitions, metered.period.game)
+    hindsight, allocation = allocate_realised(metered, solve, limits or SplitLimits())
+    return invoice(metered, hindsight, allocation.split, invoice_total, decimals)
 
 
 def metered_costs(
@@ -105,23 +128,13 @@ def metered_costs(
     load_kw = load_of(net_kw, pd.DataFrame(output_kw, index=times))
 
     metered_batteries = {member: batteries[member] for member in output_kw}
-    pool = Pool(load_kw, tariff, metered_batteries, history_kw=history_kw, net_kw=net_kw, **vars(membership))
-    exact, rates = as_metered(pool)
-    grid_kw = net_kw[list(pool.members)].to_numpy(dtype=float).sum(axis=1)
+    period = BillingPeriodData(load_kw, tariff, metered_batteries, membership, history_kw, net_kw)
+    rates, grid_kw = period.game.rates, period.grid_kw
     game_bill = rates.cost(grid_kw)
     wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
-    return MeteredCosts(
-        pool=pool,
-        grid_kw=grid_kw,
-        bill=exact.total,
-        actual=game_bill + sum(wear.values()),
-        idle=rates.cost(grid_kw + sum(output_kw.values())),
-        wear=wear,
-        effect={
-            member: game_bill + wear[member] - rates.cost(grid_kw + kw) for member, kw in output_kw.items()
-        },
-        capacity_kwh={member: batteries[member].capacity_kwh for member in output_kw},
-    )
+    effect = {member: game_bill + wear[member] - rates.cost(grid_kw + kw) for member, kw in output_kw.items()}
+    idle = rates.cost(grid_kw + sum(output_kw.values()))
+    return MeteredCosts(period, game_bill + sum(wear.values()), idle, wear, effect)
 
 
 def realised_share(idle: float, actual: float, hindsight: float) -> float:
@@ -131,15 +144,16 @@ def realised_share(idle: float, actual: float, hindsight: float) -> float:
     return min(1.0, max(0.0, (idle - actual) / (idle - hindsight)))
 
 
-def realised_solver(metered: MeteredCosts, hindsight: float, solve_best: Solver) -> Solver:
-    """The game in which every coalition runs its batteries as well as the pool really did.
+def allocate_realised(
+    metered: MeteredCosts, solve_best: Solver, limits: SplitLimits, steps: Steps = PLAIN_STEPS
+) -> tuple[float, SplitWithCosts]:
+    """Split the game in which every coalition runs its batteries as well as the pool really did.
 
-    Bounds mix as costs do, so the proof for large pools holds for it too.
+    Returns the pool's cost with hindsight too. Bounds mix as costs do, so a large pool's proof still holds.
     """
-    realised, resting = (
-        realised_share(metered.idle, metered.actual, hindsight),
-        problem_of(metered.pool).idle(),
-    )
+    data = metered.period.game
+    hindsight = float(solve_best(np.ones((1, len(data.members)), dtype=bool), True).costs[0])
+    realised, resting = realised_share(metered.idle, metered.actual, hindsight), data.idle()
 
     def solve(coalitions: Flags, with_values: bool) -> CoalitionCosts:
         idle = solve_coalitions(resting, coalitions, with_values)
@@ -149,32 +163,33 @@ def realised_solver(metered: MeteredCosts, hindsight: float, solve_best: Solver)
             realised * best.values + (1 - realised) * idle.values,
         )
 
-    return solve
+    return hindsight, allocate(data, solve, limits, steps)
 
 
 def invoice(
-    metered: MeteredCosts, hindsight: float, shared: Split, invoice_total: float | None, decimals: int
+    metered: MeteredCosts, hindsight: float, split: Split, invoice_total: float | None, decimals: int
 ) -> Settlement:
-    """Add to the shares what the game leaves out, and round."""
-    due = metered.bill if invoice_total is None else invoice_total
-    remainder = metered.actual - shared.total
+    """Each member's invoice: its share, plus its part of what the game leaves out. `parts` are its lines."""
+    bill, remainder = metered.period.bill.total, metered.actual - split.total
+    due = bill if invoice_total is None else invoice_total
+    capacity_kwh = {member: battery.capacity_kwh for member, battery in metered.period.game.batteries.items()}
     causes = _positive({member: np.sign(remainder) * effect for member, effect in metered.effect.items()})
     parts = {
-        "share": shared.shares,
-        "battery_result": _in_proportion(remainder, causes or metered.capacity_kwh),
+        "share": split.shares,
+        "battery_result": _in_proportion(remainder, causes or capacity_kwh),
         "own_wear": {member: -wear for member, wear in metered.wear.items()},
-        "tariff_adjustment": by_shares(metered.bill - metered.actual + sum(metered.wear.values()), shared),
-        "invoice_adjustment": by_shares(due - metered.bill, shared),
+        "tariff_adjustment": by_shares(bill - metered.actual + sum(metered.wear.values()), split),
+        "invoice_adjustment": by_shares(due - bill, split),
     }
-    exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in shared.shares}
+    exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in split.shares}
     invoices = apportion(exact, to_money(due, decimals), decimals)
 
     # A line that is shared out is rounded as the invoices are, so that it adds up to its own total too.
     totals = {
         name: to_money(sum(part.values()), decimals) for name, part in parts.items() if name != "own_wear"
     }
-    totals["share"] = to_money(shared.total, decimals)
-    totals["invoice_adjustment"] = to_money(due, decimals) - to_money(metered.bill, decimals)
+    totals["share"] = to_money(split.total, decimals)
+    totals["invoice_adjustment"] = to_money(due, decimals) - to_money(bill, decimals)
     rounded = {name: apportion(parts[name], total, decimals) for name, total in totals.items()}
     rounded["own_wear"] = {member: to_money(-wear, decimals) for member, wear in metered.wear.items()}
     lines = {}
@@ -182,17 +197,17 @@ def invoice(
         own = {name: rounded[name].get(member, to_money(0, decimals)) for name in parts}
         lines[member] = own | {"rounding": amount - sum(own.values())}
     return Settlement(
-        bill=to_money(metered.bill, decimals),
+        bill=to_money(bill, decimals),
         realised=realised_share(metered.idle, metered.actual, hindsight),
-        split=shared,
+        split=split,
         lines=lines,
         invoices=invoices,
     )
 
 
-def by_shares(amount: float, shared: Split) -> dict[str, float]:
+def by_shares(amount: float, split: Split) -> dict[str, float]:
     """In proportion to the positive shares, or equally if there are none."""
-    return _in_proportion(amount, _positive(shared.shares) or dict.fromkeys(shared.shares, 1.0))
+    return _in_proportion(amount, _positive(split.shares) or dict.fromkeys(split.shares, 1.0))
 
 
 def _positive(amounts: Mapping[str, float]) -> dict[str, float]:

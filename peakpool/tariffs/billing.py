@@ -11,7 +11,7 @@ from scipy import sparse
 from peakpool.arrays import Floats
 from peakpool.calendar.periods import Period, calendar_days, interval_minutes
 from peakpool.errors import InputError
-from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals
+from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals, ratchet_floors_kw
 from peakpool.tariffs.energy import EnergyTerm
 from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Kind, Tariff
@@ -85,7 +85,7 @@ def bill(net_kw: pd.Series, tariff: Tariff) -> list[Bill]:
     bills = []
     for piece in filter(len, pieces):
         terms = PeriodTariff(tariff, pd.DatetimeIndex(piece.index), min(steps))
-        floors_kw = [float(past_kw.max(initial=0)) for past_kw in terms.ratchet_demands(net_kw.to_frame())]
+        floors_kw = ratchet_floors_kw([past_kw.T for past_kw in terms.ratchet_demands(net_kw.to_frame())])
         bills.append(itemise(terms, piece.to_numpy(dtype=float), floors_kw))
     return bills
 

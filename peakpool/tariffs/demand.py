@@ -118,3 +118,11 @@ def peak_intervals(averaging: sparse.csr_array, grid_kw: Floats) -> list[int]:
 def is_ratcheted(billed_kw: float, peak_kw: float) -> bool:
     """Whether a floor is billed in place of the peak. One that tops it only by rounding noise is not."""
     return billed_kw > max(peak_kw, 0) + 1e-6
+
+
+def ratchet_floors_kw(ratchet_kw: Sequence[Floats], members: Flags | slice = slice(None)) -> list[float]:
+    """Each demand charge's ratchet floor for these members together; by default, for all.
+
+    `ratchet_kw` has a table for each charge: the ratchet's share of each past demand, in a row by member.
+    """
+    return [float(past_kw[members].sum(axis=0).max(initial=0)) for past_kw in ratchet_kw]

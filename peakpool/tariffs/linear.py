@@ -52,12 +52,19 @@ class LinearTariff:
     fixed: float
     inexact_terms: tuple[str, ...]
 
-    def cost(self, grid_kw: Floats) -> float:
-        """Energy, less the export credit, plus each demand charge, plus the fixed charge."""
+    def price_at(self, registered_kw: Floats) -> Floats:
+        """Each interval's price per kWh: that of import or of export, by the sign of the power."""
+        return np.where(registered_kw >= 0, self.import_price, self.export_price)
+
+    def cost_parts(self, grid_kw: Floats) -> tuple[float, float, float]:
+        """The cost of energy less the export credit, that of the demand charges, and the fixed charge."""
         registered_kw = self.netting @ grid_kw
-        price = np.where(registered_kw >= 0, self.import_price, self.export_price)
-        demand = sum(peak.price_per_kw * peak.billed_kw(grid_kw) for peak in self.peaks)
-        return float(price @ registered_kw) * self.step_hours + demand + self.fixed
+        energy = float(self.price_at(registered_kw) @ registered_kw) * self.step_hours
+        return energy, sum(peak.price_per_kw * peak.billed_kw(grid_kw) for peak in self.peaks), self.fixed
+
+    def cost(self, grid_kw: Floats) -> float:
+        energy, demand, fixed = self.cost_parts(grid_kw)
+        return energy + demand + fixed
 
     def above(self, floors_kw: Sequence[float]) -> "LinearTariff":
         """These rates, where each demand charge will be billed on at least its floor."""

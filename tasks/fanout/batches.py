@@ -2,16 +2,14 @@
 
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import partial
-from typing import Protocol
+from typing import Any, Protocol
 
 import numpy as np
 from prefect.futures import PrefectFuture
 
-from peakpool.allocation.proof.bounds import Solver
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
+from peakpool.coalitions.engine.solve import CoalitionCosts, Solver, solve_coalitions
 from peakpool.coalitions.game_data import GameData
 from schemas.settings import Settings
 from tasks.fanout import process
@@ -25,12 +23,7 @@ LEAST_WORK, MOST_WORK = 2e4, 1.5e6
 BATCHES_PER_WORKER = 2
 WORTH_PROCESSES = 4e6  # of work: less is done before they have started
 
-
-@dataclass(frozen=True, eq=False)
-class Batch:
-    name: str
-    coalitions: Flags
-    with_values: bool
+Future = PrefectFuture[CoalitionCosts]
 
 
 class Workers(Protocol):
@@ -38,8 +31,8 @@ class Workers(Protocol):
 
     count: int
 
-    def submit(self, batch: Batch, after: object) -> PrefectFuture[CoalitionCosts]:
-        """`after` is the result of the task that the batch follows in the run's graph."""
+    def submit(self, name: str, rows: Flags, with_values: bool, after: list[Any]) -> Future:
+        """Start a batch of coalitions. `after` holds the results that it follows in the run's graph."""
 
 
 def work_of(problem: GameData, coalitions: Flags) -> Floats:
@@ -66,9 +59,9 @@ class Cores:
     def __init__(self, count: int, solve: Solver) -> None:
         self.count, self._solve = count, solve
 
-    def submit(self, batch: Batch, after: object) -> PrefectFuture[CoalitionCosts]:
-        return solve_batch.with_options(task_run_name=batch.name).submit(
-            self._solve, batch.coalitions, batch.with_values, return_state=False, wait_for=[after]
+    def submit(self, name: str, rows: Flags, with_values: bool, after: list[Any]) -> Future:
+        return solve_batch.with_options(task_run_name=name).submit(
+            self._solve, rows, with_values, return_state=False, wait_for=after
         )
 
 

@@ -19,7 +19,7 @@ from peakpool.errors import PeakpoolError
 from tasks.workspace.writing import write_atomically
 
 KEPT_SECONDS = 90 * 24 * 3600  # after a game's last use
-ENGINE_SOURCES = ("coalitions/**/*.py", "tariffs/linear.py", "solver.py")
+ENGINE_SOURCES = ("coalitions/**/*.py", "tariffs/*.py", "solver.py")
 
 
 @cache
@@ -36,7 +36,8 @@ class CostCache:
 
     def __init__(self, root: Path, problem: GameData) -> None:
         self._folder = root / hashlib.sha256(f"{engine_digest()}{problem.digest}".encode()).hexdigest()[:32]
-        self._known: dict[tuple[bytes, bool], tuple[float, Floats]] = {}
+        self._costs: dict[bytes, float] = {}
+        self._values: dict[bytes, Floats] = {}
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._folder.touch()
@@ -52,11 +53,14 @@ class CostCache:
                 self._remember(batch["coalitions"], CoalitionCosts(batch["costs"], batch["values"]))
 
     def missing(self, coalitions: Flags, with_values: bool) -> Flags:
-        return coalitions[[(row.tobytes(), with_values) not in self._known for row in coalitions]]
+        """The coalitions that must still be solved."""
+        known = self._values if with_values else self._costs
+        return coalitions[[row.tobytes() not in known for row in coalitions]]
 
     def read(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
-        costs, values = zip(*(self._known[row.tobytes(), with_values] for row in coalitions), strict=True)
-        return CoalitionCosts(np.array(costs), np.array(values))
+        keys = [row.tobytes() for row in coalitions]
+        values = [self._values[key] if with_values else np.empty(0) for key in keys]
+        return CoalitionCosts(np.array([self._costs[key] for key in keys]), np.array(values))
 
     def keep(self, coalitions: Flags, solved: CoalitionCosts) -> None:
         content = io.BytesIO()
@@ -66,8 +70,10 @@ class CostCache:
         self._remember(coalitions, solved)
 
     def _remember(self, coalitions: Flags, solved: CoalitionCosts) -> None:
-        for row, cost, values in zip(coalitions, solved.costs, solved.values, strict=True):
-            self._known[row.tobytes(), len(values) > 0] = cost, values
+        keys = [row.tobytes() for row in coalitions]
+        self._costs |= zip(keys, solved.costs, strict=True)
+        if solved.values.size:
+            self._values |= zip(keys, solved.values, strict=True)
 
 
 def _remove_unused(root: Path) -> None:

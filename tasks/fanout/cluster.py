@@ -12,7 +12,6 @@ from distributed import Client, KilledWorker, WorkerPlugin, get_worker
 from distributed.client import ClosedClientError
 from distributed.comm.core import CommClosedError
 from prefect import Task
-from prefect.futures import PrefectFuture
 from prefect.utilities.engine import collect_task_run_inputs_sync
 from prefect_dask.task_runners import DaskTaskRunner
 
@@ -21,7 +20,7 @@ from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
 from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import Settings
-from tasks.fanout.batches import Batch
+from tasks.fanout.batches import Future
 from tasks.fanout.cache import engine_digest
 from tasks.step import step
 
@@ -42,42 +41,38 @@ class Delivery(WorkerPlugin):
 
 
 @step("solve coalitions")
-def solve_batch(delivery: str, coalitions: Flags, with_values: bool) -> CoalitionCosts:
-    return cast(Delivery, get_worker().plugins[delivery]).solve(coalitions, with_values)
+def solve_batch(plugin: str, coalitions: Flags, with_values: bool) -> CoalitionCosts:
+    return cast(Delivery, get_worker().plugins[plugin]).solve(coalitions, with_values)
 
 
 class Cluster:
-    def __init__(self, runner: DaskTaskRunner, delivery: str) -> None:
-        self._runner, self._delivery = runner, delivery
+    def __init__(self, runner: DaskTaskRunner, plugin: str) -> None:
+        self._runner, self._plugin = runner, plugin
         self.count = max(1, runner.client.scheduler_info()["total_threads"])
 
-    def submit(self, batch: Batch, after: object) -> PrefectFuture[CoalitionCosts]:
-        task: Task[..., Any] = solve_batch.with_options(task_run_name=batch.name)
-        arguments = {
-            "delivery": self._delivery,
-            "coalitions": batch.coalitions,
-            "with_values": batch.with_values,
-        }
+    def submit(self, name: str, rows: Flags, with_values: bool, after: list[Any]) -> Future:
+        task: Task[..., Any] = solve_batch.with_options(task_run_name=name)
+        arguments = {"plugin": self._plugin, "coalitions": rows, "with_values": with_values}
         # As `wait_for`, it would travel with every task.
-        follows: dict[str, Any] = {"coalitions": collect_task_run_inputs_sync(after, max_depth=0)}
+        follows: dict[str, Any] = {"coalitions": collect_task_run_inputs_sync(after, max_depth=1)}
         return self._runner.submit(task, arguments, dependencies=follows)
 
 
 @contextmanager
 def cluster(problem: GameData, address: str, settings: Settings) -> Iterator[Cluster]:
-    delivery = Delivery(problem, settings.solver_time_limit_seconds)
+    plugin = Delivery(problem, settings.solver_time_limit_seconds)
     with ExitStack() as stack:
         runner = stack.enter_context(DaskTaskRunner(address=address))
         client = _connected(runner, address)
-        stack.callback(_take_back, client, delivery.name)
+        stack.callback(_take_back, client, plugin.name)
         try:
-            client.register_plugin(delivery)
+            client.register_plugin(plugin)
         except (ImportError, AttributeError) as error:
             raise PeakpoolError(
                 f"The Dask cluster cannot load peakpool: {error}. {SAME_INSTALLATION}"
             ) from None
         try:
-            yield Cluster(runner, delivery.name)
+            yield Cluster(runner, plugin.name)
         except (CancelledError, ClosedClientError, CommClosedError, KilledWorker) as error:
             raise PeakpoolError(
                 f"The Dask cluster at {address} broke down ({type(error).__name__}); its log says why. "
@@ -104,6 +99,6 @@ def _connected(runner: DaskTaskRunner, address: str) -> Client:
     return client
 
 
-def _take_back(client: Client, delivery: str) -> None:
+def _take_back(client: Client, plugin: str) -> None:
     with suppress(Exception):  # a cluster that is gone has forgotten it anyway
-        client.unregister_worker_plugin(delivery)
+        client.unregister_worker_plugin(plugin)

@@ -3,68 +3,91 @@
 from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, ExitStack, contextmanager
 from importlib.util import find_spec
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
-from prefect.futures import PrefectFuture, as_completed
-from prefect.logging import get_run_logger
+from prefect import Task
+from prefect.futures import as_completed
+from prefect.task_runners import ThreadPoolTaskRunner
 
 from peakpool.arrays import Flags
-from peakpool.coalitions.engine.solve import CoalitionCosts
+from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
 from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError
 from schemas.settings import read_settings
-from tasks.fanout.batches import Batch, Workers, cores, in_batches, work_of
+from tasks.fanout.batches import Workers, cores, in_batches, work_of
 from tasks.fanout.cache import CostCache
-from tasks.readers.pool import LoadedWorkspace
-from tasks.step import step
+from tasks.step import in_a_run, run_log
+from tasks.workspace.folder import Workspace
 
+P = ParamSpec("P")
+R = TypeVar("R")
 LIKELY_MOST_LPS = 1000  # of row generation
-
-
-@step("gather the costs")
-def gather(cache: CostCache, coalitions: Flags, with_values: bool, after: object) -> CoalitionCosts:
-    """`after` only places this task in the run's graph."""
-    return cache.read(coalitions, with_values)
+# The task runner of a flow that fans out: a thread for each batch that is under way on this machine.
+ALL_CORES: ThreadPoolTaskRunner[Any] = ThreadPoolTaskRunner(max_workers=read_settings().workers)
 
 
 class FanOut:
-    """The workers start only when a cost is missing. The first batch that fails ends the run."""
+    """A solver that takes costs from the cache, and has workers solve the rest in batches.
 
-    def __init__(
-        self, workspace: LoadedWorkspace, problem: GameData, after: object, stack: ExitStack
-    ) -> None:
-        self.problem, self.latest = problem, after  # the result that the next tasks follow in the graph
-        self._cache, self._stack = CostCache(workspace.cache, problem), stack
+    The workers start only when a cost is missing. The first batch that fails ends the run.
+    """
+
+    def __init__(self, workspace: Workspace, problem: GameData, after: object, stack: ExitStack) -> None:
+        self._problem, self._cache, self._stack = problem, CostCache(workspace.cache, problem), stack
+        self._latest = [after]  # what the next task follows in the run's graph
         self._workers: Workers | None = None
+        self._advance: Callable[[int], None] = lambda _: None
         self.solved = self.reused = 0
 
-    def solve(
-        self, coalitions: Flags, with_values: bool, advance: Callable[[int], None] = lambda _: None
-    ) -> CoalitionCosts:
+    def solve(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
         missing = self._cache.missing(coalitions, with_values)
-        batches: dict[PrefectFuture[CoalitionCosts], Flags] = {}
         self.reused += len(coalitions) - len(missing)
-        advance(len(coalitions) - len(missing))
-        if len(missing):
-            workers = self._workers = self._workers or self._stack.enter_context(_workers(self.problem))
-            for first, rows in in_batches(self.problem, missing, workers.count):
-                name = f"solve coalitions {self.solved + first + 1} to {self.solved + first + len(rows)}"
-                batches[workers.submit(Batch(name, rows, with_values), self.latest)] = rows
-            for future in as_completed(list(batches)):
-                self._cache.keep(batches[future], future.result())
-                advance(len(batches[future]))
-            self.solved += len(missing)
-        self.latest = solved = gather(
-            self._cache, coalitions, with_values, [*batches] if batches else self.latest
-        )
-        return solved
+        self._advance(len(coalitions) - len(missing))
+        for rows, costs in self._solve_batches(missing, with_values) if len(missing) else []:
+            self._cache.keep(rows, costs)
+            self._advance(len(rows))
+        self.solved += len(missing)
+        return self._cache.read(coalitions, with_values)
+
+    @contextmanager
+    def counting(self, advance: Callable[[int], None]) -> Iterator[None]:
+        """Meanwhile, tell `advance` how many more coalitions have a cost."""
+        before, self._advance = self._advance, advance
+        yield
+        self._advance = before
+
+    def then(self, task: Task[P, R]) -> Callable[P, R]:
+        """The task, placed in the run's graph after the last batches, or the last task so placed."""
+
+        def run(*arguments: P.args, **_: P.kwargs) -> R:
+            result: R = task(*arguments, wait_for=self._latest)
+            self._latest = [result]
+            return result
+
+        return run
+
+    def _solve_batches(self, missing: Flags, with_values: bool) -> Iterator[tuple[Flags, CoalitionCosts]]:
+        if not in_a_run():  # then there is no task runner
+            limit_s = read_settings().solver_time_limit_seconds
+            yield missing, solve_coalitions(self._problem, missing, with_values, limit_s)
+            return
+        workers = self._workers = self._workers or self._stack.enter_context(_workers(self._problem))
+        batches = {}
+        for first, rows in in_batches(self._problem, missing, workers.count):
+            name = f"solve coalitions {self.solved + first + 1} to {self.solved + first + len(rows)}"
+            batches[workers.submit(name, rows, with_values, self._latest)] = rows
+        for future in as_completed(list(batches)):
+            yield batches[future], future.result()
+        self._latest = list(batches)
 
 
 @contextmanager
-def fan_out(workspace: LoadedWorkspace, problem: GameData, after: object) -> Iterator[FanOut]:
+def fan_out(workspace: Workspace, problem: GameData, after: object) -> Iterator[FanOut]:
+    """A game's solver, whose workers end with the block. `after` is the result that its batches follow."""
     with ExitStack() as stack:
         yield (fan := FanOut(workspace, problem, after, stack))
-    get_run_logger().info("Coalitions: %d solved, %d kept from earlier.", fan.solved, fan.reused)
+    run_log().info("Coalitions: %d solved, %d kept from earlier.", fan.solved, fan.reused)
 
 
 def _workers(problem: GameData) -> AbstractContextManager[Workers]:

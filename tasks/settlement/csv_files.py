@@ -34,7 +34,7 @@ def split_files(
     }
     for piece in played:
         files["coalitions.csv" if len(played) == 1 else f"coalitions-{piece.label}.csv"] = game_csv(
-            piece.shared
+            piece.allocation
         )
     return files | {"result.json": report.model_dump_json(indent=2, exclude={"folder", "approved"}) + "\n"}
 

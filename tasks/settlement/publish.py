@@ -55,7 +55,7 @@ def publish_settlement(
     invoice_total: float | None,
 ) -> SettleReport:
     """The revision is stored whole, files and all, before any of it appears in out/."""
-    report = settle_report(workspace, readings, settled, invoice_total)
+    report = settle_report(workspace.config, readings, settled, invoice_total)
     inputs = provenance_of(workspace, readings, report)
     side = RevisionData(report, inputs.basis, billed_readings(readings))
     with publishing(workspace):
@@ -106,7 +106,7 @@ def _files(
 
 
 def _games(played: Sequence[PeriodResult]) -> dict[str, SplitWithCosts]:
-    return {piece.label: piece.shared for piece in played}
+    return {piece.label: piece.allocation for piece in played}
 
 
 def show_split(workspace: LoadedWorkspace, report: PeriodReport) -> None:

@@ -1,20 +1,11 @@
 """What is known of a game that is too large to list: some coalitions' costs, and bounds on all the others."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from peakpool.allocation.fairness import CoreConstraints, saving_bases
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.solve import CoalitionCosts
+from peakpool.coalitions.engine.solve import Solver
 from peakpool.coalitions.game_data import GameData, marginal_cost_bound
-
-# Takes coalitions, and whether their values are wanted. The pipeline's fans out and caches.
-Solver = Callable[[Flags, bool], CoalitionCosts]
-
-
-def whole_cost(problem: GameData, solve: Solver) -> float:
-    return float(solve(np.ones((1, len(problem.members)), dtype=bool), True).costs[0])
 
 
 class CostBounds:
@@ -26,7 +17,7 @@ class CostBounds:
     def __init__(self, problem: GameData, solve: Solver) -> None:
         whole = solve(np.ones((1, len(problem.members)), dtype=bool), True)
         self._solve, self.fixed, self.values = solve, problem.rates.fixed, whole.values
-        self.size, self._total = len(problem.members), float(whole.costs[0])
+        self.size, self._total, self._members = len(problem.members), float(whole.costs[0]), problem.members
         self._coalitions = singles = np.eye(self.size, dtype=bool)
         self._costs = alone = solve(singles, False).costs
         self._row_of = {coalition.tobytes(): row for row, coalition in enumerate(singles)}
@@ -41,9 +32,8 @@ class CostBounds:
 
     @property
     def claims(self) -> CoreConstraints:
-        return CoreConstraints(
-            self._total, self._costs[: self.size], self._base, self._coalitions, self._costs
-        )
+        alone = self._costs[: self.size]
+        return CoreConstraints(self._members, self._total, alone, self._base, self._coalitions, self._costs)
 
     def unsolved(self, coalitions: Flags) -> Flags:
         """Each once, and neither the empty coalition nor the whole pool."""

@@ -1,16 +1,21 @@
 """The fairness LP by row generation: solve only the coalitions that no bound clears."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
+from itertools import islice
 
 import numpy as np
 
 from peakpool.allocation.fairness import fair_core, fairer, spread
+from peakpool.allocation.limits import SplitLimits, require_within_reach
 from peakpool.allocation.proof.bounds import CostBounds
-from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
+from peakpool.allocation.proof.checks import LARGEST_TABLE, BoundTable, branch_and_bound
 from peakpool.allocation.proof.search import Halving, likely_leaver
-from peakpool.allocation.split import STABLE_EXCESS
+from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, describe
 from peakpool.arrays import Flags, Floats
+from peakpool.coalitions.engine.solve import Solver
+from peakpool.coalitions.game_data import GameData
+from peakpool.errors import SolveError
 
 CLOSE_ENOUGH = 0.005  # of the spread
 PROVEN_EXCESS = STABLE_EXCESS / 20  # so that even a year of them is no reason to leave
@@ -29,6 +34,24 @@ class Incumbent:
     most_excess: float
     least_spread: float = 0.0  # of any stable split, as far as the solved coalitions show
     is_fair_core: bool = False  # of the solved coalitions, so that it follows from their costs alone
+
+
+def prove(
+    data: GameData, solve: Solver, limits: SplitLimits, watch: Callable[[int, Split], None] | None = None
+) -> SplitWithCosts:
+    """The fairest split that the allowed rounds prove stable. `watch` sees each round's number and split."""
+    require_within_reach(*data.load_kw.shape)
+    evidence = CostBounds(data, solve)
+    incumbents = by_table(evidence) if evidence.size <= LARGEST_TABLE else by_search(evidence, limits.nodes)
+    for rounds, standing in enumerate(islice(incumbents, limits.rounds_for(evidence.size) + 1)):
+        # Twins may swap shares and the split stays stable, so their mean is stable too, and no less fair.
+        shares = (np.bincount(data.twins, standing.shares) / np.bincount(data.twins))[data.twins]
+        claims = evidence.claims
+        split = describe(claims, shares, "fair-core", standing.least_spread, most_excess=standing.most_excess)
+        if watch:
+            watch(rounds, split)
+    _check_proof(evidence, shares, split.worst_excess)
+    return SplitWithCosts(split, claims, standing.is_fair_core)
 
 
 def by_table(evidence: CostBounds) -> Iterator[Incumbent]:
@@ -85,3 +108,12 @@ def _at_the_ends(evidence: CostBounds, shares: Floats, least_spread: float, halv
     too_low = counted[order][rates[order] < rates.max() - least_spread]
     all_but_one = evidence.unsolved(np.arange(evidence.size) != too_low[:, None])[:AIMED_AT]
     return [all_but_one, *(halving.halves(member) for member in counted[order][-AIMED_AT:])]
+
+
+def _check_proof(evidence: CostBounds, shares: Floats, worst_excess: float) -> None:
+    """Check the proof once more, and hold the bounds that it rests on against every cost that is known."""
+    claims = evidence.claims
+    least_costs = (evidence.values @ claims.coalitions.T).max(axis=0) + evidence.fixed
+    error = np.max([worst_excess, abs(shares.sum() - claims.total), (least_costs - claims.costs).max()])
+    if not error <= STABLE_EXCESS + claims.noise:
+        raise SolveError(f"The proof that the split is stable is off by {error:g}, so it was not used.")

@@ -1,5 +1,6 @@
 """Coalition costs: solve on merged intervals, and cut them until the solution holds for the full LP."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import lru_cache
 
@@ -23,6 +24,10 @@ class CoalitionCosts:
 
     costs: Floats
     values: Floats  # without columns, unless they were asked for
+
+
+# Takes coalitions, and whether their dual shares are wanted. The pipeline's solver fans out and caches.
+Solver = Callable[[Flags, bool], CoalitionCosts]
 
 
 def solve_coalitions(

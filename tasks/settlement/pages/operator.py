@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 
 from peakpool.calendar.periods import Period
 from peakpool.money import added
-from peakpool.pool import terms_of
+from peakpool.settlement.amounts import losers
 from peakpool.settlement.periods import SettlementResult
 from schemas.results.settlement import SettleReport
 from tasks.pages.bill_lines import Wording
@@ -13,7 +13,6 @@ from tasks.pages.render import render
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
-from tasks.settlement.report import losers
 from tasks.settlement.revisions.changes import Changes
 from tasks.workspace.requests import now
 
@@ -36,7 +35,7 @@ def operator_page(
     changes: Changes | None,
 ) -> str:
     config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
-    peaks = [peak for piece in settled for peak in piece.peaks]
+    peaks = [peak for piece in settled for peak in piece.period.billed_peaks()]
     day = peak_day(pool_kw, peaks)
     output_kw = readings.battery_kw.sum(axis=1) if len(readings.battery_kw.columns) else None
     used = [line for line in LINES if line == "share" or any(own[line] for own in report.lines.values())]
@@ -52,12 +51,12 @@ def operator_page(
         issued=now(config).date(),
         doubts=readings.doubts,
         bills={
-            own.period: Wording(terms_of(piece.pool)).of(own.bill_lines)
+            own.period: Wording(piece.period.terms).of(own.bill_lines)
             for piece, own in zip(settled, report.pieces, strict=True)
         },
         lines={line: LINES[line] for line in used},
         line_totals=added(report.lines.values()),
-        redoable=all(piece.shared.follows_from_costs for piece in settled),
+        redoable=all(piece.allocation.follows_from_costs for piece in settled),
         losers=losers(report.savings, config.decimals),
         days_of_two=sizes.count(2),
         peaks=peaks,

@@ -14,8 +14,8 @@ from peakpool import Battery
 from peakpool.allocation.proof.generation import close_enough
 from peakpool.calendar.periods import Period, calendar_days
 from peakpool.money import to_money
-from peakpool.pool import terms_of
 from peakpool.settlement.adherence import Adherence
+from peakpool.settlement.invoices import StatementAmounts
 from peakpool.settlement.periods import SettlementResult
 from schemas.results.common import QualityFlag
 from schemas.results.settlement import SettleReport
@@ -31,8 +31,28 @@ from tasks.step import progress
 from tasks.workspace.requests import now
 
 WORTH_A_BAR = 20  # members: some seconds of drawing
-# What is on an invoice besides a member's part of the tariff. It would have had these alone too.
-EXTRAS = ("battery_result", "own_wear", "invoice_adjustment", "rounding")
+
+
+@dataclass(frozen=True)
+class BatteryAccount:
+    discharged_kwh: float
+    charged_kwh: float
+    off_the_bill: Decimal  # what the pool's bill would have been higher with this battery at rest
+    wear: Decimal
+    adherence: Adherence | None
+    unmetered: list[str]  # the billing periods in which it has no readings at all
+
+
+@dataclass(frozen=True, eq=False)
+class Account:
+    days: Period
+    net_kw: pd.Series  # NaN outside those days
+    battery_kw: pd.Series | None
+    own_lines: dict[str, list[LineReport]]  # by billing period: its load billed on its own
+    battery: Battery | None
+    battery_alone: Decimal  # what its battery would have changed of those
+    battery_account: BatteryAccount | None
+    marks: list[QualityFlag]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +84,7 @@ def statements(
 ) -> dict[str, str]:
     """By file name."""
     config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
-    wording = {piece.label: Wording(terms_of(piece.pool)) for piece in settled}
+    wording = {piece.label: Wording(piece.period.terms) for piece in settled}
     pieces = readings.priced.pieces(config.billing_day)
 
     @cache
@@ -72,7 +92,7 @@ def statements(
         """Its other days, like its batteries' output, could be those of a single other member."""
         seen_kw = pool_kw.where(stay.holds(calendar_days(pd.DatetimeIndex(pool_kw.index))))
         played = [piece for piece, days in zip(settled, pieces, strict=True) if days.overlap(stay).days > 0]
-        peaks = [peak for piece in played for peak in piece.peaks]
+        peaks = [peak for piece in played for peak in piece.period.billed_peaks()]
         day = peak_day(seen_kw, peaks)
         return {
             "peaks": peaks,
@@ -109,10 +129,10 @@ def statements(
                 **(panels_of(account) if account else {}),
                 name=names[member] or member,
                 reference=reference(report, member),
-                amounts=Amounts.of(report, member),
+                amounts=_amounts(report, member),
                 due=due,
                 account=account,
-                before=changes and Amounts.of(changes.approved.report, member),
+                before=changes and _amounts(changes.approved.report, member),
                 causes=changes and list(dict.fromkeys(cause.told_to(member) for cause in changes.causes)),
             )
             advance(1)
@@ -137,49 +157,10 @@ def _facts(report: SettleReport) -> PoolFacts:
     )
 
 
-@dataclass(frozen=True)
-class Amounts:
-    """`alone`, less `saving`, plus the `extras`, is `total`."""
-
-    alone: Decimal
-    saving: Decimal
-    extras: dict[str, Decimal]
-    total: Decimal
-
-    @classmethod
-    def of(cls, report: SettleReport, member: str) -> "Amounts":
-        """All are zero for one who is not in the report."""
-        lines, zero = report.lines.get(member, {}), Decimal()
-        saving, extras = report.savings.get(member, zero), {name: lines.get(name, zero) for name in EXTRAS}
-        if saving < 0 and not report.inexact_terms:  # in the core, only rounding can do that
-            saving, extras["rounding"] = zero, extras["rounding"] - saving
-        return cls(report.alone_exact.get(member, zero), saving, extras, report.invoices.get(member, zero))
-
-    @property
-    def is_adjusted(self) -> bool:
-        return any(amount for name, amount in self.extras.items() if name != "rounding")
-
-
-@dataclass(frozen=True)
-class BatteryAccount:
-    discharged_kwh: float
-    charged_kwh: float
-    off_the_bill: Decimal  # what the pool's bill would have been higher with this battery at rest
-    wear: Decimal
-    adherence: Adherence | None
-    unmetered: list[str]  # the billing periods in which it has no readings at all
-
-
-@dataclass(frozen=True, eq=False)
-class Account:
-    days: Period
-    net_kw: pd.Series  # NaN outside those days
-    battery_kw: pd.Series | None
-    own_lines: dict[str, list[LineReport]]  # by billing period: its load billed on its own
-    battery: Battery | None
-    battery_alone: Decimal  # what its battery would have changed of those
-    battery_account: BatteryAccount | None
-    marks: list[QualityFlag]
+def _amounts(report: SettleReport, member: str) -> StatementAmounts:
+    """All are zero for one who is not in the report."""
+    alone, saving = report.alone_exact.get(member, Decimal()), report.savings.get(member, Decimal())
+    return StatementAmounts.of(alone, saving, report.lines.get(member, {}), not report.inexact_terms)
 
 
 def account_of(
@@ -189,16 +170,15 @@ def account_of(
     report: SettleReport,
     member: str,
 ) -> Account:
-    config, pieces = workspace.config, [piece for piece in settled if member in piece.pool.members]
+    config, pieces = workspace.config, [piece for piece in settled if member in piece.period.members]
     battery_kw, battery_account = readings.battery_kw.get(member), None
     if battery_kw is not None:
         hours = config.interval_minutes / 60
-        wear = sum(piece.metered.wear.get(member, 0.0) for piece in pieces)
-        effect = sum(piece.metered.effect.get(member, 0.0) for piece in pieces)
+        bill_saving = sum(piece.metered.bill_saving(member) for piece in pieces)
         battery_account = BatteryAccount(
             discharged_kwh=battery_kw.clip(lower=0).sum() * hours,
             charged_kwh=-battery_kw.clip(upper=0).sum() * hours,
-            off_the_bill=to_money(wear - effect, config.decimals),
+            off_the_bill=to_money(bill_saving, config.decimals),
             wear=-report.lines[member]["own_wear"],
             adherence=readings.adherence[member],
             unmetered=[piece.label for piece in pieces if member not in piece.metered.wear],
@@ -208,8 +188,7 @@ def account_of(
         net_kw=config.membership.counted(readings.net_kw[[member]], float("nan"))[member],
         battery_kw=battery_kw,
         own_lines={
-            piece.label: period_bill(piece.on_their_own[member].idle, config.decimals).lines
-            for piece in pieces
+            piece.label: period_bill(piece.standalone[member].idle, config.decimals).lines for piece in pieces
         },
         battery=config.batteries.get(member),
         battery_alone=report.alone_exact[member] - report.alone_idle[member],

@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import calendar_days
 from peakpool.money import by_id
-from peakpool.pool import problem_of
+from peakpool.settlement.amounts import losers
 from peakpool.settlement.periods import StudyResult
 from schemas.results.settlement import StudyReport
 from tasks.pages.charts import (
@@ -26,7 +26,6 @@ from tasks.pages.render import render
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import member_chart
-from tasks.settlement.report import losers
 
 RUNS = {
     "idle": ("batteries at rest", PALE_GREY),
@@ -43,10 +42,10 @@ def study_page(
     report: StudyReport,
     names: Mapping[str, str],
 ) -> str:
-    has_batteries = any(problem_of(piece.pool).batteries for piece in studied)
+    has_batteries = any(piece.period.game.batteries for piece in studied)
     imports_kw = {
         piece.label: pd.DataFrame(
-            {"idle": problem_of(piece.pool).load_kw.sum(axis=0)}
+            {"idle": piece.period.game.load_kw.sum(axis=0)}
             | ({"separate": piece.separate_kw, "joint": piece.joint_kw} if has_batteries else {}),
             own.net_kw.index,
         )

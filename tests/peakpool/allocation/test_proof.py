@@ -20,12 +20,11 @@ from peakpool import (
     settle,
     split,
 )
-from peakpool.allocation.algorithm import prove
 from peakpool.allocation.fairness import spread
 from peakpool.allocation.limits import require_within_reach
 from peakpool.allocation.proof.bounds import CostBounds
 from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
-from peakpool.allocation.proof.generation import by_search
+from peakpool.allocation.proof.generation import by_search, prove
 from peakpool.allocation.ranges import added_up
 from peakpool.allocation.split import by_member, core_constraints, in_order
 from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions

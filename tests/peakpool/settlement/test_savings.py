@@ -1,7 +1,5 @@
 """What the reports say beside the split."""
 
-from dataclasses import astuple
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,9 +7,8 @@ from hypothesis import given
 
 from peakpool import DemandCharge, EnergyPrice, Pool, Tier, bill
 from peakpool.coalitions.game_data import idle_costs
-from peakpool.pool import best_run, billed_peaks, problem_of
 from peakpool.settlement.adherence import adherence
-from peakpool.settlement.savings import on_their_own, sources_of, usual_splits
+from peakpool.settlement.savings import saving_sources, standalone_costs, usual_splits
 from tests.support.common import LOSSLESS, days, load, tariff
 from tests.support.strategies import intricate_pools
 
@@ -23,26 +20,28 @@ def test_the_saving_is_divided_by_its_source():
     load_kw = LOAD_KW.assign(roof=load(TIMES, 0, {12: -50}))
     pool = Pool(load_kw, tariff(fixed_per_day=5, export_price=0.04))
     # Peaks of 100 and 70 become 130, two fixed charges go, and 50 kWh are worth 0.10 instead of 0.04.
-    assert astuple(sources_of(pool)) == pytest.approx((800, 10, 3), abs=1e-6)
+    assert saving_sources(pool._period.game) == pytest.approx(
+        {"peaks": 800, "fixed_charge": 10, "exports": 3}, abs=1e-6
+    )
 
 
 @given(intricate_pools())
 def test_the_sources_add_up_to_the_saving_and_the_usual_splits_to_the_total(pool):
     split = pool.split()
-    sources, singles = astuple(sources_of(pool)), np.eye(len(pool.members), dtype=bool)
-    *apart, together = idle_costs(problem_of(pool), np.vstack([singles, singles.any(axis=0)]))
+    sources, singles = saving_sources(pool._period.game).values(), np.eye(len(pool.members), dtype=bool)
+    *apart, together = idle_costs(pool._period.game, np.vstack([singles, singles.any(axis=0)]))
     assert sum(sources) == pytest.approx(sum(apart) - together, abs=1e-6)
     assert min(sources) > -1e-6
-    for shares in usual_splits(pool, split.total).values():
+    for shares in usual_splits(pool._period.game, split.total).values():
         assert sum(shares.values()) == pytest.approx(split.total, abs=1e-6)
-    assert {member: best_run(pool, member)[0] for member in pool.members} == pytest.approx(
+    assert {member: pool._period.best_run(member)[0] for member in pool.members} == pytest.approx(
         split.alone, abs=1e-5
     )
 
 
 def test_the_usual_splits_go_by_energy_by_own_peak_and_by_the_load_at_the_pools_peak():
     # 1,480 and 420 kWh. The pool's 130 kW are 60 of east's and 70 of west's.
-    shares = usual_splits(Pool(LOAD_KW, tariff()), total=190 + 2600)
+    shares = usual_splits(Pool(LOAD_KW, tariff())._period.game, total=190 + 2600)
     assert shares["kwh"]["east"] == pytest.approx(2790 * 1480 / 1900)
     assert shares["own_peak"]["east"] == pytest.approx(148 + 2600 * 100 / 170)
     assert shares["pool_peak"] == pytest.approx({"east": 148 + 1200, "west": 42 + 1400})
@@ -54,14 +53,16 @@ def test_on_its_own_a_member_pays_its_own_tiers_and_not_the_pools():
     split = pool.split()
     assert split.alone["west"] == pytest.approx(420 * 0.5)
     assert (
-        on_their_own(pool, split)["west"].cost == bill(LOAD_KW["west"], tiered)[0].total == pytest.approx(42)
+        standalone_costs(pool._period, split)["west"].cost
+        == bill(LOAD_KW["west"], tiered)[0].total
+        == pytest.approx(42)
     )
 
 
 def test_a_billed_peak_is_the_mean_of_its_block_and_a_members_part_of_it_too():
     own_kw = pd.Series(np.where(TIMES.strftime("%R") == "12:15", 200.0, 100.0), TIMES)
     pool = Pool(own_kw.to_frame("a"), tariff(demand=[DemandCharge(20, minutes=30), DemandCharge(0)]))
-    [peak] = billed_peaks(pool, own_kw.to_numpy())
+    [peak] = pool._period.billed_peaks()
     assert (f"{peak.at:%R}", peak.peak_kw, peak.amount, peak.part_kw(own_kw / 2)) == ("12:00", 150, 3000, 75)
 
 

@@ -9,8 +9,7 @@ import numpy as np
 import psutil
 import pytest
 
-from tasks.fanout import batches as cores
-from tasks.fanout import cache
+from tasks.fanout import batches, cache
 from tests.support.pools import batch_files, drop, many_members, write_config
 
 SETTLE = "settle", "--period", "2024-07-01..2024-07-01"
@@ -19,13 +18,13 @@ SETTLE = "settle", "--period", "2024-07-01..2024-07-01"
 @pytest.fixture
 def solved(monkeypatch):
     """Gives the number of coalitions that reached the engine since it was last asked."""
-    counts, engine = [], cores.solve_coalitions
+    counts, engine = [], batches.solve_coalitions
 
     def counting(problem, coalitions, *arguments, **options):
         counts.append(len(coalitions))
         return engine(problem, coalitions, *arguments, **options)
 
-    monkeypatch.setattr(cores, "solve_coalitions", counting)
+    monkeypatch.setattr(batches, "solve_coalitions", counting)
     return lambda: sum(counts.pop() for _ in range(len(counts)))
 
 
@@ -94,7 +93,7 @@ def workers():
 
 def test_a_worker_process_that_dies_fails_the_run_and_the_next_run_finishes_it(cli, solved, monkeypatch):
     monkeypatch.setenv("PEAKPOOL_WORKERS", "2")
-    monkeypatch.setattr(cores, "WORTH_PROCESSES", 0)
+    monkeypatch.setattr(batches, "WORTH_PROCESSES", 0)
     monkeypatch.setattr("tasks.fanout.batches.MOST_WORK", 5e4)
     many_members(9)
 

@@ -1,0 +1,46 @@
+"""The plain model: a coalition's LP in cvxpy, on every interval. The engine is tested against it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from peakpool.arrays import Flags
+from peakpool.coalitions.game import named
+from peakpool.coalitions.game_data import GameData
+from peakpool.solver import minimise, modelling
+from peakpool.storage.constraints import Storage, soc_limits
+from peakpool.tariffs.lp import mean_bill
+
+
+@dataclass(frozen=True, eq=False)
+class Schedule:
+    """A coalition's best use of its batteries, in hindsight. The tables have a column for each battery."""
+
+    cost: float
+    grid_kw: pd.Series
+    charge_kw: pd.DataFrame
+    discharge_kw: pd.DataFrame
+    soc_kwh: pd.DataFrame
+
+
+def best_schedule(data: GameData, coalition: Flags, times: pd.DatetimeIndex) -> Schedule:
+    """Minimise the coalition's bill plus wear, with each battery at its target at both ends."""
+    rates, load_kw = data.inputs_of(coalition)
+    charge_kw = discharge_kw = soc_kwh = pd.DataFrame(index=times, dtype=float)
+    cost = rates.cost(load_kw) if coalition.any() else 0.0
+    if owners := named(data.members, coalition & data.owners):
+        batteries, intervals = [data.batteries[owner] for owner in owners], np.arange(len(times))
+        limits_kwh = [soc_limits(each, each.target_kwh, each.target_kwh, len(times)) for each in batteries]
+        spans = data.spans[coalition[data.owners]]
+        in_pool = (spans[:, :1] <= intervals) & (intervals < spans[:, 1:])
+        with modelling():
+            storage = Storage(batteries, limits_kwh, rates.step_hours, in_pool)
+            objective = mean_bill(rates, load_kw[None], storage.output_kw()) + storage.wear()
+            cost = minimise(objective, storage.constraints())
+        charge_kw, discharge_kw, soc_kwh = (
+            pd.DataFrame(np.asarray(rows.value).T, index=times, columns=list(owners))
+            for rows in (storage.charge_kw, storage.discharge_kw, storage.energy_kwh[:, 1:])
+        )
+    grid_kw = (charge_kw - discharge_kw).sum(axis=1) + load_kw
+    return Schedule(cost, grid_kw, charge_kw, discharge_kw, soc_kwh)

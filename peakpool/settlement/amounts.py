@@ -1,0 +1,121 @@
+"""The published amounts, under their keys in `result.json`: rounded by billing period, then added up."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from peakpool.allocation.ranges import added_up
+from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, closest_to_leaving, in_order
+from peakpool.coalitions.game_data import idle_costs
+from peakpool.money import added, apportion, by_id, to_money
+from peakpool.settlement.invoices import realised_share
+from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
+from peakpool.settlement.savings import saving_sources, usual_splits
+
+RATE_DIGITS = 6
+CLOSEST_GROUPS = 5
+
+
+def split_amounts(split: Split, decimals: int) -> dict[str, Any]:
+    """A split in the currency's minor unit, with shares that add up to its total."""
+    total, objection = to_money(split.total, decimals), split.shapley_worst_excess
+    shares = apportion(split.shares, total, decimals)
+    shapley = _rounded(split.shapley, decimals) if split.shapley else None
+    return vars(split) | {
+        "total": total,
+        "shares": shares,
+        "alone": _rounded(split.alone, decimals),
+        "shapley": shares if split.rule == "shapley" else shapley,
+        "shapley_worst_excess": None if objection is None else to_money(objection, max(decimals, 2)),
+        "worst_excess": to_money(split.worst_excess, max(decimals, 2)),
+        "spread": round(split.spread, RATE_DIGITS),
+        "spread_lower_bound": round(split.spread_lower_bound, RATE_DIGITS),
+    }
+
+
+def settlement_amounts(
+    results: Sequence[SettlementResult], members: Iterable[str], decimals: int
+) -> dict[str, Any]:
+    """A settlement's amounts. Each billing period is a bill of its own."""
+    settlements = [result.settlement for result in results]
+    costs = [(result.metered.idle, result.metered.actual, result.hindsight) for result in results]
+    return _range_amounts(results, added_up([result.allocation for result in results]), decimals) | {
+        "bill": sum(each.bill for each in settlements),
+        "realised": round(realised_share(*np.sum(costs, axis=0)), RATE_DIGITS),
+        "invoices": by_id(each.invoices for each in settlements),
+        "lines": {member: added(each.lines.get(member, {}) for each in settlements) for member in members},
+    }
+
+
+def study_amounts(results: Sequence[StudyResult], decimals: int) -> dict[str, Any]:
+    """A study's amounts, with the usual splits beside them."""
+    whole, usual = added_up([result.allocation for result in results]), {}
+    splits = [usual_splits(each.period.game, each.allocation.split.total) for each in results]
+    totals = [to_money(each.allocation.split.total, decimals) for each in results]
+    for rule in splits[0]:
+        parts, alone = [each[rule] for each in splits], whole.split.alone
+        shares = {member: sum(part.get(member, 0.0) for part in parts) for member in alone}
+        worst = _closest_groups(whole, shares, decimals)
+        usual[rule] = {
+            "shares": by_id(apportion(*pair, decimals) for pair in zip(parts, totals, strict=True)),
+            "worst_excess": worst[0]["excess"] if worst else to_money(0, decimals),
+            "worst_coalition": worst[0]["members"] if worst else [],
+            "worse_off": [member for member in alone if shares[member] - alone[member] > STABLE_EXCESS],
+        }
+    return _range_amounts(results, whole, decimals) | {"usual_splits": usual}
+
+
+def losers(savings: Mapping[str, Decimal], decimals: int) -> list[str]:
+    """The members who pay more than alone, by more than rounding."""
+    return [member for member, saved in savings.items() if saved.scaleb(decimals) < -1]
+
+
+def _range_amounts(results: Sequence[PeriodResult], whole: SplitWithCosts, decimals: int) -> dict[str, Any]:
+    def summed(amounts: Iterable[Mapping[str, float]]) -> dict[str, Decimal]:
+        return by_id(_rounded(each, decimals) for each in amounts)
+
+    parts = [split_amounts(result.allocation.split, decimals) for result in results]
+    total, shares = sum(part["total"] for part in parts), by_id(part["shares"] for part in parts)
+    standalone, games = [each.standalone for each in results], [each.period.game for each in results]
+    alone = summed({member: own.cost for member, own in each.items()} for each in standalone)
+    alone_idle = summed({member: own.idle.total for member, own in each.items()} for each in standalone)
+    savings = {member: alone[member] - paid for member, paid in by_id(each.pays for each in results).items()}
+    inexact = list(dict.fromkeys(term for each in results for term in each.period.inexact_terms))
+    idle_totals = [idle_costs(game, np.ones((1, len(game.members)), dtype=bool))[0] for game in games]
+    idle = sum((to_money(cost, decimals) for cost in idle_totals), Decimal())
+
+    # The sources add up to the saving. They come from the amounts as shown, so that a reader can follow.
+    sources = added(_rounded(saving_sources(game), decimals) for game in games)
+    sources["batteries"] = idle - total - (sum(alone_idle.values()) - sum(alone.values()))
+    sources["tariff"] = sources["rounding"] = to_money(0, decimals)
+    sources["tariff" if inexact else "rounding"] = sum(savings.values(), Decimal()) - sum(sources.values())
+
+    amounts = split_amounts(whole.split, decimals)
+    return amounts | {
+        "total": total,
+        "shares": shares,
+        "shapley": shares if whole.split.rule == "shapley" else amounts["shapley"],
+        "alone": by_id(part["alone"] for part in parts),
+        "alone_idle": alone_idle,
+        "alone_exact": alone,
+        "idle": idle,
+        "savings": savings,
+        "saving_sources": sources,
+        "inexact_terms": inexact,
+        "closest_to_leaving": _closest_groups(whole, whole.split.shares, decimals),
+        "coalitions_solved": sum(len(result.allocation.claims.costs) + 1 for result in results),
+    }
+
+
+def _closest_groups(whole: SplitWithCosts, shares: dict[str, float], decimals: int) -> list[dict[str, Any]]:
+    closest = closest_to_leaving(whole.claims, in_order(whole.claims.members, shares), CLOSEST_GROUPS)
+    return [
+        {"members": group.coalition, **_rounded({"cost": cost, "excess": group.excess}, decimals)}
+        for group, cost in closest
+    ]
+
+
+def _rounded(amounts: Mapping[str, float], decimals: int) -> dict[str, Decimal]:
+    return {key: to_money(amount, decimals) for key, amount in amounts.items()}
