@@ -68,14 +68,15 @@ def test_a_changed_reading_tariff_or_engine_meets_no_old_cost(ok, solved, monkey
 def test_a_game_that_was_long_unused_is_removed(ok):
     many_members(2)
     ok(*SETTLE)
-    [old] = batch_files()
-    os.utime(old.parent, (0, 0))
+    batches_before = batch_files()
+    [old] = {path.parent for path in batches_before}
+    os.utime(old, (0, 0))
     ok(*SETTLE)
-    assert batch_files() == [old]
-    os.utime(old.parent, (0, 0))
+    assert batch_files() == batches_before
+    os.utime(old, (0, 0))
     many_members(3)
     ok(*SETTLE)
-    assert not old.parent.exists()
+    assert not old.exists()
 
 
 def test_a_cache_that_cannot_be_written_is_named(cli):
