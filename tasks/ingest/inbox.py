@@ -12,11 +12,11 @@ from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag, Rejection
 from schemas.results.ingest import IngestReport
 from schemas.settings import read_settings
-from tasks.ingest.arrivals import arrivals, fetched
-from tasks.ingest.intake import Intake
-from tasks.ingest.ledger import Ledger
+from tasks.ingest.inbox_files import arrivals, fetched
+from tasks.ingest.loader import Intake
 from tasks.ingest.tally import Tally, ingest_summary
 from tasks.ingest.withdrawal import withdraw
+from tasks.ingest.writer import Ledger
 from tasks.pages.artifacts import show_summary
 from tasks.pages.summary import Summary
 from tasks.readers.pool import LoadedWorkspace

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from schemas.results.common import Rejection
 from schemas.results.ingest import IngestReport
-from tasks.ingest.changes import Change
+from tasks.ingest.checks import Change
 from tasks.pages.summary import Summary, forecast_sentences
 from tasks.store.connection import Store
 from tasks.store.corrections import undone_corrections

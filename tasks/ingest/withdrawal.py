@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from peakpool.errors import InputError, suggestion
-from tasks.ingest.ledger import Ledger, Register
+from tasks.ingest.writer import Ledger, Register
 from tasks.readers.pool import LoadedWorkspace
 from tasks.store.connection import Store
 from tasks.store.files import StoredFile, set_seen_states

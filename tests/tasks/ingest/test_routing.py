@@ -180,7 +180,7 @@ def test_an_export_that_grows_retires_its_earlier_version_and_one_that_rolls_doe
 def test_an_unchanged_inbox_is_not_even_opened(monkeypatch):
     drop("east/a.csv", export(10))
     ingest()
-    monkeypatch.delattr("tasks.ingest.arrivals.read_bytes")
+    monkeypatch.delattr("tasks.ingest.inbox_files.read_bytes")
     assert ingest().files == 0
 
 
@@ -203,8 +203,8 @@ def test_a_file_that_is_being_copied_is_waited_for(monkeypatch):
 
 
 def test_files_that_workers_read_count_in_the_same_order(monkeypatch):
-    monkeypatch.setattr("tasks.ingest.arrivals.WORTH_PROCESSES", 0)
-    monkeypatch.setattr("tasks.ingest.arrivals.FILES_AHEAD", 3)
+    monkeypatch.setattr("tasks.ingest.inbox_files.WORTH_PROCESSES", 0)
+    monkeypatch.setattr("tasks.ingest.inbox_files.FILES_AHEAD", 3)
     monkeypatch.setenv("PEAKPOOL_WORKERS", "2")
     for n in range(8):
         drop(f"east/{n}.csv", export(10 + n), modified=2000 - n)

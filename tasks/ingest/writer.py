@@ -11,7 +11,7 @@ import pandas as pd
 from peakpool.readings.channels import Channel
 from peakpool.readings.metering import Received, as_received
 from schemas.config.pool import PoolConfig
-from tasks.ingest.changes import Change, compare, refuse_twins
+from tasks.ingest.checks import Change, compare, refuse_twins
 from tasks.store.channels import (
     ROWS_AT_ONCE,
     Stored,

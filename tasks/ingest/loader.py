@@ -6,10 +6,10 @@ from contextlib import suppress
 from dataclasses import replace
 
 from peakpool.errors import InputError, listing
-from tasks.ingest.arrivals import Arrival, Fetched
-from tasks.ingest.changes import Change, refuse_a_forecast, still_to_come, without_padding
-from tasks.ingest.ledger import Ledger, digest_of
+from tasks.ingest.checks import Change, refuse_a_forecast, still_to_come, without_padding
+from tasks.ingest.inbox_files import Arrival, Fetched
 from tasks.ingest.tally import Tally
+from tasks.ingest.writer import Ledger, digest_of
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.forecasts import read_forecasts
 from tasks.readers.routing import Routed, Router
