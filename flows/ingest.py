@@ -1,4 +1,4 @@
-"""The inbox into DuckDB."""
+"""The ingest flow: from the inbox into the store."""
 
 from pathlib import Path
 
@@ -20,8 +20,8 @@ def ingest(folder: Path, withdraw: list[str] | None = None) -> IngestReport:
     workspace = load_workspace(folder)
     name_run(workspace, "inbox")
     with job_lock(workspace, "ingest"):
-        intake = ingest_inbox(workspace, withdraw or [])
-        marks = check_new_readings(workspace, intake)
-        errors = score_forecasts(workspace, now(workspace.config), wait_for=[marks, intake])
-    warnings = intake.warnings + flag_warnings(marks)
-    return intake.model_copy(update={"forecast_errors": errors, "marks": marks, "warnings": warnings})
+        report = ingest_inbox(workspace, withdraw or [])
+        flags = check_new_readings(workspace, report)
+        errors = score_forecasts(workspace, now(workspace.config), wait_for=[flags, report])
+    warnings = report.warnings + flag_warnings(flags)
+    return report.model_copy(update={"forecast_errors": errors, "marks": flags, "warnings": warnings})

@@ -1,8 +1,9 @@
-"""What a file's readings change in a member's series."""
+"""Check a file's readings before they are stored: against those already there, and against the clock."""
 
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 import pandas as pd
@@ -14,86 +15,117 @@ from peakpool.readings.channels import OF_A_METER, Channel
 from peakpool.readings.metering import WHOLE, Received, Track, intervals_between, metering
 from schemas.config.pool import MemberConfig, PoolConfig
 from tasks.readers.routing import Routed
+from tasks.store.files import StoredFile
 from tasks.workspace.folder import FORECASTS
 
-VALUES_THAT_SHOW_A_TWIN = 12  # distinct ones. Two real meters can share a constant.
+MIN_SHARED_VALUES = 12  # distinct ones, to take two meters for one. Two real meters can share a constant.
+MAX_PLAIN_CORRECTIONS = 24  # a day has at least so many values. More that differ may be another meter's.
+TWO_METERS = " If they are of two meters, list both under meter in pool.toml, and give each its folder."
 
 
 @dataclass
-class Change:
-    """Counted in intervals of the pool, for each meter and each of a battery's series."""
+class Changes:
+    """What a file changes, counted in the pool's intervals for each meter and each battery series."""
 
     new: int = 0
-    revised_by_rank: Counter[int] = field(default_factory=Counter)
+    revised_by_rank: Counter[int] = field(default_factory=Counter)  # by the file that had the old value
     confirmed: int = 0
     outranked: int = 0  # by finer readings
-    revisions: list[pd.DataFrame] = field(default_factory=list)
 
 
-def compare(
-    known: Sequence[Received],
+def count_changes(
+    stored: Sequence[Received],
     kept: Sequence[Received],
     incoming: Sequence[Received],
     config: PoolConfig,
-    change: Change,
-) -> None:
-    """Add to `change`. `kept` are those of the member's `known` channels that the file does not retire."""
+    changes: Changes,
+) -> list[pd.DataFrame]:
+    """Add one member's counts to `changes`, and return the corrected readings with old and new values.
+
+    `kept` are those of the member's `stored` channels that the file does not retire.
+    """
+    corrections = []
     for meter, quantity in dict.fromkeys(map(_series, incoming)):
         own = [each for each in incoming if _series(each) == (meter, quantity)]
-        start_s = _intervals(own, config)
+        start_s, competing = _intervals(own, config), _competing(stored, meter, quantity)
         given = _track(own, start_s, config)
-        if not any(each.channel and _may_revise(own, each) for each in _rivals(known, meter, quantity)):
-            change.new += int(np.isfinite(given.kw).sum())
+        if not any(each.channel and _may_revise(own, each) for each in competing):
+            changes.new += int(np.isfinite(given.kw).sum())
             continue
-        before = _track(_rivals(known, meter, quantity), start_s, config)
-        after = _track([*_rivals(kept, meter, quantity), *own], start_s, config)
+        before = _track(competing, start_s, config)
+        after = _track([*_competing(kept, meter, quantity), *own], start_s, config)
         was_read, is_given = np.isfinite(before.kw), np.isfinite(given.kw)
         revised = was_read & np.isfinite(after.kw) & ~_same(before, after)
-        change.new += int((~was_read & np.isfinite(after.kw)).sum())
-        change.confirmed += int((is_given & _same(before, after)).sum())
-        change.outranked += int((given.spread & ~after.spread & was_read).sum())
-        change.revised_by_rank.update(before.rank[revised].tolist())
+        changes.new += int((~was_read & np.isfinite(after.kw)).sum())
+        changes.confirmed += int((is_given & _same(before, after)).sum())
+        changes.outranked += int((given.spread & ~after.spread & was_read).sum())
+        changes.revised_by_rank.update(before.rank[revised].tolist())
         if (corrected := revised & ~before.spread).any():
             values = {"start_s": start_s, "old_kw": before.kw, "new_kw": after.kw}
-            change.revisions.append(pd.DataFrame(values)[corrected].assign(meter=meter, quantity=quantity))
+            corrections.append(pd.DataFrame(values)[corrected].assign(meter=meter, quantity=quantity))
+    return corrections
 
 
-def refuse_twins(
+def conflict_warnings(
+    file: StoredFile, changes: Changes, by_rank: dict[int, StoredFile], file_ids_of_run: set[int]
+) -> list[str]:
+    """Warnings that a file overrides another in what may be no correction, or loses to finer readings."""
+    warnings, revised = [], changes.revised_by_rank.total()
+    is_other_data = file.kind == "readings" and revised > max(MAX_PLAIN_CORRECTIONS, changes.confirmed)
+    for rank, count in sorted(changes.revised_by_rank.items()):
+        other = by_rank[rank]
+        in_this_run = other.file_id in file_ids_of_run
+        if other.path != file.path and rank < file.rank and (in_this_run or is_other_data):
+            order = " by modification time, then by name" if in_this_run else ""
+            warnings.append(
+                f"{file.path} and {other.path} disagree on {count:,} of their values. Those of "
+                f"{file.path} count, as it is the later{order}.{TWO_METERS if is_other_data else ''}"
+            )
+    if changes.outranked:
+        warnings.append(
+            f"{file.path} has longer readings for {changes.outranked:,} intervals that have their own. "
+            "The finer ones still count: correct those at the pool's interval."
+        )
+    return warnings
+
+
+def refuse_duplicate_meter(
     kept: Sequence[Received],
     incoming: Sequence[Received],
     member: MemberConfig,
     config: PoolConfig,
     source: str,
 ) -> None:
-    """Two exports can call one meter by different names, and it would then count twice."""
-    named = [{each.meter for each in group if each.channel} - {WHOLE} for group in (incoming, kept)]
-    for meter in sorted(named[0] if not member.meter else ()):
+    """Refuse a meter whose readings the member has under another name, as it would count twice."""
+    if member.meter:  # listed meters are known to differ
+        return
+    new_meters, old_meters = ({e.meter for e in group if e.channel} - {WHOLE} for group in (incoming, kept))
+    for meter, other in product(sorted(new_meters), sorted(old_meters - new_meters)):
         own = [each for each in incoming if each.meter == meter]
-        for other in sorted(named[1] - named[0]):
-            start_s = _intervals(own, config)
-            one = _track(own, start_s, config)
-            another = _track([each for each in kept if each.meter == other], start_s, config)
-            both, same = np.isfinite(one.kw + another.kw), _same(one, another)
-            if len(np.unique(one.kw[same])) >= VALUES_THAT_SHOW_A_TWIN and same[both].mean() > 0.9:
-                raise InputError(
-                    f"{source}: its meter {meter} has the readings that {member.id} already has under the "
-                    f'name {other}, and would count twice. If it is one meter, set meter = "{other}" in '
-                    f"pool.toml and move the file to inbox/{member.id}/{other}/. If they are two, list "
-                    "both there."
-                )
+        start_s = _intervals(own, config)
+        new = _track(own, start_s, config)
+        old = _track([each for each in kept if each.meter == other], start_s, config)
+        both, same = np.isfinite(new.kw + old.kw), _same(new, old)
+        if len(np.unique(new.kw[same])) >= MIN_SHARED_VALUES and same[both].mean() > 0.9:
+            raise InputError(
+                f"{source}: its meter {meter} has the readings that {member.id} already has under the "
+                f'name {other}, and would count twice. If it is one meter, set meter = "{other}" in '
+                f"pool.toml and move the file to inbox/{member.id}/{other}/. If they are two, list "
+                "both there."
+            )
 
 
 def _series(each: Received) -> tuple[str, str]:
     return each.meter, "net" if each.quantity in OF_A_METER else each.quantity
 
 
-def _may_revise(incoming: Sequence[Received], known: Received) -> bool:
-    """An export in a file of its own completes the import."""
-    return any({each.quantity, known.quantity} != {"import", "export"} for each in incoming)
+def _may_revise(incoming: Sequence[Received], stored: Received) -> bool:
+    """False for an export in a file of its own, which only completes the import, and the reverse."""
+    return any({each.quantity, stored.quantity} != {"import", "export"} for each in incoming)
 
 
-def _rivals(received: Sequence[Received], meter: str, quantity: str) -> list[Received]:
-    """Those that say something about the same flow."""
+def _competing(received: Sequence[Received], meter: str, quantity: str) -> list[Received]:
+    """The channels that measure the same flow of power."""
     alike = [each for each in received if _series(each)[1] == quantity]
     if meter == WHOLE or {each.meter for each in alike} <= {meter, WHOLE}:
         return alike
@@ -112,8 +144,8 @@ def _same(one: Track, other: Track) -> Flags:
     return np.isclose(one.kw, other.kw, rtol=1e-9, atol=1e-9)
 
 
-def refuse_a_forecast(name: str, routed: Routed, config: PoolConfig, now_s: float) -> None:
-    """A forecast has the layout of readings, and once stored as such it would be invoiced."""
+def refuse_forecast(name: str, routed: Routed, config: PoolConfig, now_s: float) -> None:
+    """Refuse a forecast outside its folder. It has the layout of readings, and would be invoiced."""
     remedy = f"Move a forecast to {FORECASTS}/"
     if all(channel.start_s[0] > now_s for channel in routed.channels):
         raise InputError(f"{name}: all of its rows lie in the future, so they are no readings. {remedy}.")
@@ -122,7 +154,7 @@ def refuse_a_forecast(name: str, routed: Routed, config: PoolConfig, now_s: floa
 
 
 def without_padding(name: str, routed: Routed, zone: str, arrived_s: float) -> Routed:
-    """Zeros that run on past the file's arrival are no readings, from the first of them on."""
+    """The file without its closing run of zeros, if that runs on past the file's arrival."""
     if all(channel.start_s[-1] <= arrived_s for channel in routed.channels):
         return routed
     idle_from_s = _end_of_flow_s(routed.channels) or arrived_s
@@ -147,8 +179,8 @@ def without_padding(name: str, routed: Routed, zone: str, arrived_s: float) -> R
     return replace(routed, by_member=by_member, warnings=[*routed.warnings, warning])
 
 
-def still_to_come(name: str, routed: Routed, zone: str, now_s: float) -> list[str]:
-    """A warning of other values than zeros."""
+def future_warnings(name: str, routed: Routed, zone: str, now_s: float) -> list[str]:
+    """A warning if readings lie in the future, other than the zeros dropped as padding."""
     if (last_s := max(channel.start_s[-1] for channel in routed.channels)) <= now_s:
         return []
     return [
@@ -158,5 +190,5 @@ def still_to_come(name: str, routed: Routed, zone: str, now_s: float) -> list[st
 
 
 def _end_of_flow_s(channels: list[Channel]) -> int:
-    """0 if there are only zeros."""
+    """The end of the last reading that is not zero, or 0 if there is none."""
     return max(int(each.end_s[each.values != 0].max(initial=0)) for each in channels)

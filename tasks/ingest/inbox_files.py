@@ -1,50 +1,61 @@
-"""The files in the inbox, and their content once they have stopped changing."""
+"""List the inbox's files, and read each once it has stopped changing."""
 
 import os
+import re
 import time
 from collections import deque
 from collections.abc import Callable, Generator
-from contextlib import ExitStack
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 
 from peakpool.errors import InputError
 from schemas.results.common import Rejection
-from schemas.settings import Settings
+from schemas.settings import read_settings
 from tasks.fanout import process
 from tasks.fanout.processes import Submit, processes
 from tasks.readers.routing import Routed, Router
 from tasks.workspace.files import is_passed_over, read_bytes
 from tasks.workspace.folder import FORECASTS, INBOX
 
-MOST_WAITS = 15
-WORTH_PROCESSES = 40_000_000  # bytes: fewer are read before they have started
-BYTES_OF_A_FILE = 100_000  # as long to read as any file is to open
-MOST_WORKERS = 3  # each holds a quarter of a GB, and one process stores what they read
+MAX_WAITS = 15
+MIN_BYTES_FOR_WORKERS = 40_000_000  # less is parsed before the workers have started
+FILE_OVERHEAD_BYTES = 100_000  # opening a file takes as long as parsing this much
+MAX_WORKERS = 3  # each holds a quarter of a GB, and one process stores what they read
 FILES_AHEAD, BYTES_AHEAD = 16, 20_000_000
+OPTIONS_HINT = (
+    'In a pool, such an option is a key of the member in pool.toml, like unit = "kwh" or day_first = true.'
+)
 
 
 @dataclass(frozen=True)
-class Arrival:
+class InboxFile:
+    """A file's path, with the size and times that show whether it has changed."""
+
     path: Path
-    name: str  # from the pool's folder
+    name: str  # relative to the pool's folder
     size: int
     modified_ns: int
-    changed_ns: int  # a copy can keep the original's time of modification, but not this
+    changed_ns: int  # a copy can keep the original's modification time, but not this
 
     @property
-    def is_a_forecast(self) -> bool:
+    def is_forecast(self) -> bool:
         return self.name.lower().startswith(f"{FORECASTS}/")
 
-    @property
-    def state(self) -> str:
-        return f"{self.size} {self.modified_ns} {self.changed_ns}"
+
+@dataclass(frozen=True)
+class FileContent:
+    """A file's bytes, and a function that parses its readings or waits for the worker that does."""
+
+    file: InboxFile
+    data: bytes
+    parse: Callable[[], Routed]
 
 
-def arrivals(root: Path) -> tuple[list[Arrival], list[Rejection]]:
-    """Oldest first, then by name, so that the later file has the last word. Also what cannot be looked at."""
-    found, closed = [], []
+def list_inbox(root: Path) -> tuple[list[InboxFile], list[Rejection]]:
+    """The files, oldest first and then by name, so that the later one wins; and what cannot be opened."""
+    files, rejected = [], []
 
     def reject(error: OSError) -> None:
         relative = Path(error.filename).relative_to(root)
@@ -52,74 +63,72 @@ def arrivals(root: Path) -> tuple[list[Arrival], list[Rejection]]:
         if is_ours and not isinstance(error, FileNotFoundError | NotADirectoryError):
             name = _name(relative)
             reason = f"{name} cannot be opened: {error.strerror}. Let the user that runs peakpool read it."
-            closed.append(Rejection(file=name, reason=reason))
+            rejected.append(Rejection(file=name, reason=reason))
 
     for folder, _, names in os.walk(root / INBOX, onerror=reject, followlinks=True):
         for path in (Path(folder, name) for name in names):
             try:
                 if path.is_file() and not is_passed_over(relative := path.relative_to(root)):
-                    found.append(_look(path, _name(relative)))
+                    files.append(_stat(path, _name(relative)))
             except OSError as error:
                 reject(error)
-    return sorted(found, key=lambda each: (each.modified_ns, each.path.name, each.path)), closed
+    return sorted(files, key=lambda file: (file.modified_ns, file.path.name, file.path)), rejected
+
+
+def read_files(files: list[InboxFile], router: Router) -> Generator[FileContent | Rejection, None, None]:
+    """Yield each file's content in order. With enough to read, worker processes parse a few files ahead."""
+    settings = read_settings()
+    work_bytes = sum(file.size + FILE_OVERHEAD_BYTES for file in files if _suits_a_worker(file))
+    workers = min(settings.workers, MAX_WORKERS) if work_bytes >= MIN_BYTES_FOR_WORKERS else 1
+    with processes(workers, router) if workers > 1 else nullcontext() as submit:
+        ahead: deque[tuple[int, FileContent | Rejection]] = deque()
+        for file in files:
+            ahead.append((file.size, _read(file, router, submit, settings.quiet_seconds)))
+            while len(ahead) > FILES_AHEAD or sum(size for size, _ in ahead) > BYTES_AHEAD:
+                yield ahead.popleft()[1]
+        yield from (content for _, content in ahead)
+
+
+def rejection(file: InboxFile, error: InputError) -> Rejection:
+    """Why a file is rejected. Where the error asks for a flag, this adds that a pool has keys instead."""
+    reason = f"{error} {OPTIONS_HINT}" if re.search(r" --[a-z]", str(error)) else str(error)
+    return Rejection(file=file.name, reason=reason)
 
 
 def _name(relative: Path) -> str:
     return relative.as_posix().encode(errors="backslashreplace").decode()
 
 
-def at_rest(arrival: Arrival, quiet_seconds: float) -> tuple[Arrival, bytes]:
-    """A file counts as fully copied once it has been still for so long."""
-    try:
-        for _ in range(MOST_WAITS):
-            ages = [time.time() - moment_ns / 1e9 for moment_ns in (arrival.modified_ns, arrival.changed_ns)]
-            time.sleep(max(quiet_seconds - min((age for age in ages if age >= 0), default=0), 0))
-            data = read_bytes(arrival.path, arrival.name)
-            if (now := _look(arrival.path, arrival.name)) == arrival:
-                return arrival, data
-            arrival = now
-    except FileNotFoundError:
-        raise InputError(f"{arrival.name} was moved while it was read. Run this again.") from None
-    raise InputError(f"{arrival.name} is still being written. Run this again when the copy has finished.")
-
-
-def _look(path: Path, name: str) -> Arrival:
+def _stat(path: Path, name: str) -> InboxFile:
     status = path.stat()
-    return Arrival(path, name, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
+    return InboxFile(path, name, status.st_size, status.st_mtime_ns, status.st_ctime_ns)
 
 
-@dataclass(frozen=True)
-class Fetched:
-    arrival: Arrival
-    data: bytes
-    read: Callable[[], Routed]
+def _suits_a_worker(file: InboxFile) -> bool:
+    """Parsing takes many times a file's size in memory, so a large one is parsed alone."""
+    return file.size <= BYTES_AHEAD and not file.is_forecast
 
 
-def fetched(
-    new: list[Arrival], router: Router, settings: Settings
-) -> Generator[tuple[str, Fetched | InputError], None, None]:
-    work = sum(each.size + BYTES_OF_A_FILE for each in new if _is_for_a_worker(each))
-    count = min(settings.workers, MOST_WORKERS) if work >= WORTH_PROCESSES else 1
-    with ExitStack() as stack:
-        submit = stack.enter_context(processes(count, router)) if count > 1 else None
-        ahead: deque[tuple[Arrival, Fetched | InputError]] = deque()
-        for arrival in new:
-            ahead.append((arrival, _fetch(arrival, router, submit, settings.quiet_seconds)))
-            while len(ahead) > FILES_AHEAD or sum(each.size for each, _ in ahead) > BYTES_AHEAD:
-                yield ahead[0][0].name, ahead.popleft()[1]
-        yield from ((arrival.name, file) for arrival, file in ahead)
-
-
-def _is_for_a_worker(arrival: Arrival) -> bool:
-    """A large file takes many times its size to read, so it is read alone."""
-    return arrival.size <= BYTES_AHEAD and not arrival.is_a_forecast
-
-
-def _fetch(arrival: Arrival, router: Router, submit: Submit | None, quiet_s: float) -> Fetched | InputError:
+def _read(file: InboxFile, router: Router, submit: Submit | None, quiet_s: float) -> FileContent | Rejection:
     try:
-        arrival, data = at_rest(arrival, quiet_s)
+        file, data = _read_when_complete(file, quiet_s)
     except InputError as error:
-        return error
-    if submit and _is_for_a_worker(arrival):
-        return Fetched(arrival, data, submit(process.read, arrival.name, data))
-    return Fetched(arrival, data, partial(router.read, arrival.name, data))
+        return rejection(file, error)
+    if submit and _suits_a_worker(file):
+        return FileContent(file, data, submit(process.read, file.name, data))
+    return FileContent(file, data, partial(router.read, file.name, data))
+
+
+def _read_when_complete(file: InboxFile, quiet_s: float) -> tuple[InboxFile, bytes]:
+    """A file counts as fully copied once it has not changed for `quiet_s`."""
+    try:
+        for _ in range(MAX_WAITS):
+            ages_s = [time.time() - moment_ns / 1e9 for moment_ns in (file.modified_ns, file.changed_ns)]
+            time.sleep(max(quiet_s - min((age for age in ages_s if age >= 0), default=0), 0))
+            data = read_bytes(file.path, file.name)
+            if (after := _stat(file.path, file.name)) == file:
+                return file, data
+            file = after
+    except FileNotFoundError:
+        raise InputError(f"{file.name} was moved while it was read. Run this again.") from None
+    raise InputError(f"{file.name} is still being written. Run this again when the copy has finished.")

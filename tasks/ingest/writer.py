@@ -1,247 +1,192 @@
-"""One run's additions to the store. Many small files go in as one transaction, and none goes in by half."""
+"""Write an ingest's files to the store. Many small files share a transaction, and none is split over two."""
 
 import hashlib
-from collections import defaultdict
-from collections.abc import Iterable
-from dataclasses import replace
+from collections import Counter
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from peakpool.arrays import Ints
 from peakpool.readings.channels import Channel
 from peakpool.readings.metering import Received, as_received
 from schemas.config.pool import PoolConfig
-from tasks.ingest.checks import Change, compare, refuse_twins
-from tasks.store.channels import (
-    ROWS_AT_ONCE,
-    Stored,
-    add_channels,
-    current_channels,
-    last_channel_id,
-    retire,
-    with_readings,
-)
-from tasks.store.connection import Store, transaction
-from tasks.store.corrections import add_revisions
-from tasks.store.files import (
-    StoredFile,
-    add_file_warnings,
-    add_files,
-    drop_warnings_about,
-    file_entries,
-)
+from tasks.ingest.checks import Changes, count_changes, refuse_duplicate_meter
+from tasks.ingest.file_index import FileIndex
+from tasks.store.channels import ROWS_AT_ONCE, StoredChannel, add_channels, current_channels, with_readings
+from tasks.store.connection import Store, append_rows, last_id, transaction
+from tasks.store.corrections import add_corrections
+from tasks.store.files import StoredFile, add_files, drop_warnings_about, stored_files
 from tasks.store.forecasts import add_forecasts
 
 
-class Ledger:
+@dataclass
+class _Batch:
+    """What the next transaction will write."""
+
+    files: list[StoredFile] = field(default_factory=list)
+    channels: list[StoredChannel] = field(default_factory=list)
+    readings: int = 0  # in those channels
+    warnings: list[tuple[int, str]] = field(default_factory=list)  # each with its file_id
+    retired: list[tuple[int, int]] = field(default_factory=list)  # a channel_id, and the file_id that ends it
+    corrections: list[pd.DataFrame] = field(default_factory=list)
+    withdrawn_paths: list[str] = field(default_factory=list)
+
+
+class StoreWriter:
+    """Adds files in batches. Its index and its queries include those that are not written yet."""
+
     def __init__(self, store: Store, config: PoolConfig) -> None:
         self.store, self.config = store, config
-        self.register = Register(file_entries(store))
-        self._channels, self._last_channel_id = current_channels(store), last_channel_id(store)
-        self._unwritten_files: list[StoredFile] = []
-        self._unwritten: list[Stored] = []
-        self._unwritten_rows = 0
-        self._unwritten_warnings: list[tuple[int, str]] = []
-        self._retired: list[Stored] = []  # these two are of the file that is being added
-        self._revisions: dict[str, pd.DataFrame] = {}
+        self.index = FileIndex(stored_files(store))
+        self._channels = current_channels(store)
+        self._last_channel_id = last_id(store, "channels", "channel_id")
+        self._batch = _Batch()
+
+    def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Changes:
+        """Add a file of readings. If it has the rank of an earlier file, it replaces that one."""
+        changes, added, corrections = Changes(), list[StoredChannel](), []
+        retired = self._of_ranks({file.rank}) if file.rank in self.index.by_rank else []
+        for member, channels in by_member.items():
+            incoming = as_received(channels, file.rank)
+            stored = self._stored(member, *_span_s(channels))
+            retired += [each for each in stored if self._is_superseded(each, file, channels)]
+            retired_ids = {each.channel_id for each in retired}
+            kept = [each.received for each in stored if each.channel_id not in retired_ids]
+            refuse_duplicate_meter(kept, incoming, self.config.by_id[member], self.config, file.path)
+            revised = count_changes([each.received for each in stored], kept, incoming, self.config, changes)
+            corrections += [rows.assign(file_id=file.file_id, member=member) for rows in revised]
+            for each, channel in zip(incoming, channels, strict=True):
+                self._last_channel_id += 1
+                added.append(StoredChannel(self._last_channel_id, file.file_id, member, channel.unit, each))
+        # Only now can the file no longer be refused.
+        self.add_entry(file)
+        self._retire(retired, file)
+        for new in added:
+            self._channels[new.member].append(replace(new, received=replace(new.received, channel=None)))
+        self._batch.channels += added
+        self._batch.readings += sum(len(each.values) for own in by_member.values() for each in own)
+        if file.rank == file.file_id:  # a file that is only read again corrects nothing
+            self._batch.corrections += corrections
+        return changes
+
+    def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> Changes:
+        self.flush()
+        with transaction(self.store):
+            add_files(self.store, [file])
+            counts = add_forecasts(self.store, file.file_id, values, self.config.interval_minutes)
+        self.index.add(file)
+        return Changes(counts.get(None, 0), Counter({rank: count for rank, count in counts.items() if rank}))
+
+    def add_entry(self, file: StoredFile) -> None:
+        """Add a row to `files`, which is all that a move or a copy needs."""
+        self.index.add(file)
+        self._batch.files.append(file)
+
+    def add_warnings(self, file: StoredFile, warnings: list[str]) -> None:
+        self._batch.warnings += [(file.file_id, warning) for warning in warnings]
+
+    def withdraw(self, file: StoredFile) -> None:
+        """Make a file's readings count no longer. They stay in the store."""
+        entry = replace(file, file_id=self.index.next_file_id, kind="withdrawal", digest="", how_read="")
+        self.add_entry(entry)
+        self._retire(self._of_ranks({file.rank}), entry)
+        self._batch.withdrawn_paths += self.index.paths_of(file)
+        self.flush()
+
+    def flush_if_due(self) -> None:
+        """Call this only once an added file has its warnings: written later, a kill could lose them."""
+        if self._batch.retired or self._batch.corrections or self._batch.readings > ROWS_AT_ONCE:
+            self.flush()
+
+    def flush(self) -> None:
+        """Write the batch in one transaction."""
+        batch, self._batch = self._batch, _Batch()
+        with transaction(self.store):
+            add_files(self.store, batch.files)
+            add_channels(self.store, batch.channels)
+            append_rows(self.store, "file_warnings", batch.warnings)
+            append_rows(self.store, "retired_channels", batch.retired)
+            add_corrections(self.store, batch.corrections)
+            drop_warnings_about(self.store, batch.withdrawn_paths)
 
     def files_of(self, member: str) -> list[StoredFile]:
-        """Those whose readings count."""
+        """The files whose readings count for this member."""
         ranks = {each.received.rank for each in self._channels[member]}
-        return [self.register.by_rank[rank] for rank in sorted(ranks)]
+        return [self.index.by_rank[rank] for rank in sorted(ranks)]
 
     def covers(self, rank: int, by_member: dict[str, list[Channel]]) -> bool:
-        """Whether that file still counts, or a later one in its place. The later one may have moved away."""
+        """Whether that file, or a later one, still supplies these channels. The later may have moved away."""
         return all(
             any(each.received.rank >= rank and _spans(each.received, new) for each in self._channels[member])
             for member, channels in by_member.items()
             for new in channels
         )
 
-    def add_name(self, move_or_copy: StoredFile) -> None:
-        self._enter(move_or_copy, [], [])
-
-    def keep_warnings(self, file: StoredFile, warnings: list[str]) -> None:
-        self._unwritten_warnings += [(file.file_id, warning) for warning in warnings]
-
-    def finish(self, file: StoredFile) -> None:
-        """Call this once an added file has its warnings. Were they written later, a kill could lose them."""
-        if self._retired or self._revisions or self._unwritten_rows > ROWS_AT_ONCE:
-            with transaction(self.store):
-                self._write()
-                retire(self.store, self._retired, file.file_id)
-                for member, revised in self._revisions.items():
-                    add_revisions(self.store, file.file_id, member, revised)
-            self._retired, self._revisions = [], {}
-
-    def withdraw(self, file: StoredFile) -> None:
-        """Its readings stay in the store, but no longer count."""
-        file_id = self.register.next_file_id
-        withdrawal = replace(file, file_id=file_id, kind="withdrawal", digest="", how_read="")
-        self._enter(withdrawal, [], retired := self._of_ranks({file.rank}))
-        with transaction(self.store):
-            self._write()
-            retire(self.store, retired, withdrawal.file_id)
-            for path in self.register.paths_of(file):
-                drop_warnings_about(self.store, path)
-
-    def left_behind(self, file: StoredFile, channels: list[Channel]) -> list[str]:
+    def members_dropped_from(self, file: StoredFile, channels: list[Channel]) -> list[str]:
         """The members for whom an earlier version of the file still counts, within this one's span."""
-        if not (earlier := {e.rank for e in self.register.versions(file.path) if e.rank < file.rank}):
+        if not (earlier := {e.rank for e in self.index.versions(file.path) if e.rank < file.rank}):
             return []
-        first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
+        first_s, end_s = _span_s(channels)
         stored = self._of_ranks(earlier)
         return sorted({e.member for e in stored if first_s <= e.received.first_s < e.received.end_s <= end_s})
 
-    def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> Change:
-        self.write()
-        with transaction(self.store):
-            add_files(self.store, [file])
-            counts = add_forecasts(self.store, file.file_id, values, self.config.interval_minutes)
-        self.register.note(file)
-        change = Change(new=counts.pop(None, 0))
-        change.revised_by_rank.update({rank: count for rank, count in counts.items() if rank})
-        return change
-
-    def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Change:
-        """With the rank of an earlier file, it takes that one's place."""
-        change, incoming, revisions = Change(), list[Stored](), {}
-        retired = self._of_ranks({file.rank}) if file.rank in self.register.by_rank else []
-        for member, channels in by_member.items():
-            received = as_received(channels, file.rank)
-            span_s = min(each.first_s for each in received), max(each.end_s for each in received)
-            known = self._known(member, *span_s)
-            retired += [each for each in known if self._is_outdated(each, file, channels)]
-            gone = {each.channel_id for each in retired}
-            kept = [each.received for each in known if each.channel_id not in gone]
-            refuse_twins(kept, received, self.config.by_id[member], self.config, file.path)
-            compare([each.received for each in known], kept, received, self.config, change)
-            if change.revisions and file.rank == file.file_id:
-                revisions[member] = pd.concat(change.revisions)
-            change.revisions = []
-            for each, channel in zip(received, channels, strict=True):
-                self._last_channel_id += 1
-                incoming.append(Stored(self._last_channel_id, file.file_id, member, channel.unit, each))
-        self._enter(file, incoming, retired)
-        self._retired, self._revisions = retired, revisions
-        return change
-
-    def write(self) -> None:
-        if self._unwritten_files or self._unwritten_warnings:
-            with transaction(self.store):
-                self._write()
-
-    def _write(self) -> None:
-        add_files(self.store, self._unwritten_files)
-        add_channels(self.store, self._unwritten)
-        add_file_warnings(self.store, self._unwritten_warnings)
-        self._unwritten_files, self._unwritten, self._unwritten_warnings = [], [], []
-        self._unwritten_rows = 0
-
-    def _of_ranks(self, ranks: set[int]) -> list[Stored]:
+    def _of_ranks(self, ranks: set[int]) -> list[StoredChannel]:
         return [each for own in self._channels.values() for each in own if each.received.rank in ranks]
 
-    def _enter(self, file: StoredFile, incoming: list[Stored], retired: list[Stored]) -> None:
-        self.register.note(file)
-        self._unwritten_files.append(file)
-        self._unwritten += incoming
-        self._unwritten_rows += sum(
-            len(each.received.channel.values) for each in incoming if each.received.channel
-        )
-        for gone in retired:
-            self._channels[gone.member] = [
-                each for each in self._channels[gone.member] if each.channel_id != gone.channel_id
-            ]
-        for each in incoming:
-            self._channels[each.member].append(replace(each, received=replace(each.received, channel=None)))
+    def _retire(self, channels: list[StoredChannel], by_file: StoredFile) -> None:
+        for old in channels:
+            self._batch.retired.append((old.channel_id, by_file.file_id))
+            own = self._channels[old.member]
+            own[:] = [each for each in own if each.channel_id != old.channel_id]
 
-    def _known(self, member: str, first_s: int, end_s: int) -> list[Stored]:
-        """The member's channels. Those that touch this span have their readings."""
+    def _stored(self, member: str, first_s: int, end_s: int) -> list[StoredChannel]:
+        """The member's current channels. Those that overlap this span have their readings."""
         own = self._channels[member]
-        touching = [each for each in own if each.overlaps(first_s, end_s)]
-        if not touching:
+        if not any(each.overlaps(first_s, end_s) for each in own):
             return list(own)
-        unwritten = {each.channel_id: each for each in self._unwritten if each.member == member}
+        unwritten = {each.channel_id: each for each in self._batch.channels if each.member == member}
         written = [each for each in own if each.channel_id not in unwritten]
         return [*with_readings(self.store, written, first_s, end_s), *unwritten.values()]
 
-    def _is_outdated(self, old: Stored, file: StoredFile, channels: list[Channel]) -> bool:
-        """An export that grows repeats all that it had. Its earlier versions then count for nothing."""
-        earlier = old.received
-        is_a_version = earlier.rank < file.rank and self.register.by_rank[earlier.rank].path == file.path
-        if not earlier.channel or not is_a_version:
+    def _is_superseded(self, stored: StoredChannel, file: StoredFile, channels: list[Channel]) -> bool:
+        """Whether it is from an earlier version of a growing export, which repeats all its intervals."""
+        old = stored.received
+        is_a_version = old.rank < file.rank and self.index.by_rank[old.rank].path == file.path
+        if not old.channel or not is_a_version:
             return False
         return any(
-            _is_alike(earlier, new)
-            and new.start_s[0] <= earlier.first_s
-            and new.end_s[-1] >= earlier.end_s
-            and np.isin(_keys(earlier.channel), _keys(new)).all()
+            _is_same_series(old, new)
+            and new.start_s[0] <= old.first_s
+            and new.end_s[-1] >= old.end_s
+            and np.isin(_interval_keys(old.channel), _interval_keys(new)).all()
             for new in channels
         )
 
 
-def _is_alike(stored: Received, new: Channel) -> bool:
-    return (new.meter, new.quantity, new.register) == (stored.meter, stored.quantity, stored.register)
-
-
-def _spans(stored: Received, new: Channel) -> bool:
-    return bool(_is_alike(stored, new) and stored.first_s <= new.start_s[0] and new.end_s[-1] <= stored.end_s)
-
-
-def _keys(channel: Channel) -> np.ndarray:
-    return channel.start_s * 2048 + channel.minutes
-
-
-def digest_of(by_member: dict[str, list[Channel]]) -> str:
+def readings_digest(by_member: dict[str, list[Channel]]) -> str:
+    """A hash of what was read from a file. Stores hold it, so the bytes that it hashes must never change."""
     digest = hashlib.sha256()
     for member, channels in sorted(by_member.items()):
         for each in channels:
             digest.update(repr((member, each.meter, each.quantity, each.register, each.unit)).encode())
-            for array in (_keys(each), each.values, each.estimated):
+            for array in (_interval_keys(each), each.values, each.estimated):
                 digest.update(array.tobytes())
     return digest.hexdigest()
 
 
-class Register:
-    def __init__(self, entries: Iterable[StoredFile]) -> None:
-        self.next_file_id = 1
-        self.by_rank: dict[int, StoredFile] = {}  # as last read, and under the path that it was last moved to
-        self._by_content: dict[str, set[int]] = defaultdict(set)
-        self._by_path: dict[str, list[StoredFile]] = defaultdict(list)
-        for entry in entries:
-            self.note(entry)
+def _span_s(channels: list[Channel]) -> tuple[int, int]:
+    return min(int(each.start_s[0]) for each in channels), max(int(each.end_s[-1]) for each in channels)
 
-    def note(self, entry: StoredFile) -> None:
-        self.next_file_id = entry.file_id + 1
-        if entry.rank not in self.by_rank:  # a content that is put back takes over from its first time there
-            ranks = self._by_content[entry.sha256]
-            ranks -= {rank for rank in ranks if self.by_rank[rank].path == entry.path}
-            ranks.add(entry.rank)
-        if entry.kind == "move":
-            self.by_rank[entry.rank] = replace(self.by_rank[entry.rank], path=entry.path)
-        elif entry.kind != "copy":
-            self.by_rank[entry.rank] = entry
-        self._by_path[entry.path].append(entry)
 
-    def with_content(self, sha256: str) -> list[StoredFile]:
-        """The oldest first."""
-        files = [self.by_rank[rank] for rank in sorted(self._by_content[sha256])]
-        return [file for file in files if file.kind != "withdrawal"]
+def _is_same_series(old: Received, new: Channel) -> bool:
+    return (new.meter, new.quantity, new.register) == (old.meter, old.quantity, old.register)
 
-    def has_seen(self, sha256: str) -> bool:
-        """Even if it was withdrawn."""
-        return bool(self._by_content[sha256])
 
-    def history(self, path: str) -> list[StoredFile]:
-        """What has been seen there, in that order, unless it was withdrawn."""
-        return [entry for entry in self._by_path[path] if self.by_rank[entry.rank].kind != "withdrawal"]
+def _spans(old: Received, new: Channel) -> bool:
+    return bool(_is_same_series(old, new) and old.first_s <= new.start_s[0] and new.end_s[-1] <= old.end_s)
 
-    def versions(self, path: str) -> list[StoredFile]:
-        """Without those that have moved on and become another member's."""
-        pairs = [(entry, self.by_rank[entry.rank]) for entry in self.history(path)]
-        return list(
-            dict.fromkeys(now for then, now in pairs if now.path == path or now.digest == then.digest)
-        )
 
-    def paths_of(self, file: StoredFile) -> list[str]:
-        return [path for path, seen in self._by_path.items() if any(each.rank == file.rank for each in seen)]
+def _interval_keys(channel: Channel) -> Ints:
+    """Each reading's start and length as one number."""
+    return channel.start_s * 2048 + channel.minutes

@@ -1,8 +1,9 @@
 """Readings as they were received. They are never updated or deleted, but a channel can be retired."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import compress
 
 import numpy as np
 import pandas as pd
@@ -10,13 +11,15 @@ import pandas as pd
 from peakpool.calendar.periods import Period
 from peakpool.readings.channels import Channel
 from peakpool.readings.metering import DAY_S, Received
-from tasks.store.connection import Store, scalar
+from tasks.store.connection import Store
 
 ROWS_AT_ONCE = 1_000_000
 
 
 @dataclass(frozen=True, eq=False)
-class Stored:
+class StoredChannel:
+    """One quantity of one meter from one file: a row of `channels`, perhaps with its readings."""
+
     channel_id: int
     file_id: int
     member: str
@@ -27,12 +30,8 @@ class Stored:
         return self.received.first_s < end_s and first_s < self.received.end_s
 
 
-def last_channel_id(store: Store) -> int:
-    return int(scalar(store, "SELECT coalesce(max(channel_id), 0) FROM channels"))
-
-
-def current_channels(store: Store) -> dict[str, list[Stored]]:
-    """By member, and without their readings."""
+def current_channels(store: Store) -> dict[str, list[StoredChannel]]:
+    """The channels that are not retired, by member and without their readings."""
     rows = store.execute(
         """
         SELECT channel_id, file_id, member, unit, meter, quantity, register, rank,
@@ -42,12 +41,12 @@ def current_channels(store: Store) -> dict[str, list[Stored]]:
     ).fetchall()
     found = defaultdict(list)
     for channel_id, file_id, member, unit, *rest in rows:
-        found[member].append(Stored(channel_id, file_id, member, unit, Received(*rest)))
+        found[member].append(StoredChannel(channel_id, file_id, member, unit, Received(*rest)))
     return found
 
 
 def days_of_last_files(store: Store, files: int, timezone: str) -> dict[Period, list[str]]:
-    """The members that these files have readings of, by the days that those span."""
+    """The members with readings in the last so many files, grouped by the days that those span."""
     rows = store.execute(
         """
         SELECT member, min(first_start), max(last_end - INTERVAL 1 MINUTE) FROM current_channels
@@ -64,7 +63,9 @@ def days_of_last_files(store: Store, files: int, timezone: str) -> dict[Period, 
     return found
 
 
-def with_readings(store: Store, stored: Sequence[Stored], first_s: int, end_s: int) -> list[Stored]:
+def with_readings(
+    store: Store, stored: Sequence[StoredChannel], first_s: int, end_s: int
+) -> list[StoredChannel]:
     """The same channels, each with its readings of this span if it has any."""
     wanted = [each.channel_id for each in stored if each.overlaps(first_s, end_s)]
     if not wanted:
@@ -80,7 +81,7 @@ def with_readings(store: Store, stored: Sequence[Stored], first_s: int, end_s: i
     order = np.lexsort((rows["start_s"], rows["channel_id"]))
     ids, start_s, minutes, values, estimated = (np.asarray(column)[order] for column in rows.values())
 
-    def filled(each: Stored) -> Stored:
+    def with_own_readings(each: StoredChannel) -> StoredChannel:
         at = slice(*np.searchsorted(ids, [each.channel_id, each.channel_id + 1]))
         if at.start == at.stop:
             return each
@@ -88,29 +89,25 @@ def with_readings(store: Store, stored: Sequence[Stored], first_s: int, end_s: i
         channel = Channel(each.received.quantity, each.unit, *readings)
         return replace(each, received=replace(each.received, channel=channel))
 
-    return [filled(each) for each in stored]
+    return [with_own_readings(each) for each in stored]
 
 
-def add_channels(store: Store, stored: Sequence[Stored]) -> None:
-    """Each must have its readings."""
-    with_values = [(each, each.received.channel) for each in stored if each.received.channel]
-    if not with_values:
+def add_channels(store: Store, stored: Sequence[StoredChannel]) -> None:
+    """Insert channels, which must have their readings, in statements of about `ROWS_AT_ONCE` readings."""
+    channels = {each.channel_id: each.received.channel for each in stored if each.received.channel}
+    if not channels:
         return
-    facts = pd.DataFrame(
-        [vars(each.received) | vars(each) | {"label": channel.label} for each, channel in with_values]
-    )
-    store.register("facts", facts.drop(columns=["received", "channel"]))
+    rows = [vars(each.received) | vars(each) | {"label": channels[each.channel_id].label} for each in stored]
+    store.register("new_channels", pd.DataFrame(rows).drop(columns=["received", "channel"]))
     store.execute(
         """
         INSERT INTO channels SELECT channel_id, file_id, member, meter, quantity, register, label, unit,
-                                    to_timestamp(first_s), to_timestamp(end_s), flows FROM facts
+                                    to_timestamp(first_s), to_timestamp(end_s), flows FROM new_channels
         """
     )
-    batch = np.cumsum([len(channel.values) for _, channel in with_values]) // ROWS_AT_ONCE
-    for number in np.unique(batch):
-        _add_values(
-            store, {with_values[n][0].channel_id: with_values[n][1] for n in np.flatnonzero(batch == number)}
-        )
+    batches = np.cumsum([len(channel.values) for channel in channels.values()]) // ROWS_AT_ONCE
+    for batch in np.unique(batches):
+        _add_values(store, dict(compress(channels.items(), batches == batch)))
 
 
 def _add_values(store: Store, channels: dict[int, Channel]) -> None:
@@ -127,8 +124,3 @@ def _add_values(store: Store, channels: dict[int, Channel]) -> None:
         """
     )
     store.unregister("incoming")
-
-
-def retire(store: Store, stored: Iterable[Stored], by_file_id: int) -> None:
-    if ids := [each.channel_id for each in stored]:
-        store.execute("INSERT INTO retired_channels SELECT unnest(?), ?", [ids, by_file_id])

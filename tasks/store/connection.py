@@ -1,30 +1,40 @@
-"""Open the store: wait for it, and bring it to the current format."""
+"""Open the store: wait for it, attach it, and migrate it to the current format."""
 
-from collections.abc import Iterator
+import tempfile
+import threading
+import time
+import uuid
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 import duckdb
+import pandas as pd
 
-from peakpool.errors import InputError
+from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import read_settings
-from tasks.store.attaching import attach_as, attached, explaining, log_of
+from tasks.store.attaching import StoreBusyError
 from tasks.store.migrations import MIGRATIONS
 from tasks.workspace.writing import drafting
 
 Store = duckdb.DuckDBPyConnection
 
+IN_USE = ("Could not set lock", "used by another process")
+
+_thread_lock = threading.Lock()  # the file's lock keeps out only other processes
+
 
 @contextmanager
 def open_store(path: Path, wait_seconds: float | None = None) -> Iterator[Store]:
-    """Keep this short: while it is open, every other process has to wait."""
+    """Open the store, creating or migrating it if need be. Keep this short: other processes have to wait."""
     wait_seconds = read_settings().store_wait_seconds if wait_seconds is None else wait_seconds
-    if path.exists() and log_of(path).exists():
-        # Opening it to write would work the log in, and a store that is refused must stay as it is.
-        with attached(path, wait_seconds, read_only=True) as store:
+    if path.exists() and _wal_of(path).exists():
+        # Opening it to write would replay the log, and a store that is refused must stay as it is.
+        with _attached(path, wait_seconds, read_only=True) as store:
             _format_of(store, path)
-    with attached(path, wait_seconds) as store:
+    with _attached(path, wait_seconds) as store:
         version = _format_of(store, path)
         if 0 < version < len(MIGRATIONS):
             copy_store(store, path.with_name(f"{path.name}.format-{version}.backup"))
@@ -48,21 +58,32 @@ def transaction(store: Store) -> Iterator[None]:
 
 
 def copy_store(store: Store, target: Path) -> None:
-    """By way of DuckDB. If this process read the file itself, closing it would give up the lock."""
-    with drafting(target) as draft, explaining(target):
+    """Copy the store through DuckDB. If this process read the file itself, closing it would drop the lock."""
+    with drafting(target) as draft, _explaining_io_errors(target):
         try:
-            attach_as(store, draft, "the_copy")
+            _attach(store, draft, "the_copy")
             store.execute("COPY FROM DATABASE store TO the_copy; CHECKPOINT the_copy")
         finally:
             with suppress(duckdb.Error):
                 store.execute("DETACH the_copy")
-            log_of(draft).unlink(missing_ok=True)
+            _wal_of(draft).unlink(missing_ok=True)
 
 
 def scalar(store: Store, query: str, *parameters: object) -> Any:
     """The first cell of the result, or None if it has no rows."""
     rows = store.execute(query, parameters).fetchall()  # an unfinished result would block the next query
     return rows[0][0] if rows else None
+
+
+def last_id(store: Store, table: str, column: str) -> int:
+    """The highest id in a table, or 0 if it is empty."""
+    return int(scalar(store, f"SELECT coalesce(max({column}), 0) FROM {table}"))
+
+
+def append_rows(store: Store, table: str, rows: Iterable[tuple[object, ...]]) -> None:
+    """Append rows whose values are in the order of the table's columns."""
+    if rows := list(rows):
+        store.append(table, pd.DataFrame(rows))
 
 
 def _format_of(store: Store, path: Path) -> int:
@@ -78,3 +99,81 @@ def _format_of(store: Store, path: Path) -> int:
             "Upgrade peakpool. The store was left as it is."
         )
     return version
+
+
+@cache
+def _engine() -> Store:
+    """This process's one DuckDB. Starting one each time takes ten times as long as attaching a file."""
+    return duckdb.connect(
+        config={
+            "autoinstall_known_extensions": False,
+            "storage_compatibility_version": "v1.2.0",  # an upgrade of DuckDB must not change the format
+            "temp_directory": str(Path(tempfile.gettempdir(), f"peakpool-{uuid.uuid4().hex}")),
+        }
+    )
+
+
+@contextmanager
+def _attached(path: Path, wait_seconds: float, read_only: bool = False) -> Iterator[Store]:
+    with _thread_lock, _explaining_io_errors(path):
+        try:
+            with _engine().cursor() as store:
+                _attach_when_free(store, path, wait_seconds, read_only)
+                store.execute("USE store; SET TimeZone = 'UTC'")
+                store.execute("SET enable_progress_bar = false")  # it would print to standard output
+                yield store
+        finally:
+            _detach()
+
+
+def _attach_when_free(store: Store, path: Path, wait_seconds: float, read_only: bool) -> None:
+    deadline = time.monotonic() + wait_seconds
+    while True:
+        try:
+            return _attach(store, path, "store", read_only)
+        except duckdb.Error as error:
+            if not any(sign in str(error) for sign in IN_USE):
+                raise PeakpoolError(
+                    f"The store cannot be opened: {_sentence(error)} Check the free space and its "
+                    "permissions, or restore a backup."
+                ) from None
+            if time.monotonic() >= deadline:
+                raise StoreBusyError(
+                    f"{path} is held by another program. Close that, or raise PEAKPOOL_STORE_WAIT_SECONDS."
+                ) from None
+        time.sleep(0.05)
+
+
+def _attach(store: Store, path: Path, name: str, read_only: bool = False) -> None:
+    literal = str(path.absolute()).replace("'", "''")  # ATTACH takes no parameter
+    store.execute(f"ATTACH '{literal}' AS {name} (TYPE duckdb{', READ_ONLY' * read_only})")
+
+
+def _detach() -> None:
+    try:
+        _engine().execute("DETACH DATABASE IF EXISTS store")
+    except duckdb.Error:
+        # After a disk fault DuckDB refuses all work. What was committed is in the log.
+        with suppress(duckdb.Error):
+            _engine().close()
+        _engine.cache_clear()
+
+
+def _wal_of(path: Path) -> Path:
+    """DuckDB's write-ahead log, which holds what is committed until it is in the file itself."""
+    return path.with_name(f"{path.name}.wal")
+
+
+@contextmanager
+def _explaining_io_errors(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        raise PeakpoolError(
+            f"{path} cannot be written or read: {_sentence(error)} Check the free space and the permissions "
+            "there, and run this again. The store keeps what it had."
+        ) from None
+
+
+def _sentence(error: Exception) -> str:
+    return f"{str(error).splitlines()[0].rstrip('.')}."

@@ -1,4 +1,4 @@
-"""Readings that came, changed or were withdrawn after their period was settled."""
+"""Corrected readings, and those that came, changed or were withdrawn after their period was settled."""
 
 import pandas as pd
 
@@ -6,7 +6,7 @@ from tasks.store.connection import Store, scalar
 
 
 def unexamined(store: Store) -> dict[str, int]:
-    """The settled periods that have not been held against the newest files, each with the last it knows."""
+    """The settled periods not yet checked against the newest files, each with the last file_id checked."""
     query = "SELECT period, file_id FROM late_readings WHERE file_id < (SELECT max(file_id) FROM files)"
     return dict(store.execute(query).fetchall())
 
@@ -16,7 +16,7 @@ def set_late_readings(store: Store, period: str, file_id: int, readings: int) ->
 
 
 def changed_readings(store: Store, since_file_id: int, start: pd.Timestamp, end: pd.Timestamp) -> int:
-    """How many differ from what they were after that file. A value that was only sent again does not."""
+    """How many readings from `start` to `end` have changed since that file. One only sent again has not."""
     count: int = scalar(
         store,
         """
@@ -42,14 +42,12 @@ def changed_readings(store: Store, since_file_id: int, start: pd.Timestamp, end:
     return count
 
 
-def add_revisions(store: Store, file_id: int, member: str, revised: pd.DataFrame) -> None:
-    """`revised` has meter, quantity, start_s, old_kw and new_kw."""
-    store.register("revised", revised)
-    store.execute(
-        "INSERT INTO revisions SELECT ?, ?, meter, quantity, to_timestamp(start_s), old_kw, new_kw FROM "
-        "revised",
-        [file_id, member],
-    )
+def add_corrections(store: Store, corrections: list[pd.DataFrame]) -> None:
+    """Insert corrected readings into `revisions`, with their old and new values."""
+    if corrections:
+        store.register("corrected", pd.concat(corrections))
+        columns = "file_id, member, meter, quantity, to_timestamp(start_s), old_kw, new_kw"
+        store.execute(f"INSERT INTO revisions SELECT {columns} FROM corrected")
 
 
 def undone_corrections(
@@ -58,14 +56,14 @@ def undone_corrections(
     """Warnings of readings at these times that are back at a value that had been corrected."""
     rows = store.execute(
         """
-        WITH courses AS (
+        WITH histories AS (
             SELECT max(file_id) AS file_id, list(round(old_value, 6)) AS earlier,
                    arg_max(round(new_value, 6), file_id) AS latest
             FROM revisions WHERE start BETWEEN coalesce(?, start) AND coalesce(?, start)
             GROUP BY member, quantity, start
             HAVING count(DISTINCT file_id) > 1
         )
-        SELECT path, count(*) FROM courses JOIN files USING (file_id)
+        SELECT path, count(*) FROM histories JOIN files USING (file_id)
         WHERE list_contains(earlier, latest) AND file_id >= ? GROUP BY path ORDER BY path
         """,
         [*([None, None] if times is None else times[[0, -1]]), since_file_id],

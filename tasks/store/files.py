@@ -1,21 +1,23 @@
-"""Which files have been stored, and how the inbox looked when it was last gone through."""
+"""The ingested files and their warnings, and the state of the inbox at the last ingest."""
 
 from dataclasses import asdict, dataclass, fields
 from typing import Literal
 
 import pandas as pd
 
-from tasks.store.connection import Store, scalar
+from tasks.store.connection import Store, append_rows, last_id, scalar
 
 # A move or a copy has no readings of its own. It is another name for the file of its rank.
-Kind = Literal["readings", "forecasts", "withdrawal", "move", "copy"]
+FileKind = Literal["readings", "forecasts", "withdrawal", "move", "copy"]
 
 
 @dataclass(frozen=True)
 class StoredFile:
+    """A row of `files`. Of two values for one reading, that from the file of the higher rank counts."""
+
     file_id: int
     path: str
-    kind: Kind
+    kind: FileKind
     sha256: str
     rank: int  # the first file_id of this content: a file that is read again keeps its place
     digest: str = ""  # of what was read from it
@@ -23,38 +25,32 @@ class StoredFile:
 
 
 def last_file_id(store: Store) -> int:
-    return int(scalar(store, "SELECT coalesce(max(file_id), 0) FROM files"))
+    return last_id(store, "files", "file_id")
 
 
-def file_entries(store: Store) -> list[StoredFile]:
-    """The oldest first."""
+def stored_files(store: Store) -> list[StoredFile]:
+    """All rows of `files`, oldest first."""
     names = ", ".join(field.name for field in fields(StoredFile))
-    return [
-        StoredFile(*row) for row in store.execute(f"SELECT {names} FROM files ORDER BY file_id").fetchall()
-    ]
+    rows = store.execute(f"SELECT {names} FROM files ORDER BY file_id").fetchall()
+    return [StoredFile(*row) for row in rows]
 
 
 def first_ingested_s(store: Store, sha256: str) -> float:
-    """Infinite for a content that has not been written yet."""
+    """When these bytes were first stored, in seconds since 1970. Infinite if they are not yet."""
     query = "SELECT coalesce(epoch(min(ingested_at)), 'inf'::DOUBLE) FROM files WHERE sha256 = ?"
     return float(scalar(store, query, sha256))
 
 
 def add_files(store: Store, files: list[StoredFile]) -> None:
     if files:
-        store.register("news", pd.DataFrame(map(asdict, files)))
-        store.execute("INSERT INTO files BY NAME SELECT *, now() AS ingested_at FROM news")
+        store.register("new_files", pd.DataFrame(map(asdict, files)))
+        store.execute("INSERT INTO files BY NAME SELECT *, now() AS ingested_at FROM new_files")
 
 
-def add_file_warnings(store: Store, warnings: list[tuple[int, str]]) -> None:
-    if warnings:
-        store.append("file_warnings", pd.DataFrame(warnings))
+def drop_cured_warnings(store: Store, file: StoredFile, remaining: list[str]) -> None:
+    """Delete the warnings that a file no longer gives when it is read again, perhaps under another name.
 
-
-def drop_cured_warnings(store: Store, file: StoredFile, still_said: list[str]) -> None:
-    """After it was read again, perhaps under another name.
-
-    Those on how it compares with other files begin with its path and a space.
+    Those on how it compares with other files stay. They begin with its path and a space.
     """
     store.execute(
         """
@@ -63,17 +59,18 @@ def drop_cured_warnings(store: Store, file: StoredFile, still_said: list[str]) -
           AND NOT starts_with(warning, path || ' ')
           AND NOT list_contains(?::VARCHAR[], replace(warning, path, ?))
         """,
-        [file.file_id, still_said, file.path],
+        [file.file_id, remaining, file.path],
     )
 
 
-def drop_warnings_about(store: Store, path: str) -> None:
-    """Those of other files, which disagreed with this one."""
-    store.execute("DELETE FROM file_warnings WHERE contains(warning, ?)", [f" and {path} "])
+def drop_warnings_about(store: Store, paths: list[str]) -> None:
+    """Delete other files' warnings that they disagree with these."""
+    for path in paths:
+        store.execute("DELETE FROM file_warnings WHERE contains(warning, ?)", [f" and {path} "])
 
 
 def file_warnings(store: Store, times: pd.DatetimeIndex) -> list[str]:
-    """What was said of the files that have readings at these times. It holds for as long as they count."""
+    """The stored warnings of the files whose readings count at these times."""
     rows = store.execute(
         """
         SELECT DISTINCT file_id, warning FROM file_warnings
@@ -86,11 +83,10 @@ def file_warnings(store: Store, times: pd.DatetimeIndex) -> list[str]:
 
 
 def seen_states(store: Store) -> dict[str, str]:
-    """By path: what a file's size, its times and the pool's settings were when it was last dealt with."""
+    """By path: a file's size and times, and the settings' digest, when it was last loaded."""
     return dict(store.execute("SELECT path, state FROM inbox_seen").fetchall())
 
 
 def set_seen_states(store: Store, states: dict[str, str]) -> None:
     store.execute("DELETE FROM inbox_seen")
-    if states:
-        store.append("inbox_seen", pd.DataFrame(states.items()))
+    append_rows(store, "inbox_seen", states.items())

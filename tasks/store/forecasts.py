@@ -8,7 +8,7 @@ from tasks.store.connection import Store
 
 
 def add_forecasts(store: Store, file_id: int, values: pd.DataFrame, minutes: int) -> dict[int | None, int]:
-    """Store those that are new or differ. Count them by the file that they revise, or None."""
+    """Store the values that are new or differ. Count them by the file_id that they revise, or None."""
     store.register("parsed", values)
     store.execute(
         """
@@ -33,11 +33,11 @@ def add_forecasts(store: Store, file_id: int, values: pd.DataFrame, minutes: int
 
 
 def forecasts(store: Store, config: PoolConfig, cutoffs: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """For each interval the last value issued by its cutoff, and when. Members without any have no column.
+    """The last forecast issued by each interval's cutoff, in kW, and its issue time, both by member.
 
-    Between that value and one with no issue time, the later file counts.
+    Against a value with no issue time, the later file counts. Members without a forecast have no column.
     """
-    store.register("cutoffs", cutoff_rows(cutoffs))
+    register_cutoffs(store, cutoffs)
     rows = store.execute(
         """
         WITH candidates AS (
@@ -55,18 +55,17 @@ def forecasts(store: Store, config: PoolConfig, cutoffs: pd.Series) -> tuple[pd.
             f"pool.toml, interval_minutes: it is {config.interval_minutes}, but forecasts for these days "
             f"were ingested as {min(other)}-minute means. Set it back, or start a new pool folder."
         )
-    return _wide(rows, "value", members, times).astype(float), _wide(rows, "issued_at", members, times)
+    forecast_kw = by_member(rows, "value", times).reindex(columns=members).astype(float)
+    return forecast_kw, by_member(rows, "issued_at", times).reindex(columns=members)
 
 
-def cutoff_rows(cutoffs: pd.Series) -> pd.DataFrame:
-    return pd.DataFrame(
-        {
-            "start": pd.DatetimeIndex(cutoffs.index).tz_convert("UTC"),
-            "cutoff": pd.DatetimeIndex(cutoffs).tz_convert("UTC"),
-        }
-    )
+def register_cutoffs(store: Store, cutoffs: pd.Series) -> None:
+    """Make the view `cutoffs`: each interval's `start`, and the `cutoff` by which a value must be known."""
+    start, cutoff = (pd.DatetimeIndex(times).tz_convert("UTC") for times in (cutoffs.index, cutoffs))
+    store.register("cutoffs", pd.DataFrame({"start": start, "cutoff": cutoff}))
 
 
-def _wide(rows: pd.DataFrame, values: str, members: list[str], times: pd.DatetimeIndex) -> pd.DataFrame:
-    table = rows.pivot(index="start", columns="member", values=values)
-    return table.reindex(index=times.tz_convert("UTC"), columns=members).set_axis(times)
+def by_member(rows: pd.DataFrame, column: str, times: pd.DatetimeIndex) -> pd.DataFrame:
+    """One column of a result with `start` and `member`, as a table by these times and by member."""
+    table = rows.pivot(index="start", columns="member", values=column)
+    return table.reindex(times.tz_convert("UTC")).set_axis(times)

@@ -1,4 +1,4 @@
-"""Published plans, and what they and the meters say of each battery's charge."""
+"""Published plans, and each battery's state of charge as planned and as measured."""
 
 from dataclasses import dataclass
 from datetime import UTC, date, datetime
@@ -7,12 +7,14 @@ import pandas as pd
 
 from peakpool.dispatch.plan import BATTERY_COLUMNS, POOL_COLUMNS, Plan
 from schemas.results.dispatch import DispatchReport
-from tasks.store.connection import Store, scalar
-from tasks.store.forecasts import cutoff_rows
+from tasks.store.connection import Store, last_id, scalar
+from tasks.store.forecasts import by_member, register_cutoffs
 
 
 @dataclass(frozen=True)
 class Published:
+    """A stored plan. `text` is the day's CSV file as that plan left it."""
+
     plan_id: int
     as_of: datetime
     status: str
@@ -28,11 +30,11 @@ def last_published(store: Store, day: date) -> Published | None:
 
 
 def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> None:
-    """A run that only repeats the day's last plan adds nothing."""
+    """Store a plan, unless it only repeats the day's last one."""
     last = last_published(store, report.date)
     if last and (last.as_of, last.status, last.text) == (report.as_of.astimezone(UTC), report.status, text):
         return
-    plan_id = scalar(store, "SELECT coalesce(max(plan_id), 0) + 1 FROM plans")
+    plan_id = last_id(store, "plans", "plan_id") + 1
     document = report.model_dump_json(exclude={"file", "picture", "delivered"})
     store.execute(
         "INSERT INTO plans VALUES (?, ?, ?, ?, ?, now(), ?, ?)",
@@ -48,7 +50,7 @@ def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> Non
 
 
 def rows_before(store: Store, day: date, until: pd.Timestamp, as_of: pd.Timestamp) -> pd.DataFrame:
-    """The day's earlier intervals as they were last published, under the published names."""
+    """The day's intervals before `until` as last published by `as_of`, with the columns of a plan's file."""
     grid, setpoints = (
         store.execute(
             f"""
@@ -62,15 +64,15 @@ def rows_before(store: Store, day: date, until: pd.Timestamp, as_of: pd.Timestam
         .tz_convert(until.tz)
         for table in ("plan_grid", "plan_setpoints")
     )
-    by_member = [
+    batteries = [
         rows[list(BATTERY_COLUMNS)].add_prefix(f"{member}.") for member, rows in setpoints.groupby("member")
     ]
-    return pd.concat([grid[list(POOL_COLUMNS)], *by_member], axis=1)
+    return pd.concat([grid[list(POOL_COLUMNS)], *batteries], axis=1)
 
 
 def planned_load(store: Store, cutoffs: pd.Series) -> pd.DataFrame:
     """The load and its band in each interval, as the last plan made by its cutoff expected them."""
-    store.register("cutoffs", cutoff_rows(cutoffs))
+    register_cutoffs(store, cutoffs)
     rows = store.execute(
         """
         SELECT start, load_kw, load_low_kw, load_high_kw
@@ -82,7 +84,7 @@ def planned_load(store: Store, cutoffs: pd.Series) -> pd.DataFrame:
 
 
 def published_setpoints(store: Store, times: pd.DatetimeIndex, minutes: int) -> pd.DataFrame:
-    """By member: what stood when each interval began, or else what was published for it afterwards."""
+    """Each battery's setpoint in kW: the one in force when the interval began, or else a later one."""
     rows = store.execute(
         """
         SELECT start, member, battery_kw FROM plan_setpoints JOIN plans USING (plan_id)
@@ -93,9 +95,7 @@ def published_setpoints(store: Store, times: pd.DatetimeIndex, minutes: int) -> 
         """,
         [times[0], times[-1], minutes],
     ).df()
-    return (
-        rows.pivot(index="start", columns="member", values="battery_kw").tz_convert(times.tz).reindex(times)
-    )
+    return by_member(rows, "battery_kw", times)
 
 
 def unmetered(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
@@ -112,7 +112,7 @@ def unmetered(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[st
 
 
 def published_caps(store: Store, times: pd.DatetimeIndex) -> pd.Series:
-    """Of each interval's last plan. NaN where there is none."""
+    """The peak cap in kW of each interval's last plan, or NaN where there is none."""
     rows = store.execute(
         """
         SELECT start, peak_cap_kw FROM plan_grid JOIN plans USING (plan_id) WHERE start BETWEEN ? AND ?
@@ -124,7 +124,7 @@ def published_caps(store: Store, times: pd.DatetimeIndex) -> pd.Series:
 
 
 def measured_soc(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
-    """The last charge known at `as_of`, and the moment at which it was measured."""
+    """When the state of charge was last measured by `as_of`, and its value in kWh."""
     rows = store.execute(
         """
         SELECT start + to_minutes(minutes) AS measured_at, value FROM raw_readings
@@ -137,8 +137,8 @@ def measured_soc(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Tim
 
 
 def planned_soc(store: Store, member: str, until: pd.Timestamp, as_of: pd.Timestamp) -> float | None:
-    """Where the last plan before `until` ended."""
-    charge_kwh: float | None = scalar(
+    """The state of charge in kWh that the plans known at `as_of` last expected before `until`."""
+    soc_kwh: float | None = scalar(
         store,
         """
         SELECT soc_kwh FROM plan_setpoints JOIN plans USING (plan_id)
@@ -148,13 +148,13 @@ def planned_soc(store: Store, member: str, until: pd.Timestamp, as_of: pd.Timest
         until,
         as_of,
     )
-    return charge_kwh
+    return soc_kwh
 
 
 def published_power(
     store: Store, member: str, since: pd.Timestamp, until: pd.Timestamp, as_of: pd.Timestamp
 ) -> pd.Series:
-    """A battery's setpoints between two times, as last published by `as_of`."""
+    """A battery's setpoints in kW between two times, as last published by `as_of`."""
     published = store.execute(
         """
         SELECT start, arg_max(battery_kw, plan_id) AS power_kw FROM plan_setpoints JOIN plans USING (plan_id)

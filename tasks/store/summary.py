@@ -1,4 +1,4 @@
-"""What the store says of a pool's health. The queries are quick, and so are the imports."""
+"""How far a pool's readings, plans and settlements have got. `status` needs this to import and run fast."""
 
 from collections import defaultdict
 from collections.abc import Iterator
@@ -16,6 +16,33 @@ from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import editing
 from tasks.workspace.locks import locked
 from tasks.workspace.requests import now
+
+
+def read_summary(
+    workspace: Workspace, as_of: pd.Timestamp, wait_seconds: float | None = None
+) -> StoreSummary:
+    """The summary as of that time. It is empty, and no store is made, if there is none yet."""
+    if not workspace.store.exists():
+        return StoreSummary(as_of=as_of.to_pydatetime())
+    with open_store(workspace.store, wait_seconds) as store:
+        return _query_summary(store, as_of.to_pydatetime())
+
+
+def summarise_store(workspace: Workspace, wait_seconds: float | None = None) -> StoreSummary:
+    """The summary as of now. The journal gets a copy, for when the store is busy."""
+    summary = read_summary(workspace, now(workspace.config), wait_seconds)
+    with editing(workspace.root) as journal:
+        journal.standing = summary
+    return summary
+
+
+@contextmanager
+def job_lock(workspace: Workspace, job: str) -> Iterator[None]:
+    """Hold a job's own lock, so that its runs take turns, and refresh the journal's summary at the end."""
+    with locked(workspace.root, job):
+        yield
+        with suppress(PeakpoolError):  # the work is done, and whoever has the store will refresh it
+            summarise_store(workspace, wait_seconds=1)
 
 
 def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
@@ -72,28 +99,3 @@ def _settlements(store: Store) -> list[SettlementSummary]:
     )
     names = [column[0] for column in rows.description]
     return [SettlementSummary(**dict(zip(names, row, strict=True))) for row in rows.fetchall()]
-
-
-def read_summary(
-    workspace: Workspace, as_of: pd.Timestamp, wait_seconds: float | None = None
-) -> StoreSummary:
-    if not workspace.store.exists():
-        return StoreSummary(as_of=as_of.to_pydatetime())
-    with open_store(workspace.store, wait_seconds) as store:
-        return _query_summary(store, as_of.to_pydatetime())
-
-
-def summarise_store(workspace: Workspace, wait_seconds: float | None = None) -> StoreSummary:
-    standing = read_summary(workspace, now(workspace.config), wait_seconds)
-    with editing(workspace.root) as journal:
-        journal.standing = standing
-    return standing
-
-
-@contextmanager
-def job_lock(workspace: Workspace, job: str) -> Iterator[None]:
-    """Runs of one job take turns, and those of different jobs do not wait for each other."""
-    with locked(workspace.root, job):
-        yield
-        with suppress(PeakpoolError):  # the work is done, and whoever has the store will take stock
-            summarise_store(workspace, wait_seconds=1)

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from tasks.ingest.inbox import take_in
+from tasks.ingest.loader import load_inbox
 from tasks.readers.pool import load_workspace
 from tests.support.common import days, load
 from tests.support.meter_files import kwh, zipped
@@ -18,7 +18,7 @@ DAY = days()
 
 
 def ingest():
-    return take_in(load_workspace(Path()))
+    return load_inbox(load_workspace(Path()))
 
 
 def east_kw(*span):
@@ -203,7 +203,7 @@ def test_a_file_that_is_being_copied_is_waited_for(monkeypatch):
 
 
 def test_files_that_workers_read_count_in_the_same_order(monkeypatch):
-    monkeypatch.setattr("tasks.ingest.inbox_files.WORTH_PROCESSES", 0)
+    monkeypatch.setattr("tasks.ingest.inbox_files.MIN_BYTES_FOR_WORKERS", 0)
     monkeypatch.setattr("tasks.ingest.inbox_files.FILES_AHEAD", 3)
     monkeypatch.setenv("PEAKPOOL_WORKERS", "2")
     for n in range(8):
@@ -279,7 +279,7 @@ def test_readings_under_a_wrong_name_count_until_they_are_withdrawn(ok, refused)
     ok("ingest", "--withdraw", "inbox/a.csv")
     assert (east_kw(), set(used_kw()["west"])) == ({10}, {5})
     Path("inbox/a.csv").unlink()
-    take_in(load_workspace(Path()), ["./inbox/a.csv"])
+    load_inbox(load_workspace(Path()), ["./inbox/a.csv"])
     assert east_kw() == {-1}
     assert query("SELECT count(*) FROM channel_values") == [(4 * 96,)]
 
@@ -372,7 +372,7 @@ def test_a_file_keeps_its_warnings_under_a_new_name_and_is_withdrawn_by_that(ren
     path.unlink(missing_ok=True)
     drop("east/b.csv", export(20, DAY[:48]))
     ingest()
-    take_in(load_workspace(Path()), ["inbox/east/b.csv"])
+    load_inbox(load_workspace(Path()), ["inbox/east/b.csv"])
     assert east_kw() == {20, -1}
 
 
@@ -399,3 +399,15 @@ def test_a_folder_that_cannot_be_opened_is_rejected(monkeypatch):
     monkeypatch.setattr(os, "scandir", scandir)
     report = ingest()
     assert (report.files, [each.file for each in report.rejected]) == (1, ["inbox/east"])
+
+
+def test_the_stored_digests_keep_their_values(monkeypatch):
+    """Other values would make every pool read its files again, and report that they read differently."""
+    monkeypatch.setattr("tasks.ingest.loader.version", lambda _: "1.0")
+    with_east('meter = "M1"\nunit = "kwh"\nday_first = true\ncolumn = "Value"\nclock = "UTC"')
+    drop("east/a.csv", export(10, meter="M1", column="Value"))
+    ingest()
+    assert query("SELECT digest FROM files") == [
+        ("8e9a4fb763f859182cac3fa8470be07fa4d0572e2446a6739624d437a11dc7db",)
+    ]
+    assert query("SELECT right(state, 16) FROM inbox_seen") == [("e750cb3982344ab1",)]
