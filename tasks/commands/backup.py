@@ -1,4 +1,4 @@
-"""A consistent copy of the store, while other runs go on."""
+"""`peakpool backup`: a consistent copy of the store, made while other runs go on."""
 
 from pathlib import Path
 

@@ -1,4 +1,4 @@
-"""Itemised bills: of a meter file, and as lines of a report."""
+"""`peakpool bill`: the itemised bills of a meter file, to check a tariff against an invoice."""
 
 from pathlib import Path
 
@@ -12,8 +12,7 @@ from peakpool.tariffs.demand import ratchet_reach
 from peakpool.tariffs.period_tariff import check_whole_year
 from schemas.config.meter import ReadOptions
 from schemas.config.section import known_zone
-from schemas.results.tariff import BillReport
-from tasks.commands.tariff import _row
+from schemas.results.tariff import BillReport, LineReport
 from tasks.pages.bill_lines import period_bill
 from tasks.pages.summary import Summary
 from tasks.readers.meter_file import net_import
@@ -22,6 +21,7 @@ from tasks.readers.tariff import TariffSource
 
 
 def bill_file(source: TariffSource, readings: Path, timezone: str | None, options: ReadOptions) -> BillReport:
+    """Bill the sum of a file's meters, for each billing period that it has readings in."""
     zone, warnings = timezone or source.timezone, list(source.warnings)
     if zone is None:
         raise InputError(
@@ -29,8 +29,8 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
         )
     with located("--timezone"):
         known_zone(zone)
-    net_kw, minutes, cautions = net_import(readings, Router(source.members, zone), options)
-    warnings += cautions
+    net_kw, minutes, file_warnings = net_import(readings, Router(source.members, zone), options)
+    warnings += file_warnings
     if source.timezone not in (None, zone):
         warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
     if source.interval_minutes not in (None, minutes):
@@ -52,7 +52,7 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
 
 
 def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, name: str) -> list[str]:
-    """A billing period may be absent, begin late or end early. A gap inside one is refused."""
+    """Refuse a gap inside a billing period. Warn of a partial period, and of history that ratchets lack."""
     times, billing_day = pd.DatetimeIndex(net_kw.index), source.tariff.billing_day
     days, warnings = calendar_days(times), []
     periods = list(dict.fromkeys(Period.billing(day.date(), billing_day) for day in days.unique()))
@@ -70,31 +70,31 @@ def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, na
             )
     first, last = (ratchet_reach(source.tariff, period) for period in (periods[0], periods[-1]))
     if first.days:
-        remembered = Period(first.first, last.last).intervals(times.tz, minutes)
-        warnings += ratchet_warnings(net_kw.sum(axis=1).reindex(remembered).to_frame(name), minutes)
+        lookback = Period(first.first, last.last).intervals(times.tz, minutes)
+        warnings += ratchet_warnings(net_kw.sum(axis=1).reindex(lookback).to_frame(name), minutes)
     return warnings
 
 
 def bill_summaries(report: BillReport) -> list[Summary]:
+    """A table for each billing period, and then the total."""
+    summaries = []
     unit = f", in {report.currency}" if report.currency else ""
-    summaries = [
-        Summary(
-            f"Bill for {each.first_day} to {each.last_day}{unit}",
-            [],
-            [],
-            [
-                ["line", "peak at", "quantity", "price", "amount"],
-                *map(_row, each.lines),
-                ["total", "", "", "", f"{each.total:,}"],
-            ],
-            text_columns=2,
-        )
-        for each in report.periods
-    ]
+    header = ["line", "peak at", "quantity", "price", "amount"]
+    for period in report.periods:
+        title = f"Bill for {period.first_day} to {period.last_day}{unit}"
+        table = [header, *map(_row, period.lines), ["total", "", "", "", f"{period.total:,}"]]
+        summaries.append(Summary(title, [], [], table, text_columns=2))
     meters = " + ".join(report.meters)
     basis = f"{report.interval_minutes}-minute readings of {meters}, on the clock of {report.timezone}."
-    total = sum(each.total for each in report.periods)
-    return [
-        *summaries,
-        Summary(f"Total: {total:,} {report.currency or ''}".strip(), [basis], report.warnings),
-    ]
+    total = sum(period.total for period in report.periods)
+    title = f"Total: {total:,} {report.currency or ''}".strip()
+    return [*summaries, Summary(title, [basis], report.warnings)]
+
+
+def _row(line: LineReport) -> list[str]:
+    label = f"{line.kind}: {line.name}" if line.unit and line.kind not in line.name else line.name
+    quantity = (
+        "" if line.quantity is None else f"{line.quantity:,.{3 if line.unit == 'kW' else 1}f} {line.unit:<3}"
+    )
+    peak_at = "ratchet floor" if line.ratcheted else f"{line.at:%F %R}" if line.at else ""
+    return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]

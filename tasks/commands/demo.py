@@ -1,4 +1,4 @@
-"""The demo pool: generated loads, and batteries that really followed peakpool's plans, day by day."""
+"""`peakpool demo`: a pool with generated loads, whose batteries followed peakpool's plans day by day."""
 
 from datetime import date
 from pathlib import Path
@@ -34,7 +34,7 @@ OPERATED = Period(date(2025, 6, 1), METERED.last)  # May is history to plan from
 
 
 def write_demo_pool(folder: Path) -> None:
-    """Running the demo again is fine. Generated readings must never reach a real pool."""
+    """Write the demo's readings and past plans, into an empty folder or the demo's own: never a real pool."""
     config = folder / CONFIG
     if not (config.is_file() and config.read_bytes() == template("demo").encode()):
         if folder.exists() and any(folder.iterdir()):
@@ -60,17 +60,12 @@ def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport
 
 
 def _readings(workspace: LoadedWorkspace, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
-    """What the meters would show. Each day's plan saw only the days before it."""
+    """The readings that the meters and batteries would give. Each day's plan saw only the days before it."""
     battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
-    soc_kwh = pd.DataFrame(
-        {
-            member: replay(
-                battery, battery.target_kwh, battery_kw[member].to_numpy(), replayed.plans[0].step_hours
-            ).clip(0)
-            for member, battery in workspace.config.batteries.items()
-        },
-        load_kw.index,
-    )
+    soc_kwh, step_hours = pd.DataFrame(index=load_kw.index), replayed.plans[0].step_hours
+    for member, battery in workspace.config.batteries.items():
+        power_kw = battery_kw[member].to_numpy()
+        soc_kwh[member] = replay(battery, battery.target_kwh, power_kw, step_hours).clip(0)
     net_kw = load_kw.sub(battery_kw, fill_value=0.0)
     return pd.concat(
         [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")],

@@ -1,4 +1,4 @@
-"""Start a pool's folder from a template."""
+"""`peakpool init`: start a pool's folder from a template."""
 
 from importlib.resources import files
 from pathlib import Path
@@ -15,7 +15,7 @@ def template(name: str) -> str:
 
 
 def starter(tariff: str) -> str:
-    """A commented pool.toml that starts from this tariff."""
+    """A commented pool.toml: the named tariff's template, and example members."""
     return f"{template(tariff)}\n{template('members')}"
 
 

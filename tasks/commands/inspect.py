@@ -1,8 +1,7 @@
-"""What a meter file holds and how it was read, with totals to hold against the utility's own."""
+"""`peakpool inspect`: what a meter file holds and how it was read, with totals to check against a bill."""
 
 import shlex
 from collections.abc import Sequence
-from datetime import datetime
 from pathlib import Path
 
 import numpy as np
@@ -28,19 +27,16 @@ def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectRepo
         known_zone(timezone)
     documents = read_meter_file(path, lambda source: ParseContext(source, timezone, options))
     meters = by_meter([channel for each in documents for channel in each.channels], str(path), timezone)
-    account = [sentence for document in documents for sentence in document.reading.account]
-    account += [_role(channel) for channels in meters.values() for channel in channels][:12]
+    how_read = [sentence for document in documents for sentence in document.reading.account]
+    how_read += [_role(channel) for channels in meters.values() for channel in channels][:12]
     if len(meters) == 1 and (name := next(iter(meters))):
-        account.append(f"The meter is {name}.")
-    given = {"file": path.name, "timezone": timezone, "options": _as_flags(options)}
+        how_read.append(f"The meter is {name}.")
     return InspectReport(
         meters=[
-            MeterReport.model_validate(
-                given | {"meter": name * (len(meters) > 1)} | _totals(channels, timezone)
-            )
+            _meter_report(path, name if len(meters) > 1 else "", channels, timezone, options)
             for name, channels in meters.items()
         ],
-        how_read=list(dict.fromkeys(account)),
+        how_read=list(dict.fromkeys(how_read)),
         warnings=list(dict.fromkeys(warning for each in documents for warning in each.reading.warnings)),
     )
 
@@ -68,12 +64,9 @@ def inspection_summary(report: InspectReport) -> Summary:
 
 
 def _role(channel: Channel) -> str:
-    unit = (
-        f"{spelled(channel.unit)} in each interval"
-        if is_energy(channel.unit)
-        else f"mean {spelled(channel.unit)}"
-    )
-    return f"{channel.label!r} is {ROLES[channel.quantity]}, as {unit}."
+    unit = spelled(channel.unit)
+    measure = f"{unit} in each interval" if is_energy(channel.unit) else f"mean {unit}"
+    return f"{channel.label!r} is {ROLES[channel.quantity]}, as {measure}."
 
 
 def _as_flags(options: ReadOptions) -> str:
@@ -85,28 +78,29 @@ def _as_flags(options: ReadOptions) -> str:
     return shlex.join(words)
 
 
-def _totals(channels: Sequence[Channel], timezone: str) -> dict[str, object]:
-    def local(utc_s: int) -> datetime:
-        return local_time(utc_s, timezone).to_pydatetime()
-
+def _meter_report(
+    path: Path, meter: str, channels: Sequence[Channel], timezone: str, options: ReadOptions
+) -> MeterReport:
     start_s = np.unique(np.concatenate([channel.start_s for channel in channels]))
-    signs = [-1 if channel.quantity == "export" else 1 for channel in channels]
-    net_kw = np.sum(
-        [sign * _power_at(each, start_s) for sign, each in zip(signs, channels, strict=True)], axis=0
-    )
-    flows_kwh = np.concatenate([sign * each.energy_kwh for sign, each in zip(signs, channels, strict=True)])
+    signed = [(-1 if channel.quantity == "export" else 1, channel) for channel in channels]
+    net_kw = np.sum([sign * _power_at(channel, start_s) for sign, channel in signed], axis=0)
+    flows_kwh = np.concatenate([sign * channel.energy_kwh for sign, channel in signed])
     peak = int(np.round(net_kw, 9).argmax())
-    return {
-        "interval_minutes": commonest_minutes(channels),
-        "intervals": len(start_s),
-        "first_start": local(start_s[0]),
-        "last_start": local(start_s[-1]),
-        "import_kwh": round(flows_kwh[flows_kwh > 0].sum(), DIGITS),
-        "export_kwh": round(abs(flows_kwh[flows_kwh < 0].sum()), DIGITS),
-        "peak_kw": round(net_kw[peak], DIGITS) + 0.0,
-        "peak_start": local(start_s[peak]),
-        "note": _note(channels, start_s),
-    }
+    return MeterReport(
+        file=path.name,
+        meter=meter,
+        timezone=timezone,
+        options=_as_flags(options),
+        interval_minutes=commonest_minutes(channels),
+        intervals=len(start_s),
+        first_start=local_time(start_s[0], timezone).to_pydatetime(),
+        last_start=local_time(start_s[-1], timezone).to_pydatetime(),
+        import_kwh=round(flows_kwh[flows_kwh > 0].sum(), DIGITS),
+        export_kwh=round(abs(flows_kwh[flows_kwh < 0].sum()), DIGITS),
+        peak_kw=round(net_kw[peak], DIGITS) + 0.0,
+        peak_start=local_time(start_s[peak], timezone).to_pydatetime(),
+        note=_note(channels, start_s),
+    )
 
 
 def _power_at(channel: Channel, start_s: Ints) -> Floats:
@@ -115,6 +109,7 @@ def _power_at(channel: Channel, start_s: Ints) -> Floats:
 
 
 def _note(channels: Sequence[Channel], start_s: Ints) -> str:
+    """Sentences that count the missing, irregular and estimated intervals."""
     end_s, estimated = start_s.copy(), np.zeros(len(start_s), dtype=bool)
     for channel in channels:
         at = np.searchsorted(start_s, channel.start_s)

@@ -1,7 +1,7 @@
-"""A tariff as a person checks it: which price and which charges apply in each hour of the week, by season."""
+"""`peakpool tariff`: which price and which demand charges apply in each hour of the week, by season."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import compress, pairwise
 from typing import Any
@@ -17,7 +17,7 @@ from peakpool.tariffs.energy import energy_terms
 from peakpool.tariffs.period_tariff import check_whole_year, sample_clock
 from peakpool.tariffs.tariff import ALWAYS, Version, versions
 from peakpool.tariffs.tiers import thresholds
-from schemas.results.tariff import LineReport, Season, Span, TariffReport, TariffVersion
+from schemas.results.tariff import Season, Span, TariffReport, TariffVersion
 from tasks.pages.summary import Summary
 from tasks.readers.tariff import TariffSource
 
@@ -31,6 +31,7 @@ UNITS = {
 
 
 def view_tariff(source: TariffSource, year: int) -> TariffReport:
+    """Each version of the tariff as seasons and notes, with the holidays of `year`."""
     tariff = source.tariff
     with located(f"{source.path}, tariff"):
         check_whole_year(tariff, source.interval_minutes or 1)
@@ -53,9 +54,9 @@ def view_tariff(source: TariffSource, year: int) -> TariffReport:
 
 
 def _seasons(tariff: Tariff) -> list[Season]:
-    """Months whose weeks are alike make a season."""
+    """Group the months whose weeks are alike, and cut each week into spans in which nothing changes."""
     clock = sample_clock(minutes=1)
-    prices = _prices(tariff, clock)
+    prices = list(_prices(tariff, clock))
     flags = np.array(
         [intervals for intervals, _ in prices]
         + [covered(charge, clock, charge.months) for charge in tariff.demand]
@@ -71,46 +72,32 @@ def _seasons(tariff: Tariff) -> list[Season]:
                 charges = compress(tariff.demand, day[opens, len(prices) :])
                 hours = f"{opens // 60:02}:{opens % 60:02}-{closes // 60:02}:{closes % 60:02}"
                 energy = prices[day[opens].argmax()][1]
-                week.append(Span(days=days, hours=hours, **energy, demand=tuple(map(_named, charges))))
+                week.append(Span(days=days, hours=hours, **energy, demand=tuple(map(_label, charges))))
         months_by_week[tuple(week)].append(month)
     return [Season(months=months, spans=list(week)) for week, months in months_by_week.items()]
 
 
-def _prices(tariff: Tariff, clock: Clock) -> list[tuple[Flags, dict[str, Any]]]:
-    """Each energy price: its intervals, and its fields of a span."""
+def _prices(tariff: Tariff, clock: Clock) -> Iterator[tuple[Flags, dict[str, Any]]]:
+    """For each energy price: the intervals in which it applies, and its fields of a `Span`."""
     if tariff.prices is not None:
-        export_price = (
-            None if tariff.export_price == "net" or "export_price" in tariff.prices else tariff.export_price
-        )
-        return [
-            (
-                np.ones(len(clock.times), dtype=bool),
-                {"energy": "interval prices", "price": None, "export_price": export_price},
-            )
-        ]
-    return [
-        (
-            term.intervals,
-            {
-                "energy": term.name + (" (tiered)" if term.tiers else ""),
-                "price": round(float(term.price), 8),
-                "export_price": None if np.isnan(term.export_price) else term.export_price,
-            },
-        )
-        for term in energy_terms(Version(tariff), clock)
-    ]
+        is_flat = tariff.export_price != "net" and "export_price" not in tariff.prices
+        flat_price = tariff.export_price if is_flat else None
+        always = np.ones(len(clock.times), dtype=bool)
+        yield always, {"energy": "interval prices", "price": None, "export_price": flat_price}
+        return
+    for term in energy_terms(Version(tariff), clock):
+        name, price = term.name + (" (tiered)" if term.tiers else ""), round(float(term.price), 8)
+        export_price = None if np.isnan(term.export_price) else term.export_price
+        yield term.intervals, {"energy": name, "price": price, "export_price": export_price}
 
 
-def _named(charge: DemandCharge) -> str:
-    return (
-        f"{charge.name} at {charge.price:g}"
-        + (" a day" if charge.per_day else "")
-        + (" (tiered)" if charge.tiers else "")
-    )
+def _label(charge: DemandCharge) -> str:
+    unit = " a day" if charge.per_day else ""
+    return f"{charge.name} at {charge.price:g}{unit}" + (" (tiered)" if charge.tiers else "")
 
 
 def _notes(tariff: Tariff, billing_day: int) -> list[str]:
-    """What the table of hours cannot show."""
+    """Sentences on what the table of hours cannot show: tiers, ratchets, fixed charges and the like."""
     notes = [
         f"Energy, {rule.name or rule.price}: {_tiers(rule.price, rule.tiers)}."
         for rule in tariff.energy
@@ -157,59 +144,30 @@ def _tiers(price: float, tiers: Sequence[Tier]) -> str:
     return ", then ".join([f"{price:g}", *steps])
 
 
-def _row(line: LineReport) -> list[str]:
-    label = f"{line.kind}: {line.name}" if line.unit and line.kind not in line.name else line.name
-    quantity = (
-        "" if line.quantity is None else f"{line.quantity:,.{3 if line.unit == 'kW' else 1}f} {line.unit:<3}"
-    )
-    peak_at = "ratchet floor" if line.ratcheted else f"{line.at:%F %R}" if line.at else ""
-    return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]
-
-
 def tariff_summaries(report: TariffReport) -> list[Summary]:
+    """A table for each season of each version, and then what holds for them all."""
     summaries = []
     for version in report.versions:
         since = f"From {version.starts}: " if version.starts else ""
-        summaries += [
-            Summary(
-                since + months_in_words(season.months).replace("all year", "All year"),
-                [*version.notes, ""] if version.notes and season is version.seasons[-1] else [],
-                [],
-                _week(season),
-                text_columns=6,
-                has_total=False,
-            )
-            for season in version.seasons
-        ]
+        for season in version.seasons:
+            title = since + months_in_words(season.months).replace("all year", "All year")
+            notes = [*version.notes, ""] if version.notes and season is version.seasons[-1] else []
+            summaries.append(Summary(title, notes, [], _week(season), text_columns=6, has_total=False))
     sentences = [f"A billing period starts on day {report.billing_day} of the month."]
     if report.holidays:
         days = ", ".join(f"{day.day} {day:%b}" for day in report.holidays)
         sentences.append(f"In {report.holidays[0].year} these holidays count as weekends: {days}.")
     unit = f" in {report.currency}," if report.currency else ""
-    return [
-        *summaries,
-        Summary(f"Prices are{unit} per kWh, and demand charges per kW.", sentences, report.warnings),
-    ]
+    title = f"Prices are{unit} per kWh, and demand charges per kW."
+    return [*summaries, Summary(title, sentences, report.warnings)]
 
 
 def _week(season: Season) -> list[list[str]]:
     rows = [["days", "hours", "energy", "price", "export", "demand charges"]]
     for span in season.spans:
         price = "by interval" if span.price is None else f"{span.price:g}"
-        export = (
-            ("by interval" if span.price is None else "net")
-            if span.export_price is None
-            else f"{span.export_price:g}"
-        )
-        first_of_day = span.hours.startswith("00:00")
-        rows.append(
-            [
-                span.days if first_of_day else "",
-                span.hours,
-                span.energy,
-                price,
-                export,
-                "\n".join(span.demand),
-            ]
-        )
+        default_export = "by interval" if span.price is None else "net"
+        export = default_export if span.export_price is None else f"{span.export_price:g}"
+        days = span.days if span.hours.startswith("00:00") else ""
+        rows.append([days, span.hours, span.energy, price, export, "\n".join(span.demand)])
     return rows

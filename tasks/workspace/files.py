@@ -1,4 +1,4 @@
-"""Read text however it was saved, and turn tables into text."""
+"""Files as bytes and text: read any encoding, write CSV, and never leave a file half-written."""
 
 import csv
 import io
@@ -16,13 +16,13 @@ Cell = str | float | Decimal | None
 
 LARGEST_FILE_BYTES = 400_000_000
 # Hidden files, an office program's lock files, and downloads that are still running.
-PASSED_OVER_PREFIXES = (".", "~$", "__MACOSX")
-PASSED_OVER_ENDINGS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "thumbs.db", "desktop.ini")
+IGNORED_PREFIXES = (".", "~$", "__MACOSX")
+IGNORED_ENDINGS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "thumbs.db", "desktop.ini")
 
 
 def is_passed_over(path: PurePath) -> bool:
-    is_hidden = any(part.startswith(PASSED_OVER_PREFIXES) and part != ".." for part in path.parts)
-    return is_hidden or path.name.lower().endswith(PASSED_OVER_ENDINGS)
+    is_hidden = any(part.startswith(IGNORED_PREFIXES) and part != ".." for part in path.parts)
+    return is_hidden or path.name.lower().endswith(IGNORED_ENDINGS)
 
 
 def too_large(source: str) -> InputError:
@@ -32,6 +32,7 @@ def too_large(source: str) -> InputError:
 
 
 def read_bytes(path: Path, source: str) -> bytes:
+    """A file's content, unless it is too large. Messages call the file `source`."""
     try:
         with path.open("rb") as file:
             size = os.fstat(file.fileno()).st_size  # zero for a pipe
@@ -50,6 +51,7 @@ def read_text(path: Path, source: str) -> str:
 
 
 def as_unicode(data: bytes) -> str | None:
+    """The text if it is UTF-8, -16 or -32, with or without a byte-order mark."""
     try:
         return data.decode(json.detect_encoding(data))
     except UnicodeDecodeError:
@@ -57,7 +59,7 @@ def as_unicode(data: bytes) -> str | None:
 
 
 def decode(data: bytes, source: str) -> str:
-    """Unicode with or without a byte-order mark, or else Windows-1252: a wrong guess changes no digit."""
+    """The text with Unix line ends, from Unicode or else Windows-1252: a wrong guess changes no digit."""
     text = as_unicode(data) or data.decode("cp1252", errors="replace")
     if "\0" in text:
         raise InputError(f"{source} is not a text file. Save it as plain text (a table as CSV), in UTF-8.")
@@ -68,16 +70,16 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
-    writer.writerows([_inert(cell) for cell in row] for row in rows)
+    writer.writerows([_escape_formula(cell) for cell in row] for row in rows)
     return text.getvalue()
 
 
 def timed_csv(table: pd.DataFrame) -> str:
-    """A table of numbers, with its index as a first column of local stamps."""
+    """A table of numbers as CSV, with its index as a first column of local timestamps."""
     stamped = table.set_axis([start.isoformat() for start in table.index])
     return stamped.to_csv(index_label="timestamp", lineterminator="\n")
 
 
-def _inert(cell: Cell) -> Cell:
-    """A spreadsheet would run text that begins like a formula. An apostrophe keeps it text."""
+def _escape_formula(cell: Cell) -> Cell:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell

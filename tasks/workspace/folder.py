@@ -1,4 +1,4 @@
-"""A pool is a folder: where its parts are, and what its pool.toml says. This is quick to import."""
+"""A pool's folder: where its parts are, and what its pool.toml says. This must stay quick to import."""
 
 import hashlib
 import re
@@ -20,6 +20,8 @@ FORECASTS = "inbox/forecasts"
 
 @dataclass(frozen=True, eq=False)
 class Workspace:
+    """A pool's folder with its parsed pool.toml. `LoadedWorkspace` adds the tariff."""
+
     root: Path
     config: PoolConfig
     texts: dict[str, str]  # of pool.toml and, once the tariff is loaded, of the files that it names
@@ -39,7 +41,7 @@ class Workspace:
 
     @property
     def slug(self) -> str:
-        """Its name in Prefect, which allows only small letters, digits and dashes in some places."""
+        """The pool's name in Prefect, which allows only small letters, digits and dashes in some places."""
         plain = unicodedata.normalize("NFKD", self.config.name.casefold()).encode("ascii", "ignore").decode()
         digest = hashlib.sha256(self.config.name.encode()).hexdigest()[:8]
         return "-".join(re.findall("[a-z0-9]+", plain)[:8])[:80] or f"pool-{digest}"
@@ -61,7 +63,7 @@ def open_workspace(root: Path) -> Workspace:
 
 
 def read_config(model: type[C], path: Path) -> tuple[C, str, list[str]]:
-    """The file's content, its text, and warnings."""
+    """A TOML file parsed as `model`, with its text and any warnings."""
     data = read_bytes(path, str(path))
     text, warnings = decode(data, str(path)), []
     if as_unicode(data) is None:

@@ -1,4 +1,4 @@
-"""The journal's file. It lies outside the store, so that it serves while the store is busy or broken."""
+"""Read and edit the service's journal. It is a JSON file, so it works while the store is busy or broken."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -12,10 +12,11 @@ from tasks.workspace.locks import FOLDER, locked
 from tasks.workspace.writing import write_atomically
 
 JOURNAL = f"{FOLDER}/journal.json"
-KEPT = timedelta(days=400)
+KEPT = timedelta(days=400)  # for how long its entries are kept
 
 
 def read_journal(root: Path) -> Journal:
+    """The journal, or an empty one if its file is missing or damaged."""
     try:
         return Journal.model_validate_json((root / JOURNAL).read_bytes())
     except (FileNotFoundError, NotADirectoryError, ValidationError):
@@ -24,6 +25,7 @@ def read_journal(root: Path) -> Journal:
 
 @contextmanager
 def editing(root: Path) -> Iterator[Journal]:
+    """Yield the journal under its lock, and save it if it was changed."""
     with locked(root, "journal"):
         journal = read_journal(root)
         before = journal.model_dump_json(indent=1)

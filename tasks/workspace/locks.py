@@ -14,14 +14,14 @@ FOLDER = ".service"
 
 @contextmanager
 def locked(root: Path, name: str) -> Iterator[None]:
-    """Wait for it, however long that takes."""
+    """Hold the named lock, waiting as long as it takes."""
     with if_free(root, name, wait_seconds=-1):
         yield
 
 
 @contextmanager
 def if_free(root: Path, name: str, wait_seconds: float = 0) -> Iterator[bool]:
-    """Yields whether the lock is now ours."""
+    """Try to take the named lock, and yield whether that worked."""
     path = root / FOLDER / f"{name}.lock"
     lock = FileLock(path)
     with writing(path):
@@ -35,7 +35,7 @@ def if_free(root: Path, name: str, wait_seconds: float = 0) -> Iterator[bool]:
 
 
 def is_held(root: Path, name: str) -> bool:
-    """A lock that cannot be tried counts as held."""
+    """Whether the named lock is taken. One that cannot be tried counts as taken."""
     with suppress(PeakpoolError), if_free(root, name) as is_free:
         return not is_free
     return True

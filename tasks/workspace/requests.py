@@ -13,28 +13,37 @@ from schemas.config.pool import PoolConfig
 
 @dataclass(frozen=True, eq=False)
 class PlanRequest:
+    """The day to plan, and the time up to which the plan may use data."""
+
     day: date
     as_of: pd.Timestamp
     begins: pd.Timestamp  # the first interval that has not begun by then
 
 
 def present() -> pd.Timestamp:
-    """The pipeline's one clock."""
+    """The present in UTC, to the second. It is the pipeline's one clock, which tests replace."""
     return pd.Timestamp.now("UTC").floor("s")
 
 
 def now(config: PoolConfig, as_of: datetime | None = None) -> pd.Timestamp:
-    """On the pool's clock: the time given, or else the present."""
+    """The present in the pool's time zone, or else the checked `--as-of` that stands in for it."""
     if as_of is None:
         return present().tz_convert(config.timezone)
-    _check_years("--as-of", as_of)
-    return _local(as_of, config.timezone)
+    check_year("--as-of", as_of)
+    if as_of.tzinfo:
+        return pd.Timestamp(as_of).tz_convert(config.timezone)
+    local = pd.Timestamp(as_of).tz_localize(config.timezone, ambiguous="NaT", nonexistent="NaT")
+    if pd.isna(local):
+        raise InputError(
+            f"--as-of {as_of.isoformat()} falls in a clock change in {config.timezone}. Add its offset."
+        )
+    return local
 
 
 def plan_request(config: PoolConfig, day: date | None, as_of: datetime | None) -> PlanRequest:
-    """By default tomorrow, as known now, or at the day's start if that is earlier."""
+    """Check `--date` and `--as-of`. The default is tomorrow as of now, or of the day's start if earlier."""
     day = day or now(config).date() + DAY
-    _check_years("--date", day)
+    check_year("--date", day)
     config.membership.require_any(config.member_ids, Period(day, day))
     times = config.intervals(Period(day, day))
     known_at = now(config, as_of) if as_of else min(now(config), times[0])
@@ -47,46 +56,40 @@ def plan_request(config: PoolConfig, day: date | None, as_of: datetime | None) -
 
 
 def backtest_request(first_day: date, last_day: date) -> Period:
-    _check_years("--from", first_day)
-    _check_years("--to", last_day)
+    """Check `--from` and `--to`."""
+    check_year("--from", first_day)
+    check_year("--to", last_day)
     if last_day < first_day:
         raise InputError(f"--to {last_day} is before --from {first_day}. Put the earlier day in --from.")
     return Period(first_day, last_day)
 
 
 def period_request(config: PoolConfig, text: str | None, invoice_total: float | None = None) -> Period | None:
+    """Check `--period` and `--invoice-total`. Returns None if no period was given."""
     period = None if text is None else Period.parse(text, config.billing_day)
-    if invoice_total is not None and not abs(invoice_total) < LARGEST_COST:
+    if invoice_total is None:
+        return period
+    if not abs(invoice_total) < LARGEST_COST:
         raise InputError(
             f"--invoice-total {invoice_total} is no amount. Give the invoice's total, like 1234.56."
         )
-    if invoice_total is not None and round(invoice_total, config.decimals) != invoice_total:
+    if round(invoice_total, config.decimals) != invoice_total:
         raise InputError(
             f"--invoice-total {invoice_total} has more than the {config.decimals} decimals of "
             f"{config.currency}. Give the invoice's total, with no mark between thousands."
         )
-    if invoice_total is not None and period and len(period.pieces(config.billing_day)) > 1:
+    if period and len(period.pieces(config.billing_day)) > 1:
         raise InputError(
             f"--invoice-total is one invoice, but {text} spans several billing periods. Settle one at a time."
         )
     return period
 
 
-def _check_years(option: str, moment: date) -> None:
+def check_year(option: str, moment: date) -> None:
     if moment.year not in YEARS:
         raise InputError(f"{option} must lie within {YEARS[0]} to {YEARS[-1]}. Check the year.")
 
 
-def _local(moment: datetime, timezone: str) -> pd.Timestamp:
-    if moment.tzinfo:
-        return pd.Timestamp(moment).tz_convert(timezone)
-    local = pd.Timestamp(moment).tz_localize(timezone, ambiguous="NaT", nonexistent="NaT")
-    if pd.isna(local):
-        raise InputError(
-            f"--as-of {moment.isoformat()} falls in a clock change in {timezone}. Add its offset."
-        )
-    return local
-
-
 def needs_a_plan(config: PoolConfig, day: date) -> bool:
+    """Whether any member with a battery is in the pool on that day."""
     return bool(config.membership.among(config.batteries, Period(day, day)))

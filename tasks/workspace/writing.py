@@ -8,10 +8,11 @@ from pathlib import Path
 
 from peakpool.errors import PeakpoolError
 
-DRAFTS = f".{'[0-9a-f]' * 32}.tmp"
+DRAFT_PATTERN = f".{'[0-9a-f]' * 32}.tmp"
 
 
 def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a file so that it is never seen half-written, not even after a kill."""
     data = content.encode() if isinstance(content, str) else content
     with drafting(path) as draft:
         try:
@@ -25,7 +26,7 @@ def write_atomically(path: Path, content: str | bytes) -> None:
 
 @contextmanager
 def drafting(path: Path) -> Iterator[Path]:
-    """Yields a hidden name beside the path. What is written there then takes the path's place."""
+    """Yield a hidden name beside the path. What is written there then replaces the path."""
     draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
     with writing(path):
         path.parent.mkdir(parents=True, exist_ok=True)
@@ -40,6 +41,7 @@ def drafting(path: Path) -> Iterator[Path]:
 
 @contextmanager
 def writing(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into a message that names the path and a remedy."""
     try:
         yield
     except OSError as error:
@@ -51,14 +53,14 @@ def writing(path: Path) -> Iterator[None]:
 
 
 def remove_drafts(folder: Path) -> None:
-    """Those of a run that was killed. Call this only while no other run can be writing there."""
-    for draft in folder.rglob(DRAFTS):
+    """Delete the drafts that a killed run left. Call this only while no other run can be writing there."""
+    for draft in folder.rglob(DRAFT_PATTERN):
         with suppress(OSError):
             draft.unlink()
 
 
 def _sync_folder(folder: Path) -> None:
-    """Else a power cut could undo the new name, after the store has noted the file as published."""
+    """Flush a rename to disk, or a power cut could undo it after the store noted the file as published."""
     with suppress(OSError):  # not every system can
         descriptor = os.open(folder, os.O_RDONLY)
         try:
@@ -68,7 +70,7 @@ def _sync_folder(folder: Path) -> None:
 
 
 def _write_unnamed(path: Path, data: bytes) -> None:
-    """The file gets its name only when it is whole."""
+    """Write a file that has no name until it is whole, so that a kill leaves no part of it behind."""
     with os.fdopen(os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb") as file:
         file.write(data)
         file.flush()
