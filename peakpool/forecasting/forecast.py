@@ -13,8 +13,8 @@ from peakpool.calendar.periods import Period, minute_of_day
 from peakpool.calendar.windows import by_clock
 from peakpool.errors import listing
 from peakpool.forecasting.coverage import missing_record
-from peakpool.forecasting.history import History, history_before, similar_day_forecast
 from peakpool.forecasting.scenarios import LoadScenarios, time_independent_share
+from peakpool.forecasting.similar_days import History, history_before, similar_day_forecast
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.readings.load import smoothed
 

@@ -4,7 +4,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import Period, day_starts, midnight
 from peakpool.dispatch.peak_pricing import history_needed
-from peakpool.forecasting.history import history_span
+from peakpool.forecasting.similar_days import history_span
 from peakpool.forecasting.snapshot import MeterHistory
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
