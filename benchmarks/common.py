@@ -24,11 +24,11 @@ def last_months(load_kw: pd.DataFrame, months: int = 10) -> Period:
     return Period(last.shifted(1 - months).first, last.last)
 
 
-def shares_captured(site: PoolSpec, record: MeterHistory, days: Period) -> list[float]:
+def shares_captured(spec: PoolSpec, history: MeterHistory, days: Period) -> list[float]:
     """On the schedule, and under the guard."""
-    runs_kw = [replay_days(site, record, days, guarded).battery_kw for guarded in (False, True)]
+    runs_kw = [replay_days(spec, history, days, guarded).battery_kw for guarded in (False, True)]
     idle, hindsight, *costs = (
-        sum(outcome.cost for outcome in outcomes(site, record, days, setpoints_kw))
+        sum(outcome.cost for outcome in outcomes(spec, history, days, setpoints_kw))
         for setpoints_kw in (runs_kw[0] * 0, None, *runs_kw)
     )
     return [captured(idle, hindsight, cost) or 0.0 for cost in costs]

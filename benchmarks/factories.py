@@ -82,9 +82,12 @@ def measure(case: tuple[str, int]) -> list[float]:
     kind, seed = case
     load_kw = pd.DataFrame({"plant": getattr(Factory(seed), kind)()}, TIMES)
     power_kw = 0.15 * load_kw["plant"].max()
-    site, record = PoolSpec(TARIFF, {"plant": Battery(2 * power_kw, power_kw)}), MeterHistory.of_load(load_kw)
+    spec, history = (
+        PoolSpec(TARIFF, {"plant": Battery(2 * power_kw, power_kw)}),
+        MeterHistory.of_load(load_kw),
+    )
     first_month = Period.billing(TIMES[0].date(), 1)
-    return shares_captured(site, record, last_months(load_kw)) + shares_captured(site, record, first_month)
+    return shares_captured(spec, history, last_months(load_kw)) + shares_captured(spec, history, first_month)
 
 
 if __name__ == "__main__":

@@ -51,21 +51,21 @@ def day_ahead_kw(total_kw: pd.Series) -> pd.Series:
 
 if __name__ == "__main__":
     for folder in map(Path, sys.argv[1:]):
-        site, load_kw = read_pool(folder)
+        spec, load_kw = read_pool(folder)
         built_in = MeterHistory.of_load(load_kw)
         total_kw = load_kw.sum(axis=1)
         learned_kw, times = day_ahead_kw(total_kw), pd.DatetimeIndex(load_kw.index)
         alike = total_kw.groupby([times.day_of_week >= 5, times.hour, times.minute])
         shape_kw = alike.transform(lambda earlier_kw: earlier_kw.ewm(halflife=14).mean().shift())
         level_kw = shape_kw + (learned_kw - shape_kw).groupby(times.date).transform("mean")
-        records = {"built-in": built_in}
+        histories = {"built-in": built_in}
         for name, forecast_kw in {"learned": learned_kw, "its level": level_kw}.items():
             # Only the total matters to a plan, so it is shared out evenly.
-            records[name] = replace(
+            histories[name] = replace(
                 built_in,
                 forecast_kw=pd.DataFrame(dict.fromkeys(load_kw, forecast_kw / load_kw.shape[1])),
                 issued_at=pd.DataFrame(dict.fromkeys(load_kw, day_starts(times))),
             )
-        for name, record in records.items():
-            schedule, guarded = shares_captured(site, record, last_months(load_kw))
+        for name, history in histories.items():
+            schedule, guarded = shares_captured(spec, history, last_months(load_kw))
             print(f"{folder.name:14}{name:10}schedule {schedule:.1%}  guarded {guarded:.1%}", flush=True)

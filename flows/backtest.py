@@ -6,7 +6,8 @@ from pathlib import Path
 from prefect import flow
 
 from schemas.results.dispatch import BacktestReport
-from tasks.backtest.steps import bill_runs, gather_record, publish_backtest, replay
+from tasks.backtest.report import REPLAYED
+from tasks.backtest.steps import bill_runs, publish_backtest, read_inputs, replay
 from tasks.ingest.inbox import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.step import name_run
@@ -21,11 +22,11 @@ def backtest(folder: Path, first_day: date, last_day: date) -> BacktestReport:
     days = backtest_request(first_day, last_day)
     name_run(workspace, f"{first_day}..{last_day}")
     with job_lock(workspace, "backtest"):
-        past = gather_record(workspace, days, ingest_inbox(workspace))
+        intake = ingest_inbox(workspace)
+        inputs = read_inputs(workspace, days, intake)
         replays = {
-            run: replay.with_options(task_run_name=f"replay the days: {run}")(
-                workspace, past, run == "guarded"
-            )
-            for run in ("schedule", "guarded")
+            run: replay.with_options(task_run_name=f"replay the days: {run}")(workspace, inputs, run)
+            for run in REPLAYED
         }
-        return publish_backtest(workspace, past, replays, bill_runs(workspace, past, replays))
+        runs = bill_runs(workspace, inputs, replays)
+        return publish_backtest(workspace, inputs, replays, runs)

@@ -7,14 +7,7 @@ from prefect import flow
 
 from schemas.results.dispatch import DispatchReport
 from tasks.dispatch.delivery import deliver_plan
-from tasks.dispatch.planning import (
-    checked,
-    find_start_soc,
-    forecast_load,
-    make_plan,
-    publish_plan,
-    take_snapshot,
-)
+from tasks.dispatch.planning import forecast_load, make_plan, publish_plan, read_inputs
 from tasks.ingest.inbox import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.readings.forecast_errors import score_forecasts
@@ -33,11 +26,9 @@ def dispatch(
         request = plan_request(workspace.config, day, as_of)
         name_run(workspace, request.day)
         intake = ingest_inbox(workspace)
-        known = take_snapshot(workspace, request, wait_for=[intake])
-        charges = find_start_soc(workspace, request, wait_for=[intake])
+        inputs = read_inputs(workspace, request, intake)
         errors = score_forecasts(workspace, request.as_of, wait_for=[intake])
-        plan = checked(
-            workspace, make_plan(workspace, known, forecast_load(workspace, request, known, exact), charges)
-        )
-        report = publish_plan(workspace, request, plan, errors, intake.cautions)
+        scenarios = forecast_load(workspace, inputs, exact)
+        plan = make_plan(workspace, inputs, scenarios)
+        report = publish_plan(workspace, inputs, plan, errors)
         return deliver_plan(workspace, report) if workspace.config.service.delivery_url_env else report

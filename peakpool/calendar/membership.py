@@ -13,7 +13,7 @@ from peakpool.errors import InputError
 
 @dataclass(frozen=True)
 class Membership:
-    """Members' first and last days, both included. One that is not named has always been in, and stays."""
+    """Members' first and last days, both included. A member without dates is always in the pool."""
 
     joined: Mapping[str, date] = field(default_factory=dict)
     left: Mapping[str, date] = field(default_factory=dict)
@@ -30,20 +30,22 @@ class Membership:
                 )
 
     def days_of(self, member: str, period: Period) -> Period:
+        """The days of the period on which the member is in the pool."""
         return period.overlap(Period(self.joined.get(member, date.min), self.left.get(member, date.max)))
 
     def among(self, members: Iterable[str], period: Period) -> list[str]:
-        """Those that are in the pool on any of these days."""
+        """The members that are in the pool on any day of the period."""
         return [member for member in members if self.days_of(member, period).days > 0]
 
     def require_any(self, members: Iterable[str], period: Period) -> list[str]:
+        """The same as `among`, but an empty pool is an InputError."""
         if present := self.among(members, period):
             return present
         when = f"on {period.first}" if period.days == 1 else f"from {period.first} to {period.last}"
         raise InputError(f"No member is in the pool {when}. Choose other days, or check joined and left.")
 
     def inside(self, table: pd.DataFrame) -> pd.DataFrame:
-        """For a table by time and member: whether that member is in the pool then."""
+        """A mask for a table by time and member: True while that member is in the pool."""
         flags = np.ones(table.shape, dtype=bool)
         dated = [n for n, member in enumerate(table.columns) if member in self.joined or member in self.left]
         if dated and len(table):
@@ -54,5 +56,5 @@ class Membership:
         return pd.DataFrame(flags, table.index, table.columns)
 
     def counted(self, table: pd.DataFrame, outside: float = 0.0) -> pd.DataFrame:
-        """Outside its days, a member's readings count for nothing."""
+        """The table, with `outside` in place of each member's values while it is not in the pool."""
         return table.where(self.inside(table), outside) if self.joined or self.left else table

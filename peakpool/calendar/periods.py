@@ -70,15 +70,15 @@ class Period:
         return np.asarray((days >= pd.Timestamp(self.first)) & (days <= pd.Timestamp(self.last)))
 
     def overlap(self, other: "Period") -> "Period":
-        """It has no dates if the two are apart."""
+        """The days that the two periods share. If there are none, its `days` is zero or negative."""
         return Period(max(self.first, other.first), min(self.last, other.last))
 
     def shifted(self, months: int) -> "Period":
-        """For a billing period: the one so many later, or earlier."""
+        """The billing period so many months after this billing period, or before it if negative."""
         return Period.billing(_add_months(self.first, months), self.first.day)
 
     def preceding(self, months: int) -> "Period":
-        """For a billing period: the days of the so many before it."""
+        """The days of the `months` billing periods before this one."""
         return Period(self.shifted(-months).first, self.first - DAY)
 
     def label(self, billing_day: int) -> str:
@@ -107,6 +107,7 @@ class Period:
 
 
 def minute_of_day(times: pd.DatetimeIndex) -> pd.Index:
+    """Minutes since midnight, as the local clock shows them."""
     return times.hour * 60 + times.minute
 
 
@@ -116,7 +117,7 @@ def calendar_days(times: pd.DatetimeIndex) -> pd.DatetimeIndex:
 
 
 def ended_by(starts: pd.Index, minutes: int, as_of: pd.Timestamp) -> Flags:
-    """A reading is known once its interval has ended, whenever it was ingested."""
+    """Which intervals have ended by `as_of`. A reading is known from then, whenever it was ingested."""
     return np.asarray(starts <= as_of - pd.Timedelta(minutes=minutes))
 
 
@@ -128,21 +129,17 @@ def day_starts(times: pd.DatetimeIndex) -> pd.Series:
     )
 
 
-def _add_months(day: date, months: int) -> date:
-    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return day.replace(year=year, month=month + 1)
-
-
 def local_time(utc_s: float, timezone: str) -> pd.Timestamp:
     return pd.Timestamp(utc_s, unit="s", tz="UTC").tz_convert(timezone)
 
 
 def seconds_of(stamps: pd.Series | pd.DatetimeIndex) -> Ints:
-    """Since 1970 in UTC, or on their own clock if they have no zone."""
+    """Seconds since 1970: in UTC, or on their own clock if the stamps have no zone."""
     return np.asarray(pd.DatetimeIndex(stamps).as_unit("s").astype(np.int64))
 
 
 def interval_minutes(times: pd.DatetimeIndex) -> int:
+    """The step of evenly spaced interval starts. Any other spacing is an InputError."""
     steps = (times[1:] - times[:-1]).unique() / pd.Timedelta(minutes=1)
     if len(steps) != 1 or steps[0] not in WHOLE_MINUTES:
         raise InputError(
@@ -153,3 +150,8 @@ def interval_minutes(times: pd.DatetimeIndex) -> int:
     if (minute_of_day(times) % minutes).any() or times.second.any():
         raise InputError(f"The intervals must start on multiples of {minutes} minutes of the local clock.")
     return minutes
+
+
+def _add_months(day: date, months: int) -> date:
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    return day.replace(year=year, month=month + 1)

@@ -20,7 +20,7 @@ ALL_MONTHS = tuple(range(1, 13))
 
 
 class Clock:
-    """Intervals as a tariff sees them. Each counts under its own day, and a holiday as a weekend."""
+    """Intervals with their minute of the day, day, month and type of day. A holiday counts as a weekend."""
 
     def __init__(self, times: pd.DatetimeIndex, minutes: int, holidays: Container[date] = ()) -> None:
         self.times, self.minutes = times, minutes
@@ -40,7 +40,7 @@ class Timetable:
 
 @dataclass(frozen=True, kw_only=True)
 class Window:
-    """`hours="21:00-09:00"` leaves out its end and may cross midnight. What is not given is not limited."""
+    """Hours, days and months; by default all. `hours` excludes its end, and may span midnight."""
 
     hours: str | Timetable | None = None
     days: Literal["weekdays", "weekends"] | None = None
@@ -56,7 +56,7 @@ class Window:
 
 
 def covered(window: Window, clock: Clock, months: Sequence[int] | None, minutes: int | None = None) -> Flags:
-    """The intervals in the window's hours and days, and in these months. No edge may cut `minutes` in two."""
+    """Which intervals lie in the window and in these months. No edge may cut a block of `minutes`."""
     minutes = minutes or clock.minutes
     inside = np.zeros(len(clock.times), dtype=bool)
     if isinstance(window.hours, Timetable):
@@ -68,9 +68,8 @@ def covered(window: Window, clock: Clock, months: Sequence[int] | None, minutes:
                     f"hours = {window.hours!r} cuts through {minutes} minutes that are billed as one mean. "
                     f"Start and end it on a multiple of {minutes} minutes."
                 )
-            inside |= (clock.minute - opens) % MINUTES_A_DAY < (
-                (closes - opens) % MINUTES_A_DAY or MINUTES_A_DAY
-            )
+            length = (closes - opens) % MINUTES_A_DAY or MINUTES_A_DAY
+            inside |= (clock.minute - opens) % MINUTES_A_DAY < length
     if window.days is not None:
         inside &= clock.weekend == (window.days == "weekends")
     return inside if months is None else inside & np.isin(clock.month, months)
@@ -78,6 +77,18 @@ def covered(window: Window, clock: Clock, months: Sequence[int] | None, minutes:
 
 def is_weekend(times: pd.DatetimeIndex) -> Flags:
     return np.asarray(times.day_of_week >= 5)
+
+
+def by_clock(table: pd.DataFrame, days: pd.DatetimeIndex, minutes: int) -> Floats:
+    """The table as an array by day, time of day and column.
+
+    An hour that the clock skips is NaN. Of an hour that it repeats, the second counts.
+    """
+    times = pd.DatetimeIndex(table.index)
+    day, slot = days.get_indexer(calendar_days(times)), minute_of_day(times).to_numpy() // minutes
+    values = np.full((len(days), MINUTES_A_DAY // minutes, table.shape[1]), np.nan)
+    values[day[day >= 0], slot[day >= 0]] = table.to_numpy(dtype=float)[day >= 0]
+    return values
 
 
 def check_months(key: str, months: Sequence[int] | None) -> None:
@@ -88,13 +99,13 @@ def check_months(key: str, months: Sequence[int] | None) -> None:
 
 
 def in_words(window: Window) -> str:
-    """Such as `weekdays 09:00-21:00 Jun-Sep`. Empty for a window without limits."""
+    """The window as text, such as `weekdays 09:00-21:00 Jun-Sep`. Empty if it has no limits."""
     parts = window.days, window.hours, window.months and months_in_words(window.months)
     return " ".join(part for part in parts if isinstance(part, str))
 
 
 def hours_in_words(clock: Clock, intervals: Flags) -> str:
-    """Such as `weekdays 16:00-21:00`. Empty for all hours, and for hours that change from day to day."""
+    """The intervals' hours, such as `weekdays 16:00-21:00`. Empty for all hours, or if they vary by day."""
     by_type, in_force = {}, clock.day.isin(clock.day[intervals])
     for days, of_type in (("weekdays", ~clock.weekend), ("weekends", clock.weekend)):
         inside = np.unique(clock.minute[intervals & of_type])
@@ -133,12 +144,3 @@ def _spans(hours: str | None) -> list[tuple[int, int]]:
             )
         spans.append((opens, closes))
     return spans
-
-
-def by_clock(table: pd.DataFrame, days: pd.DatetimeIndex, minutes: int) -> Floats:
-    """An hour that the clock skips is missing, and of one that it repeats the second counts."""
-    times = pd.DatetimeIndex(table.index)
-    day, slot = days.get_indexer(calendar_days(times)), minute_of_day(times).to_numpy() // minutes
-    values = np.full((len(days), MINUTES_A_DAY // minutes, table.shape[1]), np.nan)
-    values[day[day >= 0], slot[day >= 0]] = table.to_numpy(dtype=float)[day >= 0]
-    return values

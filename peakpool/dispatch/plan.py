@@ -1,4 +1,4 @@
-"""A day's plan, and the check that it must pass before anyone sees it."""
+"""A day's plan, and the check that it must pass before it is published."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -10,6 +10,7 @@ import pandas as pd
 from peakpool.arrays import Floats, Ints
 from peakpool.dispatch.peak_pricing import PeakFloors
 from peakpool.errors import PeakpoolError
+from peakpool.notices import Notice
 from peakpool.storage.battery import DECIMALS, Battery, power_to_store, replay, stored_kwh, to_whole_watts
 
 TOLERANCE_KW, TOLERANCE_KWH = 0.002, 0.005
@@ -23,9 +24,8 @@ POOL_COLUMNS = (
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """Positive `battery_kw` is discharge, and a charge is at each interval's end. NaN is "none"."""
+    """A day's published columns. Positive `battery_kw` is discharge; `soc_kwh` is at an interval's end."""
 
-    status: Literal["optimal", "fallback"]
     times: pd.DatetimeIndex
     step_hours: float
     start_kwh: dict[str, float]
@@ -39,13 +39,18 @@ class Plan:
     load_high_kw: Floats
     floor_kw: Floats
     persistence: Floats
-    charges: Ints
+    charges: Ints  # a bit for each demand charge that applies
     demand_block: Ints
     peaks: PeakFloors
-    warnings: list[str]
+    fallback_reason: Notice | None  # why the best plan could not be had
+    notices: list[Notice]  # that reason first
+
+    @property
+    def status(self) -> Literal["optimal", "fallback"]:
+        return "fallback" if self.fallback_reason else "optimal"
 
     def columns(self) -> dict[str, Floats]:
-        """Under their published names."""
+        """The columns under their published names. NaN is an empty cell."""
         columns: dict[str, Floats] = {}
         for member in self.battery_kw:
             columns |= {f"{member}.{name}": getattr(self, name)[member] for name in ("battery_kw", "soc_kwh")}
@@ -53,18 +58,16 @@ class Plan:
         return columns | {f"{member}.guard_kwh": path_kwh for member, path_kwh in self.guard_kwh.items()}
 
 
-def published(values: Floats) -> Floats:
+def as_published(values: Floats) -> Floats:
     return values.round(DECIMALS) + 0.0  # adding turns -0 into 0
 
 
 def setpoints_along(battery: Battery, path_kwh: Floats, step_hours: float) -> Floats:
-    """One power an interval that follows the path, also where an LP charged and discharged at once."""
-    charge_kwh, setpoints_kw = path_kwh[0], []
+    """The setpoints that follow a state of charge: one power, even where an LP charged and discharged."""
+    soc_kwh, setpoints_kw = path_kwh[0], []
     for goal_kwh in path_kwh[1:]:
-        setpoints_kw.append(
-            to_whole_watts(battery, power_to_store(battery, goal_kwh - charge_kwh, step_hours))
-        )
-        charge_kwh += stored_kwh(battery, setpoints_kw[-1], step_hours)
+        setpoints_kw.append(to_whole_watts(battery, power_to_store(battery, goal_kwh - soc_kwh, step_hours)))
+        soc_kwh += stored_kwh(battery, setpoints_kw[-1], step_hours)
     return np.array(setpoints_kw)
 
 
@@ -72,12 +75,12 @@ def check_plan(plan: Plan, batteries: Mapping[str, Battery]) -> None:
     """Replay the setpoints, with no solver involved, and raise if any battery could not follow them."""
     for member, battery in batteries.items():
         start_kwh, power_kw = plan.start_kwh[member], plan.battery_kw[member]
-        charge_kwh = replay(battery, start_kwh, power_kw, plan.step_hours)
+        soc_kwh = replay(battery, start_kwh, power_kw, plan.step_hours)
         rules = {
             "exceeds power_kw": np.abs(power_kw) <= battery.power_kw,
-            "goes below min_soc": charge_kwh >= min(battery.min_kwh, start_kwh) - TOLERANCE_KWH,
-            "goes above max_soc": charge_kwh <= max(battery.max_kwh, start_kwh) + TOLERANCE_KWH,
-            "does not reach its stated charge": np.abs(charge_kwh - plan.soc_kwh[member]) <= TOLERANCE_KWH,
+            "goes below min_soc": soc_kwh >= min(battery.min_kwh, start_kwh) - TOLERANCE_KWH,
+            "goes above max_soc": soc_kwh <= max(battery.max_kwh, start_kwh) + TOLERANCE_KWH,
+            "does not reach its stated soc_kwh": np.abs(soc_kwh - plan.soc_kwh[member]) <= TOLERANCE_KWH,
         }
         for breach, holds in rules.items():
             if not holds.all():

@@ -8,6 +8,8 @@ import pandas as pd
 
 @dataclass(frozen=True)
 class Accuracy:
+    """A forecast's mean error and bias, and the share of intervals whose load lay inside its band."""
+
     first_day: date
     last_day: date
     mean_load_kw: float
@@ -17,7 +19,7 @@ class Accuracy:
 
 
 def accuracy(load_kw: pd.Series, forecast: pd.DataFrame) -> Accuracy | None:
-    """Over the intervals that have both. `forecast` has `load_kw`, and perhaps the band's two edges."""
+    """Compare a forecast with the load, where both have a value. It has `load_kw`, and perhaps a band."""
     both = forecast.assign(real_kw=load_kw.reindex(forecast.index)).dropna(subset=["load_kw", "real_kw"])
     if both.empty:
         return None

@@ -1,4 +1,4 @@
-"""What a plan may look at: a pool's record, cut off at one moment."""
+"""A pool's readings and forecasts, and the snapshot of them at one moment that a plan may see."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -8,8 +8,8 @@ import pandas as pd
 
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import DAY, Period, ended_by, interval_minutes
+from peakpool.readings.checks import screen, without_flagged
 from peakpool.readings.load import load_of
-from peakpool.readings.screening import screen, without_flagged
 from peakpool.storage.battery import Battery
 
 HISTORY_DAYS = 112
@@ -17,7 +17,7 @@ HISTORY_DAYS = 112
 
 @dataclass(frozen=True, eq=False)
 class MeterHistory:
-    """Tables by interval start and member, NaN where there is no value. No planning function takes one."""
+    """Readings and forecasts by interval and member, NaN where missing. Planning takes only a `Snapshot`."""
 
     minutes: int
     net_kw: pd.DataFrame
@@ -30,33 +30,37 @@ class MeterHistory:
 
     @classmethod
     def of_load(cls, load_kw: pd.DataFrame) -> "MeterHistory":
-        """A pool with idle batteries and no forecasts."""
+        """The history of a pool with this load, idle batteries and no forecasts."""
         none = load_kw.iloc[:, :0]
         return cls(interval_minutes(pd.DatetimeIndex(load_kw.index)), load_kw, none, none, none)
+
+    @property
+    def load_kw(self) -> pd.DataFrame:
+        return load_of(self.net_kw, self.battery_kw)
 
 
 class Snapshot:
     """A copy of the readings that had ended by `as_of`, and of the forecasts that had been issued by then.
 
-    It keeps no link to the record, so code that is given only this cannot look ahead. Readings that
+    It keeps no link to the history, so code that is given only this cannot look ahead. Readings that
     look wrong are missing from the load, but not from the net import, as they are billed. The load is of
     those who are members on the `day` to be planned, and goes back to before they joined.
     """
 
-    __slots__ = ("as_of", "findings", "forecast_kw", "load_kw", "membership", "minutes", "net_kw")
+    __slots__ = ("as_of", "flagged", "forecast_kw", "load_kw", "membership", "minutes", "net_kw")
 
-    def __init__(self, record: MeterHistory, as_of: pd.Timestamp, day: date | None = None) -> None:
-        ended, day = ended_by(record.net_kw.index, record.minutes, as_of), day or as_of.date()
-        self.as_of, self.minutes, self.membership = as_of, record.minutes, record.membership
-        self.net_kw = record.net_kw[ended].sort_index(axis=1).copy()
+    def __init__(self, history: MeterHistory, as_of: pd.Timestamp, day: date | None = None) -> None:
+        ended, day = ended_by(history.net_kw.index, history.minutes, as_of), day or as_of.date()
+        self.as_of, self.minutes, self.membership = as_of, history.minutes, history.membership
+        self.net_kw = history.net_kw[ended].sort_index(axis=1).copy()
         net_kw = self.net_kw[self.membership.among(self.net_kw.columns, Period(day, day))]
         read = net_kw.dropna(how="all").index
-        span, battery_kw = HISTORY_DAYS * DAY, record.battery_kw[ended].filter(list(net_kw.columns))
+        span, battery_kw = HISTORY_DAYS * DAY, history.battery_kw[ended].filter(list(net_kw.columns))
         since = (read[-1] if len(read) else as_of) - span
-        meter_kw = {member: table[ended] for member, table in record.meter_kw.items()}
-        self.findings = screen(net_kw, battery_kw, meter_kw, record.batteries, self.minutes, since, span)
-        self.load_kw = without_flagged(load_of(net_kw, battery_kw), self.findings)
-        later = (record.issued_at > as_of).reindex(
-            index=record.forecast_kw.index, columns=record.forecast_kw.columns, fill_value=False
+        meter_kw = {member: table[ended] for member, table in history.meter_kw.items()}
+        self.flagged = screen(net_kw, battery_kw, meter_kw, history.batteries, self.minutes, since, span)
+        self.load_kw = without_flagged(load_of(net_kw, battery_kw), self.flagged)
+        later = (history.issued_at > as_of).reindex(
+            index=history.forecast_kw.index, columns=history.forecast_kw.columns, fill_value=False
         )
-        self.forecast_kw = record.forecast_kw.mask(later).copy()
+        self.forecast_kw = history.forecast_kw.mask(later).copy()

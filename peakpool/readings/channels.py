@@ -19,7 +19,7 @@ def is_energy(unit: str) -> bool:
 
 @dataclass(frozen=True, eq=False)
 class Channel:
-    """The arrays have an entry for each reading. An export is positive."""
+    """One quantity of one meter in one file. The arrays have an entry per reading. An export is positive."""
 
     quantity: Quantity
     unit: str
@@ -47,6 +47,7 @@ class Channel:
         return self.power_kw * (self.minutes / 60)
 
     def take(self, which: Flags | Ints) -> "Channel":
+        """The channel with only these readings."""
         return replace(
             self,
             start_s=self.start_s[which],
@@ -63,7 +64,7 @@ class Channel:
 
 
 def joined(channels: list[Channel]) -> Channel:
-    """All of their readings, in order of time, under the first one's names and unit."""
+    """The channels' readings as one channel, in order of time, with the first one's names and unit."""
     parts = [channel.in_unit(channels[0].unit) for channel in channels]
     whole = replace(
         parts[0],

@@ -1,4 +1,4 @@
-"""Missing values, in words."""
+"""Gaps in readings: where they are, and estimates to fill them."""
 
 from collections import defaultdict
 from collections.abc import Container
@@ -11,35 +11,35 @@ from peakpool.arrays import Flags, Floats, runs_of
 from peakpool.calendar.periods import calendar_days, minute_of_day
 from peakpool.calendar.windows import by_clock, is_weekend
 from peakpool.errors import listing
+from peakpool.notices import Notice, NoticeCode, Spans
 
 SHORT_MINUTES = 120
 SIMILAR_DAYS = 4
 
 
-def gaps_in(table: pd.DataFrame, minutes: int) -> str:
-    """Each run of missing values, by column and span. Empty if there is none."""
-    interval, columns_by_span = pd.Timedelta(minutes=minutes), defaultdict(list)
-    for column in table.columns:
-        for first, after in runs_of(table[column].isna().to_numpy()):
-            span = f"from {table.index[first]:%F %R} to {table.index[after - 1] + interval:%F %R}"
-            columns_by_span[span].append(column)
-    return listing([f"{listing(columns)} {span}" for span, columns in columns_by_span.items()], most=8)
+def spans_of(marked: pd.DataFrame, minutes: int) -> Spans:
+    """Each run of True in a table of intervals, for the columns that have any."""
+    times, spans = pd.DatetimeIndex(marked.index), {}
+    for column in marked.columns[marked.any()]:
+        first, after = runs_of(marked[column].to_numpy()).T
+        ends = times[after - 1] + pd.Timedelta(minutes=minutes)
+        spans[column] = pd.IntervalIndex.from_arrays(times[first], ends, closed="left")
+    return spans
 
 
-def ratchet_warnings(history_kw: pd.DataFrame, minutes: int) -> list[str]:
-    """`history_kw` covers all that the ratchets look back on."""
-    if gaps := gaps_in(history_kw, minutes):
-        return [
-            "The ratchet takes missing history as zero, so its floor may be too low, or too high if an "
-            f"exporter's is missing: {gaps}."
-        ]
-    return []
+def gap_notices(code: NoticeCode, table: pd.DataFrame, minutes: int) -> list[Notice]:
+    """A notice of the table's missing values, if it has any."""
+    gaps = spans_of(table.isna(), minutes)
+    return [Notice(code, gaps=gaps)] if gaps else []
 
 
 def estimate_gaps(
     trusted_kw: pd.DataFrame, wanted: pd.DataFrame, minutes: int, holidays: Container[date]
 ) -> pd.DataFrame:
-    """A value wherever one is `wanted`, or NaN if no day has a reading at that time of day."""
+    """An estimate wherever one is `wanted`: a line across a short gap, or else the mean of similar days.
+
+    It is NaN if no day has a reading at that time of day.
+    """
     times = pd.DatetimeIndex(trusted_kw.index)
     days = calendar_days(times).unique()
     day, slot = days.get_indexer(calendar_days(times)), minute_of_day(times).to_numpy() // minutes
@@ -64,7 +64,7 @@ def _interpolated(kw: Floats, minutes: int) -> Floats:
 
 
 def _from_similar_days(read_kw: Floats, today: int, off: Flags) -> Floats:
-    """By time of day: the mean of the nearest days of today's type that have it, or else of any type."""
+    """The mean, by time of day, of the nearest days of today's type with a reading, else of any type."""
     nearest = np.argsort(np.abs(np.arange(len(off)) - today), kind="stable")
     mean_kw = np.full(read_kw.shape[1], np.nan)
     for days in (nearest, nearest[off[nearest] == off[today]]):
@@ -73,3 +73,23 @@ def _from_similar_days(read_kw: Floats, today: int, off: Flags) -> Floats:
         total_kw = np.where(counts, read_kw[days], 0).sum(axis=0)
         np.divide(total_kw, counts.sum(axis=0), out=mean_kw, where=counts.any(axis=0))
     return mean_kw
+
+
+def gaps_in(table: pd.DataFrame, minutes: int) -> str:
+    """Each run of missing values, by column and span. Empty if there is none."""
+    interval, columns_by_span = pd.Timedelta(minutes=minutes), defaultdict(list)
+    for column in table.columns:
+        for first, after in runs_of(table[column].isna().to_numpy()):
+            span = f"from {table.index[first]:%F %R} to {table.index[after - 1] + interval:%F %R}"
+            columns_by_span[span].append(column)
+    return listing([f"{listing(columns)} {span}" for span, columns in columns_by_span.items()], most=8)
+
+
+def ratchet_warnings(history_kw: pd.DataFrame, minutes: int) -> list[str]:
+    """`history_kw` covers all that the ratchets look back on."""
+    if gaps := gaps_in(history_kw, minutes):
+        return [
+            "The ratchet takes missing history as zero, so its floor may be too low, or too high if an "
+            f"exporter's is missing: {gaps}."
+        ]
+    return []

@@ -14,7 +14,7 @@ SMOOTHING_HOURS = 0.7  # a shorter surprise is a spike, and says little about th
 
 
 def smoothed(surprise_kw: Floats, step_hours: float) -> Floats:
-    """An exponential moving mean along the last axis, from zero."""
+    """An exponential moving mean along the last axis, starting from zero."""
     memory = math.exp(-step_hours / SMOOTHING_HOURS)
     return np.asarray(lfilter([1 - memory], [1, -memory], surprise_kw))
 
@@ -25,7 +25,7 @@ def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:
 
 
 def checked_table(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
-    """The table as it counts, if it has a number for every member and interval."""
+    """The table with zeros outside members' days. Anything but a number elsewhere is an InputError."""
     if not isinstance(table.index, pd.DatetimeIndex):
         raise InputError(f"{name} has no times. Index it by the intervals' starts, with pandas.date_range.")
     if table.empty or not table.columns.is_unique or not all(isinstance(key, str) for key in table.columns):
@@ -40,7 +40,7 @@ def checked_table(table: pd.DataFrame, name: str, membership: Membership) -> pd.
 
 
 def import_at_least(net_kw: pd.DataFrame, membership: Membership) -> Floats:
-    """The pool's import, NaN where no member has a reading.
+    """A lower bound on the pool's import, NaN where no member has a reading.
 
     A missing reading counts as zero, but an exporter's as its lowest, so that it fakes no peak.
     """

@@ -1,4 +1,4 @@
-"""From the readings as they were received to the one series of a member that is used.
+"""Combine a member's readings, from all its files and meters, into one series.
 
 A member is the sum of its meters, a meter its import less its export, and each of those the sum of its
 registers. At each level a value for the whole competes with the sum of the parts: one that is as fine as
@@ -45,7 +45,7 @@ class Track:
 
     kw: Floats  # NaN where it is missing
     priority: Ints  # fineness * RANKS + the rank of its file, or -1 where it is missing
-    spread: Flags  # it is a share of a longer reading
+    spread: Flags  # whether it is a share of a longer reading
     estimated: Flags  # by the utility
 
     @property
@@ -55,15 +55,17 @@ class Track:
 
 @dataclass(frozen=True, eq=False)
 class Metering:
+    """A member's series, in total and by meter."""
+
     total: Track
     meters: dict[str, Track]  # if there are several
-    lacking: dict[str, Flags]  # where the total is missing for want of each
+    lacking: dict[str, Flags]  # by meter: where the total is missing because that meter's reading is
 
 
 def metering(
     received: Sequence[Received], listed: Mapping[str, Span], start_s: Ints, minutes: int
 ) -> Metering:
-    """`received` is all that the member has. `listed` says of the meters that it names when each is due."""
+    """A member's series on these intervals. `listed` says when each meter in pool.toml is in service."""
     cells = _Cells(received, start_s, minutes)
     by_meter = _grouped(received, lambda each: each.meter)
     names = sorted({*listed, *by_meter} - {WHOLE})
@@ -72,7 +74,7 @@ def metering(
     spans = {name: span_of(by_meter[name]) for name in names if by_meter[name]}
     meters = {name: _meter(by_meter[name], cells) for name in names}
     due = {name: cells.within(*(listed.get(name) or _in_service(name, spans))) for name in names}
-    total = _better(_meter(by_meter[WHOLE], cells), _added([(meters[name], due[name]) for name in names]))
+    total = _preferred(_meter(by_meter[WHOLE], cells), _sum_of([(meters[name], due[name]) for name in names]))
     lacking = {name: due[name] & np.isnan(meters[name].kw) & np.isnan(total.kw) for name in names}
     return Metering(
         cells.averaged(total),
@@ -96,7 +98,7 @@ class _Cells:
     def within(self, first_s: float, end_s: float) -> Flags:
         return (self.start_s >= first_s) & (self.start_s < end_s)
 
-    def painted(self, received: Iterable[Received]) -> Track:
+    def track_of(self, received: Iterable[Received]) -> Track:
         size = len(self.start_s)
         track = Track(np.full(size, np.nan), np.full(size, -1), *np.zeros((2, size), dtype=bool))
         for each in received:
@@ -117,31 +119,31 @@ class _Cells:
     def averaged(self, track: Track) -> Track:
         at = self.of_intervals
         kw = track.kw[at].mean(axis=1)
-        marks = (flags[at].any(axis=1) & np.isfinite(kw) for flags in (track.spread, track.estimated))
-        return Track(kw, track.priority[at].max(axis=1), *marks)
+        marked = (flags[at].any(axis=1) & np.isfinite(kw) for flags in (track.spread, track.estimated))
+        return Track(kw, track.priority[at].max(axis=1), *marked)
 
 
 def _meter(received: Sequence[Received], cells: _Cells) -> Track:
-    inward, outward = ([each for each in received if each.quantity == way] for way in ("import", "export"))
-    net = cells.painted(each for each in received if each.quantity not in ("import", "export"))
-    if not inward and not outward:
+    imports, exports = ([each for each in received if each.quantity == way] for way in ("import", "export"))
+    net = cells.track_of(each for each in received if each.quantity not in ("import", "export"))
+    if not imports and not exports:
         return net
-    drawn, fed = _direction(inward, cells), _direction(outward, cells)
+    imported, exported = _direction(imports, cells), _direction(exports, cells)
     # Some files leave one direction blank while the other flows.
-    due_in = bool(inward) & ~(_covered(inward, cells) & (fed.kw > 0))
-    due_out = _due(outward, cells) & ~(_covered(outward, cells) & (drawn.kw > 0))
-    return _better(net, _added([(drawn, due_in), (replace(fed, kw=-fed.kw), due_out)]))
+    due_in = bool(imports) & ~(_in_files(imports, cells) & (exported.kw > 0))
+    due_out = _due(exports, cells) & ~(_in_files(exports, cells) & (imported.kw > 0))
+    return _preferred(net, _sum_of([(imported, due_in), (replace(exported, kw=-exported.kw), due_out)]))
 
 
 def _direction(received: Sequence[Received], cells: _Cells) -> Track:
     registers = _grouped(received, lambda each: each.register)
-    whole = cells.painted(registers.pop(WHOLE, []))
-    parts = [(cells.painted(own), _due(own, cells)) for own in registers.values()]
-    return _better(whole, _added(parts)) if parts else whole
+    whole = cells.track_of(registers.pop(WHOLE, []))
+    parts = [(cells.track_of(own), _due(own, cells)) for own in registers.values()]
+    return _preferred(whole, _sum_of(parts)) if parts else whole
 
 
-def _added(parts: list[tuple[Track, Flags]]) -> Track:
-    """Each comes with where it is due. Without it there, the sum is missing."""
+def _sum_of(parts: list[tuple[Track, Flags]]) -> Track:
+    """The sum of tracks, each given with where it is due. The sum is missing where a due part is."""
     kw, due = np.array([track.kw for track, _ in parts]), np.array([due for _, due in parts])
     missing = (np.isnan(kw) & due).any(axis=0) | np.isnan(kw).all(axis=0)
     is_read = ~np.isnan(kw)
@@ -156,18 +158,18 @@ def _added(parts: list[tuple[Track, Flags]]) -> Track:
     )
 
 
-def _better(one: Track, other: Track) -> Track:
+def _preferred(one: Track, other: Track) -> Track:
     wins = one.priority > other.priority
     return Track(**{name: np.where(wins, own, vars(other)[name]) for name, own in vars(one).items()})
 
 
 def _due(received: Sequence[Received], cells: _Cells) -> Flags:
-    """An export, or a further register, is due from when it first flows until long after its last file."""
+    """Where an export or a further register must have readings: from its first flow until it is overdue."""
     first_s, end_s = span_of([each for each in received if each.flows])
     return cells.within(first_s, end_s + LATE_S)
 
 
-def _covered(received: Sequence[Received], cells: _Cells) -> Flags:
+def _in_files(received: Sequence[Received], cells: _Cells) -> Flags:
     covered = np.zeros(len(cells.start_s), dtype=bool)
     for each in received:
         covered[slice(*np.searchsorted(cells.start_s, [each.first_s, each.end_s]))] = True
@@ -175,7 +177,7 @@ def _covered(received: Sequence[Received], cells: _Cells) -> Flags:
 
 
 def _in_service(name: str, spans: dict[str, Span]) -> Span:
-    """Always, unless one meter takes over from another."""
+    """When a meter that pool.toml does not list is in service: always, unless one replaces another."""
 
     def takes_over(later: Span, earlier: Span) -> bool:
         return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
@@ -198,12 +200,12 @@ def _grouped(received: Iterable[Received], key: Callable[[Received], str]) -> di
 
 
 def as_received(channels: Sequence[Channel], rank: int) -> list[Received]:
-    """The channels of one file, for one member."""
+    """Wrap one member's channels from one file, with that file's rank and each meter's span."""
     spans: dict[str, tuple[int, int]] = {}
     for channel in channels:
         first_s, end_s = int(channel.start_s[0]), int(channel.end_s[-1])
-        known = spans.get(channel.meter, (first_s, end_s))
-        spans[channel.meter] = min(first_s, known[0]), max(end_s, known[1])
+        so_far = spans.get(channel.meter, (first_s, end_s))
+        spans[channel.meter] = min(first_s, so_far[0]), max(end_s, so_far[1])
     return [
         Received(
             each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each

@@ -12,19 +12,20 @@ from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
 from peakpool.pool import Pool, as_metered
-from peakpool.readings.load import load_of
 from peakpool.storage.battery import replay, wear_cost
 
 
 @dataclass(frozen=True, eq=False)
 class Replay:
+    """The plans of replayed days, and what the batteries did."""
+
     battery_kw: pd.DataFrame  # as run
     plans: list[Plan]
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One way of running the batteries, in one billing period."""
+    """The result of one way of running the batteries, in one billing period."""
 
     cost: float  # the exact bill, and wear
     grid_kw: pd.Series
@@ -32,59 +33,62 @@ class Outcome:
 
 
 def replay_days(
-    site: PoolSpec,
-    record: MeterHistory,
+    spec: PoolSpec,
+    history: MeterHistory,
     period: Period,
     guarded: bool,
     on_day: Callable[[], None] = lambda: None,
 ) -> Replay:
-    """Each day is planned at its midnight, on meters that show what the replayed batteries did."""
-    times, hours = pd.DatetimeIndex(record.net_kw.index), record.minutes / 60
-    load_kw, days = load_of(record.net_kw, record.battery_kw), calendar_days(times)
-    battery_kw = record.battery_kw.reindex(columns=sorted(site.batteries))
-    record = replace(record, net_kw=record.net_kw.copy(), battery_kw=battery_kw.copy())
-    charge_kwh, plans = {member: unit.target_kwh for member, unit in site.batteries.items()}, []
+    """Plan and run each day at its midnight, on readings that show what the replayed batteries did."""
+    times, hours = pd.DatetimeIndex(history.net_kw.index), history.minutes / 60
+    load_kw, days = history.load_kw, calendar_days(times)
+    battery_kw = history.battery_kw.reindex(columns=sorted(spec.batteries))
+    history = replace(history, net_kw=history.net_kw.copy(), battery_kw=battery_kw.copy())
+    soc_kwh, plans = {member: unit.target_kwh for member, unit in spec.batteries.items()}, []
     for day in period.dates():
-        known = Snapshot(record, midnight(day, times.tz))
-        plan = plan_day(site, known, forecast(known, day, site.tariff.holidays), charge_kwh)
-        check_plan(plan, batteries := site.batteries_on(day))
+        snapshot = Snapshot(history, midnight(day, times.tz))
+        plan = plan_day(spec, snapshot, forecast(snapshot, day, spec.tariff.holidays), soc_kwh)
+        check_plan(plan, batteries := spec.batteries_on(day))
         today, run_kw = Period(day, day).holds(days), plan.battery_kw
         if guarded and batteries:
-            live_kw = site.membership.counted(load_kw[today]).sum(axis=1).to_numpy()
+            live_kw = spec.membership.counted(load_kw[today]).sum(axis=1).to_numpy()
             run_kw = run_guard(
-                plan.columns(), batteries, charge_kwh, live_kw, record.minutes, site.connection_limit_kw
+                plan.columns(), batteries, soc_kwh, live_kw, history.minutes, spec.connection_limit_kw
             )
         for member, unit in batteries.items():
-            record.battery_kw.loc[today, member] = run_kw[member]
-            record.net_kw.loc[today, member] = load_kw.loc[today, member] - run_kw[member]
-            charge_kwh[member] = float(replay(unit, charge_kwh[member], run_kw[member], hours)[-1])
+            history.battery_kw.loc[today, member] = run_kw[member]
+            history.net_kw.loc[today, member] = load_kw.loc[today, member] - run_kw[member]
+            soc_kwh[member] = float(replay(unit, soc_kwh[member], run_kw[member], hours)[-1])
         plans.append(plan)
         on_day()
-    return Replay(site.membership.counted(record.battery_kw[period.holds(days)]), plans)
+    return Replay(spec.membership.counted(history.battery_kw[period.holds(days)]), plans)
 
 
 def outcomes(
-    site: PoolSpec, record: MeterHistory, period: Period, battery_kw: pd.DataFrame | None
+    spec: PoolSpec, history: MeterHistory, period: Period, battery_kw: pd.DataFrame | None
 ) -> list[Outcome]:
-    """By billing period, for these setpoints or else with hindsight. Ratchets remember this run's import."""
-    hours, days = record.minutes / 60, calendar_days(pd.DatetimeIndex(record.net_kw.index))
-    load_kw = site.membership.counted(load_of(record.net_kw, record.battery_kw))
-    net_kw, dates, results = site.membership.counted(record.net_kw).copy(), vars(site.membership), []
-    for piece in period.pieces(site.tariff.billing_day):
-        inside = piece.holds(days)
+    """The outcome of these setpoints, or with None of the best in hindsight, in each billing period.
+
+    Ratchets remember this run's own import.
+    """
+    hours, days = history.minutes / 60, calendar_days(pd.DatetimeIndex(history.net_kw.index))
+    load_kw = spec.membership.counted(history.load_kw)
+    net_kw, dates, results = spec.membership.counted(history.net_kw).copy(), vars(spec.membership), []
+    for billed in period.pieces(spec.tariff.billing_day):
+        inside = billed.holds(days)
         if battery_kw is None:
-            best = Pool(load_kw[inside], site.tariff, site.batteries, history_kw=net_kw, **dates).schedule()
-            discharge_kw = best.discharge_kw.reindex(columns=list(site.batteries), fill_value=0.0)
+            best = Pool(load_kw[inside], spec.tariff, spec.batteries, history_kw=net_kw, **dates).schedule()
+            discharge_kw = best.discharge_kw.reindex(columns=list(spec.batteries), fill_value=0.0)
             output_kw = discharge_kw.sub(best.charge_kw, fill_value=0.0)
         else:
             output_kw = battery_kw.loc[load_kw.index[inside]]
             discharge_kw = output_kw.clip(lower=0)
         net_kw.loc[inside] = load_kw[inside].sub(output_kw, fill_value=0.0)[net_kw.columns]
-        cost = as_metered(Pool(net_kw[inside], site.tariff, history_kw=net_kw))[0].total
-        cost += sum(wear_cost(unit, discharge_kw[m].to_numpy(), hours) for m, unit in site.batteries.items())
+        cost = as_metered(Pool(net_kw[inside], spec.tariff, history_kw=net_kw))[0].total
+        cost += sum(wear_cost(unit, discharge_kw[m].to_numpy(), hours) for m, unit in spec.batteries.items())
         cycles = {
             member: float(discharge_kw[member].sum()) * hours / unit.one_way_efficiency / unit.capacity_kwh
-            for member, unit in site.batteries.items()
+            for member, unit in spec.batteries.items()
         }
         results.append(Outcome(cost, net_kw[inside].sum(axis=1), cycles))
     return results

@@ -10,7 +10,7 @@ from peakpool.calendar.windows import is_weekend
 
 
 def generated_loads(times: pd.DatetimeIndex, seed: int) -> pd.DataFrame:
-    """Six sites, in kW at 15 minutes. They share the weather, and each keeps its own hours."""
+    """Six sites' loads, in kW at 15 minutes. They share the weather, and each keeps its own hours."""
     rng = np.random.default_rng(seed)
     hour = minute_of_day(times).to_numpy() / 60
     day = pd.factorize(times.date)[0]

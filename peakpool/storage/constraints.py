@@ -1,4 +1,4 @@
-"""The parts of the scheduling LP, in cvxpy. Coalitions and daily plans are both built from them."""
+"""The batteries' variables and constraints in cvxpy, for coalitions and daily plans alike."""
 
 from collections.abc import Sequence
 
@@ -10,10 +10,10 @@ from peakpool.storage.battery import Battery
 
 
 class Storage:
-    """The batteries' variables, a row for each. `energy_kwh` has one more column: the start.
+    """The batteries' LP variables, a row for each. `energy_kwh` has one more column: the start.
 
-    Each charge stays between two curves, which also pin its start and its end. A battery rests in the
-    intervals in which it is not `in_pool`.
+    Each state of charge stays between the two curves of `limits_kwh`, which also pin its start and its end.
+    A battery rests in the intervals in which it is not `in_pool`.
     """
 
     def __init__(
@@ -52,7 +52,7 @@ class Storage:
 
 
 def soc_limits(battery: Battery, start_kwh: float, end_kwh: float, intervals: int) -> tuple[Floats, Floats]:
-    """The lowest and highest charge at each boundary between intervals.
+    """The lowest and highest state of charge at each boundary between intervals.
 
     A battery that starts outside its limits returns to them no slower than on a straight line to its end.
     """

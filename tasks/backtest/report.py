@@ -1,4 +1,4 @@
-"""The result of a backtest, in numbers and in words."""
+"""A backtest's report, and its summary in words."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -9,6 +9,7 @@ from peakpool.simulation.backtest import Outcome, Replay, captured
 from peakpool.storage.battery import DECIMALS
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import BacktestPeriod, BacktestReport, BacktestTotals
+from tasks.pages.notices import sentence
 from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import LoadedWorkspace
 
@@ -29,28 +30,20 @@ def backtest_report(
 ) -> BacktestReport:
     config = workspace.config
 
-    def totals(pieces: slice) -> dict[str, Any]:
-        chosen = {run: outcomes[pieces] for run, outcomes in runs.items()}
-        cost = {
-            run: sum(to_money(o.cost, config.decimals) for o in outcomes) for run, outcomes in chosen.items()
-        }
-        shares = {
-            run: captured(*(float(cost[name]) for name in ("idle", "hindsight", run))) for run in REPLAYED
-        }
+    def totals(periods: slice) -> dict[str, Any]:
+        cost, peak_kw, cycles = {}, {}, {}
+        for run in runs:
+            outcomes = runs[run][periods]
+            cost[run] = sum(to_money(each.cost, config.decimals) for each in outcomes)
+            peak_kw[run] = round(max(each.grid_kw.max() for each in outcomes), DECIMALS)
+            cycles[run] = {m: round(sum(each.cycles[m] for each in outcomes), 2) for m in config.batteries}
+        idle, hindsight = float(cost["idle"]), float(cost["hindsight"])
+        shares = {run: captured(idle, hindsight, float(cost[run])) for run in REPLAYED}
         return {
             "cost": cost,
             "captured": {run: None if share is None else round(share, 6) for run, share in shares.items()},
-            "peak_kw": {
-                run: round(max(o.grid_kw.max() for o in outcomes), DECIMALS)
-                for run, outcomes in chosen.items()
-            },
-            "cycles": {
-                run: {
-                    member: round(sum(o.cycles[member] for o in chosen[run]), 2)
-                    for member in config.batteries
-                }
-                for run in COLUMNS[1:]
-            },
+            "peak_kw": peak_kw,
+            "cycles": {run: cycles[run] for run in COLUMNS[1:]},
         }
 
     return BacktestReport(
@@ -59,8 +52,8 @@ def backtest_report(
         last_day=days.last,
         currency=config.currency,
         periods=[
-            BacktestPeriod(period=piece.label(config.billing_day), **totals(slice(n, n + 1)))
-            for n, piece in enumerate(days.pieces(config.billing_day))
+            BacktestPeriod(period=period.label(config.billing_day), **totals(slice(n, n + 1)))
+            for n, period in enumerate(days.pieces(config.billing_day))
         ],
         forecast_errors=errors,
         note=NEEDS_CONTROLLER,
@@ -72,12 +65,13 @@ def backtest_report(
 def replay_warnings(
     workspace: LoadedWorkspace, replays: Mapping[str, Replay], runs: Mapping[str, Sequence[Outcome]]
 ) -> list[str]:
+    """Warnings about the days with a fallback or a warning, and about imports above the connection limit."""
     plans, warnings = replays["schedule"].plans, []
     for what, status in (("a fallback", "fallback"), ("published with a warning", "optimal")):
-        if some := [plan for plan in plans if plan.status == status and plan.warnings]:
+        if some := [plan for plan in plans if plan.status == status and plan.notices]:
             warnings.append(
                 f"On {len(some):,} of {len(plans):,} days the schedule was {what}. The first was "
-                f"{some[0].times[0]:%F}: {some[0].warnings[0]}"
+                f"{some[0].times[0]:%F}: {sentence(some[0].notices[0])}"
             )
     if limit_kw := workspace.config.connection_limit_kw:
         over = {run: sum((o.grid_kw.round(2) > limit_kw).sum() for o in runs[run]) for run in COLUMNS[:-1]}
@@ -89,19 +83,14 @@ def replay_warnings(
 
 def backtest_summary(report: BacktestReport) -> Summary:
     def row(name: str, totals: BacktestTotals) -> list[str]:
-        return [
-            name,
-            *(f"{totals.cost[run]:,}" for run in COLUMNS),
-            *(percent(totals.captured[run]) for run in REPLAYED),
-        ]
+        costs = [f"{totals.cost[run]:,}" for run in COLUMNS]
+        return [name, *costs, *(_percent(totals.captured[run]) for run in REPLAYED)]
 
     sentences = [f"With hindsight the batteries {_result(report, 'hindsight')}."]
     for run, how in zip(REPLAYED, ("On the daily schedule", "Under the guard"), strict=True):
         share = report.captured[run]
-        sentences.append(
-            f"{how} they {_result(report, run)}"
-            + (f": {percent(share)} of that." if share and share > 0 else ".")
-        )
+        of_that = f": {_percent(share)} of that" if share and share > 0 else ""
+        sentences.append(f"{how} they {_result(report, run)}{of_that}.")
     return Summary(
         f"Backtest of {report.first_day} to {report.last_day}, in {report.currency}",
         [*sentences, report.note, *forecast_sentences(report.forecast_errors)],
@@ -114,7 +103,7 @@ def backtest_summary(report: BacktestReport) -> Summary:
     )
 
 
-def percent(share: float | None) -> str:
+def _percent(share: float | None) -> str:
     return "n/a" if share is None else f"{share:z.0%}"
 
 

@@ -1,4 +1,4 @@
-"""A plan as a picture: the load and the import against the cap, and below them the charge."""
+"""A plan's chart: the load and the import against the cap, and below them the state of charge."""
 
 from functools import partial
 
@@ -15,31 +15,20 @@ def plan_chart(workspace: LoadedWorkspace, report: DispatchReport, table: pd.Dat
 
 
 def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFrame, figure: Figure) -> None:
-    name = label(workspace.config.name, 60)
-    figure.suptitle(
-        f"{name}: plan for {report.date:%a %F} ({report.status})", x=0.01, ha="left", weight="bold"
-    )
-    power, charge = figure.subplots(2, sharex=True, height_ratios=[5, 2])
+    title = f"{label(workspace.config.name, 60)}: plan for {report.date:%a %F} ({report.status})"
+    figure.suptitle(title, x=0.01, ha="left", weight="bold")
+    power, soc = figure.subplots(2, sharex=True, height_ratios=[5, 2])
     times = pd.DatetimeIndex(table.index)
-    edges = hours_axis(charge, times)
+    edges = hours_axis(soc, times)
 
     if table["load_kw"].notna().any():
         band = {"baseline": table["load_low_kw"], "fill": True, "color": GREY, "alpha": 0.2, "linewidth": 0}
         power.stairs(table["load_high_kw"], edges, **band, label="90% band")
-        power.stairs(table["load_kw"], edges, baseline=None, color=GREY, linewidth=1.2, label="expected load")
-        power.stairs(
-            table["grid_kw"], edges, baseline=None, color=BLUE, linewidth=2, label="import after batteries"
-        )
+        line = partial(power.stairs, edges=edges, baseline=None)
+        line(table["load_kw"], color=GREY, linewidth=1.2, label="expected load")
+        line(table["grid_kw"], color=BLUE, linewidth=2, label="import after batteries")
         if table["peak_cap_kw"].notna().any():
-            power.stairs(
-                table["peak_cap_kw"],
-                edges,
-                baseline=None,
-                color=RED,
-                linestyle="--",
-                linewidth=1.4,
-                label="cap",
-            )
+            line(table["peak_cap_kw"], color=RED, linestyle="--", linewidth=1.4, label="cap")
         power.use_sticky_edges = False
         legend_above(power)
     else:
@@ -55,15 +44,15 @@ def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFram
             ("guard_kwh", GREEN, ":", "what a guard steers for (needs a site controller)"),
         ):
             stored_kwh = table[[f"{member}.{column}" for member in batteries]].sum(axis=1, skipna=False)
-            charge.plot(
+            soc.plot(
                 edges, [start_kwh, *stored_kwh], color=colour, linestyle=style, linewidth=1.8, label=words
             )
-        charge.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
-        legend_above(charge)
-    charge.set_ylabel("kWh")
-    charge.set_xlabel(workspace.config.timezone)
+        soc.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
+        legend_above(soc)
+    soc.set_ylabel("kWh")
+    soc.set_xlabel(workspace.config.timezone)
     if planned_before := int((times < pd.Timestamp(report.begins)).sum()):
-        for axes in (power, charge):
+        for axes in (power, soc):
             axes.axvspan(0, planned_before, color="white", alpha=0.6, zorder=3)
             axes.axvline(planned_before, color="black", linewidth=0.8, zorder=4)
-        charge.set_xlabel(f"{workspace.config.timezone}; planned again from {report.begins:%R}")
+        soc.set_xlabel(f"{workspace.config.timezone}; planned again from {report.begins:%R}")

@@ -5,7 +5,7 @@ import hashlib
 import json
 import time
 from datetime import date
-from typing import Any
+from typing import Any, Literal
 
 import httpx
 
@@ -39,13 +39,14 @@ def deliver_plan(workspace: Workspace, report: DispatchReport) -> DispatchReport
 
 @step("deliver what is left")
 def deliver_the_rest(workspace: Workspace) -> None:
-    """Today's and tomorrow's plan, where a fault or a kill kept them back."""
+    """Deliver today's and tomorrow's plan, where a fault or a kill kept them back."""
     with if_free(workspace.root, "dispatch") as is_free:
         for days in (0, 1) if is_free else ():
             _deliver(workspace, now(workspace.config).date() + days * DAY, again=False)
 
 
 def unusable_variables(workspace: Workspace) -> str | None:
+    """What is wrong with the webhook's environment variables, or None."""
     service, variables = workspace.config.service, environment()
     for name in (service.delivery_url_env, service.delivery_token_env):
         if name and not variables.get(name, "").strip():
@@ -58,23 +59,22 @@ def unusable_variables(workspace: Workspace) -> str | None:
 
 
 def _deliver(workspace: Workspace, day: date, again: bool) -> Delivery | None:
+    """Post the day's last plan, if there is one. One that was taken or refused is posted only `again`."""
     with open_store(workspace.store) as store:
         if not (plan := last_published(store, day)):
             return None
-    key = hashlib.sha256(repr((workspace.config.name, day, plan.plan_id, plan.text)).encode()).hexdigest()[
-        :32
-    ]
+    identity = repr((workspace.config.name, day, plan.plan_id, plan.text))
+    key = hashlib.sha256(identity.encode()).hexdigest()[:32]
     before = read_journal(workspace.root).deliveries.get(day)
     if not again and before and before.key == key and before.outcome != "failed":
         return before
     if fault := unusable_variables(workspace):
         delivery = Delivery(key=key, outcome="failed", message=fault)
     else:
-        delivery = _post_patiently(workspace, key, _document(workspace, day, plan, key))
+        delivery = _post_with_retries(workspace, key, _document(workspace, day, plan, key))
     with editing(workspace.root) as journal:
-        current = {
-            each: own for each, own in journal.deliveries.items() if each >= now(workspace.config).date()
-        }
+        today = now(workspace.config).date()
+        current = {each: own for each, own in journal.deliveries.items() if each >= today}
         journal.deliveries = current | {day: delivery}
     return delivery
 
@@ -94,7 +94,7 @@ def _document(workspace: Workspace, day: date, plan: Published, key: str) -> dic
     }
 
 
-def _post_patiently(workspace: Workspace, key: str, document: dict[str, Any]) -> Delivery:
+def _post_with_retries(workspace: Workspace, key: str, document: dict[str, Any]) -> Delivery:
     for wait_seconds in WAITS_SECONDS:
         if (delivery := _post(workspace, key, document)).outcome != "failed":
             return delivery
@@ -111,12 +111,9 @@ def _post(workspace: Workspace, key: str, document: dict[str, Any]) -> Delivery:
     try:
         answer = httpx.post(url, json=document, headers=headers, timeout=TIMEOUT_SECONDS)
     except httpx.HTTPError as error:
-        return Delivery(
-            key=key, outcome="failed", message=f"The webhook is out of reach ({type(error).__name__})."
-        )
+        message = f"The webhook is out of reach ({type(error).__name__})."
+        return Delivery(key=key, outcome="failed", message=message)
     if answer.is_success:
         return Delivery(key=key, outcome="done")
-    message = f"The webhook answered {answer.status_code}."
-    return Delivery(
-        key=key, outcome="failed" if answer.status_code in WORTH_A_RETRY else "refused", message=message
-    )
+    outcome: Literal["failed", "refused"] = "failed" if answer.status_code in WORTH_A_RETRY else "refused"
+    return Delivery(key=key, outcome=outcome, message=f"The webhook answered {answer.status_code}.")

@@ -1,4 +1,4 @@
-"""A plan as it is reported."""
+"""A plan's report, and its summary in words."""
 
 from datetime import time
 
@@ -10,6 +10,7 @@ from peakpool.errors import listing
 from peakpool.storage.battery import DECIMALS
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import DispatchReport
+from tasks.pages.notices import sentences
 from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import LoadedWorkspace
 from tasks.workspace.requests import PlanRequest
@@ -34,10 +35,10 @@ def plan_report(
         expected_idle_peak_kw=_peak(plan.load_kw),
         peak_so_far_kw=_rounded(plan.peaks.so_far_kw),
         ratchet_floor_kw=_rounded(plan.peaks.ratchet_floor_kw),
-        peak_to_come_kw=_rounded(plan.peaks.to_come_kw),
+        peak_to_come_kw=_rounded(plan.peaks.remaining_kw),
         start_kwh=_rounded(plan.start_kwh),
         forecast_errors=errors,
-        warnings=plan.warnings + warnings,
+        warnings=sentences(plan.notices) + warnings,
     )
 
 
@@ -50,9 +51,9 @@ def _rounded(values: dict[str, float]) -> dict[str, float]:
 
 
 def plan_summary(report: DispatchReport) -> Summary:
-    sentences = []
+    lines = []
     if report.expected_peak_kw is not None:
-        sentences.append(
+        lines.append(
             f"Expected peak: {report.expected_peak_kw:,.1f} kW "
             f"({report.expected_idle_peak_kw:,.1f} kW with the batteries idle)."
         )
@@ -62,16 +63,13 @@ def plan_summary(report: DispatchReport) -> Summary:
         "Peak that the period's later days should reach at least": report.peak_to_come_kw,
     }.items():
         if levels := ", ".join(f"{kw:,.1f} kW ({name})" for name, kw in by_charge.items() if kw):
-            sentences.append(f"{what}: {levels}.")
+            lines.append(f"{what}: {levels}.")
     if report.start_kwh:
-        charges = listing([f"{member} {kwh:,.1f} kWh" for member, kwh in report.start_kwh.items()], most=12)
-        sentences.append(f"Charge at the start: {charges}.")
-    rest = (
-        f", from {report.begins:%R}"
-        if report.as_of.date() == report.date and report.as_of.time() > time.min
-        else ""
-    )
-    sentences += forecast_sentences(report.forecast_errors)
+        states = listing([f"{member} {kwh:,.1f} kWh" for member, kwh in report.start_kwh.items()], most=12)
+        lines.append(f"State of charge at the start: {states}.")
+    has_begun = report.as_of.date() == report.date and report.as_of.time() > time.min
+    rest = f", from {report.begins:%R}" if has_begun else ""
+    lines += forecast_sentences(report.forecast_errors)
     if report.delivered:
-        sentences.append("It was delivered to the webhook.")
-    return Summary(f"Plan for {report.date}{rest}: {report.status}", sentences, report.warnings)
+        lines.append("It was delivered to the webhook.")
+    return Summary(f"Plan for {report.date}{rest}: {report.status}", lines, report.warnings)

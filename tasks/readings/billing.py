@@ -1,5 +1,6 @@
-"""Collect a period's readings for a split, with every reason to doubt them."""
+"""The readings that `settle` and `study` bill, with their warnings and what makes a result provisional."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Literal
 
@@ -7,31 +8,32 @@ import pandas as pd
 
 from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
-from peakpool.readings.gaps import gaps_in, ratchet_warnings
 from peakpool.settlement.adherence import Adherence, adherence
 from peakpool.tariffs.demand import ratchet_reach
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
 from schemas.results.ingest import IngestReport
+from tasks.pages.notices import gap_warnings
 from tasks.readers.pool import LoadedWorkspace
-from tasks.readings import series
-from tasks.readings.filling import fill_gaps, metered_batteries, peak_warnings
-from tasks.readings.flags import flag_warnings, flags_of_table
+from tasks.readings.filling import fill_gaps, metered_batteries
+from tasks.readings.flags import flag_warnings, flags_of_table, peak_warnings
+from tasks.readings.listed_meters import left_out_warnings
 from tasks.readings.priced_days import priced_days, refusing_with
-from tasks.readings.screening import screen_readings
+from tasks.readings.series import net_import, screen_readings
 from tasks.step import step
 from tasks.store.connection import open_store
 from tasks.store.corrections import undone_corrections
 from tasks.store.files import file_warnings, last_file_id
 from tasks.store.plans import published_setpoints
 
+# These strings are hashed into revisions' stored fingerprints, so they must not change.
 ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected"]
 IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodReadings:
-    """The readings of one game. `battery_kw` has only the batteries that have readings."""
+    """The readings of one billing period. `battery_kw` has only the batteries that have readings."""
 
     label: str
     net_kw: pd.DataFrame
@@ -41,10 +43,10 @@ class PeriodReadings:
 
 @dataclass(frozen=True, eq=False)
 class RangeReadings:
-    """The tables have a column for each member of these days, with zeros where it was not in the pool."""
+    """The readings of a range of days, and of each billing period in it. Outside its days a member has 0."""
 
     label: str
-    priced: Period
+    priced: Period  # the days that the readings reach
     pieces: list[PeriodReadings]
     net_kw: pd.DataFrame
     battery_kw: pd.DataFrame  # NaN where there is no reading, or no member
@@ -63,60 +65,56 @@ class RangeReadings:
 def read_billed_readings(
     workspace: LoadedWorkspace, asked: Period | None, intake: IngestReport, settling: bool
 ) -> RangeReadings:
-    config, membership, minutes = (
-        workspace.config,
-        workspace.config.membership,
-        workspace.config.interval_minutes,
-    )
+    """The readings to bill for the days asked for, by default the last period, with their warnings."""
+    config = workspace.config
+    membership, minutes = config.membership, config.interval_minutes
     with open_store(workspace.store) as store, refusing_with(intake.cautions):
         asked, priced = priced_days(store, config, asked)
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
-        billed = fill_gaps(workspace, readings, priced)
-        net_kw, battery_kw = billed.net_kw, readings.battery_kw.loc[times]
+        net_kw, flags = fill_gaps(workspace, readings, priced)
+        battery_kw = readings.battery_kw.loc[times]
         reach = ratchet_reach(workspace.tariff, Period.billing(priced.first, config.billing_day))
         remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
-        history_kw = membership.counted(series.net_import(store, config, remembered).kw.fillna(net_kw))
-        strangers, last_file = series.strangers(store, config, times), last_file_id(store)
+        history_kw = membership.counted(net_import(store, config, remembered).kw.fillna(net_kw))
+        left_out, last_file = left_out_warnings(store, config, times), last_file_id(store)
         notes = file_warnings(store, times) + undone_corrections(store, times)
         earlier = screen_readings(store, config, reach).marks if reach.days else []
         planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)
 
-    marks = billed.marks + readings.marks
-    notes += flag_warnings(marks) + peak_warnings(net_kw, marks, workspace.tariff, minutes)
-    too_high = [mark for mark in earlier if mark.kind in ("spike", "unit_jump")]
+    notes += flag_warnings(flags) + peak_warnings(net_kw, flags, workspace.tariff, minutes)
+    too_high = [flag for flag in earlier if flag.kind in ("spike", "unit_jump")]
     notes += [f"A ratchet looks back on this. {warning}" for warning in flag_warnings(too_high)]
-    members, pieces = membership.among(config.member_ids, priced), []
-    notes += _unlisted_meters({m: kw for m, kw in readings.net.meter_kw.items() if m in members}, config)
-    doubts = _doubts(config, asked, priced, intake, battery_kw)
+    members, periods = membership.among(config.member_ids, priced), []
+    notes += [
+        f"The meters {listing(list(meters.columns))} in the files of {member} are added up, unless one "
+        "begins where another ends, which counts as a replacement. List them under meter in pool.toml to "
+        "settle that."
+        for member, meters in readings.net.meter_kw.items()
+        if member in members and not config.by_id[member].meter
+    ]
+    reasons = list(_provisional_reasons(config, asked, priced, intake, battery_kw))
     for period in priced.pieces(config.billing_day):
         label, inside = period.label(config.billing_day), config.intervals(period)
         output_kw = metered_batteries(battery_kw.loc[inside], config)
-        pieces.append(PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
-        if gaps := gaps_in(output_kw, minutes):
-            marks += flags_of_table(output_kw.isna(), minutes, "battery_gap")
-            doubts.append(("battery", f"Batteries count as idle where their readings are missing: {gaps}."))
-        unmetered = [
-            member for member in membership.among(config.batteries, period) if member not in output_kw
-        ]
+        periods.append(PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
+        flags += flags_of_table(output_kw.isna(), minutes, "battery_gap")
+        reasons += [("battery", words) for words in gap_warnings("battery_gaps", output_kw, minutes)]
+        unmetered = [owner for owner in membership.among(config.batteries, period) if owner not in output_kw]
         if settling and unmetered:
             notes.append(
                 f"In {label} there are no battery readings from {listing(unmetered, most=20)}. Such a "
                 "battery counts as part of its owner's load."
             )
-    notes += ratchet_warnings(history_kw, minutes)
-    if strangers:
-        notes.append(
-            f"Readings that pool.toml has no member, meter or battery for are left out: {listing(strangers)}."
-        )
+    notes += gap_warnings("ratchet_gaps", history_kw, minutes) + left_out
 
-    kinds = [kind for kind, _ in doubts]
-    if any(mark.kind in ("estimated", "utility_estimate") for mark in marks):
+    kinds = [kind for kind, _ in reasons]
+    if any(flag.kind in ("estimated", "utility_estimate") for flag in flags):
         kinds.append("estimated")
     battery_kw = battery_kw.dropna(axis=1, how="all")
     return RangeReadings(
         label=asked.label(config.billing_day),
         priced=priced,
-        pieces=pieces,
+        pieces=periods,
         net_kw=net_kw[members],
         battery_kw=battery_kw,
         adherence={
@@ -124,30 +122,25 @@ def read_billed_readings(
             for member in battery_kw.columns
         },
         doubts=list(dict.fromkeys(kinds)),
-        marks=marks,
-        warnings=list(dict.fromkeys([*intake.cautions, *(words for _, words in doubts), *notes])),
+        marks=flags,
+        warnings=list(dict.fromkeys([*intake.cautions, *(words for _, words in reasons), *notes])),
         last_file_id=last_file,
     )
 
 
-def _doubts(
+def _provisional_reasons(
     config: PoolConfig, asked: Period, priced: Period, intake: IngestReport, battery_kw: pd.DataFrame
-) -> list[tuple[ProvisionalReason, str]]:
-    doubts: list[tuple[ProvisionalReason, str]] = []
+) -> Iterator[tuple[ProvisionalReason, str]]:
     if priced != asked:
         words = f"The readings cover whole days only up to {priced.last}, so this is the bill so far."
-        doubts.append(("unfinished", words))
+        yield "unfinished", words
     if intake.rejected:
         words = "A file in the inbox was rejected, and it may hold corrections. Mend it or remove it."
-        doubts.append(("rejected", words))
+        yield "rejected", words
     for member, battery in config.batteries.items():
         if (highest_kw := battery_kw[member].abs().max()) > IMPLAUSIBLE_POWER * battery.power_kw:
-            words = (
-                f"The battery of {member} reads up to {highest_kw:,.0f} kW, but its power_kw is "
-                f"{battery.power_kw:g}. Check the unit."
-            )
-            doubts.append(("battery", words))
-    return doubts
+            reads = f"The battery of {member} reads up to {highest_kw:,.0f} kW"
+            yield "battery", f"{reads}, but its power_kw is {battery.power_kw:g}. Check the unit."
 
 
 def require_whole_period(readings: RangeReadings) -> None:
@@ -156,13 +149,3 @@ def require_whole_period(readings: RangeReadings) -> None:
             f"--invoice-total is for all of {readings.label}, but the readings cover whole days only up to "
             f"{readings.priced.last}. Add the rest, or leave it out for a bill so far."
         )
-
-
-def _unlisted_meters(meter_kw: dict[str, pd.DataFrame], config: PoolConfig) -> list[str]:
-    return [
-        f"The meters {listing(list(meters.columns))} in the files of {member} are added up, unless one "
-        "begins where another ends, which counts as a replacement. List them under meter in pool.toml to "
-        "settle that."
-        for member, meters in meter_kw.items()
-        if not config.by_id[member].meter
-    ]

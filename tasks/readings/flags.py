@@ -1,16 +1,17 @@
-"""Spans of readings that are estimated, spread or suspect: as lists for a report, and in words."""
+"""Quality flags: the spans of readings that are estimated, spread or suspect, and the warnings about them."""
 
 from collections import defaultdict
 from collections.abc import Sequence
 
 import pandas as pd
 
-from peakpool.arrays import Flags, runs_of
+from peakpool import Tariff, bill
 from peakpool.errors import listing
-from peakpool.readings.screening import Finding
+from peakpool.readings.checks import FlagMask
+from peakpool.readings.gaps import spans_of
 from schemas.results.common import QualityFlag, QualityFlagKind
 
-UNCHANGED = "It is billed as read, and kept out of forecasts."
+AS_READ = "It is billed as read, and kept out of forecasts."
 WORDS: dict[QualityFlagKind, tuple[str, str]] = {
     "estimated": (
         "Readings are missing, and were estimated",
@@ -22,53 +23,76 @@ WORDS: dict[QualityFlagKind, tuple[str, str]] = {
         "That hides short peaks.",
     ),
     "battery_gap": ("A battery's readings are missing", "It counts as idle then."),
-    "dead": ("A meter reads about zero, as if it were dead or had changed its unit", UNCHANGED),
-    "stuck": ("A meter is stuck at one value", UNCHANGED),
-    "spike": ("A meter shows a spike far above its usual highs", UNCHANGED),
-    "unit_jump": ("A meter's level jumps, as if its unit, its multiplier or its sign had changed", UNCHANGED),
+    "dead": ("A meter reads about zero, as if it were dead or had changed its unit", AS_READ),
+    "stuck": ("A meter is stuck at one value", AS_READ),
+    "spike": ("A meter shows a spike far above its usual highs", AS_READ),
+    "unit_jump": ("A meter's level jumps, as if its unit, its multiplier or its sign had changed", AS_READ),
     "battery_limit": ("A battery reads beyond its limits in pool.toml", "Check both, and the unit."),
+}
+SETS_A_PEAK = {
+    "estimated": "An estimate",
+    "utility_estimate": "The utility's estimate",
+    "spread": "A longer reading that was spread",
+    "spike": "A spike",
+    "unit_jump": "A reading whose unit is in doubt",
+    "stuck": "A stuck meter",
 }
 
 
-def flags_where(
-    where: Flags, times: pd.DatetimeIndex, minutes: int, member: str, kind: QualityFlagKind, meter: str = ""
+def flags_of_table(
+    marked: pd.DataFrame, minutes: int, kind: QualityFlagKind, meter: str = ""
 ) -> list[QualityFlag]:
-    interval = pd.Timedelta(minutes=minutes)
+    """A flag for each run of True in a table by interval and member."""
     return [
-        QualityFlag(
-            member=member, meter=meter, kind=kind, start=times[first], end=times[after - 1] + interval
+        QualityFlag(member=member, meter=meter, kind=kind, start=span.left, end=span.right)
+        for member, spans in spans_of(marked, minutes).items()
+        for span in spans
+    ]
+
+
+def flags_of_masks(masks: Sequence[FlagMask], times: pd.DatetimeIndex, minutes: int) -> list[QualityFlag]:
+    flags = []
+    for mask in masks:
+        flags += flags_of_table(
+            pd.DataFrame({mask.member: mask.where}, times), minutes, mask.kind, mask.meter
         )
-        for first, after in runs_of(where)
-    ]
+    return flags
 
 
-def flags_of_table(marked: pd.DataFrame, minutes: int, kind: QualityFlagKind) -> list[QualityFlag]:
-    times = pd.DatetimeIndex(marked.index)
-    return [
-        mark
-        for member in marked.columns[marked.any()]
-        for mark in flags_where(marked[member].to_numpy(), times, minutes, member, kind)
-    ]
-
-
-def flags_of_findings(
-    findings: Sequence[Finding], times: pd.DatetimeIndex, minutes: int
-) -> list[QualityFlag]:
-    return [
-        mark
-        for each in findings
-        for mark in flags_where(each.where, times, minutes, each.member, each.kind, each.meter)
-    ]
-
-
-def flag_warnings(marks: Sequence[QualityFlag]) -> list[str]:
+def flag_warnings(flags: Sequence[QualityFlag]) -> list[str]:
     """A warning for each kind, which names each member with its first spans."""
     spans: dict[QualityFlagKind, dict[str, list[str]]] = defaultdict(lambda: defaultdict(list))
-    for mark in marks:
-        who = f"{mark.member} (meter {mark.meter})" if mark.meter else mark.member
-        spans[mark.kind][who].append(f"from {mark.start:%F %R} to {mark.end:%F %R}")
+    for flag in flags:
+        who = f"{flag.member} (meter {flag.meter})" if flag.meter else flag.member
+        spans[flag.kind][who].append(f"from {flag.start:%F %R} to {flag.end:%F %R}")
     warnings = []
     for kind, by_member in spans.items():
         named = "; ".join(f"{who} {listing(own, most=3)}" for who, own in by_member.items())
         warnings.append(f"{WORDS[kind][0]}: {named}. {WORDS[kind][1]}")
+    return warnings
+
+
+def peak_warnings(net_kw: pd.DataFrame, flags: list[QualityFlag], tariff: Tariff, minutes: int) -> list[str]:
+    """A warning for each flagged reading in a peak that the pool is billed for, or its member would be."""
+    flags = [flag for flag in flags if flag.kind in SETS_A_PEAK]
+    if not flags:
+        return []
+    versions = (tariff, *tariff.changes.values())
+    longest = max([minutes, *(charge.minutes or 0 for version in versions for charge in version.demand)])
+    block = pd.Timedelta(minutes=longest)
+    payers = {"": net_kw.sum(axis=1)} | {flag.member: net_kw[flag.member] for flag in flags}
+    warnings = []
+    for payer, kw in payers.items():
+        own = [flag for flag in flags if payer in ("", flag.member)]
+        for line in (line for each in bill(kw, tariff) for line in each.lines if line.at and line.amount):
+            inside = [flag for flag in own if line.at and flag.start < line.at + block and line.at < flag.end]
+            if payer:  # that all of a member's readings are spread has been said
+                inside = [flag for flag in inside if flag.kind != "spread"]
+            for kind in dict.fromkeys(flag.kind for flag in inside):
+                members = listing(list(dict.fromkeys(flag.member for flag in inside if flag.kind == kind)))
+                whose = f"the peak that {payer} would pay for alone" if payer else "the pool's billed peak"
+                warnings.append(
+                    f"{SETS_A_PEAK[kind]}, of {members}, is part of {whose}: {line.quantity:,.1f} kW at "
+                    f"{line.at:%F %R} ({line.name})."
+                )
     return warnings

@@ -4,18 +4,23 @@ from dataclasses import replace
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.calendar.periods import DAY, midnight
+from peakpool.calendar.periods import DAY, midnight, seconds_of
+from peakpool.errors import listing
+from peakpool.readings.channels import OF_A_METER
 from peakpool.readings.metering import DAY_S, WHOLE, Metering, Received, Span, metering, span_of
 from schemas.config.meter import MeterConfig
 from schemas.config.pool import MemberConfig, PoolConfig
+from tasks.store.connection import Store
 
 
 def metering_of(
     member: MemberConfig, received: list[Received], start_s: Ints, config: PoolConfig
 ) -> Metering:
-    received = [each for each in received if counts(each.meter, member)]
+    """A member's series, from the meters that count and with their multipliers."""
+    received = [each for each in received if _counts(each.meter, member)]
     due = {meter.key: _due(meter, received, config) for meter in member.meter}
 
     def multiplied_by(choose: np.ufunc) -> Metering:
@@ -25,22 +30,23 @@ def metering_of(
     found = multiplied_by(np.fmin)
     if any(each.meter == WHOLE and each.channel for each in received) and len(member.meter) > 1:
         # Where it matters which meter's multiplier is meant, the reading is as good as missing.
-        in_doubt = found.total.kw != multiplied_by(np.fmax).total.kw
-        found.total.kw[in_doubt] = np.nan
-        found.total.spread[in_doubt] = found.total.estimated[in_doubt] = False
+        ambiguous = found.total.kw != multiplied_by(np.fmax).total.kw
+        found.total.kw[ambiguous] = np.nan
+        found.total.spread[ambiguous] = found.total.estimated[ambiguous] = False
     if member.meter:
         has_a_meter = np.any([_serves(meter, start_s, config) for meter in member.meter], axis=0)
         found.total.kw[~has_a_meter & np.isnan(found.total.kw)] = 0
     return found
 
 
-def counts(meter: str, member: MemberConfig) -> bool:
+def _counts(meter: str, member: MemberConfig) -> bool:
+    """Whether this meter's readings count: all do, unless pool.toml lists others."""
     return not (meter and member.meter) or bool(member.listed(meter))
 
 
 def why_left_out(key: str, member: MemberConfig, start_s: Ints, config: PoolConfig) -> str | None:
-    """What pool.toml has no place for, of readings under this key that start at these times."""
-    if not counts(key, member):
+    """The words for readings under this meter's key that pool.toml has no place for, or None."""
+    if not _counts(key, member):
         return f"the meter {key.upper()} of {member.id}"
     if not (meters := member.listed(key)):
         return None
@@ -55,19 +61,19 @@ def why_left_out(key: str, member: MemberConfig, start_s: Ints, config: PoolConf
     return f"the meter {meters[0].id} of {member.id} outside its dates"
 
 
-def in_service(meter: MeterConfig, config: PoolConfig) -> Span:
+def _in_service(meter: MeterConfig, config: PoolConfig) -> Span:
     return span_of_days(meter.since, meter.until, config.timezone)
 
 
 def span_of_days(first: date | None, last: date | None, timezone: str) -> Span:
-    """Both days are included, and an end that is not given is open."""
+    """The span in seconds. Both days are included, and an end that is not given is open."""
     first_s = midnight(first, timezone).timestamp() if first else -np.inf
     return first_s, midnight(last + DAY, timezone).timestamp() if last else np.inf
 
 
 def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Span:
-    """A meter is put in or taken out during a day, and its files show when."""
-    first_s, end_s = in_service(meter, config)
+    """When a meter must have readings. It is put in or taken out during a day, and its files show when."""
+    first_s, end_s = _in_service(meter, config)
     put_in_s, taken_out_s = span_of([each for each in received if each.meter == meter.key])
     return (
         put_in_s if first_s < put_in_s < first_s + DAY_S else first_s,
@@ -76,7 +82,7 @@ def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Sp
 
 
 def _as_listed(received: Received, member: MemberConfig, config: PoolConfig, choose: np.ufunc) -> Received:
-    """`choose` picks a multiplier where several meters are in service."""
+    """The readings times their multiplier, which `choose` picks where several meters are in service."""
     if not (channel := received.channel):
         return received
     multiplier = choose.reduce(_multipliers(received.meter, member, channel.start_s, config))
@@ -94,5 +100,28 @@ def _multipliers(key: str, member: MemberConfig, start_s: Ints, config: PoolConf
 
 
 def _serves(meter: MeterConfig, start_s: Ints, config: PoolConfig) -> Flags:
-    first_s, end_s = in_service(meter, config)
+    first_s, end_s = _in_service(meter, config)
     return (start_s >= first_s) & (start_s < end_s)
+
+
+def left_out_warnings(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:
+    """A warning about readings at these times whose member, meter or battery is not in pool.toml."""
+    rows = store.execute(
+        """
+        SELECT member, meter, quantity, first_start, last_end FROM current_channels
+        WHERE last_end > ? AND first_start <= ?
+        """,
+        [times[0], times[-1]],
+    ).fetchall()
+    start_s, found = seconds_of(times), set()
+    for member, meter, quantity, first, end in rows:
+        if member not in config.by_id:
+            found.add(member)
+        elif quantity == "battery_kw" and member not in config.batteries:
+            found.add(f"the battery of {member}")
+        elif quantity in OF_A_METER:
+            read = (start_s + 60 * config.interval_minutes > first.timestamp()) & (start_s < end.timestamp())
+            if why := why_left_out(meter, config.by_id[member], start_s[read], config):
+                found.add(why)
+    left_out = "Readings that pool.toml has no member, meter or battery for are left out"
+    return [f"{left_out}: {listing(sorted(found))}."] if found else []

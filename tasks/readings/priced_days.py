@@ -1,4 +1,4 @@
-"""Which days a split can price."""
+"""Which days can be billed: the period that is meant, and how far its readings reach."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -16,7 +16,7 @@ from tasks.workspace.folder import INBOX, Workspace
 
 @contextmanager
 def refusing_with(cautions: list[str]) -> Iterator[None]:
-    """A refusal carries the ingest's cautions, as a rejected file may be why readings are missing."""
+    """Add the ingest's cautions to any InputError, as a rejected file may be why readings are missing."""
     try:
         yield
     except InputError as error:
@@ -25,13 +25,13 @@ def refusing_with(cautions: list[str]) -> Iterator[None]:
 
 def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period]:
     """The period meant, and the days of it that the readings reach."""
-    for piece in asked.pieces(config.billing_day) if asked else []:
-        config.membership.require_any(config.member_ids, piece)
+    for period in asked.pieces(config.billing_day) if asked else []:
+        config.membership.require_any(config.member_ids, period)
     now = requests.now(config)
     span = series.metered_span(store, config, now, billed=True)
     if span is None:
-        period = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
-        raise InputError(f"There are no readings{period}. Put the members' meter files in {INBOX}/.")
+        which = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
+        raise InputError(f"There are no readings{which}. Put the members' meter files in {INBOX}/.")
     asked = asked or _last_period(config, *span)
     label = asked.label(config.billing_day)
     covered = f"The readings in the store run from {span[0]:%F %R} to {span[1]:%F %R}."
@@ -50,6 +50,7 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
 
 
 def default_period(workspace: Workspace) -> str:
+    """The label of the period that `settle` takes if none is given."""
     config = workspace.config
     with open_store(workspace.store) as store:
         span = series.metered_span(store, config, requests.now(config), billed=True)
@@ -57,7 +58,7 @@ def default_period(workspace: Workspace) -> str:
 
 
 def require_just_ended(config: PoolConfig, label: str) -> None:
-    """Where readings are late, the default period is an earlier one than the invoice's."""
+    """Refuse a default period other than the one just ended: the invoice would be for another."""
     if label != (ended := _just_ended(config).label(config.billing_day)):
         raise InputError(
             f"{ended} has no readings, so the last period is {label}. Say with --period which one "

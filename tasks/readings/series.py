@@ -1,32 +1,117 @@
-"""The series that are used: stored readings on the pool's intervals, with a column for each member."""
+"""The one way from the store to a pool's series: tables on its intervals, with a column for each member.
+
+Bills take them from `screen_readings`. Plans, backtests and forecast scores take them from `read_history`.
+"""
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import partial
 
+import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
-from peakpool.calendar.periods import seconds_of
+from peakpool.calendar.membership import Membership
+from peakpool.calendar.periods import Period, day_starts, midnight, seconds_of
+from peakpool.dispatch.peak_pricing import history_needed
+from peakpool.forecasting.similar_days import history_span
+from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.readings.channels import OF_A_METER, Quantity
+from peakpool.readings.checks import CONTEXT, FlagMask, screen, screen_soc
+from peakpool.readings.load import load_of
 from peakpool.readings.metering import Metering, Received, Track, metering
 from schemas.config.pool import PoolConfig
-from tasks.readings.listed_meters import metering_of, span_of_days, why_left_out
+from schemas.results.common import QualityFlag
+from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.flags import flags_of_masks
+from tasks.readings.listed_meters import metering_of, span_of_days
 from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
+from tasks.store.forecasts import forecasts
 
 MEMBERS_AT_ONCE = 25
 
 
 @dataclass(frozen=True, eq=False)
 class NetImport:
-    """By interval and member, with the multipliers applied."""
+    """Net import by interval and member, with the multipliers applied."""
 
     kw: pd.DataFrame  # NaN where a reading is missing
     spread: pd.DataFrame
     estimated: pd.DataFrame  # by the utility
     meter_kw: dict[str, pd.DataFrame]  # by meter, for each member that has several
-    meter_lacking: dict[str, pd.DataFrame]
+    meter_lacking: dict[str, pd.DataFrame]  # where the sum is missing because that meter's reading is
+
+    def while_members(self, membership: Membership) -> "NetImport":
+        """Only the readings from each member's days in the pool. Others may be another tenant's."""
+        inside = membership.inside(self.kw)
+        return NetImport(
+            self.kw.where(inside),
+            self.spread & inside,
+            self.estimated & inside,
+            {member: table.where(inside[member], axis=0) for member, table in self.meter_kw.items()},
+            {member: table.mul(inside[member], axis=0) for member, table in self.meter_lacking.items()},
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class ScreenedReadings:
+    """Readings with their quality flags. The tables begin some weeks early, for comparison."""
+
+    net: NetImport
+    battery_kw: pd.DataFrame
+    flagged: list[FlagMask]  # of the meters and the batteries' power
+    marks: list[QualityFlag]
+
+    @property
+    def load_kw(self) -> pd.DataFrame:
+        return load_of(self.net.kw, self.battery_kw)
+
+
+def screen_readings(
+    store: Store, config: PoolConfig, days: Period, members: list[str] | None = None
+) -> ScreenedReadings:
+    """The readings of these days, checked for faults. They are NaN while a member is not in the pool."""
+    times, minutes = config.intervals(Period(days.first - CONTEXT, days.last)), config.interval_minutes
+    since = midnight(days.first, config.timezone)
+    net = net_import(store, config, times, members=members).while_members(config.membership)
+    batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
+    read = partial(battery_series, store, config, times=times, members=list(batteries))
+    battery_kw = config.membership.counted(read("battery_kw"), np.nan)
+    soc_kwh = config.membership.counted(read("soc_kwh"), np.nan)
+    flagged = screen(net.kw, battery_kw, net.meter_kw, batteries, minutes, since)
+    flags = flags_of_masks([*flagged, *screen_soc(soc_kwh, batteries, since)], times, minutes)
+    return ScreenedReadings(net, battery_kw, flagged, flags)
+
+
+def read_history(
+    store: Store, config: PoolConfig, cutoffs: pd.Series, ended_by: pd.Timestamp | None = None
+) -> MeterHistory:
+    """The readings of the intervals that index `cutoffs`, each with the forecast issued by its cutoff."""
+    times, minutes = pd.DatetimeIndex(cutoffs.index), config.interval_minutes
+    net = net_import(store, config, times, ended_by)
+    battery_kw = battery_series(store, config, "battery_kw", times, ended_by)
+    supplied = forecasts(store, config, cutoffs)
+    return MeterHistory(
+        minutes, net.kw, battery_kw, *supplied, net.meter_kw, config.batteries, config.membership
+    )
+
+
+def planning_history(
+    store: Store, workspace: LoadedWorkspace, days: Period, as_of: pd.Timestamp, live: bool
+) -> MeterHistory:
+    """The history for planning these days, the first at `as_of`. If `live`, the readings end then.
+
+    Every other day has the forecast that was there at its start, so that its errors are a day-ahead one's.
+    """
+    config = workspace.config
+    recent = history_span(last_read_day(store, config, as_of) or as_of.date())
+    billed = Period(history_needed(workspace.tariff, days.first).first, days.last)
+    times = pd.DatetimeIndex(config.intervals(recent).union(config.intervals(billed), sort=True))
+    cutoffs = day_starts(times).dt.as_unit("us")
+    cutoffs[cutoffs == midnight(days.first, config.timezone)] = as_of
+    return read_history(store, config, cutoffs, as_of if live else None)
 
 
 def net_import(
@@ -41,9 +126,7 @@ def net_import(
     several = {member: each for member, each in found.items() if each.meters}
 
     def table(part: Callable[[Track], Floats | Flags], kind: type) -> pd.DataFrame:
-        return pd.DataFrame(
-            {member: part(each.total) for member, each in found.items()}, times, members, kind
-        )
+        return pd.DataFrame({name: part(each.total) for name, each in found.items()}, times, members, kind)
 
     def by_meter(member: str, columns: Mapping[str, Floats | Flags]) -> pd.DataFrame:
         names = {meter.key: meter.id for meter in config.by_id[member].meter}
@@ -58,7 +141,7 @@ def net_import(
     )
 
 
-def of_batteries(
+def battery_series(
     store: Store,
     config: PoolConfig,
     quantity: Quantity,
@@ -66,6 +149,7 @@ def of_batteries(
     ended_by: pd.Timestamp | None = None,
     members: list[str] | None = None,
 ) -> pd.DataFrame:
+    """The batteries' power or state of charge, with a column for each owner."""
     members = list(config.batteries) if members is None else members
     found = _meterings(store, config, members, (quantity,), times, ended_by)
     return pd.DataFrame({member: each.total.kw for member, each in found.items()}, times, members, float)
@@ -85,9 +169,7 @@ def _meterings(
     channels, found = current_channels(store), {}
     for first in range(0, len(members), MEMBERS_AT_ONCE):
         some = members[first : first + MEMBERS_AT_ONCE]
-        stored = [
-            each for member in some for each in channels[member] if each.received.quantity in quantities
-        ]
+        stored = [each for name in some for each in channels[name] if each.received.quantity in quantities]
         stored = with_readings(store, stored, int(start_s[0]), int(start_s[-1]) + 60 * minutes)
         for member in some:
             received = [_cut_off(each.received, ended_by) for each in stored if each.member == member]
@@ -99,7 +181,7 @@ def _meterings(
 
 
 def _cut_off(received: Received, moment: pd.Timestamp | None) -> Received:
-    """An hourly reading is not known before its hour is over."""
+    """The readings that had ended by `moment`: an hourly one is not known before its hour is over."""
     if moment is None or not received.channel:
         return received
     return replace(received, channel=received.channel.take(received.channel.end_s <= moment.timestamp()))
@@ -113,7 +195,7 @@ def last_read_day(store: Store, config: PoolConfig, as_of: pd.Timestamp) -> date
 def metered_span(
     store: Store, config: PoolConfig, as_of: pd.Timestamp, billed: bool = False
 ) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-    """From the start of the members' first reading to the end of the last one that has ended by `as_of`.
+    """The start of the members' first reading, and the end of the last one that has ended by `as_of`.
 
     Readings from after a member left never count. Those from before it joined are not `billed`.
     """
@@ -135,25 +217,3 @@ def metered_span(
         return None
     end = pd.Timestamp(last, unit="ms", tz="UTC")
     return pd.Timestamp(first).tz_convert(config.timezone), end.tz_convert(config.timezone)
-
-
-def strangers(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:
-    """Members, meters and batteries that have readings at these times, but are no longer in pool.toml."""
-    rows = store.execute(
-        """
-        SELECT member, meter, quantity, first_start, last_end FROM current_channels
-        WHERE last_end > ? AND first_start <= ?
-        """,
-        [times[0], times[-1]],
-    ).fetchall()
-    start_s, found = seconds_of(times), set()
-    for member, meter, quantity, first, end in rows:
-        if member not in config.by_id:
-            found.add(member)
-        elif quantity == "battery_kw" and member not in config.batteries:
-            found.add(f"the battery of {member}")
-        elif quantity in OF_A_METER:
-            read = (start_s + 60 * config.interval_minutes > first.timestamp()) & (start_s < end.timestamp())
-            if why := why_left_out(meter, config.by_id[member], start_s[read], config):
-                found.add(why)
-    return sorted(found)

@@ -143,9 +143,9 @@ def test_plans_have_the_load_and_the_batteries_of_each_days_members():
     times = days("2024-06-01", "2024-07-03")
     load_kw = pd.DataFrame({"a": load(times, 100, {18: 150}), "late": 40.0, "early": 1000.0})
     membership = Membership(joined={"late": SECOND}, left={"early": FIRST})
-    record = MeterHistory(15, load_kw, *[load_kw.iloc[:, :0]] * 3, membership=membership)
-    site, period = PoolSpec(tariff(), {"late": LOSSLESS}, membership=membership), Period(FIRST, THIRD)
-    replayed = replay_days(site, record, period, guarded=True)
+    history = MeterHistory(15, load_kw, *[load_kw.iloc[:, :0]] * 3, membership=membership)
+    spec, period = PoolSpec(tariff(), {"late": LOSSLESS}, membership=membership), Period(FIRST, THIRD)
+    replayed = replay_days(spec, history, period, guarded=True)
     assert [(list(plan.battery_kw), plan.load_kw.max()) for plan in replayed.plans] == [
         ([], 1150),
         (["late"], 190),
@@ -154,4 +154,4 @@ def test_plans_have_the_load_and_the_batteries_of_each_days_members():
     assert replayed.plans[1].peaks.so_far_kw == {"demand": 1150}
     energy_kwh = 3 * 2450 + 2 * 960 + 24_000
     for battery_kw in (replayed.battery_kw * 0, None):
-        assert outcomes(site, record, period, battery_kw)[0].cost == pytest.approx(energy_kwh / 10 + 23_000)
+        assert outcomes(spec, history, period, battery_kw)[0].cost == pytest.approx(energy_kwh / 10 + 23_000)

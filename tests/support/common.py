@@ -55,11 +55,11 @@ def known(as_of, net_kw=None, forecast_kw=None, minutes=15):
     )
 
 
-def plan_for(seen, day=None, batteries=None, start_kwh=50, prices=None, exact=False, **site):
+def plan_for(snapshot, day=None, batteries=None, start_kwh=50, prices=None, exact=False, **spec):
     """A checked plan for the day that `seen` is at. By default the member a has a lossless battery."""
     batteries, prices = {"a": LOSSLESS} if batteries is None else batteries, prices or tariff()
-    outlook = forecast(seen, day or seen.as_of.date(), prices.holidays, exact)
+    scenarios = forecast(snapshot, day or snapshot.as_of.date(), prices.holidays, exact)
     start_kwh = start_kwh if isinstance(start_kwh, dict) else dict.fromkeys(batteries, start_kwh)
-    plan = plan_day(PoolSpec(prices, batteries, **site), seen, outlook, start_kwh)
+    plan = plan_day(PoolSpec(prices, batteries, **spec), snapshot, scenarios, start_kwh)
     check_plan(plan, batteries)
     return plan

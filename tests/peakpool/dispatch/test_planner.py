@@ -9,6 +9,7 @@ from peakpool import Battery, DemandCharge, EnergyPrice, PeakpoolError
 from peakpool.calendar.periods import interval_minutes
 from peakpool.dispatch.plan import check_plan
 from peakpool.storage.battery import roll_forward
+from tasks.pages.notices import sentences
 from tests.support.common import LOSSLESS, days, known, load, plan_for, tariff
 from tests.support.strategies import cases
 
@@ -19,11 +20,11 @@ LIMITED = replace(LOSSLESS, min_soc=0.15, max_soc=0.9)
 either_way = pytest.mark.parametrize("exact", [True, False], ids=["exact", "uncertain"])
 
 
-def planned(load_kw, battery=LOSSLESS, start_kwh=50, floor_kw=0, exact=True, site=None, **changes):
+def planned(load_kw, battery=LOSSLESS, start_kwh=50, floor_kw=0, exact=True, limits=None, **changes):
     """The operator's forecast is `load_kw`, and the day before had a steady `floor_kw`."""
-    seen = known(TIMES[0], {"a": load(days(), floor_kw)} if floor_kw else None, {"a": load_kw})
+    snapshot = known(TIMES[0], {"a": load(days(), floor_kw)} if floor_kw else None, {"a": load_kw})
     batteries = battery if isinstance(battery, dict) else {"a": battery}
-    return plan_for(seen, None, batteries, start_kwh, tariff(**changes), exact, **site or {})
+    return plan_for(snapshot, None, batteries, start_kwh, tariff(**changes), exact, **limits or {})
 
 
 @either_way
@@ -94,41 +95,41 @@ def test_a_dear_battery_is_spared_while_a_cheap_one_can_do_the_work():
 def test_charging_stays_under_the_connection_limit():
     prices = {"energy": [EnergyPrice(0.3), EnergyPrice(0.1, hours="03:00-04:00")], "demand": []}
     assert planned(load(TIMES, 100), **prices).grid_kw.max() == 150
-    plan = planned(load(TIMES, 100), site={"connection_limit_kw": 120}, **prices)
+    plan = planned(load(TIMES, 100), limits={"connection_limit_kw": 120}, **prices)
     assert (plan.status, plan.grid_kw.max(), set(plan.peak_cap_kw)) == ("optimal", 120, {120})
 
 
 def test_an_uncertain_load_leaves_room_under_the_connection_limit():
     prices = {"energy": [EnergyPrice(0.3), EnergyPrice(0.1, hours="03:00-04:00")], "demand": []}
-    plan = planned(load(TIMES, 100), exact=False, site={"connection_limit_kw": 120}, **prices)
+    plan = planned(load(TIMES, 100), exact=False, limits={"connection_limit_kw": 120}, **prices)
     assert 100 < plan.grid_kw.max() < 110
     assert (plan.load_high_kw - plan.battery_kw["a"]).max() <= 120.002
 
 
 def test_the_connection_limit_is_held_where_no_charge_would_pay_for_it():
     plan = planned(
-        EVENING_PEAK, replace(LOSSLESS, wear_per_kwh=9), site={"connection_limit_kw": 120}, demand=[]
+        EVENING_PEAK, replace(LOSSLESS, wear_per_kwh=9), limits={"connection_limit_kw": 120}, demand=[]
     )
     assert (plan.status, plan.grid_kw.max()) == ("optimal", pytest.approx(120, abs=0.002))
 
 
 def test_a_connection_limit_out_of_reach_is_approached_and_reported():
-    plan = planned(load(TIMES, 100, {18: 200}), site={"connection_limit_kw": 120})
+    plan = planned(load(TIMES, 100, {18: 200}), limits={"connection_limit_kw": 120})
     assert (plan.status, plan.grid_kw.max()) == ("fallback", pytest.approx(150, abs=0.002))
     assert np.delete(plan.grid_kw, range(72, 76)).max() <= 120.002
     assert plan.soc_kwh["a"][-1] == pytest.approx(50, abs=0.005)
-    assert "150.0 kW at 18:" in plan.warnings[0]
+    assert "150.0 kW at 18:" in sentences(plan.notices)[0]
 
 
 def test_the_connection_limit_outranks_the_target():
-    plan = planned(load(TIMES, 100), start_kwh=2, site={"connection_limit_kw": 101})
+    plan = planned(load(TIMES, 100), start_kwh=2, limits={"connection_limit_kw": 101})
     assert (plan.status, plan.grid_kw.max(), plan.soc_kwh["a"][-1]) == ("fallback", 101, 26)
-    assert "within connection_limit_kw. It ends at 26.0 kWh" in plan.warnings[0]
+    assert "within connection_limit_kw. It ends at 26.0 kWh" in sentences(plan.notices)[0]
 
 
 def test_without_a_solver_a_fallback_still_keeps_to_the_limits():
-    site = {"time_limit_s": 1e-9, "connection_limit_kw": 130}
-    plan = planned(EVENING_PEAK, LIMITED, start_kwh=100, site=site)
+    limits = {"time_limit_s": 1e-9, "connection_limit_kw": 130}
+    plan = planned(EVENING_PEAK, LIMITED, start_kwh=100, limits=limits)
     assert (plan.status, plan.grid_kw.max()) == ("fallback", 130)
     assert plan.soc_kwh["a"][-1] == pytest.approx(90, abs=0.005)
 
@@ -167,7 +168,7 @@ def test_a_target_out_of_reach_is_approached_and_reported(exact):
         EVENING_PEAK, battery=replace(LOSSLESS, power_kw=2, target_soc=0.9), start_kwh=10, exact=exact
     )
     assert (plan.status, set(plan.battery_kw["a"]), plan.soc_kwh["a"][-1]) == ("fallback", {-2}, 58)
-    assert "cannot reach its target of 90.0 kWh" in plan.warnings[0]
+    assert "cannot reach its target of 90.0 kWh" in sentences(plan.notices)[0]
 
 
 def test_under_a_negative_price_the_setpoints_still_replay_to_the_stated_charge():
@@ -180,9 +181,10 @@ def test_under_a_negative_price_the_setpoints_still_replay_to_the_stated_charge(
 
 
 def test_a_solve_that_is_cut_short_gives_a_fallback_at_rest():
-    plan = planned(EVENING_PEAK, site={"time_limit_s": 1e-9})
+    plan = planned(EVENING_PEAK, limits={"time_limit_s": 1e-9})
     assert (plan.status, plan.battery_kw["a"].any()) == ("fallback", False)
-    assert "TimeLimit" in plan.warnings[0]
+    assert "TimeLimit" in sentences(plan.notices)[0]
+    assert plan.fallback_reason.code == "solve_failed"
 
 
 @pytest.mark.parametrize(
@@ -191,7 +193,7 @@ def test_a_solve_that_is_cut_short_gives_a_fallback_at_rest():
         ([51], [37.25], "exceeds power_kw"),
         ([50] * 5, [37.5, 25, 12.5, 0, -12.5], "interval 5 .* goes below min_soc"),
         ([-50] * 5, [62.5, 75, 87.5, 100, 112.5], "goes above max_soc"),
-        ([10], [50], "stated charge"),
+        ([10], [50], "stated soc_kwh"),
         ([np.nan], [50], "exceeds power_kw"),
     ],
 )
@@ -211,9 +213,11 @@ def test_a_real_battery_stops_at_its_limit_and_carries_on_from_there():
 def test_every_plan_passes_the_check_from_any_charge(case, share, exact, limit_kw):
     times = case.load_kw.index
     start_kwh = {member: share * battery.capacity_kwh for member, battery in case.batteries.items()}
-    seen = known(times[0], None, dict(case.load_kw.items()), minutes=interval_minutes(times))
-    plan = plan_for(seen, None, case.batteries, start_kwh, case.tariff, exact, connection_limit_kw=limit_kw)
-    assert "HiGHS" not in " ".join(plan.warnings)
+    snapshot = known(times[0], None, dict(case.load_kw.items()), minutes=interval_minutes(times))
+    plan = plan_for(
+        snapshot, None, case.batteries, start_kwh, case.tariff, exact, connection_limit_kw=limit_kw
+    )
+    assert "HiGHS" not in " ".join(sentences(plan.notices))
     output_kw = sum(plan.battery_kw.values())
     if limit_kw:
         assert ((plan.grid_kw <= limit_kw + 0.02) | (output_kw >= -0.02)).all()

@@ -8,6 +8,7 @@ import pandas as pd
 import pytest
 
 from peakpool import Battery, DemandCharge, EnergyPrice
+from tasks.pages.notices import sentences
 from tests.support.common import LOSSLESS, days, known, load, plan_for, tariff
 
 JUNE = days("2024-05-06", "2024-06-30")
@@ -16,7 +17,7 @@ CHEAP_HOUR = [EnergyPrice(0.2), EnergyPrice(0.1, hours="03:00-04:00")]
 
 def test_a_load_that_repeats_is_planned_as_if_it_were_known():
     plan = plan_for(known("2024-07-01", {"a": load(JUNE, 100, {18: 150})}))
-    assert (plan.grid_kw.max(), plan.warnings) == (pytest.approx(102.083, abs=0.002), [])
+    assert (plan.grid_kw.max(), sentences(plan.notices)) == (pytest.approx(102.083, abs=0.002), [])
 
 
 def test_the_same_inputs_give_the_same_plan():
@@ -34,12 +35,12 @@ def test_a_peak_that_comes_at_either_of_two_hours_is_covered_at_both():
 def test_a_weekend_is_not_shaved_below_the_peak_that_the_weekdays_will_bring():
     past = days("2024-04-08", "2024-05-31")
     net_kw = load(past, 100, {18: 300}).where(past.day_of_week < 5, load(past, 100, {18: 150}))
-    seen, battery = known("2024-06-01", {"a": net_kw}), {"a": Battery(100, 50)}
-    plan = plan_for(seen, batteries=battery)
-    assert plan.peaks.to_come_kw == {"demand": pytest.approx(250, abs=0.01)}
+    snapshot, battery = known("2024-06-01", {"a": net_kw}), {"a": Battery(100, 50)}
+    plan = plan_for(snapshot, batteries=battery)
+    assert plan.peaks.remaining_kw == {"demand": pytest.approx(250, abs=0.01)}
     assert not plan.battery_kw["a"].any()
     weekends_only = tariff(demand=[DemandCharge(20, days="weekends")])
-    assert plan_for(seen, batteries=battery, prices=weekends_only).grid_kw.max() < 104
+    assert plan_for(snapshot, batteries=battery, prices=weekends_only).grid_kw.max() < 104
 
 
 def test_each_demand_charge_has_its_own_peak_so_far():
@@ -124,6 +125,6 @@ def test_a_few_huge_spikes_keep_the_recharge_even_over_the_cheap_hours():
     for moment in ("05-14 01:00", "05-29 13:15", "06-11 02:30", "06-20 19:00"):
         net_kw[f"2024-{moment}" : f"2024-{moment}"] = 600
     prices = tariff(energy=[EnergyPrice(0.1), EnergyPrice(0.3, hours="12:00-18:00")])
-    seen = known("2024-07-02", {"a": pd.concat([net_kw, load(days("2024-07-01"), 100, {9: 300})])})
-    charge_kw = -plan_for(seen, prices=prices).battery_kw["a"]
+    snapshot = known("2024-07-02", {"a": pd.concat([net_kw, load(days("2024-07-01"), 100, {9: 300})])})
+    charge_kw = -plan_for(snapshot, prices=prices).battery_kw["a"]
     assert charge_kw.max() == pytest.approx(50 / 6, abs=0.01)  # half a battery, from 18:00 to midnight

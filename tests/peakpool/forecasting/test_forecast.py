@@ -6,6 +6,7 @@ import pytest
 
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
+from tasks.pages.notices import sentences
 from tests.support.common import ZONE, days, known, load
 
 MONDAY = days("2024-07-15")
@@ -13,7 +14,7 @@ PAST = days("2024-05-20", "2024-07-14")
 WORKING_WEEK = pd.Series(np.where(PAST.day_of_week < 5, 100.0, 40), PAST)
 
 
-def outlook(net_kw, forecast_kw=None, day="2024-07-15", as_of=None, holidays=(), exact=False):
+def scenarios(net_kw, forecast_kw=None, day="2024-07-15", as_of=None, holidays=(), exact=False):
     return forecast(known(as_of or day, net_kw, forecast_kw), date.fromisoformat(day), holidays, exact)
 
 
@@ -29,17 +30,17 @@ def noise(size_kw, seed=1):
 def test_what_is_known_holds_nothing_from_later_and_no_link_to_it():
     net_kw = load(MONDAY, 1).to_frame("a")
     issued_at = pd.DataFrame({"a": MONDAY - pd.Timedelta(hours=2)}, MONDAY)
-    record = MeterHistory(15, net_kw, net_kw.iloc[:, :0], net_kw, issued_at)
-    seen = Snapshot(record, pd.Timestamp("2024-07-15 00:40", tz=ZONE))
-    assert (len(seen.net_kw), len(seen.load_kw), seen.forecast_kw["a"].count()) == (2, 2, 11)
-    for table in (seen.net_kw, seen.load_kw, seen.forecast_kw):
+    history = MeterHistory(15, net_kw, net_kw.iloc[:, :0], net_kw, issued_at)
+    snapshot = Snapshot(history, pd.Timestamp("2024-07-15 00:40", tz=ZONE))
+    assert (len(snapshot.net_kw), len(snapshot.load_kw), snapshot.forecast_kw["a"].count()) == (2, 2, 11)
+    for table in (snapshot.net_kw, snapshot.load_kw, snapshot.forecast_kw):
         assert not np.shares_memory(table.to_numpy(), net_kw.to_numpy())
 
 
 @pytest.mark.parametrize(("day", "expected_kw"), [("2024-07-15", 100), ("2024-07-20", 40)])
 def test_a_day_is_forecast_from_days_of_its_type(day, expected_kw):
-    result = outlook({"a": WORKING_WEEK}, day=day, as_of="2024-07-15")
-    assert (result.expected_kw, band_kw(result), result.warnings) == (
+    result = scenarios({"a": WORKING_WEEK}, day=day, as_of="2024-07-15")
+    assert (result.expected_kw, band_kw(result), sentences(result.notices)) == (
         pytest.approx(expected_kw),
         pytest.approx(0),
         [],
@@ -48,48 +49,48 @@ def test_a_day_is_forecast_from_days_of_its_type(day, expected_kw):
 
 def test_a_weekday_with_a_life_of_its_own_is_forecast_from_its_like():
     net_kw = WORKING_WEEK + 100 * (PAST.day_of_week == 0)
-    assert outlook({"a": net_kw}).expected_kw.min() > 180
-    assert outlook({"a": net_kw}, day="2024-07-16", as_of="2024-07-15").expected_kw.max() < 125
+    assert scenarios({"a": net_kw}).expected_kw.min() > 180
+    assert scenarios({"a": net_kw}, day="2024-07-16", as_of="2024-07-15").expected_kw.max() < 125
 
 
 @pytest.mark.parametrize(("past_kw", "expected_kw"), [(40, 45), (100, 85)])
 def test_a_holiday_is_like_the_holidays_before_it_but_never_sure(past_kw, expected_kw):
     holidays = {date(2024, 6, 19), date(2024, 7, 4), date(2024, 7, 15)}
     net_kw = WORKING_WEEK.mask(np.isin(PAST.date, list(holidays)), past_kw)
-    result = outlook({"a": net_kw}, holidays=holidays)
+    result = scenarios({"a": net_kw}, holidays=holidays)
     assert result.expected_kw == pytest.approx(expected_kw)
-    assert set(result.scenarios_kw.round(6).ravel()) == {40, 100}
-    assert outlook(
+    assert set(result.loads_kw.round(6).ravel()) == {40, 100}
+    assert scenarios(
         {"a": net_kw}, day="2024-07-16", as_of="2024-07-15", holidays=holidays
     ).expected_kw == pytest.approx(100)
 
 
 def test_with_no_day_of_that_type_the_others_serve():
-    assert outlook({"a": WORKING_WEEK["2024-07-13":]}).expected_kw == pytest.approx(40)
+    assert scenarios({"a": WORKING_WEEK["2024-07-13":]}).expected_kw == pytest.approx(40)
 
 
 def test_the_operators_forecast_replaces_history_where_it_has_values():
-    result = outlook(
+    result = scenarios(
         {"a": WORKING_WEEK, "b": WORKING_WEEK}, {"a": load(MONDAY, 10), "b": load(MONDAY, 5)[:4]}, exact=True
     )
     assert result.expected_kw[3:5] == pytest.approx([15, 110])
-    assert result.warnings[0].startswith("b: ")
+    assert sentences(result.notices)[0].startswith("b: ")
 
 
 def test_an_operators_forecast_is_widened_and_corrected_by_its_past_errors():
     def with_errors(error_kw):
-        return outlook({"a": WORKING_WEEK}, {"a": pd.concat([WORKING_WEEK + error_kw, load(MONDAY, 200)])})
+        return scenarios({"a": WORKING_WEEK}, {"a": pd.concat([WORKING_WEEK + error_kw, load(MONDAY, 200)])})
 
-    assert (band_kw(with_errors(0)), with_errors(0).warnings) == (pytest.approx(0), [])
+    assert (band_kw(with_errors(0)), sentences(with_errors(0).notices)) == (pytest.approx(0), [])
     assert band_kw(with_errors(noise(10))) == pytest.approx(33, rel=0.1)  # 90% of a normal lies within 1.645
     assert with_errors(-20).expected_kw == pytest.approx(220)
 
 
 def test_a_forecast_with_no_record_gets_the_built_in_errors_and_more():
     net_kw = {"a": WORKING_WEEK + noise(3)}
-    result = outlook(net_kw, {"a": load(MONDAY, 100)})
-    assert band_kw(result) > 2 * band_kw(outlook(net_kw)) > 15
-    assert "too few past forecasts" in result.warnings[0]
+    result = scenarios(net_kw, {"a": load(MONDAY, 100)})
+    assert band_kw(result) > 2 * band_kw(scenarios(net_kw)) > 15
+    assert "too few past forecasts" in sentences(result.notices)[0]
 
 
 @pytest.mark.parametrize(
@@ -102,38 +103,38 @@ def test_a_forecast_with_no_record_gets_the_built_in_errors_and_more():
     ],
 )
 def test_less_knowledge_widens_the_band_and_says_why(known_kw, reason):
-    result = outlook({"a": WORKING_WEEK, "b": known_kw})
+    result = scenarios({"a": WORKING_WEEK, "b": known_kw})
     assert result.expected_kw == pytest.approx(200)
     assert band_kw(result) > 2
-    assert result.warnings == [f"The plan is more cautious, as {reason}: b."]
+    assert sentences(result.notices) == [f"The plan is more cautious, as {reason}: b."]
 
 
 def test_the_band_narrows_as_the_record_grows():
     bands_kw = [
-        band_kw(outlook({"a": WORKING_WEEK[f"2024-{first}" :]}))
+        band_kw(scenarios({"a": WORKING_WEEK[f"2024-{first}" :]}))
         for first in ("07-12", "07-08", "07-01", "06-20")
     ]
     assert bands_kw == sorted(set(bands_kw), reverse=True)
 
 
 def test_readings_a_few_hours_behind_are_no_cause_for_words():
-    assert outlook({"a": WORKING_WEEK[:"2024-07-14 05:00"]}).warnings == []
+    assert sentences(scenarios({"a": WORKING_WEEK[:"2024-07-14 05:00"]}).notices) == []
 
 
 def test_a_member_of_whom_nothing_is_known_is_named_and_widens_the_band():
-    result = outlook({"a": WORKING_WEEK, "new": WORKING_WEEK * np.nan})
+    result = scenarios({"a": WORKING_WEEK, "new": WORKING_WEEK * np.nan})
     assert result.expected_kw == pytest.approx(100)
     assert band_kw(result) > 15
-    assert [warning[:4] for warning in result.warnings] == ["new:"]
+    assert [warning[:4] for warning in sentences(result.notices)] == ["new:"]
 
 
 def test_errors_that_ignore_the_clock_are_expected_at_any_hour():
     spikes = np.random.default_rng(2).random(len(PAST)) < 0.02
     at_noon = (PAST.hour // 2 == 6) & (np.random.default_rng(2).random(len(PAST)) < 0.25)
     anywhere, by_the_clock = (
-        outlook({"a": WORKING_WEEK + noise(1) + 80 * when}) for when in (spikes, at_noon)
+        scenarios({"a": WORKING_WEEK + noise(1) + 80 * when}) for when in (spikes, at_noon)
     )
-    assert anywhere.anywhere > 3 * by_the_clock.anywhere
+    assert anywhere.time_independent_share > 3 * by_the_clock.time_independent_share
 
 
 def test_inside_the_day_a_surprise_is_carried_on_only_where_surprises_last():
@@ -142,7 +143,7 @@ def test_inside_the_day_a_surprise_is_carried_on_only_where_surprises_last():
 
     def afternoon_kw(error_kw):
         net_kw = (WORKING_WEEK + error_kw).reindex(times, fill_value=130)
-        return outlook({"a": net_kw, "late": 0 * WORKING_WEEK}, as_of="2024-07-15 12:00").expected_kw[56]
+        return scenarios({"a": net_kw, "late": 0 * WORKING_WEEK}, as_of="2024-07-15 12:00").expected_kw[56]
 
     assert (afternoon_kw(by_day_kw), afternoon_kw(noise(10))) == (
         pytest.approx(130, abs=2),
@@ -152,24 +153,27 @@ def test_inside_the_day_a_surprise_is_carried_on_only_where_surprises_last():
 
 @pytest.mark.parametrize(("past", "day"), [("2024-03-10", "2024-11-03"), ("2024-11-03", "2025-03-09")])
 def test_history_is_laid_on_the_local_clock_through_both_changes(past, day):
-    result = outlook({"a": load(days(past), 10, {18: 99})}, day=day)
-    assert np.isfinite(result.scenarios_kw).all()
+    result = scenarios({"a": load(days(past), 10, {18: 99})}, day=day)
+    assert np.isfinite(result.loads_kw).all()
     assert set(days(day)[result.expected_kw > 50].hour) == {18}
 
 
 def test_complete_readings_are_complete_in_a_zone_off_the_hour():
     times = days("2024-06-01", "2024-07-14", zone="Asia/Kolkata", minutes=60)
-    seen = known(pd.Timestamp("2024-07-15", tz=times.tz), {"a": load(times, 100)}, minutes=60)
-    assert forecast(seen, date(2024, 7, 15), ()).warnings == []
+    snapshot = known(pd.Timestamp("2024-07-15", tz=times.tz), {"a": load(times, 100)}, minutes=60)
+    assert sentences(forecast(snapshot, date(2024, 7, 15), ()).notices) == []
 
 
 def test_with_no_history_a_forecasts_gaps_take_its_highest_value():
-    result = outlook(None, {"a": load(MONDAY, 100, {9: 150})[:48]})
-    assert (result.expected_kw[[0, 60]], result.warnings[0][:2]) == (pytest.approx([100, 150]), "a:")
+    result = scenarios(None, {"a": load(MONDAY, 100, {9: 150})[:48]})
+    assert (result.expected_kw[[0, 60]], sentences(result.notices)[0][:2]) == (
+        pytest.approx([100, 150]),
+        "a:",
+    )
     assert band_kw(result) > 20
 
 
 def test_two_unlike_days_foretell_nothing_beyond_them():
     first, second = days("2024-07-11"), days("2024-07-12")
-    result = outlook({"a": pd.concat([load(first, 10), load(second, 400)])})
+    result = scenarios({"a": pd.concat([load(first, 10), load(second, 400)])})
     assert result.expected_kw == pytest.approx(205, abs=5)

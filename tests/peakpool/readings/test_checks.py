@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
+from peakpool.readings.checks import screen
 from peakpool.readings.gaps import estimate_gaps
-from peakpool.readings.screening import screen
 from tests.support.common import days, load
 
 TIMES = days("2024-07-01", "2024-07-28")
@@ -16,8 +16,8 @@ OFFICE = pd.Series(np.where(WORKING, 400, 100) * np.random.default_rng(0).normal
 
 def found(kw, battery_kw=None):
     batteries = pd.DataFrame({} if battery_kw is None else {"a": battery_kw}, kw.index)
-    findings = screen(kw.to_frame("a"), batteries, {}, {}, 15, kw.index[0])
-    return {each.kind: list(kw.index[each.where]) for each in findings}
+    masks = screen(kw.to_frame("a"), batteries, {}, {}, 15, kw.index[0])
+    return {each.kind: list(kw.index[each.where]) for each in masks}
 
 
 @pytest.mark.parametrize(
@@ -66,9 +66,9 @@ def test_a_meter_that_a_battery_holds_still_is_not_stuck():
 
 
 def test_a_plan_knows_of_a_fault_only_what_had_been_read():
-    record = MeterHistory.of_load(OFFICE.mask(TIMES.day > 20, 0).to_frame("a"))
-    early, late = (Snapshot(record, TIMES[20 * 96 + 4 * hours]) for hours in (2, 24))
-    assert [seen.load_kw["a"].isna().sum() for seen in (early, late)] == [0, 96]
+    history = MeterHistory.of_load(OFFICE.mask(TIMES.day > 20, 0).to_frame("a"))
+    early, late = (Snapshot(history, TIMES[20 * 96 + 4 * hours]) for hours in (2, 24))
+    assert [snapshot.load_kw["a"].isna().sum() for snapshot in (early, late)] == [0, 96]
     assert late.net_kw["a"].notna().all()
 
 
@@ -85,9 +85,9 @@ def test_a_battery_is_no_spike_on_a_meter_that_it_is_not_behind():
     output_kw = pd.Series(0.0, TIMES).mask((TIMES.day == 20) & (TIMES.hour == 15), 80)
     meter_kw = pd.DataFrame({"main": OFFICE - output_kw, "gate": OFFICE / 100})
     meter_kw.loc[TIMES[500], "gate"] = 200
-    findings = screen(
+    masks = screen(
         meter_kw.sum(axis=1).to_frame("a"), output_kw.to_frame("a"), {"a": meter_kw}, {}, 15, TIMES[0]
     )
-    assert [(each.meter, each.kind, list(np.flatnonzero(each.where))) for each in findings] == [
+    assert [(each.meter, each.kind, list(np.flatnonzero(each.where))) for each in masks] == [
         ("gate", "spike", [500])
     ]

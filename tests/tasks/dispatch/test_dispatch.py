@@ -84,7 +84,7 @@ def test_one_members_old_readings_and_an_old_charge_are_named(ok):
     drop("west.csv", {"west_kw": load(old, 20), "west.soc_kwh": load(old, 5)})
     drop("east.csv", {"east_kw": load(days("2024-06-30"), 100)})
     warnings = " ".join(ok("dispatch", "--date", "2024-07-01")["warnings"])
-    assert "The charge of west was last measured on 2024-06-04" in warnings
+    assert "The state of charge of west was last measured on 2024-06-04" in warnings
     assert "the readings end on 2024-06-03: west." in warnings
 
 

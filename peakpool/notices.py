@@ -1,0 +1,52 @@
+"""Warnings as data. The maths returns a code with fields, and the pipeline words it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass, field
+from datetime import date, datetime
+from typing import Literal
+
+import pandas as pd
+
+Spans = Mapping[str, pd.IntervalIndex]  # stretches of time, by member or other column of a table
+
+NoticeCode = Literal[
+    # Why a plan is a fallback.
+    "load_unknown",
+    "solve_failed",
+    "target_missed",
+    "overload_expected",
+    # What a plan cannot promise.
+    "overload_possible",
+    "no_guard_reserve",
+    # What a forecast lacks.
+    "member_load_unknown",
+    "exact_without_forecast",
+    "few_past_forecasts",
+    "no_readings",
+    "readings_end_early",
+    "readings_begin_late",
+    "readings_have_gaps",
+    # What a peak or a bill lacks.
+    "peak_so_far_gaps",
+    "ratchet_gaps",
+    "battery_gaps",
+]
+
+
+@dataclass(frozen=True)
+class Notice:
+    """One warning. Each code sets the fields that its sentence needs."""
+
+    code: NoticeCode
+    members: Sequence[str] = ()
+    _: KW_ONLY
+    day: date | None = None
+    at: datetime | None = None
+    intervals: int | None = None
+    gaps: Spans = field(default_factory=dict)
+    import_kw: float | None = None
+    limit_kw: float | None = None
+    end_kwh: float | None = None
+    target_kwh: float | None = None
+    causes: Sequence[str] = ()  # of a missed target: battery_power, connection_limit or new_peak
+    solver_error: str = ""
