@@ -6,8 +6,8 @@ from peakpool.errors import InputError, suggestion
 from schemas.config.pool import PoolConfig
 from schemas.tables import on_the_grid, validate
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.own_readings import OF_A_BATTERY, refuse_another_unit
-from tasks.readers.sheet import STAMP_COLUMNS, Sheet, open_sheet, refuse_coarse_columns, timed_table
+from tasks.readers.meters.own_layout import OF_A_BATTERY, refuse_another_unit
+from tasks.readers.own_table import STAMP_COLUMNS, Sheet, open_sheet, refuse_coarse_columns, timed_table
 
 
 def read_forecasts(data: bytes, reading: ParseContext, config: PoolConfig) -> pd.DataFrame:

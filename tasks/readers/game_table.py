@@ -9,7 +9,7 @@ from peakpool.coalitions.game import named
 from peakpool.errors import located
 from schemas.tables import GAME, validate
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext, beyond_doubt
-from tasks.readers.sheet import numbers_of, open_sheet
+from tasks.readers.own_table import numbers_of, open_sheet
 from tasks.workspace.files import csv_text, read_bytes
 
 HEADER = ["coalition", "cost"]

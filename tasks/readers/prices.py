@@ -5,7 +5,7 @@ import pandas as pd
 from peakpool.errors import InputError, suggestion
 from schemas.tables import on_the_grid, validate
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.sheet import open_sheet, timed_table
+from tasks.readers.own_table import open_sheet, timed_table
 
 PRICE_COLUMNS = ("price", "export_price")
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 from peakpool.errors import InputError, listing
 from peakpool.readings.channels import is_energy
 from tasks.readers.cells.context import NoReadingsError, ParseContext
-from tasks.readers.meters.columns import OF_A_QUANTITY, Series
-from tasks.readers.meters.preamble import AN_EXPORT
-from tasks.readers.meters.words import IDENTIFIERS, Sense, sense_of, sense_of_all, without_unit
+from tasks.readers.cells.words import IDENTIFIERS, Sense, sense_of, sense_of_all, without_unit
+from tasks.readers.meters.table.preamble import AN_EXPORT
+from tasks.readers.meters.table.step3_series import OF_A_QUANTITY, Series
 
 OUTWARD = ("export", "generation")
 UNITS = "--unit kwh, kw, wh, w, mwh or mw"

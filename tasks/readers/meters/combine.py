@@ -10,7 +10,7 @@ from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError, listing
 from peakpool.readings.channels import Channel, is_energy, joined
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.meters.words import Sense
+from tasks.readers.cells.words import Sense
 
 SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
 PEAKY = 0.25  # an interval's highest power is about so much above its mean, at most

@@ -12,8 +12,8 @@ from tasks.readers.cells.unpack import unpack
 from tasks.readers.meters.combine import upright, without_repeats
 from tasks.readers.meters.green_button import read_green_button
 from tasks.readers.meters.nem12 import is_nem, read_nem12
-from tasks.readers.meters.table import read_table
-from tasks.readers.own_readings import own_sheet, read_own_readings
+from tasks.readers.meters.own_layout import own_sheet, read_own_readings
+from tasks.readers.meters.table.reader import read_table
 
 
 @dataclass(frozen=True, eq=False)

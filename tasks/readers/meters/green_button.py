@@ -13,9 +13,9 @@ from peakpool.errors import InputError
 from peakpool.readings.channels import KILO, Channel, Quantity
 from tasks.readers.cells.context import NoReadingsError, ParseContext, beyond_doubt
 from tasks.readers.cells.csv_grid import CUT_SHORT
+from tasks.readers.cells.words import Sense
 from tasks.readers.meters.combine import Part, combined, without_repeats
-from tasks.readers.meters.registers import counts_up
-from tasks.readers.meters.words import Sense
+from tasks.readers.meters.cumulative import counts_up
 
 # The standard's codes.
 UNITS = {"72": "wh", "38": "w"}

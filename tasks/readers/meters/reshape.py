@@ -8,8 +8,14 @@ import pandas as pd
 from peakpool.arrays import Floats
 from tasks.readers.cells.grid import Grid, grid_of
 from tasks.readers.cells.shapes import Kind
-from tasks.readers.meters.blocks import MOST_NOTES, SLOTS_OF_A_DAY, Table, find_tables, time_column
-from tasks.readers.meters.words import sense_of
+from tasks.readers.cells.words import sense_of
+from tasks.readers.meters.table.step1_layout import (
+    MOST_NOTES,
+    SLOTS_OF_A_DAY,
+    Table,
+    find_tables,
+    time_column,
+)
 
 COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100

@@ -11,7 +11,7 @@ from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.clock import HOUR_S, names_of, offsets_s, standard_offset_s
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.shapes import WORDS, ZONE_HOURS
-from tasks.readers.meters.words import BLANKS, sense_of
+from tasks.readers.cells.words import BLANKS, sense_of
 
 UTC = re.compile(
     r"(?:(?<![A-Za-z/])|(?<=[a-z])(?=[A-Z]))(?i:utc|gmt|zulu|universal time)(?![A-Za-z/])"

@@ -12,8 +12,8 @@ from tasks.readers.cells.csv_grid import CUT_SHORT
 from tasks.readers.cells.grid import Codes, Grid
 from tasks.readers.cells.shapes import Kind
 from tasks.readers.cells.stamps import NOT_A_TIME
-from tasks.readers.meters.preamble import Preamble, read_preamble
-from tasks.readers.meters.words import IDENTIFIERS, sense_of
+from tasks.readers.cells.words import IDENTIFIERS, sense_of
+from tasks.readers.meters.table.preamble import Preamble, read_preamble
 
 MOST_NOTES = 100  # rows above a table that are searched for its header and its facts
 MOST_TABLES = 5_000

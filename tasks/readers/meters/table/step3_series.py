@@ -11,10 +11,10 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError
 from tasks.readers.cells.grid import Codes
 from tasks.readers.cells.shapes import Kind
-from tasks.readers.meters.blocks import Table
-from tasks.readers.meters.day_rows import Values
+from tasks.readers.cells.words import BLANKS, DIRECTIONS, IDENTIFIERS, Sense, minutes_in, sense_of
+from tasks.readers.meters.table.day_rows import Values
+from tasks.readers.meters.table.step1_layout import Table
 from tasks.readers.meters.timing import Timing
-from tasks.readers.meters.words import BLANKS, DIRECTIONS, IDENTIFIERS, Sense, minutes_in, sense_of
 
 MOST_KINDS = 50  # of cells in a column that describes its rows
 OF_A_SUPPLY_POINT = 13  # digits, at least. No reading has so many.

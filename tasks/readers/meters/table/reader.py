@@ -19,17 +19,17 @@ from tasks.readers.cells.context import NoReadingsError, ParseContext, beyond_do
 from tasks.readers.cells.csv_grid import require_whole_last_row
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
-from tasks.readers.meters.blocks import Table, find_tables
+from tasks.readers.cells.words import BLANKS, IDENTIFIERS, sense_of, without_unit
 from tasks.readers.meters.choice import OUTWARD, Chosen, choose, spelled, unit_of
-from tasks.readers.meters.columns import Series, cut_into_series, roles_of
 from tasks.readers.meters.combine import Part, combined, upright, without_repeats
-from tasks.readers.meters.day_rows import Values, day_columns
-from tasks.readers.meters.placing import Stamped, intervals_of, require_intervals
-from tasks.readers.meters.registers import are_cumulative, differences
+from tasks.readers.meters.cumulative import are_cumulative, differences
 from tasks.readers.meters.reshape import reshaped, side_by_side
-from tasks.readers.meters.time_columns import read_moments, read_timing
+from tasks.readers.meters.table.day_rows import Values, day_columns
+from tasks.readers.meters.table.step1_layout import Table, find_tables
+from tasks.readers.meters.table.step2_times import read_moments, read_timing
+from tasks.readers.meters.table.step3_series import Series, cut_into_series, roles_of
+from tasks.readers.meters.table.step6_intervals import Stamped, intervals_of, require_intervals
 from tasks.readers.meters.timing import counted_from_midnight
-from tasks.readers.meters.words import BLANKS, IDENTIFIERS, sense_of, without_unit
 
 ONE = re.compile(r"(1([.,]0*)?)?")
 

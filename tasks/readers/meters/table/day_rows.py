@@ -13,8 +13,8 @@ from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import grid_of
 from tasks.readers.cells.shapes import Kind
 from tasks.readers.cells.stamps import read_stamps
-from tasks.readers.meters.blocks import SLOTS_OF_A_DAY, Table
-from tasks.readers.meters.time_columns import Moment, role_of
+from tasks.readers.meters.table.step1_layout import SLOTS_OF_A_DAY, Table
+from tasks.readers.meters.table.step2_times import Moment, role_of
 from tasks.readers.meters.timing import PER_DAY, Timing, timing_of, timing_of_numbers
 
 _CLOCK = r"\d\d?[:h.]\d\d(?::\d\d)?(?: ?[ap]m\b)?|\d\d? ?[ap]m\b"

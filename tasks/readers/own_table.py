@@ -21,7 +21,7 @@ from tasks.readers.cells.numbers import NOT_A_NUMBER, read_numbers
 from tasks.readers.cells.shapes import Kind
 from tasks.readers.cells.stamps import NOT_A_TIME, read_stamps
 from tasks.readers.cells.unpack import unpack
-from tasks.readers.meters.words import sense_of
+from tasks.readers.cells.words import sense_of
 
 HEADER_WITHIN_ROWS = 20
 CURRENCY = re.compile(" *[$€£¥] *")

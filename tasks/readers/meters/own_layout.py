@@ -17,8 +17,8 @@ from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext, beyond_d
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.intervals import minutes_of, usual_minutes
 from tasks.readers.cells.shapes import Kind
-from tasks.readers.meters.words import sense_of
-from tasks.readers.sheet import (
+from tasks.readers.cells.words import sense_of
+from tasks.readers.own_table import (
     REMARKS,
     Sheet,
     header_row_of,

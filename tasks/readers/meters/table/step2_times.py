@@ -16,8 +16,9 @@ from tasks.readers.cells.intervals import usual_minutes
 from tasks.readers.cells.numbers import read_numbers
 from tasks.readers.cells.shapes import ZONE_HOURS, Kind
 from tasks.readers.cells.stamps import NOT_A_TIME, Stamps, read_stamps
-from tasks.readers.meters.blocks import Table, filled_down
-from tasks.readers.meters.stated_clock import doubt_another_clock, names_a_clock, stated_offset_s
+from tasks.readers.cells.words import minutes_in, sense_of
+from tasks.readers.cells.zones import doubt_another_clock, names_a_clock, stated_offset_s
+from tasks.readers.meters.table.step1_layout import Table, filled_down
 from tasks.readers.meters.timing import (
     Timing,
     across_clock_changes,
@@ -25,7 +26,6 @@ from tasks.readers.meters.timing import (
     timing_of,
     timing_of_numbers,
 )
-from tasks.readers.meters.words import minutes_in, sense_of
 
 MOST_ZONES = 50
 HALF_HOURS = re.compile(r"(?i)half|\bhh\b|settlement")

@@ -3,8 +3,8 @@
 import re
 from dataclasses import dataclass, replace
 
-from tasks.readers.meters.stated_clock import names_a_clock, stated_offset_s
-from tasks.readers.meters.words import IDENTIFIERS, minutes_in, sense_of
+from tasks.readers.cells.words import IDENTIFIERS, minutes_in, sense_of
+from tasks.readers.cells.zones import names_a_clock, stated_offset_s
 
 LONGEST_FACT = 80  # characters. A longer cell is prose, and its words are not about this table.
 AN_EXPORT = "an export"  # of energy, or only of data
