@@ -20,7 +20,7 @@ from tasks.readers.cells.csv_grid import require_whole_last_row
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
 from tasks.readers.cells.words import BLANKS, IDENTIFIERS, sense_of, without_unit
-from tasks.readers.meters.choice import OUTWARD, Chosen, choose, spelled, unit_of
+from tasks.readers.meters.table.step4_selection import OUTWARD, Chosen, choose, spelled, unit_of
 from tasks.readers.meters.combine import Part, combined, upright, without_repeats
 from tasks.readers.meters.cumulative import are_cumulative, differences
 from tasks.readers.meters.reshape import reshaped, side_by_side
