@@ -17,13 +17,13 @@ FAULTS_SHOWN = 3
 COALITION = r"[^+]*[^+\s][^+]*(?:\+[^+]*[^+\s][^+]*)*"
 
 
+def _within(largest: float, error: str) -> pa.Check:
+    return pa.Check.in_range(-largest, largest, error=error)
+
+
 def series_values(value_columns: Sequence[str]) -> pa.DataFrameSchema:
     """The columns of numbers in one of peakpool's own tables."""
-    plausible = pa.Check.in_range(
-        -LARGEST_READING,
-        LARGEST_READING,
-        error="is too large. Correct it, or leave the cell empty.",
-    )
+    plausible = _within(LARGEST_READING, "is too large. Correct it, or leave the cell empty.")
     stored = pa.Check.ge(0, error="is a negative charge. Give the kWh stored at the interval's end.")
     columns = {
         name: pa.Column(float, [plausible, stored] if name.endswith("_kwh") else plausible, nullable=True)
@@ -33,7 +33,7 @@ def series_values(value_columns: Sequence[str]) -> pa.DataFrameSchema:
 
 
 def on_the_grid(timezone: str, minutes: int) -> pa.DataFrameSchema:
-    """Every timestamp starts an interval of the local clock."""
+    """The check that every timestamp starts an interval of the local clock."""
 
     def starts_an_interval(stamps: pd.Series) -> pd.Series:
         local = pd.DatetimeIndex(stamps).tz_convert(timezone)
@@ -55,9 +55,7 @@ GAME = pa.DataFrameSchema(
                 lambda cells: cells.str.fullmatch(COALITION), error="is not a coalition. Join names with +."
             ),
         ),
-        "cost": pa.Column(
-            float, pa.Check.in_range(-LARGEST_COST, LARGEST_COST, error="is too large. Use a larger unit.")
-        ),
+        "cost": pa.Column(float, _within(LARGEST_COST, "is too large. Use a larger unit.")),
     }
 )
 
@@ -65,10 +63,9 @@ READINGS = pa.DataFrameSchema(
     {
         "power_kw": pa.Column(
             float,
-            pa.Check.in_range(
-                -LARGEST_READING,
+            _within(
                 LARGEST_READING,
-                error="is beyond ten million kW. Check the unit, or empty the cell if it is no value.",
+                "is beyond ten million kW. Check the unit, or empty the cell if it is no value.",
             ),
             nullable=True,
         ),
@@ -80,19 +77,24 @@ READINGS = pa.DataFrameSchema(
 
 
 def validate(
-    schema: pa.DataFrameSchema, table: pd.DataFrame, source: str, cell: Callable[[int, str], str]
+    schema: pa.DataFrameSchema, table: pd.DataFrame, source: str, subject: Callable[[Any, Any], str]
 ) -> None:
-    """The table is indexed by line, and `cell` quotes it as the user wrote it."""
-    _require(
-        schema,
-        table,
-        source,
-        lambda row, name: f"{source}, row {row}, column {name}: {cell(row, name)!r:.60}",
-    )
+    """Raise an InputError that lists the first faults. `subject` words a row and a column for it."""
+    try:
+        schema.validate(table, lazy=True, inplace=True)
+    except SchemaErrors as errors:
+        faults = errors.failure_cases.drop_duplicates(["index", "column"]).sort_values("index", kind="stable")
+        lines = [
+            f"{subject(fault['index'], fault['column'])} {fault['check']}"
+            for fault in faults.head(FAULTS_SHOWN).to_dict("records")
+        ]
+        if len(faults) > FAULTS_SHOWN:
+            lines.append(f"{source}: further cells at fault: {len(faults) - FAULTS_SHOWN:,}.")
+        raise InputError("\n".join(lines)) from None
 
 
 def validate_channels(channels: Sequence[Channel], source: str, timezone: str) -> None:
-    """Only each channel's extremes can be at fault, so only those are put in the table."""
+    """Check the size and the year of readings. Only a channel's extremes can fail, so only they are tried."""
     extremes = [
         (channel, at)
         for channel in channels
@@ -107,20 +109,4 @@ def validate_channels(channels: Sequence[Channel], source: str, timezone: str) -
         when = starts[row] if column == "year" else pd.Timestamp(starts[row], tz="UTC").tz_convert(timezone)
         return f"{source}: the value {channel.values[at]:g} of {channel.label!r} at {when}"
 
-    _require(READINGS, table, source, subject)
-
-
-def _require(
-    schema: pa.DataFrameSchema, table: pd.DataFrame, source: str, subject: Callable[[Any, Any], str]
-) -> None:
-    try:
-        schema.validate(table, lazy=True, inplace=True)
-    except SchemaErrors as errors:
-        faults = errors.failure_cases.drop_duplicates(["index", "column"]).sort_values("index", kind="stable")
-        lines = [
-            f"{subject(fault['index'], fault['column'])} {fault['check']}"
-            for fault in faults.head(FAULTS_SHOWN).to_dict("records")
-        ]
-        if len(faults) > FAULTS_SHOWN:
-            lines.append(f"{source}: further cells at fault: {len(faults) - FAULTS_SHOWN:,}.")
-        raise InputError("\n".join(lines)) from None
+    validate(READINGS, table, source, subject)

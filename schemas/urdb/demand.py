@@ -5,12 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakpool import DemandCharge, InputError, Ratchet
+from peakpool import DemandCharge, InputError, Ratchet, Tier
 from peakpool.calendar.periods import WHOLE_MINUTES
 from peakpool.calendar.windows import ALL_MONTHS, Timetable
 from peakpool.errors import located
-from schemas.urdb.fields import Rate
-from schemas.urdb.periods import demand_prices, used_periods
+from schemas.urdb.fields import Rate, RateTier, tier_price, to_tiers, used_periods
 
 KW_PER_UNIT = {"kw": 1.0, "kva": 1.0, "hp": 0.746}
 # By the start of their fields' names: what the bill calls them, and the fields that hold their schedule.
@@ -21,49 +20,44 @@ KINDS = {
 }
 
 
-def demand_charges(rate: Rate, sizes_tiers: bool, warnings: list[str]) -> list[DemandCharge]:
-    """`sizes_tiers`: energy tiers go by the month's billed demand, so it is needed even where it is free."""
+def demand_charges(rate: Rate, sizes_tiers: bool) -> list[DemandCharge]:
+    """The rate's demand charges.
+
+    With `sizes_tiers`, energy tiers go by the month's billed demand, so it is needed even where it is free.
+    """
     if rate.demandwindow and rate.demandwindow not in WHOLE_MINUTES:
         raise InputError(
             f"demandwindow: {rate.demandwindow} minutes do not divide an hour. Check the rate sheet."
         )
-    flat, by_time, coincident = (list(filter(_costs, _charges(rate, kind, warnings))) for kind in KINDS)
+    flat, by_time, coincident = (list(filter(_has_price, _charges(rate, kind))) for kind in KINDS)
     if coincident:
-        warnings.append(
+        rate.warn(
             "coincidentratestructure: the utility's own peak is not in the readings, so this is billed on "
             "your highest demand in its hours. The real charge may be lower."
         )
     if rate.demandreactivepowercharge:
-        warnings.append(
-            "demandreactivepowercharge: kW readings show no reactive power, so this is not billed."
-        )
+        rate.warn("demandreactivepowercharge: kW readings show no reactive power, so this is not billed.")
 
-    ratchet = _ratchet(rate, warnings)
+    ratchet = _ratchet(rate)
     if ratchet and by_time and flat:
-        warnings.append(
+        rate.warn(
             "lookbackpercent: the ratchet is applied to the flat demand charge, not the time-of-use ones."
         )
     elif ratchet and by_time:
-        warnings.append(
+        rate.warn(
             "lookbackpercent: each time-of-use demand charge is ratcheted on its own hours' past peaks."
         )
         by_time = [replace(charge, ratchet=ratchet) for charge in by_time]
     elif ratchet and not flat and not sizes_tiers:
-        warnings.append(
-            "lookbackpercent: the rate has no flat or time-of-use demand charge for it to apply to."
-        )
-    if sizes_tiers and (
-        free := sorted(set(ALL_MONTHS).difference(*(charge.months or () for charge in flat)))
-    ):
-        flat.append(
-            DemandCharge(
-                0, name="billing demand", months=free, minutes=rate.demandwindow or None, prorate=True
-            )
-        )
+        rate.warn("lookbackpercent: the rate has no flat or time-of-use demand charge for it to apply to.")
+    free = sorted(set(ALL_MONTHS).difference(*(charge.months or () for charge in flat)))
+    if sizes_tiers and free:
+        minutes = rate.demandwindow or None
+        flat.append(DemandCharge(0, name="billing demand", months=free, minutes=minutes, prorate=True))
     return [*(replace(charge, ratchet=ratchet) for charge in flat), *by_time, *coincident]
 
 
-def _charges(rate: Rate, kind: str, warnings: list[str]) -> list[DemandCharge]:
+def _charges(rate: Rate, kind: str) -> list[DemandCharge]:
     """One charge for each period and each set of months in which that period has the same hours."""
     field, (title, schedule_fields) = f"{kind}structure", KINDS[kind]
     structure, schedules = getattr(rate, field), [getattr(rate, name) for name in schedule_fields]
@@ -78,18 +72,16 @@ def _charges(rate: Rate, kind: str, warnings: list[str]) -> list[DemandCharge]:
             f"{schedule_fields[schedules.index(None)]}: this field is missing, but {field} needs it. Add it."
         )
     by_day_type = np.stack([np.reshape(schedule, (12, -1)) for schedule in schedules], axis=1)
-    kw_per_unit, per_day = _unit(rate, kind, warnings)
+    kw_per_unit, per_day = _unit(rate, kind)
 
     charges = []
     for number, steps, flags in used_periods(field, structure, np.broadcast_to(by_day_type, (12, 2, 24))):
-        if any(
-            step.unit and step.unit.lower() not in ("kw", _unit_text(rate, kind).lower()) for step in steps
-        ):
+        if {step.unit.lower() for step in steps if step.unit} - {"kw", _unit_text(rate, kind).lower()}:
             raise InputError(f"{field}[{number}]: a tier's unit is not that of {kind}unit. Make them agree.")
         months_by_hours = defaultdict(list)
         for month in np.flatnonzero(flags.any(axis=(1, 2))).tolist():
             months_by_hours[flags[month].tobytes()].append(month + 1)
-        price, tiers = demand_prices(f"{field}[{number}]", steps, kw_per_unit, warnings)
+        price, tiers = _demand_prices(rate, f"{field}[{number}]", steps, kw_per_unit)
         with located(f"{field}[{number}]"):
             charges += [
                 DemandCharge(
@@ -107,7 +99,16 @@ def _charges(rate: Rate, kind: str, warnings: list[str]) -> list[DemandCharge]:
     return charges
 
 
-def _costs(charge: DemandCharge) -> bool:
+def _demand_prices(
+    rate: Rate, place: str, steps: list[RateTier], kw_per_unit: float
+) -> tuple[float, list[Tier]]:
+    """The base price per kW, and the tiers above it."""
+    ends = [{"above_kw": end * kw_per_unit} if (end := step.end) else {} for step in steps]
+    prices = [tier_price(rate, place, step) / kw_per_unit for step in steps]
+    return to_tiers(place, list(zip(prices, ends, strict=True)))
+
+
+def _has_price(charge: DemandCharge) -> bool:
     return bool(charge.price or any(tier.price for tier in charge.tiers))
 
 
@@ -115,30 +116,28 @@ def _unit_text(rate: Rate, kind: str) -> str:
     return (getattr(rate, f"{kind}unit") or rate.demandunits or "kW").strip()
 
 
-def _unit(rate: Rate, kind: str, warnings: list[str]) -> tuple[float, bool]:
+def _unit(rate: Rate, kind: str) -> tuple[float, bool]:
     """How many kW the unit of demand is, and whether its price is by the day."""
     text = _unit_text(rate, kind)
     unit = text.lower().removesuffix(" daily")
     if unit not in KW_PER_UNIT:
         raise InputError(f"{kind}unit: peakpool cannot bill demand in {text!r}. Restate the prices per kW.")
     if unit == "kva":
-        warnings.append(
+        rate.warn(
             f"{kind}unit: kW readings do not give kVA, so this is billed at a power factor of 1. "
             "The real charge is higher."
         )
     return KW_PER_UNIT[unit], unit != text.lower()
 
 
-def _ratchet(rate: Rate, warnings: list[str]) -> Ratchet | None:
+def _ratchet(rate: Rate) -> Ratchet | None:
     if np.any(rate.demandratchetpercentage):
         if not rate.lookbackpercent:
             raise InputError(
                 "demandratchetpercentage: this older ratchet does not say how far it looks back. Replace it "
                 "with lookbackpercent (0.8 for 80%) and lookbackrange (months), from the rate sheet."
             )
-        warnings.append(
-            "demandratchetpercentage: this older ratchet is left out in favour of lookbackpercent."
-        )
+        rate.warn("demandratchetpercentage: this older ratchet is left out in favour of lookbackpercent.")
     if not rate.lookbackpercent:
         return None
     flagged = [month for month, flag in zip(ALL_MONTHS, rate.lookbackmonths or (), strict=False) if flag]
@@ -147,9 +146,7 @@ def _ratchet(rate: Rate, warnings: list[str]) -> Ratchet | None:
             "lookbackpercent: it does not say how far to look back. Add lookbackrange, in months."
         )
     if rate.lookbackrange and 0 < len(flagged) < len(ALL_MONTHS):
-        warnings.append(
-            "lookbackmonths: with lookbackrange given too, only the flagged months within it count."
-        )
+        rate.warn("lookbackmonths: with lookbackrange given too, only the flagged months within it count.")
     with located("lookbackpercent or lookbackrange"):
         return Ratchet(
             share=rate.lookbackpercent, months=rate.lookbackrange or 11, in_months=flagged or ALL_MONTHS

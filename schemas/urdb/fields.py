@@ -1,11 +1,17 @@
-"""A URDB rate's fields under one spelling. Each is used, known to change no bill, warned of, or refused."""
+"""A URDB rate's fields, periods and tiers. Each field is used, changes no bill, is warned of, or refused."""
 
 import re
+from collections.abc import Iterator, Sequence
+from functools import cached_property
+from itertools import pairwise
 from typing import Annotated, Any
 
+import numpy as np
+from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from peakpool.errors import InputError
+from peakpool import InputError, Tier
+from peakpool.arrays import Flags
 
 # The API's versions and the database's own export spell these differently. Case never matters.
 SPELLINGS = {
@@ -29,13 +35,14 @@ SOUNDS_BILLED = re.compile(
     r"charge|rate|price|adj|tax|fee|credit|rider|structure|schedule|ratchet|lookback|min"
 )
 
+UNBOUNDED = 1e30  # "no limit" is written as 1e38, as 0, or not at all
 Schedule = Annotated[
     list[Annotated[list[int], Field(min_length=24, max_length=24)]], Field(min_length=12, max_length=12)
 ]
 Twelve = Field(default=None, min_length=12, max_length=12)
 
 
-class Step(BaseModel):
+class RateTier(BaseModel):
     """A tier of a period. `max` is the total at which it ends."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False)
@@ -47,28 +54,34 @@ class Step(BaseModel):
     sell: float | None = None
 
     @property
+    def end(self) -> float | None:
+        return self.max if self.max and self.max < UNBOUNDED else None
+
+    @property
     def price(self) -> float:
         return round((self.rate or 0) + (self.adj or 0), 12)
 
 
 class Rate(BaseModel):
+    """The fields of a rate that change a bill, under the API's names. A new field goes here."""
+
     model_config = ConfigDict(allow_inf_nan=False)
 
-    energyratestructure: list[list[Step]]
+    energyratestructure: list[list[RateTier]]
     energyweekdayschedule: Schedule
     energyweekendschedule: Schedule
     fueladjustmentsmonthly: list[float] | None = Twelve
     dgrules: str | None = None
     usenetmetering: bool | None = None
 
-    flatdemandstructure: list[list[Step]] | None = None
+    flatdemandstructure: list[list[RateTier]] | None = None
     flatdemandmonths: list[int] | None = Twelve
     flatdemandunit: str | None = None
-    demandratestructure: list[list[Step]] | None = None
+    demandratestructure: list[list[RateTier]] | None = None
     demandweekdayschedule: Schedule | None = None
     demandweekendschedule: Schedule | None = None
     demandrateunit: str | None = None
-    coincidentratestructure: list[list[Step]] | None = None
+    coincidentratestructure: list[list[RateTier]] | None = None
     coincidentschedule: Schedule | None = None
     coincidentrateunit: str | None = None
     demandunits: str | None = None
@@ -89,10 +102,18 @@ class Rate(BaseModel):
     minmonthlycharge: float | None = None
     annualmincharge: float | None = None
 
+    @cached_property
+    def warnings(self) -> list[str]:
+        """Where the bill may differ from the rate. Each begins with the field that it is about."""
+        return []
 
-def read_fields(document: Any) -> tuple[Rate, list[str]]:
-    """The rate, and a warning for each field that is left out of the bill and might matter."""
-    fields = _spelt_one_way(_the_rate(document))
+    def warn(self, warning: str) -> None:
+        self.warnings.append(warning)
+
+
+def read_fields(document: Any) -> Rate:
+    """The rate, with a warning for each field that is left out of the bill and might matter."""
+    fields = _normalise_keys(_single_rate(document))
     warnings = []
     for key in sorted(fields.keys() - Rate.model_fields.keys()):
         if ATTRIBUTES.fullmatch(key):
@@ -106,16 +127,18 @@ def read_fields(document: Any) -> tuple[Rate, list[str]]:
                 )
             warnings.append(f"{key}: peakpool does not know this field, and leaves it out.")
     try:
-        return Rate.model_validate(fields), warnings
+        rate = Rate.model_validate(fields)
     except ValidationError as error:
         fault = error.errors()[0]
         place = "".join(f"[{step}]" if isinstance(step, int) else f".{step}" for step in fault["loc"])[1:]
         causes = {"missing": "This field is missing", "extra_forbidden": "peakpool cannot bill this field"}
         cause = causes.get(fault["type"], fault["msg"])
         raise InputError(f"{place}: {cause}. Correct it from the rate sheet.") from None
+    rate.warnings.extend(warnings)
+    return rate
 
 
-def _the_rate(document: Any) -> dict[str, Any]:
+def _single_rate(document: Any) -> dict[str, Any]:
     rates = document.get("items", document) if isinstance(document, dict) else document
     rates = rates if isinstance(rates, list) else [rates]
     if len(rates) != 1:
@@ -127,8 +150,9 @@ def _the_rate(document: Any) -> dict[str, Any]:
     return rates[0]
 
 
-def _spelt_one_way(fields: dict[str, Any]) -> dict[str, Any]:
-    spelt: dict[str, Any] = {}
+def _normalise_keys(fields: dict[str, Any]) -> dict[str, Any]:
+    """The fields that have a value, under the names that `Rate` uses."""
+    normalised: dict[str, Any] = {}
     for written, value in fields.items():
         if value is None or value in ("", [], {}) or value != value:  # the last is NaN
             continue
@@ -136,15 +160,46 @@ def _spelt_one_way(fields: dict[str, Any]) -> dict[str, Any]:
         key = SPELLINGS.get(key, key)
         if key.endswith("structure") and isinstance(value, list):
             value = [_tiers(period) for period in value]
-        if spelt.setdefault(key, value) != value:
+        if normalised.setdefault(key, value) != value:
             raise InputError(f"{written}: the rate has this field twice, with different values. Keep one.")
-    return spelt
+    return normalised
 
 
 def _tiers(period: Any) -> Any:
-    """The export wraps a period's tiers in an object, such as {"energyRateTiers": [...]}."""
+    """A period's tiers. The database's export wraps them in an object, such as {"energyRateTiers": [...]}."""
     if isinstance(period, dict) and len(period) == 1 and next(iter(period)).lower().endswith("tiers"):
         period = next(iter(period.values()))
     if isinstance(period, list):
-        return [_spelt_one_way(tier) if isinstance(tier, dict) else tier for tier in period]
+        return [_normalise_keys(tier) if isinstance(tier, dict) else tier for tier in period]
     return period
+
+
+def used_periods(
+    field: str, structure: list[list[RateTier]], schedule: NDArray[np.int64]
+) -> Iterator[tuple[int, list[RateTier], Flags]]:
+    """Each period that the schedule points at, with its tiers and its flags by [month, weekend, hour]."""
+    for number in np.unique(schedule).tolist():
+        if not (0 <= number < len(structure) and structure[number]):
+            month, weekend, hour = np.argwhere(schedule == number)[0]
+            raise InputError(
+                f"{field}: the schedule points at period {number} (first in month {month + 1}, on a "
+                f"{'weekend' if weekend else 'weekday'} at {hour:02}:00), but there is no such period with a "
+                f"price among the {len(structure)} listed, which count from 0. Add it, or correct that."
+            )
+        yield number, structure[number], schedule == number
+
+
+def to_tiers(place: str, priced: Sequence[tuple[float, dict[str, float]]]) -> tuple[float, list[Tier]]:
+    """From prices with the thresholds at which they end, to prices with those at which they start."""
+    if not all(end for _, end in priced[:-1]):
+        raise InputError(
+            f"{place}: a tier before the last has no max, so the next would never start. Give it one."
+        )
+    return priced[0][0], [Tier(price=price, **end) for (_, end), (price, _) in pairwise(priced)]
+
+
+def tier_price(rate: Rate, place: str, step: RateTier) -> float:
+    """A tier's price, with a warning if it has no rate."""
+    if step.rate is None:
+        rate.warn(f"{place}: a tier has no rate, and is billed as if that were 0.")
+    return step.price

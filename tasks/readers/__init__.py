@@ -1,1 +1,11 @@
-"""Readers of the files that users give: meter files, prices, forecasts and tariffs."""
+"""Readers of the files that users give.
+
+meters/          meter files. A new format goes in meters/formats.py
+words.toml       the header words and month names of every language. A new word goes here
+prices.py        prices by interval. A new layout of price file goes here
+forecasts.py     an operator's load forecasts
+game_table.py    coalition costs
+own_table.py     what those three share with peakpool's own layout of readings: a table with a fixed header
+tariff.py        a tariff from pool.toml, a URDB rate and price files; pool.py adds it to a workspace
+cells/           what all of them build on: from bytes to cells, and from cells to words, numbers and times
+"""

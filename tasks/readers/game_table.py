@@ -7,9 +7,9 @@ from peakpool.allocation.algorithm import split_partial_table
 from peakpool.allocation.split import SplitWithCosts
 from peakpool.coalitions.game import named
 from peakpool.errors import located
-from schemas.tables import GAME, validate
-from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext, beyond_doubt
-from tasks.readers.own_table import numbers_of, open_sheet
+from schemas.tables import GAME
+from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
+from tasks.readers.own_table import open_table, read_values
 from tasks.workspace.files import csv_text, read_bytes
 
 HEADER = ["coalition", "cost"]
@@ -17,7 +17,7 @@ SUFFICIENT = "sufficient"  # a column that says: the coalitions left out could n
 
 
 def split_table(path: Path) -> tuple[Split, list[str]]:
-    """The split, and warnings."""
+    """Split the coalition costs in a file. Returns the split and warnings."""
     costs, is_sufficient = read_costs(path)
     with located(str(path)):
         if not is_sufficient:
@@ -29,21 +29,22 @@ def split_table(path: Path) -> tuple[Split, list[str]]:
 
 
 def read_costs(path: Path) -> tuple[dict[frozenset[str], float], bool]:
+    """Each coalition's cost, and whether the table says that its coalitions are sufficient."""
     source = str(path)
-    sheet = open_sheet(read_bytes(path, source), source, "coalition").renamed(str.casefold)
-    if "cost" not in sheet.columns:
-        raise InputError(f"{sheet.header}: no column is named cost. Write: coalition,cost")
-    sheet = sheet.without_currency(["cost"])
-    reading = ParseContext(sheet.source, "UTC", remedy=WRITE_IT_PLAINLY)
-    with beyond_doubt(reading):
-        table = numbers_of(sheet, ["cost"], reading)
-    sheet.refuse(sheet.codes("cost") == 0, "cost", "is not a number. Write the cost like 1234.5.")
-    table["coalition"] = sheet.grid.texts[sheet.codes("coalition")]
-    validate(GAME, table, source, sheet.cell)
+    table = open_table(read_bytes(path, source), source, "coalition").renamed(str.casefold)
+    if "cost" not in table.columns:
+        raise table.header_error("no column is named cost. Write: coalition,cost")
+    table = table.without_currency(["cost"])
+    context = ParseContext(table.source, "UTC", remedy=WRITE_IT_PLAINLY)
+    with context.refusing_ambiguities():
+        frame = read_values(table, ["cost"], context)
+    table.refuse(table.codes("cost") == 0, "cost", "is not a number. Write the cost like 1234.5.")
+    frame["coalition"] = table.grid.texts[table.codes("coalition")]
+    table.validate(GAME, frame)
 
     costs: dict[frozenset[str], float] = {}
     first_row: dict[frozenset[str], int] = {}
-    for row, text, cost in zip(table.index, table["coalition"], table["cost"], strict=True):
+    for row, text, cost in zip(frame.index, frame["coalition"], frame["cost"], strict=True):
         names = [name.strip() for name in text.split("+")]
         coalition = frozenset(names)
         if len(coalition) < len(names):
@@ -54,12 +55,12 @@ def read_costs(path: Path) -> tuple[dict[frozenset[str], float], bool]:
                 f"{source}, rows {first_row[coalition]} and {row}: the coalition {text!r} has two different "
                 "costs. Keep the right one."
             )
-    claim = sheet.grid.texts[sheet.codes(SUFFICIENT)] if SUFFICIENT in sheet.columns else [""]
+    claim = table.grid.texts[table.codes(SUFFICIENT)] if SUFFICIENT in table.columns else [""]
     return costs, all(text.casefold() == "yes" for text in claim)
 
 
 def game_rows(shared: SplitWithCosts) -> list[tuple[str, float]]:
-    """Small coalitions first. Costs are not rounded, so that the same split follows from a full table."""
+    """The table's rows, small coalitions first. Costs are not rounded, so that they give the same split."""
     members, claims = tuple(shared.split.shares), shared.claims
     rows = [
         (named(members, row), cost)
@@ -70,6 +71,7 @@ def game_rows(shared: SplitWithCosts) -> list[tuple[str, float]]:
 
 
 def game_csv(shared: SplitWithCosts) -> str:
+    """The table as text. One that lists only the coalitions that decide the split says so."""
     if shared.split.shapley is None and shared.follows_from_costs:
         return csv_text([*HEADER, SUFFICIENT], [(*row, "yes") for row in game_rows(shared)])
     return csv_text(HEADER, game_rows(shared))

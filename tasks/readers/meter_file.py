@@ -14,31 +14,32 @@ from peakpool.readings.channels import OF_A_METER, Channel
 from peakpool.readings.metering import as_received, intervals_between, metering
 from schemas.config.meter import ReadOptions
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.meters.formats import Document, merged, read_documents
+from tasks.readers.meters.formats import Document, merge_channels, read_documents
 from tasks.readers.routing import Owner, Router
 from tasks.workspace.files import read_bytes
 
 
-def read_meter_file(path: Path, reading_for: Callable[[str], ParseContext]) -> list[Document]:
-    return read_documents(read_bytes(path, str(path)), str(path), reading_for)
+def read_meter_file(path: Path, context_for: Callable[[str], ParseContext]) -> list[Document]:
+    """Read the documents of a meter file on disk."""
+    return read_documents(read_bytes(path, str(path)), str(path), context_for)
 
 
 def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.DataFrame, int, list[str]]:
-    """By local time and meter; the interval in minutes; and warnings.
+    """A file's net import in kW, by local time and meter; its interval in minutes; and warnings.
 
     A meter that is a member's has that member's multiplier, and its options unless others are given.
     """
 
-    def reading_for(source: str) -> ParseContext:
-        reading = replace(router.reading_for(in_pool(source)), source=source)
-        return replace(reading, options=options, options_for=None) if options.stated() else reading
+    def context_for(source: str) -> ParseContext:
+        context = replace(router.context_for(in_pool(source)), source=source)
+        return replace(context, options=options, options_for=None) if options.stated() else context
 
     def in_pool(source: str) -> str:
         whole = Path(source).absolute().as_posix()
         return whole[whole.rfind("/inbox/") + 1 :] if "/inbox/" in whole else path.name
 
-    documents = read_meter_file(path, reading_for)
-    channels, warnings = [], [warning for each in documents for warning in each.reading.warnings]
+    documents = read_meter_file(path, context_for)
+    channels, warnings = [], [warning for each in documents for warning in each.context.warnings]
     for document in documents:
         for channel in document.channels:
             owner = router.owner(channel, replace(document, path=in_pool(document.path)))
@@ -65,9 +66,9 @@ def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.Dat
 
 
 def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, list[Channel]]:
-    """Batteries are left out."""
+    """The channels of each meter, merged. Batteries are left out."""
     found = defaultdict(list)
-    for channel in merged([each for each in channels if each.quantity in OF_A_METER], source, zone):
+    for channel in merge_channels([each for each in channels if each.quantity in OF_A_METER], source, zone):
         found[channel.meter].append(channel)
     if not found:
         raise InputError(f"{source}: no column is a meter. Give mean net import in kW, as <meter>_kw.")
@@ -75,4 +76,5 @@ def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, l
 
 
 def commonest_minutes(channels: Sequence[Channel]) -> int:
+    """The shortest of the channels' usual intervals."""
     return min(int(np.bincount(channel.minutes).argmax()) for channel in channels)

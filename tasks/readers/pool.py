@@ -14,15 +14,19 @@ from tasks.workspace.folder import CONFIG, Workspace, open_workspace
 
 @dataclass(frozen=True, eq=False)
 class LoadedWorkspace(Workspace):
+    """A pool's folder, its pool.toml and its tariff."""
+
     tariff: Tariff
 
     @property
     def spec(self) -> PoolSpec:
+        """What the planner needs to know of the pool."""
         limits = self.config.connection_limit_kw, read_settings().solver_time_limit_seconds
         return PoolSpec(self.tariff, self.config.batteries, *limits, self.config.membership)
 
 
 def load_workspace(root: Path) -> LoadedWorkspace:
+    """Open a pool's folder, and load and check its tariff."""
     workspace, path = open_workspace(root), root / CONFIG
     loaded = load_tariff(workspace.config, path)
     with located(f"{path}, tariff"):

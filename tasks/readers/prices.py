@@ -1,28 +1,28 @@
-"""A tariff's prices by interval."""
+"""Price files: a tariff's prices by interval. `read_prices` knows one layout, peakpool's own."""
 
 import pandas as pd
 
-from peakpool.errors import InputError, suggestion
-from schemas.tables import on_the_grid, validate
+from peakpool.errors import suggestion
+from schemas.tables import on_the_grid
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.own_table import open_sheet, timed_table
+from tasks.readers.own_table import open_table, read_time_series
 
 PRICE_COLUMNS = ("price", "export_price")
 
 
-def read_prices(data: bytes, reading: ParseContext) -> pd.DataFrame:
-    """`timestamp,price`, and perhaps `export_price`, indexed by time."""
-    sheet = open_sheet(data, reading.source, "timestamp").renamed(str.casefold)
-    if unknown := [name for name in sheet.columns if name not in ("timestamp", *PRICE_COLUMNS)]:
-        raise InputError(
-            f"{sheet.header}: the column {unknown[0]!r} is unknown. {suggestion(unknown[0], PRICE_COLUMNS)} "
+def read_prices(data: bytes, context: ParseContext) -> pd.DataFrame:
+    """Read `timestamp,price`, and perhaps `export_price`. The result is per kWh, and indexed by UTC time."""
+    table = open_table(data, context.source, "timestamp").renamed(str.casefold)
+    if unknown := [name for name in table.columns if name not in ("timestamp", *PRICE_COLUMNS)]:
+        raise table.header_error(
+            f"the column {unknown[0]!r} is unknown. {suggestion(unknown[0], PRICE_COLUMNS)} "
             "Prices are per kWh."
         )
-    if "price" not in sheet.columns:
-        raise InputError(f"{sheet.header}: no column is named price. Write: timestamp,price")
-    columns = [name for name in PRICE_COLUMNS if name in sheet.columns]
-    table = timed_table(sheet.without_currency(columns), columns, reading)
-    validate(on_the_grid("UTC", 1), table, sheet.source, sheet.cell)
-    prices = table.set_index("timestamp").sort_index()[columns]
-    prices.attrs["source"] = reading.source  # for the message, should a price turn out to be missing
+    if "price" not in table.columns:
+        raise table.header_error("no column is named price. Write: timestamp,price")
+    columns = [name for name in PRICE_COLUMNS if name in table.columns]
+    frame = read_time_series(table.without_currency(columns), columns, context)
+    table.validate(on_the_grid("UTC", 1), frame)
+    prices = frame.set_index("timestamp").sort_index()[columns]
+    prices.attrs["source"] = context.source  # for the message, should a price turn out to be missing
     return prices

@@ -1,7 +1,7 @@
-"""Whose readings a file holds: by a listed meter, by a member's id as a name, or by the file's folder."""
+"""Assign a meter file's channels to members: by a listed meter, by a member's id, or by the file's folder."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from peakpool.errors import InputError, listing, suggestion
@@ -10,18 +10,20 @@ from peakpool.readings.metering import WHOLE
 from schemas.config.meter import ReadOptions, meter_key
 from schemas.config.pool import MemberConfig
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.meters.formats import Document, merged, read_documents
+from tasks.readers.meters.formats import Document, merge_channels, read_documents
 
 
 @dataclass(frozen=True, eq=False)
 class Owner:
+    """The member, and which of its meters, that a channel belongs to."""
+
     member: MemberConfig
     meter: str = WHOLE
 
 
 @dataclass(frozen=True, eq=False)
 class Routed:
-    """A file's channels, under the names of their meters in the store."""
+    """A file's channels by member, under the names that their meters have in the store."""
 
     by_member: dict[str, list[Channel]]
     how_read: str
@@ -33,18 +35,20 @@ class Routed:
 
 
 class Router:
+    """Reads the meter files of a pool, each with its members' options."""
+
     def __init__(self, members: Sequence[MemberConfig], timezone: str, minutes: int = 0) -> None:
         self.timezone, self.minutes = timezone, minutes
         self._by_id = {member.id.casefold(): Owner(member) for member in members}
         self._by_meter = {meter.key: Owner(each, meter.key) for each in members for meter in each.meter}
 
-    def reading_for(self, path: str) -> ParseContext:
+    def context_for(self, path: str) -> ParseContext:
+        """The context for parsing a file at this path in the pool's folder."""
         folder = self._folder(path)
 
         def options_for(names: set[str]) -> ReadOptions:
-            listed = [self._by_meter[key] for key in map(meter_key, names) if key in self._by_meter]
             named = [self._by_id[key] for key in map(str.casefold, names) if key in self._by_id]
-            return _common_options(listed or ([folder] if folder else named), path)
+            return _common_options(self._listed(names) or ([folder] if folder else named), path)
 
         def is_known(name: str) -> bool:
             """In one member's folder, another's id is more likely a plain word, such as solar."""
@@ -53,17 +57,22 @@ class Router:
             return is_a_member or meter_key(name) in self._by_meter
 
         return ParseContext(
-            path, self.timezone, options_for=options_for, is_known=is_known, minutes=self.minutes
+            path, self.timezone, options_for=options_for, is_known=is_known, pool_minutes=self.minutes
         )
 
     def read(self, source: str, data: bytes) -> Routed:
-        documents = read_documents(data, source, self.reading_for)
-        found, strangers = defaultdict(list), {}
+        """Read a file, and assign its channels. Unknown meters are left out with a warning."""
+        documents = read_documents(data, source, self.context_for)
+        found, unknown = defaultdict(list), {}
         for document in documents:
             for channel in document.channels:
                 owner = self.owner(channel, document)
                 if isinstance(owner, Owner):
-                    _require_battery(channel, owner.member, source)
+                    if channel.quantity not in OF_A_METER and not owner.member.battery:
+                        raise InputError(
+                            f"{source}: the column {channel.label!r} is of a battery, but {owner.member.id} "
+                            "has none in pool.toml. Add the battery, or remove the column."
+                        )
                     meter = owner.meter if channel.quantity in OF_A_METER else WHOLE
                     found[owner.member.id].append(replace(channel, meter=meter))
                 elif (
@@ -71,22 +80,24 @@ class Router:
                     or not channel.meter
                     or (channel.by_column and self._folder(document.path))
                 ):
-                    raise InputError(f"{document.own_header or document.reading.source}: {owner}")
+                    raise InputError(f"{document.own_header or document.context.source}: {owner}")
                 else:
-                    strangers[channel.meter] = f"{document.reading.source}: {owner}"
+                    unknown[channel.meter] = f"{document.context.source}: {owner}"
         if not found:
-            raise InputError(next(iter(strangers.values())))
-        left_out = f"{source}: no member lists the meters {listing(list(strangers))}, so they were left out."
-        by_member = {member: merged(channels, source, self.timezone) for member, channels in found.items()}
-        account = dict.fromkeys(sentence for each in documents for sentence in each.reading.account)
-        warnings = [warning for each in documents for warning in each.reading.warnings]
-        return Routed(by_member, " ".join(account), [left_out] * bool(strangers) + warnings)
+            raise InputError(next(iter(unknown.values())))
+        left_out = f"{source}: no member lists the meters {listing(list(unknown))}, so they were left out."
+        by_member = {
+            member: merge_channels(channels, source, self.timezone) for member, channels in found.items()
+        }
+        how_read = dict.fromkeys(sentence for each in documents for sentence in each.context.how_read)
+        warnings = [warning for each in documents for warning in each.context.warnings]
+        return Routed(by_member, " ".join(how_read), [left_out] * bool(unknown) + warnings)
 
     def owner(self, channel: Channel, document: Document) -> Owner | str:
-        """Or else why there is none."""
+        """The channel's owner, or else a sentence that says why it has none."""
         names = [name for name in (channel.meter, *channel.aliases) if name]
         folder = self._folder(document.path)
-        if listed := [self._by_meter[key] for key in map(meter_key, names) if key in self._by_meter]:
+        if listed := self._listed(names):
             if listed[0].member is not listed[-1].member:
                 owners = listing([owner.member.id for owner in listed])
                 raise InputError(
@@ -95,7 +106,7 @@ class Router:
                 )
             return listed[0]
         for name in names:
-            if name.casefold() in self._by_id and (document.own_header or document.reading.is_known(name)):
+            if name.casefold() in self._by_id and (document.own_header or document.context.is_known(name)):
                 member = self._by_id[name.casefold()].member
                 return Owner(member) if name == channel.meter else _unlisted(channel, member)
         is_alone = len({each.meter for each in document.channels}) == 1
@@ -104,6 +115,9 @@ class Router:
         if folder and (is_alone or not channel.by_column):
             return _unlisted(replace(channel, meter=WHOLE) if channel.by_column else channel, folder.member)
         return self._why_unknown(channel, document)
+
+    def _listed(self, names: Iterable[str]) -> list[Owner]:
+        return [self._by_meter[key] for key in map(meter_key, names) if key in self._by_meter]
 
     def _why_unknown(self, channel: Channel, document: Document) -> str:
         if document.own_header:
@@ -118,22 +132,21 @@ class Router:
             )
         if channel.meter:
             return (
-                f"no member has its meter. Set meter = {_quoted(channel.meter)} for one in pool.toml, or "
+                f'no member has its meter. Set meter = "{channel.meter:.60}" for one in pool.toml, or '
                 "move the file to inbox/<id>/."
             )
         return "it names no meter and no member. Move it to its member's folder, inbox/<id>/."
 
     def _folder(self, path: str) -> Owner | None:
-        """The innermost one that is named after a meter or a member."""
-        folders = path.split("/")[1:-1]
-        for name in reversed(folders):
+        """The owner after whom the innermost folder of the path is named, if any."""
+        for name in reversed(path.split("/")[1:-1]):
             if owner := self._by_meter.get(meter_key(name)) or self._by_id.get(name.casefold()):
                 return owner
         return None
 
 
 def _unlisted(channel: Channel, member: MemberConfig) -> Owner | str:
-    """A member that lists its meters has no others, and must be told which of them a file is of."""
+    """The owner of a meter that pool.toml does not list. A member that lists its meters has no others."""
     if not member.meter:
         return Owner(member, meter_key(channel.meter))
     if not channel.meter and len(member.meter) == 1:
@@ -141,27 +154,15 @@ def _unlisted(channel: Channel, member: MemberConfig) -> Owner | str:
     folder = f"inbox/{member.id}/{member.meter[0].id}/"
     move = f"move the file to the folder of the one that it is of, such as {folder}."
     if channel.meter:
-        return f"{member.id} lists other meters. Add {_quoted(channel.meter)} if it is one more, or {move}"
+        return f'{member.id} lists other meters. Add "{channel.meter:.60}" if it is one more, or {move}'
     return f"it names no meter, and {member.id} has several. So {move}"
 
 
-def _quoted(meter: str) -> str:
-    return f'"{meter:.60}"'
-
-
-def _require_battery(channel: Channel, member: MemberConfig, source: str) -> None:
-    if channel.quantity not in OF_A_METER and not member.battery:
-        raise InputError(
-            f"{source}: the column {channel.label!r} is of a battery, but {member.id} has none in pool.toml. "
-            "Add the battery, or remove the column."
-        )
-
-
 def _common_options(owners: list[Owner], path: str) -> ReadOptions:
-    """A file is read in one way, so an option counts only if all of its members have it."""
+    """The options that all of a file's members have, since a file is read in one way."""
     stated = {owner.member.id: owner.member.stated() for owner in owners}
     first, *others = list(stated.values()) or [{}]
-    if any(each.get("clock") != first.get("clock") for each in others):  # no doubt would ask for it
+    if any(each.get("clock") != first.get("clock") for each in others):  # no ambiguity would show it
         raise InputError(
             f"{path} is of {listing(sorted(stated))}, who differ in clock. Make them agree in pool.toml, or "
             "give each a file of its own."

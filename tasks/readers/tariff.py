@@ -1,7 +1,6 @@
 """Put a tariff together from pool.toml and the files that it names: a URDB rate, or interval prices."""
 
 import json
-from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from peakpool.calendar.windows import in_words
 from peakpool.errors import located
 from peakpool.tariffs.period_tariff import overridden_prices
 from schemas.config.pool import MemberConfig, TariffOnlyConfig
-from schemas.config.tariff import IN_A_URDB_RATE, DaysOff, TariffConfig, TermsConfig
+from schemas.config.tariff import IN_A_URDB_RATE, DaysOff, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.prices import read_prices
@@ -27,42 +26,68 @@ IN_TWO_UNITS = ({"fixed_per_period", "fixed_per_day"}, {"minimum_per_period", "m
 
 
 @dataclass(frozen=True, eq=False)
-class LoadedTariff:
+class TariffSource:
+    """A tariff, with what else its file says. A URDB rate names no time zone, currency or members."""
+
+    path: Path
     tariff: Tariff
-    warnings: list[str] = field(default_factory=list)
-    files: dict[str, str] = field(default_factory=dict)  # the text of each file that it was read from
+    warnings: list[str]
+    files: dict[str, str] = field(default_factory=dict)  # the text of each further file that it was read from
+    timezone: str | None = None
+    currency: str | None = None
+    decimals: int = 2
+    interval_minutes: int | None = None
+    members: list[MemberConfig] = field(default_factory=list)
 
 
-def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
+def open_tariff(path: Path) -> TariffSource:
+    """Read a pool's folder, a pool.toml, or a URDB rate in JSON."""
+    path = path / CONFIG if path.is_dir() else path
+    text = read_text(path, str(path))
+    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
+        return read_urdb(text, str(path))
+    config, _, warnings = read_config(TariffOnlyConfig, path)
+    loaded = load_tariff(config, path)
+    return replace(
+        loaded,
+        warnings=warnings + loaded.warnings,
+        timezone=config.timezone,
+        currency=config.currency,
+        decimals=config.decimals,
+        interval_minutes=config.interval_minutes if config.members else None,
+        members=config.members,
+    )
+
+
+def load_tariff(pool: TariffOnlyConfig, toml: Path) -> TariffSource:
+    """Build the tariff of a pool.toml, with its dated changes, from the files that it names."""
     config = pool.tariff
     warnings: list[str] = []
     files: dict[str, str] = {}
 
-    def text_of(name: str) -> str:
-        files[name] = read_text(toml.parent / name, name)
-        return files[name]
-
     def prices_of(name: str) -> pd.DataFrame:
-        reading = ParseContext(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
-        prices = read_prices(read_bytes(toml.parent / name, name), reading)
-        warnings.extend(reading.warnings)
+        context = ParseContext(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
+        prices = read_prices(read_bytes(toml.parent / name, name), context)
+        warnings.extend(context.warnings)
         files[name] = timed_csv(prices)  # as text, though it may have been a workbook
         return prices
 
     built = []
     in_force: dict[str, Any] = {}
-    for place, section in _sections(config):
+    changes = [(f"tariff.changes[{change.starts}]", change) for change in config.changes]
+    for place, section in [("tariff", config), *changes]:
         with located(f"{toml}, {place}"):
-            in_force = _merged(in_force, section)
+            in_force = _apply_change(in_force, section)
             keys = dict(in_force)
             if keys.get("prices") is not None:
                 keys["prices"] = prices_of(keys["prices"])
                 if pool.currency in BELOW_ONE_A_KWH:
                     warnings += _check_unit(keys["prices"]["price"].median(), in_force["prices"])
             if (name := keys.pop("urdb", None)) is not None:
-                rate = read_urdb(text_of(name), name, own_export_price="export_price" in keys)
+                files[name] = read_text(toml.parent / name, name)
+                rate = read_urdb(files[name], name, own_export_price="export_price" in keys)
                 warnings += rate.warnings
-                keys = _over_rate(rate.tariff, keys)
+                keys = _override_rate(rate.tariff, keys)
             built.append(Tariff(**keys))
     with located(f"{toml}, tariff"):
         tariff = replace(
@@ -75,21 +100,21 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> LoadedTariff:
         f"{toml.name}, tariff.energy: the price for {in_words(rule)} never applies, as later ones cover it."
         for rule in overridden_prices(tariff)
     ]
-    return LoadedTariff(tariff, list(dict.fromkeys(warnings)), files)
+    return TariffSource(toml, tariff, list(dict.fromkeys(warnings)), files)
 
 
-def read_urdb(text: str, source: str, own_export_price: bool = False) -> LoadedTariff:
+def read_urdb(text: str, source: str, own_export_price: bool = False) -> TariffSource:
     try:
         document = json.loads(text)
     except (json.JSONDecodeError, RecursionError) as error:
         raise InputError(f"{source} is not valid JSON: {error}. Download the rate again, as JSON.") from None
     with located(source, ", "):
         tariff, warnings = urdb_tariff(document, own_export_price)
-    return LoadedTariff(tariff, [f"{source}, {warning}" for warning in warnings])
+    return TariffSource(Path(source), tariff, [f"{source}, {warning}" for warning in warnings])
 
 
 def _check_unit(typical_price: float, source: str) -> list[str]:
-    """Returns warnings."""
+    """Refuse prices that cannot be per kWh. Returns a warning where that is only unlikely."""
     sentence = (
         f"{source}: a typical price is {typical_price:g}. Give them per kWh, not MWh, and not in cents."
     )
@@ -98,14 +123,8 @@ def _check_unit(typical_price: float, source: str) -> list[str]:
     return [sentence] if typical_price > RARE_PRICE else []
 
 
-def _sections(config: TariffConfig) -> Iterator[tuple[str, TermsConfig]]:
-    yield "tariff", config
-    for change in config.changes:
-        yield f"tariff.changes[{change.starts}]", change
-
-
-def _merged(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:
-    """A change keeps what it does not name, but a new source of prices, or a new unit, ends the old one."""
+def _apply_change(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:
+    """The keys in force after a change. What it does not name stays, but new prices or units end the old."""
     named = {key: value for key, value in section.given().items() if key in TermsConfig.model_fields}
     kept = {key: value for key, value in in_force.items() if "urdb" not in named or key not in IN_A_URDB_RATE}
     for keys in IN_TWO_UNITS:
@@ -117,43 +136,9 @@ def _merged(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:
     return kept | no_prices | named
 
 
-def _over_rate(rate: Tariff, keys: dict[str, Any]) -> dict[str, Any]:
-    """What pool.toml names replaces the rate's own, whichever unit the rate has it in."""
+def _override_rate(rate: Tariff, keys: dict[str, Any]) -> dict[str, Any]:
+    """A URDB rate's keys, with those that pool.toml names in their place, in whichever unit."""
     if "energy" in keys and any(rule.export_price is not None for rule in rate.energy):
         raise InputError("New energy prices end the URDB rate's prices for exports too. Add export_price.")
     replaced = {key: 0.0 for both in IN_TWO_UNITS if both & keys.keys() for key in both}
     return vars(rate) | replaced | keys
-
-
-@dataclass(frozen=True, eq=False)
-class TariffSource:
-    """What is None, the file does not say."""
-
-    path: Path
-    tariff: Tariff
-    warnings: list[str] = field(default_factory=list)
-    timezone: str | None = None
-    currency: str | None = None
-    decimals: int = 2
-    interval_minutes: int | None = None
-    members: list[MemberConfig] = field(default_factory=list)
-
-
-def open_tariff(path: Path) -> TariffSource:
-    path = path / CONFIG if path.is_dir() else path
-    text = read_text(path, str(path))
-    if path.suffix.lower() == ".json" or text.lstrip().startswith("{"):
-        rate = read_urdb(text, str(path))
-        return TariffSource(path, rate.tariff, rate.warnings)
-    config, _, warnings = read_config(TariffOnlyConfig, path)
-    loaded = load_tariff(config, path)
-    return TariffSource(
-        path,
-        loaded.tariff,
-        warnings + loaded.warnings,
-        config.timezone,
-        config.currency,
-        config.decimals,
-        config.interval_minutes if config.members else None,
-        config.members,
-    )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from schemas.config.meter import ReadOptions
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.meters.formats import merged, read_documents
+from tasks.readers.meters.formats import merge_channels, read_documents
 from tests.support.common import days
 
 ZONE = "Europe/Vienna"
@@ -108,7 +108,7 @@ def read(content, zone=ZONE, **options):
     """The kWh in each interval, by meter and quantity."""
     found = {}
     channels = [each for document in documents(content, zone, **options) for each in document.channels]
-    for channel in merged(channels, "a.csv", zone):
+    for channel in merge_channels(channels, "a.csv", zone):
         values = found.setdefault((channel.meter, channel.quantity), {})
         for start_s, amount in zip(channel.start_s.tolist(), channel.energy_kwh.tolist(), strict=True):
             values[start_s] = round(values.get(start_s, 0) + amount, 9)

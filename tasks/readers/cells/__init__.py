@@ -1,1 +1,1 @@
-"""From a file's bytes to cells, and from cells to numbers and times."""
+"""From a file's bytes to a grid of cells, and from cells to words, numbers and times."""

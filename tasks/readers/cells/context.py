@@ -1,4 +1,4 @@
-"""What a file leaves open, and what its reader has to tell."""
+"""The state of parsing one file: its options, and the notes, warnings and ambiguities found so far."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -10,67 +10,73 @@ from schemas.config.meter import ReadOptions
 WRITE_IT_PLAINLY = "Save it with commas between cells, numbers like 1234.5, and dates like 2024-07-01."
 
 
+class NoReadingsError(InputError):
+    """A file, sheet or table has no interval readings of electricity. Beside one that has, it is skipped."""
+
+
 @dataclass
 class ParseContext:
-    """One file's reading, while it is under way."""
+    """What a reader is told about one file, and what it notes while it parses it."""
 
     source: str
     timezone: str
     options: ReadOptions = field(default_factory=ReadOptions)
-    # By the names that the file turns out to have.
-    options_for: Callable[[set[str]], ReadOptions] | None = None
+    options_for: Callable[[set[str]], ReadOptions] | None = None  # by the meters' and members' names in it
     is_known: Callable[[str], bool] = lambda _: False  # whether a name is a member's or a meter's
-    minutes: int = 0  # the pool's interval, if there is a pool
-    remedy: str = ""  # for any doubt, where no option can settle it
-    account: list[str] = field(default_factory=list)  # how it was read, in sentences
+    pool_minutes: int = 0  # the pool's interval, if there is a pool
+    remedy: str = ""  # for every ambiguity, in a file that takes no options
+    how_read: list[str] = field(default_factory=list)  # in sentences
     warnings: list[str] = field(default_factory=list)
-    doubts: list[str] = field(default_factory=list)
+    ambiguities: list[str] = field(default_factory=list)
+
+    @property
+    def account(self) -> list[str]:
+        return self.how_read
 
     @property
     def clock(self) -> str:
+        """The time zone of the file's times, where they have no UTC offset."""
         return self.options.clock or self.timezone
 
-    def settle_options(self, names: set[str]) -> None:
+    def load_options(self, names: set[str]) -> None:
+        """Take the options of the members whom these names in the file stand for."""
         self.options = self.options_for(names) if self.options_for else self.options
 
     def draft(self) -> "ParseContext":
-        """For a part of the file that may yet be passed over."""
-        return replace(self, account=[], warnings=[], doubts=[])
+        """A copy without notes, for a part of the file that may yet be skipped. `adopt` keeps its notes."""
+        return replace(self, how_read=[], warnings=[], ambiguities=[])
 
     def adopt(self, draft: "ParseContext") -> None:
-        for own, more in zip(
-            (self.account, self.warnings, self.doubts),
-            (draft.account, draft.warnings, draft.doubts),
-            strict=True,
-        ):
-            own += [sentence for sentence in more if sentence not in own]
+        _add_new(self.how_read, *draft.how_read)
+        _add_new(self.warnings, *draft.warnings)
+        _add_new(self.ambiguities, *draft.ambiguities)
 
-    def tell(self, sentence: str) -> None:
-        if sentence not in self.account:
-            self.account.append(sentence)
+    def explain(self, sentence: str) -> None:
+        _add_new(self.how_read, sentence)
 
     def warn(self, sentence: str) -> None:
-        if (warning := f"{self.source}: {sentence}") not in self.warnings:
-            self.warnings.append(warning)
+        _add_new(self.warnings, f"{self.source}: {sentence}")
 
-    def doubt(self, cause: str, option: str) -> None:
-        """Reading goes on under some assumption, so that one refusal can name every doubt."""
-        if (doubt := f"{self.source}: {cause} {self.remedy or option}") not in self.doubts:
-            self.doubts.append(doubt)
+    def error(self, sentence: str) -> InputError:
+        return InputError(f"{self.source}: {sentence}")
 
+    def ambiguous(self, cause: str, remedy: str) -> None:
+        """Note an ambiguity. Parsing goes on under an assumption, so that one error can name them all."""
+        _add_new(self.ambiguities, f"{self.source}: {cause} {self.remedy or remedy}")
 
-class NoReadingsError(InputError):
-    """This holds something other than interval readings of electricity. Beside real ones it does no harm."""
-
-
-@contextmanager
-def beyond_doubt(reading: ParseContext) -> Iterator[None]:
-    try:
-        yield
-    except NoReadingsError:
-        raise
-    except InputError:
-        if not reading.doubts:  # else the assumption may be what failed
+    @contextmanager
+    def refusing_ambiguities(self) -> Iterator[None]:
+        """At the block's end, raise one InputError for all ambiguities noted so far."""
+        try:
+            yield
+        except NoReadingsError:
             raise
-    if reading.doubts:
-        raise InputError("\n".join(reading.doubts[:6]))
+        except InputError:
+            if not self.ambiguities:  # else an assumption may be what failed
+                raise
+        if self.ambiguities:
+            raise InputError("\n".join(self.ambiguities[:6]))
+
+
+def _add_new(notes: list[str], *sentences: str) -> None:
+    notes += [sentence for sentence in sentences if sentence not in notes]

@@ -1,4 +1,4 @@
-"""Cells as numbers, under either decimal mark."""
+"""Parse cells as numbers, with a decimal point or a decimal comma."""
 
 import re
 from dataclasses import dataclass
@@ -8,7 +8,7 @@ import numpy as np
 from peakpool.arrays import Flags, Floats
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import Codes, Grid
-from tasks.readers.cells.shapes import Kind, as_number
+from tasks.readers.cells.shapes import Cell, match_number
 
 LARGEST = 1e13  # of a reading in any unit
 NOT_A_NUMBER = "is not a number. Write it like 1234.5, or leave the cell empty if it is unknown."
@@ -18,27 +18,27 @@ MARKS = {"point": ".", "comma": ","}
 
 @dataclass(frozen=True, eq=False)
 class Numbers:
-    """By the grid's codes."""
+    """The cells' numbers, indexed by the grid's codes."""
 
-    values: Floats  # NaN for what is none
+    values: Floats  # NaN for a cell that is no number
     units: dict[str, Flags]  # the cells that have each unit written in them
 
 
-def read_numbers(grid: Grid, cells: list[Codes], reading: ParseContext) -> Numbers:
-    """All of these cells have one decimal mark, and any of them may show which."""
+def read_numbers(grid: Grid, cells: list[Codes], context: ParseContext) -> Numbers:
+    """Parse these cells. They all have one decimal mark, and any of them may show which."""
     used = np.zeros(len(grid.texts), dtype=bool)
     for codes in cells:
         used[codes] = True
-    used &= grid.kind_by_code == Kind.NUMBER
+    used &= grid.type_by_code == Cell.NUMBER
     shape_by_code, shapes = grid.shapes
     groups = {
         shapes[shape]: np.flatnonzero(used & (shape_by_code == shape))
         for shape in np.unique(shape_by_code[used])[:500]
     }
-    mark = _decimal_mark(grid, groups, reading)
+    mark = _decimal_mark(grid, groups, context)
     values, units = np.full(len(used), np.nan), dict[str, Flags]()
     for shape, codes in groups.items():
-        if not (match := as_number(shape).get(mark)):
+        if not (match := match_number(shape).get(mark)):
             continue
         texts = grid.texts[codes]
         if set(shape) - set("9.+-e") or (mark == "," and "." in shape):
@@ -53,23 +53,23 @@ def read_numbers(grid: Grid, cells: list[Codes], reading: ParseContext) -> Numbe
     return Numbers(values, units)
 
 
-def _decimal_mark(grid: Grid, groups: dict[str, Codes], reading: ParseContext) -> str:
-    if reading.options.decimal_mark:
-        return MARKS[reading.options.decimal_mark]
-    votes, open_cell = {".": 0, ",": 0}, ""
+def _decimal_mark(grid: Grid, groups: dict[str, Codes], context: ParseContext) -> str:
+    if context.options.decimal_mark:
+        return MARKS[context.options.decimal_mark]
+    votes, unclear_cell = {".": 0, ",": 0}, ""
     for shape, codes in groups.items():
-        if len(marks := list(as_number(shape))) == 1:
+        if len(marks := list(match_number(shape))) == 1:
             votes[marks[0]] += len(codes)
         elif written := next((mark for mark in votes if mark in shape), ""):
             votes[written] += len(BELOW_ONE.findall("\n" + "\n".join(grid.texts[codes])))
-            open_cell = open_cell if "," in open_cell else grid.texts[codes[0]]
-    if any(votes.values()) or not open_cell:
+            unclear_cell = unclear_cell if "," in unclear_cell else grid.texts[codes[0]]
+    if any(votes.values()) or not unclear_cell:
         return max(votes, key=votes.__getitem__)
     # Only the likes of 1.234 and 1,234 are left. A semicolon is the separator of those who write a comma.
     usual = "," if grid.separator == ";" else "."
-    if usual not in open_cell:
-        reading.doubt(
-            f"the mark in {open_cell!r} could set off thousands or decimals.",
+    if usual not in unclear_cell:
+        context.ambiguous(
+            f"the mark in {unclear_cell!r} could set off thousands or decimals.",
             "Say which mark is the decimal one: --decimal-mark point or --decimal-mark comma.",
         )
     return usual

@@ -1,22 +1,24 @@
-"""What a cell can be. The patterns match its shape: the text in small letters, with 9 for every digit.
+"""The patterns of numbers, dates and times. A new spelling of a date goes here.
 
-A year of stamps has only a few shapes, so each is matched once, and the digits are then read by position.
+They match a cell's shape: its text in small letters, with 9 for every digit. A year of timestamps has only a
+few shapes, so each is matched once, and the digits are then read by position.
 """
 
 import re
-import tomllib
+from collections.abc import Iterable
 from enum import IntEnum
 from functools import lru_cache
-from importlib.resources import files
-from typing import Any
 
-WORDS: dict[str, Any] = tomllib.loads((files("tasks.readers") / "words.toml").read_text(encoding="utf-8"))
+from tasks.readers.cells.words import WORDS
+
 MONTHS = {name: number for number, names in enumerate(WORDS["months"], start=1) for name in names.split()}
 ZONE_HOURS: dict[str, float] = WORDS["zones"]
-LONGEST = 100  # characters. A longer cell is text.
+LONGEST_CELL = 100  # characters. A longer cell is text.
 
 
-class Kind(IntEnum):
+class Cell(IntEnum):
+    """What a cell holds, judged by its shape."""
+
     EMPTY = 0
     NUMBER = 1
     DATE = 2  # perhaps with a time, or a span
@@ -24,7 +26,7 @@ class Kind(IntEnum):
     TEXT = 4
 
 
-def _any_of(words: Any) -> str:
+def _any_of(words: Iterable[str]) -> str:
     return "|".join(map(re.escape, sorted(words, key=len, reverse=True)))
 
 
@@ -61,44 +63,44 @@ _NUMBERS = {
     for mark, other in (".,", ",.")
 }
 
-Moment = list[re.Match[str]]  # of a date, a clock and a zone, as far as the cell has them
+StampMatch = list[re.Match[str]]  # of a date, a clock and a zone, as far as the cell has them
 
 
 @lru_cache(maxsize=10_000)
-def as_number(shape: str) -> dict[str, re.Match[str]]:
-    """By each decimal mark under which it is one."""
+def match_number(shape: str) -> dict[str, re.Match[str]]:
+    """The shape's match as a number, by each decimal mark under which it is one."""
     return {mark: match for mark, pattern in _NUMBERS.items() if (match := pattern.fullmatch(shape))}
 
 
 @lru_cache(maxsize=10_000)
-def as_moments(shape: str) -> list[Moment]:
-    """One moment, or the two of a span. Empty if the cell is neither."""
+def match_stamps(shape: str) -> list[StampMatch]:
+    """The shape's match as one timestamp, or as the two of a span. Empty if it is neither."""
     at, end = (1, len(shape) - 1) if shape[:1] + shape[-1:] in ("[]", "()") else (0, len(shape))
     for zoned in (True, False):  # 00:00 - 00:15 could else be a time with an offset
-        if not (first := _moment(shape[:end], at, zoned)):
+        if not (first := _match_stamp(shape[:end], at, zoned)):
             return []
         if first[-1].end() == end and (len(first) > 2 or not first[-1].groupdict().get("sign")):
             return [first]
         until = UNTIL.match(shape, first[-1].end())
-        if until and (second := _moment(shape[:end], until.end(), True)) and second[-1].end() == end:
+        if until and (second := _match_stamp(shape[:end], until.end(), True)) and second[-1].end() == end:
             return [first, second]
     return []
 
 
-def _moment(shape: str, at: int, zoned: bool) -> Moment:
+def _match_stamp(shape: str, at: int, zoned: bool) -> StampMatch:
     date = next(filter(None, (pattern.match(shape, at) for pattern in DATES)), None)
     clock = CLOCK_AFTER_A_DATE.match(shape, date.end()) if date else CLOCK_ALONE.match(shape, at)
     zone = ZONE.match(shape, clock.end()) if clock and zoned else None
     return list(filter(None, (date, clock, zone)))
 
 
-def kind_of(shape: str) -> Kind:
+def cell_type(shape: str) -> Cell:
     if not shape:
-        return Kind.EMPTY
-    if len(shape) > LONGEST or "9" not in shape:
-        return Kind.TEXT
-    if as_number(shape):
-        return Kind.NUMBER
-    if moments := as_moments(shape):
-        return Kind.DATE if "year" in moments[0][0].groupdict() else Kind.TIME
-    return Kind.TEXT
+        return Cell.EMPTY
+    if len(shape) > LONGEST_CELL or "9" not in shape:
+        return Cell.TEXT
+    if match_number(shape):
+        return Cell.NUMBER
+    if stamps := match_stamps(shape):
+        return Cell.DATE if "year" in stamps[0][0].groupdict() else Cell.TIME
+    return Cell.TEXT

@@ -1,32 +1,43 @@
-"""What a file is, by its content: a zip of others, a workbook, XML or delimited text."""
+"""From a file's bytes to grids. Its content shows whether it is a zip, a workbook, XML or delimited text."""
 
+import csv
 import io
+import re
 import warnings
 import zipfile
 from collections.abc import Iterable, Iterator
+from contextlib import suppress
 from dataclasses import replace
 from datetime import datetime, time, timedelta
+from functools import partial
+from itertools import chain, islice, repeat
+from operator import attrgetter, itemgetter
 from pathlib import PurePosixPath
 
+import numpy as np
+
 from peakpool.errors import InputError
-from tasks.readers.cells.csv_grid import csv_grid
-from tasks.readers.cells.grid import Grid, grid_of
+from tasks.readers.cells.grid import CUT_SHORT, Grid, grid_of
+from tasks.readers.cells.shapes import Cell
 from tasks.workspace.files import LARGEST_FILE_BYTES, decode, is_passed_over, too_large
 
 ZIP = b"PK"
 MOST_ENTRIES = 10_000
 MOST_PACKING = 200  # times. Readings pack about tenfold, and a zip bomb about a thousandfold.
 HARMLESS_BYTES = 20_000_000
-DEEPEST = 2
+DEEPEST_ZIP = 2
 BESIDE_THE_DATA = (".pdf", ".xsl", ".xslt", ".xsd", ".htm", ".html", ".md", ".png", ".jpg")
 OLD_EXCEL = b"\xd0\xcf\x11\xe0"
 MOST_ROWS = 1_048_576  # Excel's own limit
 DAY_ZERO = datetime(1899, 12, 31)  # noqa: DTZ001
 Sheets = Iterator[tuple[str, Iterable[Iterable[object]]]]
+SEPARATORS = ";\t|,"  # the comma comes last, as it is also a decimal mark
+SAMPLE_LINES = 100
+CHUNK = 1 << 20
 
 
 def unpack(data: bytes, source: str) -> Iterator[tuple[str, Grid | str]]:
-    """Each table as a grid and each XML document as text, with its path."""
+    """Yield each table as a grid and each XML document as text, with its path."""
     yield from _unpack(data, source, 0, [LARGEST_FILE_BYTES])
 
 
@@ -38,39 +49,38 @@ def _unpack(data: bytes, source: str, depth: int, allowance: list[int]) -> Itera
                 yield from _unpack(content, f"{source}/{name}", depth + 1, allowance)
             return
     if data.startswith((ZIP + b"\3\4", OLD_EXCEL)):
-        yield from ((source, grid) for grid in workbook_grids(data, source))
+        yield from ((source, grid) for grid in _workbook_grids(data, source))
     elif (text := decode(data, source))[:1000].lstrip().startswith("<"):
         yield source, text
     else:
-        grid = csv_grid(text, source)
+        grid = _csv_grid(text, source)
         del text
         yield source, grid
 
 
 def _open(data: bytes, source: str, allowance: list[int]) -> zipfile.ZipFile:
-    """Sizes are checked as declared. zipfile reads no more than that."""
+    """Open a zip, and refuse a zip bomb. Sizes are checked as declared: zipfile reads no more than that."""
     try:
         archive = zipfile.ZipFile(io.BytesIO(data))
     except Exception as error:  # a damaged archive can make zipfile raise anything
         raise _damaged(source, error) from None
-    size = sum(entry.file_size for entry in archive.infolist())
+    entries = archive.infolist()
+    size = sum(entry.file_size for entry in entries)
     allowance[0] -= size
     if allowance[0] < 0:
         raise too_large(f"{source}, unpacked,")
-    if size > max(HARMLESS_BYTES, MOST_PACKING * len(data)) or len(archive.infolist()) > MOST_ENTRIES:
+    if size > max(HARMLESS_BYTES, MOST_PACKING * len(data)) or len(entries) > MOST_ENTRIES:
         raise InputError(
             f"{source} unpacks to over {MOST_PACKING} times its size, or to over {MOST_ENTRIES:,} files, as "
             "a zip bomb does. If you trust it, unpack it yourself."
         )
-    if any(
-        entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in archive.infolist()
-    ):
+    if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
         raise InputError(f"{source} is packed by an unusual method. Unpack it yourself.")
     return archive
 
 
 def _entries(archive: zipfile.ZipFile, source: str, depth: int) -> Iterator[tuple[str, bytes]]:
-    if depth >= DEEPEST:
+    if depth >= DEEPEST_ZIP:
         raise InputError(f"{source} is a zip within a zip within a zip. Unpack it yourself.")
     for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
         path = PurePosixPath(entry.filename.replace("\\", "/"))
@@ -91,12 +101,12 @@ def _damaged(source: str, error: Exception) -> InputError:
     )
 
 
-def workbook_grids(data: bytes, source: str) -> list[Grid]:
-    """Check an xlsx file as the zip archive that it is before calling this."""
+def _workbook_grids(data: bytes, source: str) -> list[Grid]:
+    """A grid for each sheet that has cells. An xlsx file must have passed `_open`."""
     try:
         with warnings.catch_warnings(action="ignore"):  # of styles, which do not matter here
             sheets = _xls(data) if data.startswith(OLD_EXCEL) else _xlsx(data)
-            grids = [replace(grid_of(source, _spelled(rows)), title=title) for title, rows in sheets]
+            grids = [replace(grid_of(source, _rows_as_text(rows)), title=title) for title, rows in sheets]
     except InputError:
         raise
     except Exception as error:  # a damaged workbook can make these libraries raise anything
@@ -130,14 +140,14 @@ def _xls(data: bytes) -> Sheets:
         yield sheet.name, (map(content, row) for row in sheet.get_rows())
 
 
-def _spelled(rows: Iterable[Iterable[object]]) -> Iterator[tuple[int, list[str]]]:
+def _rows_as_text(rows: Iterable[Iterable[object]]) -> Iterator[tuple[int, list[str]]]:
     for line, row in enumerate(rows, start=1):
         if line > MOST_ROWS:
             raise ValueError("it has more rows than a sheet can hold")
-        yield line, [_text(cell) for cell in row]
+        yield line, [_cell_text(cell) for cell in row]
 
 
-def _text(cell: object) -> str:
+def _cell_text(cell: object) -> str:
     match cell:
         case None:
             return ""
@@ -147,10 +157,66 @@ def _text(cell: object) -> str:
         case datetime() if cell.year > 1904:
             return f"{cell + timedelta(seconds=0.5):%F %T}"
         case datetime():  # a time of day, or 24:00
-            return _text(cell - DAY_ZERO if cell.year < 1904 else cell.time())
+            return _cell_text(cell - DAY_ZERO if cell.year < 1904 else cell.time())
         case time():
-            return _text(datetime.combine(DAY_ZERO, cell))
+            return _cell_text(datetime.combine(DAY_ZERO, cell))
         case timedelta():
             minutes, seconds = divmod(round(cell.total_seconds()), 60)
             return f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}"
     return str(cell).replace("\0", "")
+
+
+def _csv_grid(text: str, source: str) -> Grid:
+    sample = list(islice(_lines(text), SAMPLE_LINES))
+    possible = [mark for mark in SEPARATORS if any(mark in line for line in sample)] or [","]
+    separator = max(possible, key=partial(_separator_score, sample)) if len(possible) > 1 else possible[0]
+    last_line = text[text.rfind("\n") + 1 :].strip()
+    grid = _parse_csv(_lines(text), source, separator)
+    grid = replace(grid, separator=separator, open_ended=bool(last_line))
+    quotes = last_line.count('"')
+    if (quotes == 1 and last_line.startswith('"')) or last_line.count(f'{separator}"') > quotes // 2:
+        raise InputError(f"{source}: its last row ends inside quotes. {CUT_SHORT}")
+    if '"' in text:
+        _refuse_swallowed_rows(grid)
+    return grid
+
+
+def _lines(text: str) -> Iterator[str]:
+    """The text's lines, read in chunks because StringIO takes four bytes a character."""
+
+    def chunks() -> Iterator[io.StringIO]:
+        start = 0
+        while start < len(text):
+            end = text.find("\n", start + CHUNK) + 1 or len(text)
+            yield io.StringIO(text[start:end])
+            start = end
+
+    return chain.from_iterable(chunks())
+
+
+def _parse_csv(lines: Iterable[str], source: str, separator: str) -> Grid:
+    reader = csv.reader(lines, delimiter=separator, skipinitialspace=True)
+    rows_and_lines = zip(reader, map(attrgetter("line_num"), repeat(reader)), strict=False)
+    try:
+        return grid_of(source, map(itemgetter(1, 0), rows_and_lines))
+    except csv.Error as error:
+        raise InputError(f"{source}, row {reader.line_num}: {error}. Look for an unclosed quote.") from None
+
+
+def _separator_score(sample: list[str], separator: str) -> tuple[int, int]:
+    """How many rows have a time beside a number, and then how many have a number beside anything."""
+    with suppress(InputError):
+        types = _parse_csv(sample, "", separator).types
+        numeric = (types == Cell.NUMBER).any(axis=1) & ((types != Cell.EMPTY).sum(axis=1) > 1)
+        return int((numeric & np.isin(types, [Cell.DATE, Cell.TIME]).any(axis=1)).sum()), int(numeric.sum())
+    return 0, 0
+
+
+def _refuse_swallowed_rows(grid: Grid) -> None:
+    shape_by_code, shapes = grid.shapes
+    looks_like_a_row = re.compile(rf"\n[^\n]*(?:9[-./:]9|999)[^\n]*[{grid.separator}][^\n]*9")
+    for position, shape in enumerate(shapes):
+        if "\n" in shape and looks_like_a_row.search(shape[:2000]):
+            row = np.argwhere(shape_by_code[grid.codes] == position)[0, 0]
+            first = grid.lines[row - 1] + 1 if row else 1
+            raise InputError(f"{grid.source}, row {first}: a quote takes in the rows below it. Close it.")

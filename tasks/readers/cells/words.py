@@ -1,55 +1,61 @@
 """What a header or a cell means, by the words of words.toml."""
 
 import re
+import tomllib
 import unicodedata
 from dataclasses import dataclass
 from fnmatch import translate
 from functools import lru_cache
+from importlib.resources import files
+from typing import Any
 
 import numpy as np
 
 from peakpool.readings.channels import KILO
-from tasks.readers.cells.shapes import WORDS
 
+WORDS: dict[str, Any] = tomllib.loads((files("tasks.readers") / "words.toml").read_text(encoding="utf-8"))
 DIRECTIONS = frozenset({"import", "export", "use", "generation", "supply", "net"})
 IDENTIFIERS = ("point", "meter", "code", "site", "account")  # the best first
 PLAIN_MINUTES = (5, 10, 15, 20, 30, 60)  # other bare numbers are more likely something else
 BLANKS = frozenset(WORDS["blank"])
 
 _ENTRIES = [
-    (" ".join(entry.split()), meaning)
-    for meaning, entries in (WORDS["units"] | WORDS["meanings"]).items()
+    (" ".join(entry.split()), tag)
+    for tag, entries in (WORDS["units"] | WORDS["tags"]).items()
     for entry in entries.split(",")
 ]
 _PHRASES = sorted((each for each in _ENTRIES if " " in each[0]), key=lambda each: -len(each[0]))
 _SINGLE = {
-    meaning: re.compile("|".join(translate(word) for word, of in _ENTRIES if of == meaning))
-    for _, meaning in _ENTRIES
+    tag: re.compile("|".join(translate(word) for word, of in _ENTRIES if of == tag)) for _, tag in _ENTRIES
 }
-_CODES = {meaning: re.compile(pattern) for meaning, pattern in WORDS["codes"].items()}
+_CODES = {tag: re.compile(pattern) for tag, pattern in WORDS["codes"].items()}
 _IDENTIFIER = re.compile(r"\b(?=(?:[a-z]*\d){5})[a-z\d]{6,}\b", re.IGNORECASE)
 
 
 @dataclass(frozen=True)
-class Sense:
-    meanings: frozenset[str] = frozenset()
-    rest: tuple[str, ...] = ()  # the words that are not known
+class Meaning:
+    """What the words of a header or a cell say."""
+
+    tags: frozenset[str] = frozenset()  # keys of words.toml, such as "import", "date" or "kwh"
+    unknown: tuple[str, ...] = ()  # the words that words.toml lacks
     identifiers: tuple[str, ...] = ()  # such as a meter's number
 
-    def has(self, *meanings: str) -> bool:
-        return not self.meanings.isdisjoint(meanings)
+    def has(self, *tags: str) -> bool:
+        """Whether it has any of these tags."""
+        return not self.tags.isdisjoint(tags)
 
     @property
     def units(self) -> frozenset[str]:
-        return self.meanings.intersection(KILO)
+        return self.tags.intersection(KILO)
 
     @property
     def directions(self) -> frozenset[str]:
-        return self.meanings & DIRECTIONS
+        return self.tags & DIRECTIONS
 
 
 @lru_cache(maxsize=20_000)
-def sense_of(text: str) -> Sense:
+def meaning_of(text: str) -> Meaning:
+    """Look a text up in words.toml: first its register codes, then its phrases, then its single words."""
     text = text[:300]
     identifiers = tuple(_IDENTIFIER.findall(text.replace("_", " ")))
     for identifier in identifiers:
@@ -58,40 +64,31 @@ def sense_of(text: str) -> Sense:
     plain = "".join(
         c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c)
     )
-    meanings = set()
-    for meaning, pattern in _CODES.items():
+    tags = set()
+    for tag, pattern in _CODES.items():
         if pattern.search(plain.strip()) or pattern.search(text.casefold()):
             plain = pattern.sub(" ", plain.strip())
-            meanings.add(meaning)
+            tags.add(tag)
     words = " {} ".format(" ".join(re.findall(r"[^\W\d_]+|\d+", plain)))
-    for phrase, meaning in _PHRASES:
+    for phrase, tag in _PHRASES:
         if f" {phrase} " in words:
             words = words.replace(f" {phrase} ", " ").replace(f" {phrase} ", " ")
-            meanings.add(meaning)
-    rest = []
+            tags.add(tag)
+    unknown = []
     for word in words.split():
-        meanings |= (known := _meanings(word))
+        tags |= (known := _tags_of(word))
         if known <= {"yes"}:
-            rest.append(word)
-    return Sense(frozenset(meanings), tuple(rest), identifiers)
-
-
-def sense_of_all(texts: tuple[str, ...]) -> Sense:
-    senses = [sense_of(text) for text in texts]
-    return Sense(
-        frozenset(meaning for sense in senses for meaning in sense.meanings),
-        tuple(word for sense in senses for word in sense.rest),
-        tuple(name for sense in senses for name in sense.identifiers),
-    )
+            unknown.append(word)
+    return Meaning(frozenset(tags), tuple(unknown), identifiers)
 
 
 @lru_cache(maxsize=20_000)
-def _meanings(word: str) -> set[str]:
-    return {meaning for meaning, pattern in _SINGLE.items() if pattern.match(word)}
+def _tags_of(word: str) -> set[str]:
+    return {tag for tag, pattern in _SINGLE.items() if pattern.match(word)}
 
 
 def minutes_in(text: str) -> float:
-    """Of an interval's length, such as 15, 900, 15 min, PT1H or 00:15. NaN if it is none."""
+    """The interval length that a text gives, such as 15, 900, 15 min, PT1H or 00:15. NaN if it gives none."""
     if clock := re.fullmatch(r"0?([01]):(\d\d)(?::00)?", text):
         return int(clock[1]) * 60 + int(clock[2]) or np.nan
     if not (match := re.fullmatch(r"(?:pt)?([1-9]\d{0,3})(?:[.,]0+)?[ -]?([mh]?)[a-z.()]*", text.lower())):
@@ -103,5 +100,5 @@ def minutes_in(text: str) -> float:
 
 
 def without_unit(label: str) -> str:
-    """Such as `east` for `east_kwh` or `east (kW)`."""
+    """A column's name less its unit: `east` for `east_kwh` or `east (kW)`."""
     return re.sub(r"(?i)(?:[\s_,-]+(?:in )?|\s*[(\[]|^)[km]?w(?:hs?)?\b[)\]]?", "", label).strip()

@@ -1,18 +1,21 @@
-"""What a file says of its clock in words: above the table, in a header, or in a column of its own."""
+"""Time zones: their UTC offsets, and the ways in which a file names its clock."""
 
 import re
+from datetime import datetime, timedelta
 from functools import cache
-from zoneinfo import available_timezones
+from zoneinfo import ZoneInfo, available_timezones
 
 import numpy as np
+import pandas as pd
 
-from peakpool.arrays import Floats
+from peakpool.arrays import Floats, Ints
 from peakpool.readings.metering import DAY_S
-from tasks.readers.cells.clock import HOUR_S, names_of, offsets_s, standard_offset_s
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.cells.shapes import WORDS, ZONE_HOURS
-from tasks.readers.cells.words import BLANKS, sense_of
+from tasks.readers.cells.shapes import ZONE_HOURS
+from tasks.readers.cells.words import BLANKS, WORDS, meaning_of
 
+HOUR_S = 3_600
+FAR_S = 4 * HOUR_S  # more than across a continent
 UTC = re.compile(
     r"(?:(?<![A-Za-z/])|(?<=[a-z])(?=[A-Z]))(?i:utc|gmt|zulu|universal time)(?![A-Za-z/])"
     r"(?: ?([-+])(\d\d?)(?::?(\d\d))?(?!\d))?"
@@ -29,13 +32,52 @@ REGION = re.compile(rf"(?i)\b({'|'.join(REGIONS)})(?: standard| daylight| prevai
 _zones = cache(available_timezones)
 
 
+def offsets_s(wall_s: Ints, zone: str) -> tuple[Floats, Floats]:
+    """The zone's UTC offset at the first and at the second pass of each time. NaN where it is skipped."""
+    naive = pd.DatetimeIndex(wall_s.astype("datetime64[s]"))
+    passes = [
+        naive.tz_localize(zone, ambiguous=np.full(len(naive), summer), nonexistent="NaT")
+        for summer in (True, False)
+    ]
+    one, other = (np.where(each.isna(), np.nan, wall_s - each.as_unit("s").asi8) for each in passes)
+    return np.maximum(one, other), np.minimum(one, other)
+
+
+def standard_offset_s(wall_s: float, zone: str) -> float:
+    """The zone's UTC offset without summer time: the lowest of the year around that time."""
+    return float(np.nanmin(offsets_s(int(wall_s) + np.arange(-180, 181, 90) * DAY_S, zone)))
+
+
+@cache
+def abbreviations(zone: str) -> dict[str, float]:
+    """The zone's short names in winter and in summer, such as cet and cest, each with its UTC offset."""
+    moments = [datetime(2025, month, 15, tzinfo=ZoneInfo(zone)) for month in (1, 7)]
+    return {f"{each:%Z}".lower(): (each.utcoffset() or timedelta()).total_seconds() for each in moments}
+
+
+def offset_of_name_s(name: str, context: ParseContext) -> float:
+    """The UTC offset of a short name such as est. NaN where it is another word for the file's clock."""
+    usual_s = ZONE_HOURS[name] * HOUR_S
+    if not usual_s or not context.clock:
+        return usual_s
+    own = abbreviations(context.clock)
+    if name in own or min(abs(usual_s - offset_s) for offset_s in own.values()) <= FAR_S:
+        return own.get(name, usual_s)
+    if not context.options.clock:
+        context.ambiguous(
+            f"its times say {name.upper()}, which is far from {context.clock}, or means another clock there.",
+            "Say which one they follow: --clock ZONE.",
+        )
+    return np.nan
+
+
 def stated_offset_s(text: str) -> float | None:
-    """Of `UTC`, `GMT+1` or `(+01:00)`. A name such as CET is left alone, as it is also said of summer."""
+    """The offset in `UTC`, `GMT+1` or `(+01:00)`. None for a name like CET, which is also said of summer."""
     if not (match := UTC.search(text)):
         bare = OFFSET.fullmatch(re.sub(r".*\((.\d\d:?\d\d)\)$", r"\1", text))
         return _offset_s(bare) if bare else None
     before, after = text[: match.start()], text[match.end() :]
-    if sense_of(after).rest and (match[1] or before == "(" or "standard" in after.lower()):
+    if meaning_of(after).unknown and (match[1] or before == "(" or "standard" in after.lower()):
         return None  # "(UTC+01:00) Amsterdam" and "GMT Standard Time" are zones with summer time
     return _offset_s(match)
 
@@ -49,18 +91,18 @@ def names_a_clock(text: str) -> bool:
 
 
 def _zone_in(text: str) -> str:
-    """As the time zone database calls it."""
+    """The zone that a text names, as the time zone database calls it, or else nothing."""
     if region := REGION.search(text):
         return REGIONS[region[1].lower()]
     paths = re.findall(r"\b(?:Africa|Am|A[nrstu]|Eu|Etc|Ind|Pac|US|Can)[a-z]*/[\w/+-]+", text)
     return next((path for path in paths if path in _zones()), "")
 
 
-def doubt_another_clock(name: str, day_s: Floats, reading: ParseContext) -> None:
-    """`name` is what the file calls its clock on these days, and gives no offset."""
-    if not reading.options.clock and not _is_the_local_clock(name, day_s, reading.clock):
-        reading.doubt(
-            f"it names the clock {name!r:.60}, which may not be that of {reading.clock}.",
+def check_named_clock(name: str, day_s: Floats, context: ParseContext) -> None:
+    """Note an ambiguity if the clock that a file names, without an offset, may not be the local one."""
+    if not context.options.clock and not _is_the_local_clock(name, day_s, context.clock):
+        context.ambiguous(
+            f"it names the clock {name!r:.60}, which may not be that of {context.clock}.",
             "Say which one its times follow: --clock ZONE.",
         )
 
@@ -76,7 +118,7 @@ def _is_the_local_clock(name: str, day_s: Floats, zone: str) -> bool:
     words = set(re.findall("[a-z]+", name.lower()))
     if (utc := UTC.search(name)) and utc[1]:
         said_s = {_offset_s(utc)}
-    elif words & names_of(zone).keys():
+    elif words & abbreviations(zone).keys():
         return True
     else:
         said_s = {ZONE_HOURS[word] * HOUR_S for word in words & ZONE_HOURS.keys()}

@@ -1,1 +1,1 @@
-"""Utilities' meter files: a reader for each standard, and one for any table."""
+"""Meter files: a reader for each format. formats.py picks the reader."""

@@ -1,4 +1,4 @@
-"""Bring a meter's series down to one for each direction: add what adds up, and drop what repeats."""
+"""Reduce a meter's series to one channel for each direction: add registers up, and drop duplicates."""
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
@@ -10,31 +10,37 @@ from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError, listing
 from peakpool.readings.channels import Channel, is_energy, joined
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.cells.words import Sense
+from tasks.readers.cells.words import Meaning
 
 SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
-PEAKY = 0.25  # an interval's highest power is about so much above its mean, at most
-NETTED = 0.2  # of an import, at most, is offset by exports within the same intervals
+PEAK_MARGIN = 0.25  # an interval's highest power is about so much above its mean, at most
+NETTED_SHARE = 0.2  # of an import, at most, is offset by exports within the same intervals
 
 
 @dataclass(frozen=True, eq=False)
-class Part:
+class Candidate:
+    """A series that may be a meter's import, export or net, a part of it, or a duplicate of another."""
+
     channel: Channel
-    sense: Sense = Sense()  # noqa: RUF009
+    meaning: Meaning
     was_cumulative: bool = False
-    is_picked: bool = False
+    is_picked: bool = False  # by an option
     is_gross: bool = False  # what the site uses or makes, which may not be what crosses the meter
 
 
 def without_repeats(channels: list[Channel], source: str, zone: str) -> Channel:
-    """One series from its pieces. They may repeat each other, but not disagree or overlap."""
+    """Join the pieces of one series. They may repeat each other, but not disagree or overlap."""
+
+    def when(at: np.integer) -> str:
+        return local_time(whole.start_s[at], zone).isoformat(timespec="minutes")
+
     whole = joined(channels)
     again = np.append(False, (np.diff(whole.start_s) == 0) & (np.diff(whole.minutes) == 0))
     differs = again & ~np.isclose(whole.values, np.roll(whole.values, 1), rtol=1e-9, atol=0)
     if differs.any():
         at = differs.argmax()
         raise InputError(
-            f"{source}: conflicting values for {whole.label} at {_local(whole.start_s[at], zone)} "
+            f"{source}: conflicting values for {whole.label} at {when(at)} "
             f"({whole.values[at - 1]:g} and {whole.values[at]:g}). Keep the right one. If they are of two "
             "meters, give each a file of its own."
         )
@@ -43,107 +49,108 @@ def without_repeats(channels: list[Channel], source: str, zone: str) -> Channel:
         at = overlaps.argmax()
         raise InputError(
             f"{source}: the {whole.minutes[at]}-minute reading of {whole.label} at "
-            f"{_local(whole.start_s[at], zone)} overlaps the next. Export it at one interval."
+            f"{when(at)} overlaps the next. Export it at one interval."
         )
     return whole
 
 
-def upright(channel: Channel) -> Channel:
-    """Some write an export below zero."""
+def with_positive_export(channel: Channel) -> Channel:
+    """Turn the sign of an export that the file writes below zero."""
     is_turned = channel.quantity == "export" and channel.values.sum() < 0
     return replace(channel, values=0.0 - channel.values) if is_turned else channel
 
 
-def _local(utc_s: int, zone: str) -> str:
-    return local_time(utc_s, zone).isoformat(timespec="minutes")
-
-
-def combined(parts: list[Part], reading: ParseContext) -> list[Channel]:
-    by_meter: dict[str, dict[str, list[Part]]] = defaultdict(lambda: defaultdict(list))
-    for part in parts:
-        by_meter[part.channel.meter][part.channel.quantity].append(part)
+def combine_series(series: list[Candidate], context: ParseContext) -> list[Channel]:
+    """For each meter its import and export channels, or its net channel."""
+    by_meter: dict[str, dict[str, list[Candidate]]] = defaultdict(lambda: defaultdict(list))
+    for each in series:
+        by_meter[each.channel.meter][each.channel.quantity].append(each)
     channels: list[Channel] = []
     for by_quantity in by_meter.values():
-        found = {quantity: _one_of(alike, reading) for quantity, alike in by_quantity.items()}
+        found = {quantity: _combine_one_direction(alike, context) for quantity, alike in by_quantity.items()}
         if "net" in found and len(found) > 1:
-            others = [part for quantity, alike in by_quantity.items() if quantity != "net" for part in alike]
-            found = _net_or_both(found, all(part.is_gross for part in others), reading)
+            others = [each for quantity, alike in by_quantity.items() if quantity != "net" for each in alike]
+            found = _net_or_both(found, all(each.is_gross for each in others), context)
         channels += found.values()
     return channels
 
 
-def _one_of(parts: list[Part], reading: ParseContext) -> Channel:
-    labels = [part.channel.label for part in parts]
-    energies = [part for part in parts if is_energy(part.channel.unit) and not part.was_cumulative]
+def _combine_one_direction(series: list[Candidate], context: ParseContext) -> Channel:
+    """One channel from the series of one meter and direction: the best of them, or their sum."""
+    labels = [each.channel.label for each in series]
+    energies = [each for each in series if is_energy(each.channel.unit) and not each.was_cumulative]
     for is_better in (
-        lambda part: part.channel.values.any(),
-        lambda part: part.is_picked or not part.was_cumulative,
-        lambda part: part.is_picked or not any(_is_the_peak_of(other, part) for other in energies),
-        lambda part: (
-            part.is_picked or not part.is_gross or _is_register(part) or part.channel.quantity != "export"
+        lambda each: each.channel.values.any(),
+        lambda each: each.is_picked or not each.was_cumulative,
+        lambda each: each.is_picked or not any(_is_the_peak_of(other, each) for other in energies),
+        lambda each: (
+            each.is_picked or not each.is_gross or _is_register(each) or each.channel.quantity != "export"
         ),
     ):
-        better = list(filter(is_better, parts))
-        parts = better + [part for part in parts if part not in better and _fills_in(part, better)] or parts
-    channels = [part.channel for part in parts]
-    wholes = [part.channel for part in parts if not _is_register(part)]
-    registers = [part.channel for part in parts if _is_register(part)]
+        better = list(filter(is_better, series))
+        fillers = [each for each in series if each not in better and _fills_in(each, better)]
+        series = better + fillers or series
+    channels = [each.channel for each in series]
+    wholes = [each.channel for each in series if not _is_register(each)]
+    registers = [each.channel for each in series if _is_register(each)]
     distinct = len({channel.label for channel in channels}) == len(channels)
-    if len(parts) == 1:
+    if len(series) == 1:
         one = channels[0]
-    elif _apart(channels) or (distinct and _add_up(parts)):
-        one = _added(channels, reading)
-    elif len(wholes) == 1 and _same_flow(wholes[0], added := _added(registers, reading)):
-        one = _completed(wholes[0], added)
+    elif _are_disjoint(channels) or (distinct and _are_additive(series)):
+        one = _added(channels, context)
+    elif len(wholes) == 1 and _same_flow(wholes[0], added := _added(registers, context)):
+        one = _extended(wholes[0], added)
     else:
         one = min(channels, key=lambda channel: channel.minutes.mean())
-        are_twins = len({part.sense.rest for part in parts}) > len({channel.unit for channel in channels})
+        units = {channel.unit for channel in channels}
+        are_twins = len({each.meaning.unknown for each in series}) > len(units)
         if are_twins or not all(_same_flow(one, other) for other in channels):
-            _doubt(channels, reading)
+            _ask_for_columns(channels, context)
         for other in channels:
-            one = _completed(one, other)
+            one = _extended(one, other)
     if left_out := [repr(label) for label in dict.fromkeys(labels) if label not in one.label.split(" + ")]:
-        reading.tell(f"Left out, as it adds nothing: {listing(left_out)}.")
+        context.explain(f"Left out, as it adds nothing: {listing(left_out)}.")
     return one
 
 
-def _is_the_peak_of(energy: Part, power: Part) -> bool:
-    """Power beside energy may be. But energy with an unknown name may as well be of something else."""
+def _is_the_peak_of(energy: Candidate, power: Candidate) -> bool:
+    """Whether a power beside an energy is its peak. Energy with an unknown name may be of something else."""
     one, other = energy.channel, power.channel
     if is_energy(other.unit) or len(other.values) > 1.5 * len(one.values) or not one.values.any():
         return False
-    return not energy.sense.rest or bool(np.isclose(one.energy_kwh.sum(), other.energy_kwh.sum(), rtol=PEAKY))
+    is_close = np.isclose(one.energy_kwh.sum(), other.energy_kwh.sum(), rtol=PEAK_MARGIN)
+    return not energy.meaning.unknown or bool(is_close)
 
 
-def _completed(one: Channel, other: Channel) -> Channel:
-    """With the readings of the same flow that lie before its first or after its last."""
+def _extended(one: Channel, other: Channel) -> Channel:
+    """`one`, with the readings of `other` that lie before its first or after its last."""
     beyond = (other.end_s <= one.start_s[0]) | (other.start_s >= one.end_s[-1])
     return joined([one, other.take(beyond)]) if beyond.any() else one
 
 
-def _add_up(parts: list[Part]) -> bool:
-    wholes = [part for part in parts if not _is_register(part)]
-    beside_circuits = len(wholes) == 1 and not wholes[0].sense.has("total")
-    beside_circuits &= all(part in wholes or part.sense.has("apart") for part in parts)
-    return not wholes or beside_circuits or all(part.is_picked for part in parts)
+def _are_additive(series: list[Candidate]) -> bool:
+    wholes = [each for each in series if not _is_register(each)]
+    beside_circuits = len(wholes) == 1 and not wholes[0].meaning.has("total")
+    beside_circuits &= all(each in wholes or each.meaning.has("apart") for each in series)
+    return not wholes or beside_circuits or all(each.is_picked for each in series)
 
 
-def _fills_in(part: Part, others: list[Part]) -> bool:
-    """Zeros, say, at times that the others do not cover."""
-    return bool(others) and all(_apart([part.channel, other.channel]) for other in others)
+def _fills_in(each: Candidate, others: list[Candidate]) -> bool:
+    """Whether a series has values, zeros say, only at times that the others do not cover."""
+    return bool(others) and all(_are_disjoint([each.channel, other.channel]) for other in others)
 
 
-def _is_register(part: Part) -> bool:
-    return part.sense.has("register", "phase") and not part.sense.has("total")
+def _is_register(each: Candidate) -> bool:
+    return each.meaning.has("register", "phase") and not each.meaning.has("total")
 
 
-def _apart(channels: list[Channel]) -> bool:
+def _are_disjoint(channels: list[Channel]) -> bool:
     whole = joined(channels)
     return bool((whole.start_s[1:] >= whole.end_s[:-1]).all())
 
 
 def _same_flow(one: Channel, other: Channel) -> bool:
-    """For as long as both run."""
+    """Whether two channels measure the same energy, for as long as both run."""
     first_s, end_s = max(one.start_s[0], other.start_s[0]), min(one.end_s[-1], other.end_s[-1])
     one, other = (each.take((each.start_s >= first_s) & (each.end_s <= end_s)) for each in (one, other))
     if not len(one.values) or not len(other.values):
@@ -154,7 +161,7 @@ def _same_flow(one: Channel, other: Channel) -> bool:
 
 
 def _same_power(one: Channel, terms: list[Channel]) -> bool:
-    """But for rounding, with an export counted as negative."""
+    """Whether `one` is the sum of the terms but for rounding, with an export counted as negative."""
 
     def signed(channel: Channel) -> pd.Series:
         return pd.Series(channel.power_kw * (-1 if channel.quantity == "export" else 1), channel.start_s)
@@ -163,7 +170,7 @@ def _same_power(one: Channel, terms: list[Channel]) -> bool:
     return bool(total_kw.abs().sum() <= SAME_ENERGY * np.abs(one.power_kw).sum())
 
 
-def _added(channels: list[Channel], reading: ParseContext) -> Channel:
+def _added(channels: list[Channel], context: ParseContext) -> Channel:
     whole = joined(channels)
     firsts = np.flatnonzero(np.append(True, (np.diff(whole.start_s) != 0) | (np.diff(whole.minutes) != 0)))
     total = replace(
@@ -172,28 +179,29 @@ def _added(channels: list[Channel], reading: ParseContext) -> Channel:
         estimated=np.logical_or.reduceat(whole.estimated, firsts),
         label=" + ".join(dict.fromkeys(channel.label for channel in channels)),
     )
-    return without_repeats([total], reading.source, reading.timezone)
+    return without_repeats([total], context.source, context.timezone)
 
 
-def _net_or_both(found: dict[str, Channel], are_gross: bool, reading: ParseContext) -> dict[str, Channel]:
+def _net_or_both(found: dict[str, Channel], are_gross: bool, context: ParseContext) -> dict[str, Channel]:
+    """Keep either the net channel, or the import and export beside it."""
     net = found.pop("net")
     if _same_power(net, list(found.values())):
-        reading.tell(f"Left out, as it adds nothing: {net.label!r}.")
+        context.explain(f"Left out, as it adds nothing: {net.label!r}.")
         return found
     [(way, other), *more] = found.items()
     own_kwh = (net.energy_kwh * (1 if way == "import" else -1)).clip(0).sum()
     is_its_part = (
-        not more and net.values.min() < 0 and np.isclose(own_kwh, other.energy_kwh.sum(), rtol=NETTED)
+        not more and net.values.min() < 0 and np.isclose(own_kwh, other.energy_kwh.sum(), rtol=NETTED_SHARE)
     )
     if are_gross or is_its_part:
-        reading.tell(f"Left out, as it adds nothing: {listing([repr(c.label) for c in found.values()])}.")
+        context.explain(f"Left out, as it adds nothing: {listing([repr(c.label) for c in found.values()])}.")
         return {"net": net}
-    _doubt([*found.values(), net], reading)
+    _ask_for_columns([*found.values(), net], context)
     return found
 
 
-def _doubt(channels: list[Channel], reading: ParseContext) -> None:
-    reading.doubt(
+def _ask_for_columns(channels: list[Channel], context: ParseContext) -> None:
+    context.ambiguous(
         f"any of {listing([repr(channel.label) for channel in channels], most=8)} could be the meter's own "
         "reading, and they differ.",
         "Name the import with --column, and any export with --export-column. Several add up.",

@@ -1,4 +1,8 @@
-"""Read a meter file of any kind."""
+"""Read a meter file of any format into channels.
+
+To add a format, write a module beside this one that recognises it and reads it into channels, as nem12.py
+does, and give it a branch in `_read_document`. A table with new header words needs only words.toml.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable
@@ -9,61 +13,65 @@ from schemas.tables import validate_channels
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.unpack import unpack
-from tasks.readers.meters.combine import upright, without_repeats
+from tasks.readers.meters.combine import with_positive_export, without_repeats
 from tasks.readers.meters.green_button import read_green_button
 from tasks.readers.meters.nem12 import is_nem, read_nem12
-from tasks.readers.meters.own_layout import own_sheet, read_own_readings
+from tasks.readers.meters.own_layout import find_own_table, read_own_readings
 from tasks.readers.meters.table.reader import read_table
 
 
 @dataclass(frozen=True, eq=False)
 class Document:
-    """A file, a file in a zip, or a sheet."""
+    """The channels of one file, one file in a zip, or one sheet."""
 
     path: str
     channels: list[Channel]
-    reading: ParseContext
-    own_header: str = ""  # its place, if the layout is peakpool's own
+    context: ParseContext
+    own_header: str = ""  # the header's file and row, if the layout is peakpool's own
+
+    @property
+    def reading(self) -> ParseContext:
+        return self.context
 
 
-def read_documents(data: bytes, source: str, reading_for: Callable[[str], ParseContext]) -> list[Document]:
-    """One that holds no readings has no channels, and a warning. If none holds any, the file is refused."""
+def read_documents(data: bytes, source: str, context_for: Callable[[str], ParseContext]) -> list[Document]:
+    """Read each document in a file. One without readings is skipped with a warning, unless all are."""
     documents, refusals = [], []
     for path, content in unpack(data, source):
-        reading = replace(reading_for(path), source=path if isinstance(content, str) else content.source)
+        context = replace(context_for(path), source=path if isinstance(content, str) else content.source)
         try:
-            documents.append(_document(path, content, reading))
+            documents.append(_read_document(path, content, context))
         except NoReadingsError as error:
             refusals.append(error)
-            documents.append(Document(path, [], replace(reading.draft(), warnings=[f"Passed over: {error}"])))
+            documents.append(Document(path, [], replace(context.draft(), warnings=[f"Passed over: {error}"])))
     if len(refusals) == len(documents):
         empty = NoReadingsError(f"{source} is empty. Export it again, with the data.")
         raise refusals[0] if refusals else empty
     return documents
 
 
-def _document(path: str, content: Grid | str, reading: ParseContext) -> Document:
-    sheet = None
+def _read_document(path: str, content: Grid | str, context: ParseContext) -> Document:
+    own_table = None
     if isinstance(content, str):
-        channels = read_green_button(content, reading)
+        channels = read_green_button(content, context)
     elif not len(content.codes):
-        raise NoReadingsError(f"{reading.source} is empty. Export it again, with the data.")
+        raise NoReadingsError(f"{context.source} is empty. Export it again, with the data.")
     elif is_nem(content):
-        channels = read_nem12(content, reading)
-    elif sheet := own_sheet(content, reading):
-        channels = read_own_readings(sheet, reading)
+        channels = read_nem12(content, context)
+    elif own_table := find_own_table(content, context):
+        channels = read_own_readings(own_table, context)
     else:
-        channels = read_table(content, reading)
-    channels = [upright(each) for each in merged(channels, reading.source, reading.timezone)]
+        channels = read_table(content, context)
+    channels = list(map(with_positive_export, merge_channels(channels, context.source, context.timezone)))
     if not channels:
-        raise NoReadingsError(f"{reading.source}: every value is empty. Export it again, with the data.")
-    if not sheet:  # which was validated cell by cell
-        validate_channels(channels, reading.source, reading.timezone)
-    return Document(path, channels, reading, sheet.header if sheet else "")
+        raise NoReadingsError(f"{context.source}: every value is empty. Export it again, with the data.")
+    if not own_table:  # which was validated cell by cell
+        validate_channels(channels, context.source, context.timezone)
+    return Document(path, channels, context, own_table.header_place if own_table else "")
 
 
-def merged(channels: list[Channel], source: str, zone: str) -> list[Channel]:
-    """One for each meter, quantity and register."""
+def merge_channels(channels: list[Channel], source: str, zone: str) -> list[Channel]:
+    """Join the channels into one for each meter, quantity and register."""
     pieces: dict[tuple[str, str, str], list[Channel]] = defaultdict(list)
     for channel in channels:
         if len(channel.values):

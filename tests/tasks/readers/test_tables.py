@@ -209,7 +209,7 @@ def test_a_register_is_differenced_and_a_reset_leaves_a_gap():
     states.iloc[100:] -= 49_000
     content = "Time,Import kWh\n" + states.to_csv(header=False, date_format="%F %R")
     assert read(content) == {("", "import"): by_start(kwh().drop(TIMES[[0, 100]]))}
-    assert "falls" in documents(content)[0].reading.warnings[0]
+    assert "falls" in documents(content)[0].context.warnings[0]
 
 
 def test_blanks_are_missing_and_the_utilitys_estimates_are_marked():
@@ -248,7 +248,7 @@ def test_a_value_that_is_called_invalid_is_a_gap():
     )
     [document] = documents("Start,kWh,Status\n" + "".join(f"2024-05-13 {row}\n" for row in rows))
     assert list(document.channels[0].values) == [1, 2, 3]
-    assert "invalid or missing, first in row 3" in document.reading.warnings[0]
+    assert "invalid or missing, first in row 3" in document.context.warnings[0]
 
 
 def test_an_interval_that_is_an_hour_longer_on_an_ordinary_day_stays_so():
@@ -268,7 +268,7 @@ def test_a_few_rows_that_may_be_of_hours_are_left_out(header, row):
     hours = TIMES[168::4] if header.startswith("Start") else TIMES[171::4]
     [document] = documents(table(header, row, TIMES[:168].append(hours)))
     assert list(document.channels[0].start_s) == list(IMPORT)[:168]
-    assert "6 of its readings" in document.reading.warnings[0]
+    assert "6 of its readings" in document.context.warnings[0]
 
 
 @pytest.mark.parametrize(

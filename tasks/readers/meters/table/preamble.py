@@ -1,9 +1,9 @@
-"""What the rows above a table say about it."""
+"""For step 1: the preamble, which is what the rows above a table say about it."""
 
 import re
 from dataclasses import dataclass, replace
 
-from tasks.readers.cells.words import IDENTIFIERS, minutes_in, sense_of
+from tasks.readers.cells.words import IDENTIFIERS, meaning_of, minutes_in
 from tasks.readers.cells.zones import names_a_clock, stated_offset_s
 
 LONGEST_FACT = 80  # characters. A longer cell is prose, and its words are not about this table.
@@ -12,94 +12,97 @@ AN_EXPORT = "an export"  # of energy, or only of data
 
 @dataclass(frozen=True)
 class Preamble:
+    """The meter, unit, direction, interval and clock that are stated above a table."""
+
     identifiers: tuple[str, ...] = ()  # the best first
     units: frozenset[str] = frozenset()
-    kinds: frozenset[str] = frozenset()  # directions, and "other" for what is not electric energy
+    tags: frozenset[str] = frozenset()  # directions, and "other" for what is not electric energy
     minutes: float | None = None
     offset_s: float | None = None
     zone: str = ""  # a clock's name, which may have summer time
     multiplier: str = ""
     hint: str = ""  # words that could mean an export, or something else than electricity
-    is_its_own: bool = False  # the kinds stand below the meter's name, so they may not hold for the next
+    per_meter: bool = False  # the tags stand below the meter's name, so they may not hold for the next
 
     def is_of_another_meter(self, earlier: "Preamble") -> bool:
         return bool(self.identifiers) and self.identifiers[0] not in earlier.identifiers
 
     def under(self, earlier: "Preamble") -> "Preamble":
-        """What a block does not say again still holds, unless it was said of another meter."""
+        """This preamble, filled in from the block above, but not with what was said of another meter."""
         if self.is_of_another_meter(earlier):
             earlier = replace(earlier, multiplier="")
-            if earlier.is_its_own:
-                earlier = replace(earlier, kinds=frozenset(), hint="")
-        said = {name: fact for name, fact in vars(self).items() if fact or fact == 0}
-        said["is_its_own"] = self.is_its_own if self.kinds else earlier.is_its_own
+            if earlier.per_meter:
+                earlier = replace(earlier, tags=frozenset(), hint="")
+        stated = {name: fact for name, fact in vars(self).items() if fact or fact == 0}
+        stated["per_meter"] = self.per_meter if self.tags else earlier.per_meter
         if self.zone:  # the offset goes with it, even if it has none
-            said["offset_s"] = self.offset_s
-        return replace(earlier, **said)
+            stated["offset_s"] = self.offset_s
+        return replace(earlier, **stated)
 
 
 def read_preamble(rows: list[list[str]]) -> Preamble:
     ranked: list[tuple[int, str]] = []
     found = Preamble()
     for key, value in _facts(rows):
-        asked, said = sense_of(key), sense_of(value)
-        ranks = [rank for rank, kind in enumerate(IDENTIFIERS) if asked.has(kind) and kind != "code"]
-        if asked.has("zone") or _is_of_the_clock(key, value):
+        label, said = meaning_of(key), meaning_of(value)
+        ranks = [rank for rank, kind in enumerate(IDENTIFIERS) if label.has(kind) and kind != "code"]
+        if label.has("zone") or _is_of_the_clock(key, value):
             found = replace(found, offset_s=stated_offset_s(value), zone=value)
             if key:  # a title may say more
                 continue
-        if asked.has("multiplier"):
+        if label.has("multiplier"):
             found = replace(found, multiplier=value)
-        elif asked.has("duration") and not asked.has("total") and minutes_in(value) <= 60:
+        elif label.has("duration") and not label.has("total") and minutes_in(value) <= 60:
             found = replace(found, minutes=minutes_in(value))
-        elif ranks and not asked.has("kind", "value", "unit", "date", "cumulative", *asked.directions):
+        elif ranks and not label.has("kind", "value", "unit", "date", "cumulative", *label.directions):
             ranked.append((ranks[0], value))
-            found = replace(found, is_its_own=found.is_its_own and ranks[0] >= min(ranked[:-1])[0])
-        elif not asked.has("remark") and not said.has("total", "extreme", "remark", "date"):
-            if asked.has("unit") or not (
-                asked.has("total", "extreme", "other", "power") or said.has("other")
+            found = replace(found, per_meter=found.per_meter and ranks[0] >= min(ranked[:-1])[0])
+        elif not label.has("remark") and not said.has("total", "extreme", "remark", "date"):
+            if label.has("unit") or not (
+                label.has("total", "extreme", "other", "power") or said.has("other")
             ):
                 found = replace(found, units=found.units | said.units)
-            if kinds := _kinds(key, value):
-                found = replace(found, kinds=found.kinds | kinds, is_its_own=bool(ranked))
+            if tags := _measured(key, value):
+                found = replace(found, tags=found.tags | tags, per_meter=bool(ranked))
         if _hints(key, value):
             found = replace(found, hint=f"{key} {value}".strip())
     return replace(found, identifiers=tuple(dict.fromkeys(value for _, value in sorted(ranked))))
 
 
-def _kinds(key: str, value: str) -> frozenset[str]:
-    """What the table is of, where that is said outright. The type of a rate or of a report is not."""
-    asked, said = sense_of(key), sense_of(value)
-    kinds = said.directions | said.meanings & {"other"}
+def _measured(key: str, value: str) -> frozenset[str]:
+    """What the table measures, where that is said outright. The type of a rate or of a report is not that."""
+    label, said = meaning_of(key), meaning_of(value)
+    tags = said.directions | said.tags & {"other"}
     if key:
-        is_its_kind = not asked.rest and asked.meanings - {"filler", "energy", "code"} in ({"kind"}, {"unit"})
-        unsure = {"other"} if said.has("electric") else {"export", "generation"} if said.rest else set()
-        return kinds - unsure if is_its_kind else frozenset()
-    if said.rest:
+        is_its_kind = not label.unknown and label.tags - {"filler", "energy", "code"} in ({"kind"}, {"unit"})
+        unsure = {"other"} if said.has("electric") else {"export", "generation"} if said.unknown else set()
+        return tags - unsure if is_its_kind else frozenset()
+    if said.unknown:
         return frozenset()
     if said.has("vague"):
         return frozenset({AN_EXPORT} if said.directions == {"export"} else ())
-    return kinds
+    return tags
 
 
 def _hints(key: str, value: str) -> bool:
-    asked, said = sense_of(key), sense_of(value)
-    if asked.has(*IDENTIFIERS) and not asked.has("kind", "code"):
-        return asked.has("export", "generation")
-    if asked.has("remark", "date", "aside", "total", "vague", "account") or said.has("remark", "total"):
+    """Whether a fact could mean an export, or something else than electricity."""
+    label, said = meaning_of(key), meaning_of(value)
+    if label.has(*IDENTIFIERS) and not label.has("kind", "code"):
+        return label.has("export", "generation")
+    if label.has("remark", "date", "aside", "total", "vague", "account") or said.has("remark", "total"):
         return False
-    is_other = said.has("medium") and not said.has("electric") and (not said.rest or said.has("use"))
+    is_other = said.has("medium") and not said.has("electric") and (not said.unknown or said.has("use"))
     if key:
-        is_plain = not said.rest or asked.meanings == {"kind"}
-        return is_plain and not asked.has("status") and (is_other or said.has("export", "generation"))
-    words = map(sense_of, value.split())
+        is_plain = not said.unknown or label.tags == {"kind"}
+        return is_plain and not label.has("status") and (is_other or said.has("export", "generation"))
+    words = map(meaning_of, value.split())
     return is_other or any(word.has("export", "generation") and not word.has("vague") for word in words)
 
 
 def _is_of_the_clock(key: str, value: str) -> bool:
-    """A moment, such as that of the download, may be on any clock."""
+    """Whether a fact names the table's clock. A timestamp, such as the download's, may be on any clock."""
     is_a_moment = re.search(r"(?<![CT][-+])\d{4}|\d[-./]\d|(?<![-+\d])\d\d?:\d\d", value)
-    is_of_times = sense_of(f"{key} {value}").has("time", "zone")
+    is_of_times = meaning_of(f"{key} {value}").has("time", "zone")
     return is_of_times and not is_a_moment and names_a_clock(value)
 
 

@@ -1,250 +1,167 @@
-"""The reader for any table of interval readings. It knows no utility, only these steps:
-
-find the tables; find the time; cut them into series; choose those of the meter; read units and numbers;
-place them on the clock; take the differences of registers; and add up what belongs together.
-"""
+"""Read any table of interval readings. The reader knows no utility, only the words of words.toml."""
 
 import re
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import replace
-from itertools import compress
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
-from peakpool.readings.channels import KILO, Channel, Quantity, is_energy
-from tasks.readers.cells.context import NoReadingsError, ParseContext, beyond_doubt
-from tasks.readers.cells.csv_grid import require_whole_last_row
-from tasks.readers.cells.grid import Grid
-from tasks.readers.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
-from tasks.readers.cells.words import BLANKS, IDENTIFIERS, sense_of, without_unit
-from tasks.readers.meters.table.step4_selection import OUTWARD, Chosen, choose, spelled, unit_of
-from tasks.readers.meters.combine import Part, combined, upright, without_repeats
-from tasks.readers.meters.cumulative import are_cumulative, differences
-from tasks.readers.meters.reshape import reshaped, side_by_side
-from tasks.readers.meters.table.day_rows import Values, day_columns
-from tasks.readers.meters.table.step1_layout import Table, find_tables
-from tasks.readers.meters.table.step2_times import read_moments, read_timing
-from tasks.readers.meters.table.step3_series import Series, cut_into_series, roles_of
-from tasks.readers.meters.table.step6_intervals import Stamped, intervals_of, require_intervals
-from tasks.readers.meters.timing import counted_from_midnight
+from peakpool.readings.channels import Channel, Quantity
+from tasks.readers.cells.context import NoReadingsError, ParseContext
+from tasks.readers.cells.grid import Grid, require_whole_last_row
+from tasks.readers.cells.words import IDENTIFIERS, meaning_of, without_unit
+from tasks.readers.meters.combine import Candidate, combine_series, with_positive_export, without_repeats
+from tasks.readers.meters.cumulative import differences
+from tasks.readers.meters.table.day_rows import ValueColumns, day_columns
+from tasks.readers.meters.table.step1_layout import MeterTable, find_tables
+from tasks.readers.meters.table.step2_times import read_time_columns, read_timing
+from tasks.readers.meters.table.step3_series import MeterSeries, column_roles, cut_into_series
+from tasks.readers.meters.table.step4_selection import OUTWARD, select_series
+from tasks.readers.meters.table.step5_values import read_series_values
+from tasks.readers.meters.table.step6_intervals import find_intervals, require_intervals
 
 ONE = re.compile(r"(1([.,]0*)?)?")
 
 
-def read_table(grid: Grid, reading: ParseContext) -> list[Channel]:
-    tables = [part for table in find_tables(reshaped(grid)) for part in side_by_side(table)]
-    reading.settle_options(_names(tables))
-    with beyond_doubt(reading):
-        reading.warnings += require_whole_last_row(
-            tables[-1].grid, max(tables, key=lambda t: t.rows[-1]).rows
-        )
-        series = _series_of_all(tables, reading)
-        chosen = choose(series, reading.is_known, reading)
-        parts = _parts(chosen, reading)
-        return combined(parts, reading)
+def read_table(grid: Grid, context: ParseContext) -> list[Channel]:
+    """Run the steps in order. Steps 1 to 6 have a module each. Step 7, below, makes the channels."""
+    tables = find_tables(grid)  # step 1
+    context.load_options(_meter_names(tables))
+    with context.refusing_ambiguities():
+        last_rows = max(tables, key=lambda table: table.rows[-1]).rows
+        context.warnings += require_whole_last_row(tables[-1].grid, last_rows)
+        series = _series_of_all(tables, context)  # steps 2 and 3
+        series = select_series(series, context)  # step 4
+        series = read_series_values(series, context)  # step 5
+        by_table = defaultdict(list)
+        for each in series:
+            by_table[each.table].append(each)
+        for own in by_table.values():
+            find_intervals(own, context)  # step 6
+        return combine_series(_candidates(chain(*by_table.values()), context), context)  # step 7
 
 
-def _names(tables: list[Table]) -> set[str]:
-    """Whatever may name a meter."""
+def _meter_names(tables: list[MeterTable]) -> set[str]:
+    """Every text that may name a meter."""
     names: set[str] = set()
     for table in tables:
         names |= set(table.preamble.identifiers)
         for name in table.header:
-            names |= {without_unit(name), *sense_of(name).identifiers}
-        for column, name in enumerate(table.header):
-            if sense_of(name).has(*IDENTIFIERS):
-                names |= set(table.grid.texts[pd.unique(table.codes[:, column])[:5000]])
+            names |= {without_unit(name), *meaning_of(name).identifiers}
+        for column in table.columns_with(*IDENTIFIERS):
+            names |= set(table.grid.texts[pd.unique(table.codes[:, column])[:5000]])
     return names
 
 
-def _series_of_all(tables: list[Table], reading: ParseContext) -> list[Series]:
-    """A table of daily sums or of dates beside the real one is passed over."""
+def _series_of_all(tables: list[MeterTable], context: ParseContext) -> list[MeterSeries]:
+    """The series of all tables. A table of daily sums or of dates beside the real one is skipped."""
     series, refusals = [], []
     for table in tables:
-        trial = reading.draft()
+        draft = context.draft()
         try:
-            series += _series(table, trial)
+            series += _series_of(table, draft)
         except NoReadingsError as error:
             refusals.append(error)
-            reading.tell(
-                f"Left out: the table from row {table.grid.lines[table.rows[0]]}, as it has no intervals."
-            )
+            first_line = table.grid.lines[table.rows[0]]
+            context.explain(f"Left out: the table from row {first_line}, as it has no intervals.")
         except InputError:
-            reading.adopt(trial)
+            context.adopt(draft)
             raise
         else:
-            reading.adopt(trial)
+            context.adopt(draft)
     if not series:
         raise refusals[0]
     return series
 
 
-def _series(table: Table, reading: ParseContext) -> list[Series]:
-    moments = read_moments(table, reading)
-    if quantities := day_columns(table, moments, reading):
+def _series_of(table: MeterTable, context: ParseContext) -> list[MeterSeries]:
+    stamps = read_time_columns(table, context)
+    if quantities := day_columns(table, stamps, context):
         taken = {column for each in quantities for column in each.columns}
-        taken |= {column for each in moments for column in each.columns}
-        roles = roles_of(table, taken)
+        roles = column_roles(table, taken | {column for each in stamps for column in each.columns})
     else:
-        timing, taken = read_timing(table, moments, reading)
-        roles = roles_of(table, taken)
-        quantities = [Values(table.name(n), [n], timing, moments[0].day_s) for n in roles.numeric]
+        timing, taken = read_timing(table, stamps, context)
+        roles = column_roles(table, taken)
+        quantities = [ValueColumns(table.name(n), [n], timing, stamps[0].day_s) for n in roles.numeric]
         _refuse_nameless(table, roles.numeric)
     if not quantities:
-        raise NoReadingsError(f"{reading.source}: no column holds values. Export it again, with the data.")
-    require_intervals(quantities[0].timing, bool(roles.durations or table.preamble.minutes), reading)
-    factors = [table.preamble.multiplier]
-    factors += [table.grid.texts[table.codes[0, n]] for n in roles.numeric if _is_a_factor(table.header[n])]
-    for factor in (each for each in factors if not ONE.fullmatch(each)):
-        reading.warn(
-            f"it names a multiplier of {factor:.20}, and only the member's multiplier in pool.toml "
-            "is applied. That must be the same if the file's values lack it."
-        )
+        raise NoReadingsError(f"{context.source}: no column holds values. Export it again, with the data.")
+    require_intervals(quantities[0].timing, bool(roles.durations or table.preamble.minutes), context)
+    multipliers = [n for n in roles.numeric if table.meanings[n].has("multiplier")]
+    for factor in (table.preamble.multiplier, *table.grid.texts[table.codes[0, multipliers]]):
+        if not ONE.fullmatch(factor):
+            context.warn(
+                f"it names a multiplier of {factor:.20}, and only the member's multiplier in pool.toml "
+                "is applied. That must be the same if the file's values lack it."
+            )
     return list(cut_into_series(table, quantities, roles))
 
 
-def _is_a_factor(name: str) -> bool:
-    return sense_of(name).has("multiplier")
-
-
-def _refuse_nameless(table: Table, numeric: list[int]) -> None:
-    """A decimal comma between commas would else pass for two cells."""
+def _refuse_nameless(table: MeterTable, numeric: list[int]) -> None:
+    """Refuse values right of the header. A decimal comma between commas would else pass for two cells."""
     named = [column for column, name in enumerate(table.header) if name]
     if named and numeric and numeric[-1] > named[-1] and numeric[0] <= named[-1]:
-        row = table.rows[np.argmax(table.codes[:, numeric[-1]] != 0)]
         raise InputError(
-            f"{table.grid.source}, row {table.grid.lines[row]}: it has a value in column {numeric[-1] + 1}, "
-            f"but the header names only {named[-1] + 1}. Name the column, or mend the row."
+            f"{table.place(np.argmax(table.codes[:, numeric[-1]] != 0))}: it has a value in column "
+            f"{numeric[-1] + 1}, but the header names only {named[-1] + 1}. Name the column, or mend the row."
         )
 
 
-def _parts(chosen: list[Chosen], reading: ParseContext) -> list[Part]:
-    numbers = read_numbers(chosen[0].series.table.grid, [each.series.codes for each in chosen], reading)
-    stamped = [_stamped(each, numbers, reading) for each in chosen]
-    filled = [np.isfinite(each.values).any() for each in stamped]
-    chosen, stamped = list(compress(chosen, filled)), list(compress(stamped, filled))
-    if not chosen:
-        raise NoReadingsError(f"{reading.source}: every value is empty. Export it again, with the data.")
-    stamped = [_in_one_unit(*pair, numbers, reading) for pair in zip(chosen, stamped, strict=True)]
-    units = [each.unit for each in stamped]
-    in_order = [each.values[np.argsort(each.stamps_s, kind="stable")] for each in stamped]
-    cumulative = are_cumulative(
-        [values[np.isfinite(values)] for values in in_order],
-        units,
-        [each.sense.has("cumulative") for each in chosen],
-        [each.label for each in chosen],
-        reading,
-    )
-    stamped = [replace(each, is_instant=is_one) for each, is_one in zip(stamped, cumulative, strict=True)]
-    pieces: dict[tuple[str, str, int, bool], list[tuple[Channel, Chosen, bool]]] = defaultdict(list)
-    for table in dict.fromkeys(each.series.table for each in chosen):
-        own = [n for n, each in enumerate(chosen) if each.series.table is table]
-        placed = intervals_of([stamped[n] for n in own], reading, table.preamble.minutes)
-        for n, (start_s, minutes) in zip(own, placed, strict=True):
-            each, values = chosen[n], stamped[n].values
-            kept = np.isfinite(start_s) & np.isfinite(values)
-            names = _identifiers(each)
-            channel = Channel(
-                "import",
-                units[n],
-                np.nan_to_num(start_s).astype(np.int64),
-                minutes * (not cumulative[n]),
-                values,
-                each.series.estimated,
-                meter=names[0],
-                label=each.label,
-                aliases=names[1:],
-                by_column=bool(each.meter),
-            ).take(kept)
-            if kept.any():
-                key = names[0], each.label, each.series.column, each.direction in OUTWARD
-                pieces[key].append((channel, each, cumulative[n]))
-    # If one phase of a meter can run backwards, so can the others.
-    signed = {
-        channel.meter
-        for alike in pieces.values()
-        for channel, each, _ in alike
-        if not each.direction and channel.values.min() < 0
-    }
-    return [_part(alike, meter in signed, reading) for (meter, *_), alike in pieces.items()]
+def _channel(series: MeterSeries) -> Channel:
+    """A series' readings as the file has them, under its meter's names. The first name may be empty."""
+    if series.meter:
+        names = [series.meter, *series.meaning.identifiers]
+    else:
+        names = [*series.identifiers, *series.table.preamble.identifiers] or [""]
+        names = list(dict.fromkeys([*names, *series.meaning.identifiers]))
+    return Channel(
+        "import",
+        series.unit,
+        np.nan_to_num(series.start_s).astype(np.int64),
+        series.minutes * (not series.is_cumulative),
+        series.values,
+        series.estimated,
+        meter=names[0],
+        label=series.label,
+        aliases=tuple(names[1:]),
+        by_column=bool(series.meter),
+    ).take(np.isfinite(series.start_s) & np.isfinite(series.values))
 
 
-def _stamped(each: Chosen, numbers: Numbers, reading: ParseContext) -> Stamped:
-    series = each.series
-    table, timing, values = series.table, series.timing, numbers.values[series.codes]
-    for code in np.unique(series.codes[~(np.abs(values) <= LARGEST)]):
-        if code and table.grid.texts[code].lower() not in BLANKS:
-            row = table.rows[series.rows[np.argmax(series.codes == code)]]
-            cause = NOT_A_NUMBER if np.isnan(numbers.values[code]) else "is too large. Correct it."
-            raise table.grid.fault(row, series.name.removeprefix("column "), code, cause)
-    if (void := series.void & (np.nan_to_num(values) != 0)).any():
-        reading.warn(
-            f"its status calls {void.sum():,} of the values of {each.label!r} invalid or missing, first in "
-            f"row {table.grid.lines[table.rows[series.rows[void.argmax()]]]}. They were left out."
-        )
-    values[void | (series.missing & (values == 0))] = np.nan
-    if timing.numbered:
-        timing, beyond = counted_from_midnight(timing, series.day_s, values, reading)
-        if (extra := beyond & (np.nan_to_num(values) != 0)).any():
-            day = series.day_s == series.day_s[extra.argmax()]
-            raise InputError(
-                f"{reading.source}, row {table.grid.lines[table.rows[series.rows[extra.argmax()]]]}: "
-                f"{(day & ~beyond).sum()} values were expected for the day, but "
-                f"{(day & np.isfinite(values)).sum()} were found. Check the time zone, or export it again."
-            )
-        values[beyond] = np.nan
-    return Stamped(timing, values)
+def _candidates(series: Iterable[MeterSeries], context: ParseContext) -> list[Candidate]:
+    """Join each series' pieces from all tables, take the differences of registers, and set the quantity."""
+    groups = defaultdict(list)
+    signed = set()  # if one phase of a meter can run backwards, so can the others
+    for each in series:
+        if len((channel := _channel(each)).values):
+            groups[channel.meter, each.label, each.column, each.direction in OUTWARD].append((each, channel))
+            if not each.direction and channel.values.min() < 0:
+                signed.add(channel.meter)
+    candidates = []
+    for group in groups.values():
+        first = group[0][0]
+        channel = without_repeats([piece for _, piece in group], context.source, context.timezone)
+        if first.is_cumulative:
+            channel = differences(channel, context)
+        quantity = _quantity(first, channel.values, channel.meter in signed, context)
+        channel = with_positive_export(replace(channel, quantity=quantity))
+        is_gross = first.direction in ("use", "generation")
+        candidates.append(Candidate(channel, first.meaning, first.is_cumulative, first.is_picked, is_gross))
+    return candidates
 
 
-def _in_one_unit(each: Chosen, stamped: Stamped, numbers: Numbers, reading: ParseContext) -> Stamped:
-    """A unit in a cell is that cell's own, so no option can make one of several."""
-    codes, values = each.series.codes, stamped.values
-    cells = {unit: flags[codes] for unit, flags in numbers.units.items() if flags[codes].any()}
-    if not cells:
-        return replace(stamped, unit=unit_of(each, set(), reading))
-    factors = np.select(list(cells.values()), [KILO[unit] for unit in cells])
-    is_bare = (factors == 0) & (np.nan_to_num(values) != 0)
-    above = each.sense.units or each.series.table.preamble.units
-    units = {*cells, *(above if is_bare.any() else ())}
-    if len({is_energy(unit) for unit in units}) > 1 or (len(units) > 1 and is_bare.any()):
-        raise InputError(
-            f"{reading.source}: {each.label!r} mixes {' and '.join(map(spelled, sorted(units)))}. Write all "
-            "of its values in one unit."
-        )
-    if len(units) > 1:
-        units, values = {"kwh" if is_energy(min(units)) else "kw"}, (values * factors).round(9)
-    return replace(stamped, values=values, unit=unit_of(each, units, reading))
-
-
-def _identifiers(each: Chosen) -> tuple[str, ...]:
-    """The meter's name, which may be empty, and then its others."""
-    series = each.series
-    if each.meter:
-        return each.meter, *each.sense.identifiers
-    names = *series.identifiers, *series.table.preamble.identifiers
-    return tuple(dict.fromkeys((*(names or [""]), *each.sense.identifiers)))
-
-
-def _part(pieces: list[tuple[Channel, Chosen, bool]], is_signed: bool, reading: ParseContext) -> Part:
-    _, each, is_cumulative = pieces[0]
-    channel = without_repeats([piece[0] for piece in pieces], reading.source, reading.timezone)
-    if is_cumulative:
-        channel = differences(channel, reading)
-    channel = upright(replace(channel, quantity=_quantity(each, channel.values, is_signed, reading)))
-    is_gross = each.direction in ("use", "generation")
-    return Part(channel, each.sense, is_cumulative, each.is_picked, is_gross)
-
-
-def _quantity(each: Chosen, values: Floats, is_signed: bool, reading: ParseContext) -> Quantity:
+def _quantity(series: MeterSeries, values: Floats, is_signed: bool, context: ParseContext) -> Quantity:
     is_negative = values.min() < 0 and values.max() <= 0
-    if each.direction in OUTWARD:
+    if series.direction in OUTWARD:
         return "export"
-    if each.direction in ("import", "use") and is_negative and not each.is_picked:
-        reading.doubt(
-            f"{each.label!r} is never above zero, so its sign may be turned.",
+    if series.direction in ("import", "use") and is_negative and not series.is_picked:
+        context.ambiguous(
+            f"{series.label!r} is never above zero, so its sign may be turned.",
             "If it is fed into the grid, name it with --column. If it is drawn, take the minus signs out.",
         )
-    return "net" if each.direction == "net" or (not each.direction and is_signed) else "import"
+    return "net" if series.direction == "net" or (not series.direction and is_signed) else "import"
