@@ -24,7 +24,7 @@ def _within(largest: float, error: str) -> pa.Check:
 def series_values(value_columns: Sequence[str]) -> pa.DataFrameSchema:
     """The columns of numbers in one of peakpool's own tables."""
     plausible = _within(LARGEST_READING, "is too large. Correct it, or leave the cell empty.")
-    stored = pa.Check.ge(0, error="is a negative charge. Give the kWh stored at the interval's end.")
+    stored = pa.Check.ge(0, error="is a negative state of charge. Give the kWh stored at the interval's end.")
     columns = {
         name: pa.Column(float, [plausible, stored] if name.endswith("_kwh") else plausible, nullable=True)
         for name in value_columns

@@ -92,7 +92,7 @@ def test_the_same_readings_however_they_were_saved(content):
         ],
         (HEADER + '2024-11-03T01:45:00-07:00,"1,234",20,\n', "could set off thousands or decimals"),
         ("timestamp;east_kw\n2024-11-03T01:45:00-07:00;1.234\n", "could set off thousands or decimals"),
-        (CLEAN.replace(",50", ",-50"), "row 3, column west.soc_kwh: '-50' is a negative charge"),
+        (CLEAN.replace(",50", ",-50"), "row 3, column west.soc_kwh: '-50' is a negative state of charge"),
         (CLEAN.replace("-07:00", ""), "01:45 comes twice in America/Los_Angeles"),
         (CLEAN.replace("2024-11-03T01:45:00-07:00", "03/11/2024 01:45"), "its dates fit either order"),
         (CLEAN.replace("11-03T01:45", "11-31T01:45"), "row 2, column timestamp"),
