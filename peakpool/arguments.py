@@ -1,4 +1,4 @@
-"""What a caller of the library passes, checked for its kind before any arithmetic trips over it."""
+"""Type checks of what a caller passes to the library."""
 
 from collections.abc import Container, Iterable
 from contextlib import suppress
@@ -14,7 +14,7 @@ from peakpool.errors import InputError
 
 
 def require_numbers(instance: Any) -> None:
-    """In each field of a dataclass that is declared to hold one."""
+    """Refuse a dataclass that has no number in a field which is declared to hold one."""
     for field in fields(instance):
         value = getattr(instance, field.name)
         for declared, kind, wanted in ((float, Real, "an int or a float"), (int, Integral, "an int")):
@@ -24,7 +24,7 @@ def require_numbers(instance: Any) -> None:
 
 
 def as_holidays(given: object) -> Container[date]:
-    """A calendar that answers for dates is kept as it is, since it may work out its years only when asked."""
+    """The holidays as a container of dates. A calendar is kept, as it may fill its years on demand."""
     if isinstance(given, str) or not isinstance(given, Container | Iterable):
         raise InputError(
             f"holidays = {given!r} holds no dates. List them, or give a calendar such as "

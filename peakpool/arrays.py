@@ -1,4 +1,4 @@
-"""Names for the array types used throughout."""
+"""The array types that are used throughout, and runs of flags."""
 
 import numpy as np
 from numpy.typing import NDArray

@@ -30,7 +30,7 @@ def apportion(amounts: Mapping[str, float], total: Decimal, decimals: int = 2) -
 
 
 def added(amounts: Iterable[Mapping[str, Decimal]]) -> dict[str, Decimal]:
-    """Key by key, in the order in which the keys first come."""
+    """The sums by key, in the order in which the keys first come."""
     total: dict[str, Decimal] = {}
     for part in amounts:
         for key, amount in part.items():
@@ -39,5 +39,5 @@ def added(amounts: Iterable[Mapping[str, Decimal]]) -> dict[str, Decimal]:
 
 
 def by_id(amounts: Iterable[Mapping[str, Decimal]]) -> dict[str, Decimal]:
-    """The same for members, who are always listed by id."""
+    """The sums by member, sorted by id."""
     return dict(sorted(added(amounts).items()))

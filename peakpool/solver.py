@@ -14,7 +14,7 @@ _cvxpy_turn = threading.RLock()
 
 @contextmanager
 def modelling() -> Iterator[None]:
-    """Build and solve models inside this. cvxpy is not thread-safe, so threads take turns at it."""
+    """The lock inside which models are built and solved, as cvxpy is not thread-safe."""
     with _cvxpy_turn:
         yield
 

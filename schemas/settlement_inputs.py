@@ -1,4 +1,4 @@
-"""What of pool.toml bears on one period. It is stored with a revision, so later versions must read it."""
+"""The inputs of a settlement, apart from its readings. They are stored, so later versions must read them."""
 
 from datetime import date
 

@@ -1,4 +1,4 @@
-"""How a plain function becomes one of the pipeline's Prefect tasks."""
+"""The pipeline's use of Prefect: tasks, a run's name and log, and progress bars. None needs a run."""
 
 import logging
 from collections.abc import Callable, Iterator
@@ -27,7 +27,7 @@ def in_a_run() -> bool:
 
 
 class Step(Task[P, R]):
-    """Outside a flow run it is the plain function. That is how a plan is made while Prefect is down."""
+    """A Prefect task that is a plain function outside a flow run, so plans go on while Prefect is down."""
 
     def __call__(self, *arguments: Any, **options: Any) -> Any:
         if in_a_run():
@@ -37,7 +37,7 @@ class Step(Task[P, R]):
 
 
 def step(name: str) -> Callable[[Callable[P, R]], Task[P, R]]:
-    """Never cached or persisted by Prefect: the store is the record, and hashing a month of data is slow."""
+    """Make a function a named task. Prefect caches nothing: the store is the record, and hashing is slow."""
     return lambda function: Step(
         function, name=name, task_run_name=name, cache_policy=NO_CACHE, persist_result=False
     )
@@ -49,7 +49,7 @@ def run_log() -> "logging.Logger | logging.LoggerAdapter[logging.Logger]":
 
 
 def name_run(workspace: Workspace, subject: object) -> None:
-    """Called from inside the flow, as only there are a default day or period known."""
+    """Name the current flow run. Only inside the flow is a default day or period known."""
     if in_a_run():
         with get_client(sync_client=True) as client:
             client.set_flow_run_name(flow_run.id, f"{workspace.config.name} {subject}")
@@ -57,7 +57,7 @@ def name_run(workspace: Workspace, subject: object) -> None:
 
 @contextmanager
 def progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
-    """Yields a function that takes the number just finished. A log file or a pipe gets no bar."""
+    """A progress bar in the terminal and the UI. It yields a function that takes the number just finished."""
     console = Console(stderr=True)
     columns = "{task.description}", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
     artifact = cast(UUID, create_progress_artifact(0.0, description=description)) if in_a_run() else None

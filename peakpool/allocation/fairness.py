@@ -53,13 +53,15 @@ class CoreConstraints:
 
 @dataclass(frozen=True, eq=False)
 class FairCore:
+    """The fairness LP's optimum: the shares, and the least spread that a stable split can have."""
+
     shares: Floats
     least_spread: float
     relaxation: float  # the excess that every coalition had to be allowed; zero unless the core is empty
 
 
 def saving_bases(alone: Floats, marginal: Floats) -> Floats:
-    """What each member's saving is measured against: its cost alone, or its effect on the total if larger."""
+    """The denominator of each member's rate of saving: its cost alone, or its marginal cost if larger."""
     base = np.maximum(np.abs(alone), np.abs(marginal))
     if not base.any():
         return np.ones_like(base)
@@ -73,7 +75,7 @@ def spread(claims: CoreConstraints, shares: Floats) -> float:
 
 
 def fair_core(claims: CoreConstraints) -> FairCore:
-    """Least spread first. Then the lowest rate is raised as far as it goes, then the next, and so on."""
+    """The stable split with the least spread. Among equals, it raises the lowest rate, then the next."""
     if len(claims.alone) == 1:
         return FairCore(np.array([claims.total]), 0.0, 0.0)
     return _choose(claims, None)
@@ -119,7 +121,7 @@ def _with_slack(claims: CoreConstraints, near: tuple[Floats, float] | None, slac
 def _core(
     claims: CoreConstraints, unit: float, saving: cp.Variable, excess: cp.Variable
 ) -> list[cp.Constraint]:
-    """The pool's saving is shared out, and no coalition could save more than `excess` more on its own."""
+    """The core's constraints: the saving is shared out, and no coalition's excess is above `excess`."""
     membership = sparse.csr_array(claims.coalitions, dtype=float)
     rows = [
         cp.sum(saving) == (claims.alone.sum() - claims.total) / unit,
@@ -142,5 +144,5 @@ def _raise_lowest_rates(saving: cp.Variable, weight: Floats, rows: list[cp.Const
 
 
 def _minimise(objective: cp.Expression, rows: list[cp.Constraint]) -> float:
-    """The tolerance is below the least slack: an optimum that leant on it could be out of reach later."""
+    """An optimum, to a tolerance below the least slack, so that the next LP can reach it again."""
     return minimise(objective, rows, primal_feasibility_tolerance=1e-9, dual_feasibility_tolerance=1e-9)

@@ -12,7 +12,7 @@ MEMBER_ROUNDS, FEWEST_ROUNDS, MOST_ROUNDS = 10_000, 20, 100
 
 @dataclass(frozen=True, kw_only=True)
 class SplitLimits:
-    """Above `shapley_max_members`, rows are generated for at most `rounds`, with `nodes` for all MILPs."""
+    """Limits on a split's work. Above `shapley_max_members`, it gets `rounds`, and `nodes` for its MILPs."""
 
     shapley_max_members: int = 12
     rounds: int | None = None
@@ -29,13 +29,13 @@ class SplitLimits:
                 raise InputError(f"{key} = {value} is impossible. Give a count from {least} to {most:,}.")
 
     def rounds_for(self, members: int) -> int:
-        """By default a larger pool gets fewer: its rounds take longer, and it needs fewer of them."""
+        """The most rounds. By default a larger pool gets fewer: they take longer, and it needs fewer."""
         default = min(MOST_ROUNDS, max(FEWEST_ROUNDS, MEMBER_ROUNDS // members))
         return default if self.rounds is None else self.rounds
 
 
 def require_within_reach(members: int, intervals: int) -> None:
-    """`intervals` are those of one billing period."""
+    """Refuse a pool that is too large to split. `intervals` are those of one billing period."""
     if members > LARGEST_POOL:
         raise InputError(
             f"{members:,} members are too many: the most is {LARGEST_POOL:,}. "

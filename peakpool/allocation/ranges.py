@@ -1,6 +1,6 @@
-"""One split for a range of several billing periods: the pieces' shares, judged in the sum of their games.
+"""One split for a range of billing periods: the sum of their shares, judged in the sum of their games.
 
-A member who is absent from a piece costs nothing in it, and adds nothing to any coalition.
+A member who is absent from a period costs nothing in it, and adds nothing to any coalition.
 """
 
 from collections.abc import Sequence
@@ -13,13 +13,14 @@ from peakpool.allocation.split import SplitWithCosts, core_constraints, describe
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game import Game, Rule, all_coalitions, flagged
 
-MOST_LISTED = 14  # members of all pieces together, where no one piece has as many
+MOST_LISTED = 14  # members of all periods together, where no one period has as many
 
 
-def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
-    if len(pieces) == 1:
-        return pieces[0]
-    splits = [piece.split for piece in pieces]
+def added_up(periods: Sequence[SplitWithCosts]) -> SplitWithCosts:
+    """The range's split, with the costs of those coalitions that every period has solved."""
+    if len(periods) == 1:
+        return periods[0]
+    splits = [period.split for period in periods]
     members = tuple(sorted({member for split in splits for member in split.shares}))
     players = [flagged(members, split.shares) for split in splits]
     most_listed = max(MOST_LISTED, *(len(split.shares) for split in splits))
@@ -28,17 +29,17 @@ def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
     def summed(amounts: list[Floats]) -> Floats:
         return np.asarray(sum(map(_widened, amounts, players)))
 
-    coalitions = all_coalitions(len(members))[:-1] if is_listed else _solved_anywhere(pieces, players)
+    coalitions = all_coalitions(len(members))[:-1] if is_listed else _solved_anywhere(periods, players)
     costs = np.sum(
-        [_costs(piece.claims, coalitions[:, flags]) for piece, flags in zip(pieces, players, strict=True)],
+        [_costs(period.claims, coalitions[:, flags]) for period, flags in zip(periods, players, strict=True)],
         axis=0,
     )
     known = np.isfinite(costs)
     claims = CoreConstraints(
         members=members,
         total=sum(split.total for split in splits),
-        alone=summed([piece.claims.alone for piece in pieces]),
-        base=summed([piece.claims.base for piece in pieces]),
+        alone=summed([period.claims.alone for period in periods]),
+        base=summed([period.claims.base for period in periods]),
         coalitions=coalitions[known],
         costs=costs[known],
     )
@@ -48,7 +49,7 @@ def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
         game = Game(members, np.append(claims.costs, claims.total))
         split = describe(core_constraints(game), shares, rule, shapley=shapley_value(game))
         return SplitWithCosts(split, claims)
-    # A group of the range can be all of a piece's players or none, and then has no excess there.
+    # A group of the range can be all of a period's players or none, and then has no excess there.
     most_excess = sum(
         split.worst_excess if flags.all() else max(split.worst_excess, 0.0)
         for split, flags in zip(splits, players, strict=True)
@@ -59,20 +60,22 @@ def added_up(pieces: Sequence[SplitWithCosts]) -> SplitWithCosts:
 
 
 def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
-    """With a column of zeros for each member that is absent."""
+    """The table with a column of zeros for each member that is absent."""
     wide = np.zeros((*table.shape[:-1], len(players)), dtype=table.dtype)
     wide[..., players] = table
     return wide
 
 
-def _solved_anywhere(pieces: Sequence[SplitWithCosts], players: Sequence[Flags]) -> Flags:
-    tables = [_widened(piece.claims.coalitions, flags) for piece, flags in zip(pieces, players, strict=True)]
+def _solved_anywhere(periods: Sequence[SplitWithCosts], players: Sequence[Flags]) -> Flags:
+    tables = [
+        _widened(period.claims.coalitions, flags) for period, flags in zip(periods, players, strict=True)
+    ]
     rows = np.vstack([np.eye(len(players[0]), dtype=bool), *tables])
     return np.array(list({row.tobytes(): row for row in rows}.values()))
 
 
 def _costs(claims: CoreConstraints, coalitions: Flags) -> Floats:
-    """NaN for those that were not solved."""
+    """The cost of each of these coalitions; NaN for those that were not solved."""
     everyone = np.ones(len(claims.alone), dtype=bool)
     known = dict(zip(map(np.ndarray.tobytes, claims.coalitions), claims.costs, strict=True))
     known |= {everyone.tobytes(): claims.total, (~everyone).tobytes(): 0.0}

@@ -1,4 +1,4 @@
-"""The paper's Algorithm 1: the Shapley value if nobody would walk away from it, else the fair core."""
+"""A split of a game's cost, and the steps to one: Shapley value, core check, and the fairness LP's."""
 
 import math
 from collections.abc import Mapping
@@ -19,7 +19,7 @@ ROUNDING_EXCESS = 0.01  # the most that rounding each cost and the total to cent
 
 @dataclass(frozen=True)
 class Objection:
-    """The coalition closest to leaving. Its excess is its members' shares less its own cost."""
+    """The coalition closest to leaving, or blocking. Its excess is its members' shares less its own cost."""
 
     coalition: tuple[str, ...]
     excess: float
@@ -158,6 +158,7 @@ def core_constraints(game: Game) -> CoreConstraints:
 
 
 def in_order(members: tuple[str, ...], amounts: dict[str, float]) -> Floats:
+    """Amounts by member as an array, in the members' order."""
     return np.array([amounts[member] for member in members])
 
 

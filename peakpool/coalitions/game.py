@@ -23,7 +23,7 @@ def all_coalitions(size: int) -> Flags:
 
 
 def from_numbers(numbers: Ints, size: int) -> Flags:
-    """A coalition's number has a bit for each member, the first member's lowest."""
+    """Rows of flags from coalitions' numbers, which have a bit for each member, the first's lowest."""
     return np.asarray(numbers[:, None] >> np.arange(size) & 1, dtype=bool)
 
 
@@ -32,11 +32,12 @@ def to_numbers(coalitions: Flags) -> Ints:
 
 
 def named(members: Sequence[str], coalition: Flags) -> tuple[str, ...]:
+    """The names of a coalition's members."""
     return tuple(compress(members, coalition))
 
 
 def flagged(members: Sequence[str], coalition: Iterable[str]) -> Flags:
-    """The inverse of `named`. A lone string is one member, not its letters."""
+    """A coalition's row of flags, from its members' names. A lone string is one member, not its letters."""
     wanted = {coalition} if isinstance(coalition, str) else set(coalition)
     if unknown := sorted(wanted - set(members)):
         raise InputError(f"{unknown[0]!r} is not a member. The members are {listing(members)}.")
@@ -45,7 +46,7 @@ def flagged(members: Sequence[str], coalition: Iterable[str]) -> Flags:
 
 @dataclass(frozen=True, eq=False)
 class Game:
-    """Build one with `Game.from_costs` or `Pool.game`.
+    """A cost game: each coalition's cost. Build one with `Game.from_costs` or `Pool.game`.
 
     `members` are sorted, so that no result depends on the order in which they were given.
     """
@@ -55,7 +56,7 @@ class Game:
 
     @classmethod
     def from_costs(cls, costs: Mapping[tuple[str, ...], float] | Mapping[frozenset[str], float]) -> "Game":
-        """From the cost of every coalition, such as `{("a",): 5, ("b",): 4, ("a", "b"): 8}`."""
+        """A game from the cost of every coalition, such as `{("a",): 5, ("b",): 4, ("a", "b"): 8}`."""
         if any(isinstance(coalition, str) or not coalition for coalition in costs):
             raise InputError('Each coalition must be a tuple of one or more names, such as ("a",).')
         table = {tuple(sorted(set(coalition))): cost for coalition, cost in costs.items()}

@@ -1,15 +1,15 @@
-"""All that the coalitions' costs follow from. This is what a worker is sent, and what a cache key covers."""
+"""The inputs of every coalition's LP: what a worker is sent, and what the cache's key covers."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.coalitions.battery_arrays import BatteryArrays
 from peakpool.coalitions.segments import SegmentGrid
 from peakpool.storage.battery import Battery
 from peakpool.tariffs.demand import ratchet_floors_kw
@@ -18,9 +18,43 @@ from peakpool.tariffs.linear import LinearTariff
 CHUNK = 1 << 20  # coalitions times intervals in one piece of array arithmetic
 
 
+class BatteryArrays(NamedTuple):
+    """Several batteries' limits as arrays. Energy is in kW times intervals, so no step length is needed."""
+
+    power: Floats
+    low: Floats
+    high: Floats
+    target: Floats
+    efficiency: Floats  # one way
+    wear: Floats
+
+    @classmethod
+    def of(cls, batteries: Sequence[Battery], step_hours: float) -> "BatteryArrays":
+        rows = [
+            (
+                battery.power_kw,
+                *(kwh / step_hours for kwh in (battery.min_kwh, battery.max_kwh, battery.target_kwh)),
+                battery.one_way_efficiency,
+                battery.wear_per_kwh * step_hours,
+            )
+            for battery in batteries
+        ]
+        return cls(*np.array(rows, dtype=float).reshape(-1, len(cls._fields)).T)
+
+    def only(self, chosen: Flags) -> "BatteryArrays":
+        return BatteryArrays(*(values[chosen] for values in self))
+
+    def in_units(self, unit_kw: float) -> "BatteryArrays":
+        power, low, high, target = (size / unit_kw for size in self[:4])
+        return BatteryArrays(power, low, high, target, self.efficiency, self.wear)
+
+
 @dataclass(frozen=True, eq=False)
 class GameData:
-    """Arrays have a row for each member. No sum goes through BLAS, whose rounding depends on its threads."""
+    """Loads, batteries and linear tariff. Arrays have a row for each member.
+
+    No sum over them goes through BLAS, whose rounding depends on its threads.
+    """
 
     members: tuple[str, ...]
     load_kw: Floats
@@ -34,7 +68,7 @@ class GameData:
         return np.array([member in self.batteries for member in self.members])
 
     @cached_property
-    def bank(self) -> BatteryArrays:
+    def battery_arrays(self) -> BatteryArrays:
         """The owners' batteries, in the members' order."""
         in_order = [self.batteries[member] for member in self.members if member in self.batteries]
         return BatteryArrays.of(in_order, self.rates.step_hours)
@@ -47,14 +81,15 @@ class GameData:
         return np.array(rows, dtype=int).reshape(-1, 2)
 
     @cached_property
-    def layout(self) -> SegmentGrid:
+    def segments(self) -> SegmentGrid:
         return SegmentGrid.of(self.rates)
 
     @cached_property
     def digest(self) -> str:
+        """A hash of all that a coalition's cost depends on."""
         rates = self.rates
         matrices = [rates.netting, *(peak.averaging for peak in rates.peaks)]
-        arrays = [self.load_kw, self.owners, *self.bank, self.spans, *self.ratchet_kw]
+        arrays = [self.load_kw, self.owners, *self.battery_arrays, self.spans, *self.ratchet_kw]
         arrays += [rates.import_price, rates.export_price, np.array([rates.step_hours, rates.fixed])]
         arrays += [np.array([peak.price_per_kw for peak in rates.peaks])]
         arrays += [part for matrix in matrices for part in (matrix.data, matrix.indices, matrix.indptr)]
@@ -66,7 +101,7 @@ class GameData:
 
     @cached_property
     def twins(self) -> Ints:
-        """A number for each member, which it shares with those that the game cannot tell from it."""
+        """A number for each member, the same for members whose loads, batteries and pasts are identical."""
         figures = np.hstack([self.load_kw, *self.ratchet_kw]) + 0.0  # without negative zeros
         keys = [
             (row.tobytes(), self.batteries.get(id), self.stays.get(id))
@@ -88,13 +123,13 @@ class GameData:
         return self.rates.above(self.floors_kw(coalition)), self.load_kw[coalition].sum(axis=0)
 
 
-def idle_costs(problem: GameData, coalitions: Flags) -> Floats:
-    """`Rates.cost` of each row of flags with every battery at rest."""
-    rates, costs = problem.rates, []
-    registered_kw = problem.load_kw @ rates.netting.T
+def idle_costs(data: GameData, coalitions: Flags) -> Floats:
+    """`LinearTariff.cost` of many coalitions at once, with every battery at rest."""
+    rates, costs = data.rates, []
+    registered_kw = data.load_kw @ rates.netting.T
     demands_kw = [
-        np.hstack([problem.load_kw @ peak.averaging.T, past_kw])
-        for peak, past_kw in zip(rates.peaks, problem.ratchet_kw, strict=True)
+        np.hstack([data.load_kw @ peak.averaging.T, past_kw])
+        for peak, past_kw in zip(rates.peaks, data.ratchet_kw, strict=True)
     ]
     size = max(1, CHUNK // max(table.shape[1] for table in (registered_kw, *demands_kw)))
     registered_kw, *demands_kw = (np.ascontiguousarray(table) for table in (registered_kw, *demands_kw))
@@ -108,20 +143,20 @@ def idle_costs(problem: GameData, coalitions: Flags) -> Floats:
     return np.concatenate([np.zeros(0), *costs])
 
 
-def marginal_cost_bound(problem: GameData) -> Floats:
-    """For each member, a bound on how much more the others can cost without it than with it.
+def marginal_cost_bound(data: GameData) -> Floats:
+    """For each member i, an upper bound on v(N without i) - v(N).
 
-    They can keep their schedules. At worst its battery was discharging at full power all along.
+    The others can keep their schedules. At worst i's battery was discharging at full power all along.
     """
-    layout, power_kw = problem.layout, np.zeros(len(problem.members))
-    power_kw[problem.owners] = problem.bank.power
+    segments, power_kw = data.segments, np.zeros(len(data.members))
+    power_kw[data.owners] = data.battery_arrays.power
     missed = []
-    for n, load_kw in enumerate(problem.load_kw):
-        *demands_kw, registered_kw = layout.block_means(-load_kw)
+    for n, load_kw in enumerate(data.load_kw):
+        *demands_kw, registered_kw = segments.block_means(-load_kw)
         rise_kw = registered_kw + np.array([[power_kw[n]], [-power_kw[n]]])
-        cost = (layout.price * rise_kw + layout.export_loss * np.maximum(-rise_kw, 0)).max(axis=0).sum()
-        for k, past_kw in enumerate(problem.ratchet_kw):
-            highest_kw = (demands_kw[k] + power_kw[n]).max(initial=0, where=layout.applies[k])
-            cost += layout.peak_price[k] * max(highest_kw, -past_kw[n].min(initial=0))
+        cost = (segments.price * rise_kw + segments.export_loss * np.maximum(-rise_kw, 0)).max(axis=0).sum()
+        for k, past_kw in enumerate(data.ratchet_kw):
+            highest_kw = (demands_kw[k] + power_kw[n]).max(initial=0, where=segments.applies[k])
+            cost += segments.peak_price[k] * max(highest_kw, -past_kw[n].min(initial=0))
         missed.append(cost)
     return np.array(missed)

@@ -1,4 +1,4 @@
-"""Which intervals may be merged into one segment."""
+"""Segments: runs of intervals that the engine merges into one step of its LP."""
 
 from dataclasses import dataclass
 
@@ -13,9 +13,10 @@ LONGEST_SEGMENT = 96  # intervals; it bounds the tables of the spreading check
 
 @dataclass(frozen=True, eq=False)
 class SegmentGrid:
-    """The rates by interval. A *limit* is a demand charge or, last, the point where export begins.
+    """The linear tariff by interval, which decides where segments may begin.
 
-    Each limit applies to the mean of a *block* of intervals, which is most often a single one.
+    A *limit* is a demand charge or, last, the point where export begins. Each applies to the mean of a
+    *block* of intervals, which is most often a single one.
     """
 
     price: Floats  # of one kW for the interval
@@ -57,7 +58,7 @@ class SegmentGrid:
         return self.cut(np.flatnonzero(cuts), aligned[1:][np.diff(longest[aligned]) > 0])
 
     def cut(self, starts: Ints, further: Ints) -> Ints:
-        """A segment is whole blocks of every limit, or one interval. A cut inside a block takes it apart."""
+        """The starts after further cuts. A segment is whole blocks of every limit, or one interval."""
         cuts = np.zeros(len(self.price), dtype=bool)
         cuts[starts] = cuts[further] = True
         aligned = self.opens.all(axis=0)
@@ -70,7 +71,7 @@ class SegmentGrid:
 
 
 def _opens(averaging: sparse.csr_array) -> Flags:
-    """An interval continues a block if it shares a row with the one before."""
+    """The intervals that start a block: those that share no row with the one before."""
     opens = np.ones(averaging.shape[1], dtype=bool)
     opens[1:] = (averaging[:, 1:] * averaging[:, :-1]).sum(axis=0) == 0
     return opens

@@ -12,7 +12,10 @@ SETPOINT_TOLERANCE = 0.05  # of the battery's power
 
 @dataclass(frozen=True)
 class Adherence:
-    """Intervals in which plan and battery both rest do not count, or a dead battery would score well."""
+    """How often a battery kept to its setpoints.
+
+    Intervals in which plan and battery both rest do not count, or a dead battery would score well.
+    """
 
     days: int  # that have both a plan and readings
     intervals: int

@@ -47,7 +47,7 @@ class MeteredCosts:
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement:
-    """`invoices` add up to the bill, or to the utility's invoice. Each is the sum of its member's `lines`."""
+    """A billing period's `invoices`, which add up to the bill or the utility's invoice, and their `lines`."""
 
     bill: Decimal
     realised: float
@@ -112,7 +112,7 @@ def metered_costs(
     history_kw: pd.DataFrame | None,
     membership: Membership,
 ) -> MeteredCosts:
-    """A battery without a column stays part of its owner's load."""
+    """Price the metered import, and each battery's effect. One without readings stays part of the load."""
     net_kw = checked_table(net_kw, "net_kw", membership)
     times, output_kw = pd.DatetimeIndex(net_kw.index), {}
     if battery_kw is not None and len(battery_kw.columns):
@@ -155,12 +155,12 @@ def allocate_realised(
     hindsight = float(solve_best(np.ones((1, len(data.members)), dtype=bool), True).costs[0])
     realised, resting = realised_share(metered.idle, metered.actual, hindsight), data.idle()
 
-    def solve(coalitions: Flags, with_values: bool) -> CoalitionCosts:
-        idle = solve_coalitions(resting, coalitions, with_values)
-        best = solve_best(coalitions, with_values) if realised else idle
+    def solve(coalitions: Flags, with_duals: bool) -> CoalitionCosts:
+        idle = solve_coalitions(resting, coalitions, with_duals)
+        best = solve_best(coalitions, with_duals) if realised else idle
         return CoalitionCosts(
             realised * best.costs + (1 - realised) * idle.costs,
-            realised * best.values + (1 - realised) * idle.values,
+            realised * best.dual_shares + (1 - realised) * idle.dual_shares,
         )
 
     return hindsight, allocate(data, solve, limits, steps)
@@ -206,7 +206,7 @@ def invoice(
 
 
 def by_shares(amount: float, split: Split) -> dict[str, float]:
-    """In proportion to the positive shares, or equally if there are none."""
+    """An amount divided in proportion to the positive shares, or equally if there are none."""
     return _in_proportion(amount, _positive(split.shares) or dict.fromkeys(split.shares, 1.0))
 
 

@@ -14,18 +14,18 @@ from peakpool.errors import InputError
 from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals, ratchet_floors_kw
 from peakpool.tariffs.energy import EnergyTerm
 from peakpool.tariffs.period_tariff import PeriodTariff
-from peakpool.tariffs.tariff import Kind, Tariff
+from peakpool.tariffs.tariff import LineKind, Tariff
 from peakpool.tariffs.tiers import Block, blocks
 
 
 @dataclass(frozen=True)
 class BillLine:
-    """`quantity` is in kWh, or in kW for a demand charge, whose peak began `at`.
+    """One line of a bill. `quantity` is in kWh, or in kW for a demand charge, whose peak began `at`.
 
     Where `ratcheted`, the quantity is the ratchet's floor, above that peak. Interval prices show their mean.
     """
 
-    kind: Kind
+    kind: LineKind
     name: str
     amount: float
     quantity: float | None = None
@@ -36,7 +36,7 @@ class BillLine:
 
 @dataclass(frozen=True, kw_only=True)
 class Bill:
-    """One billing period, or the days of it that have readings. Nothing here is rounded."""
+    """The bill of one billing period, or of its days that have readings. Nothing here is rounded."""
 
     period: str
     first_day: date
@@ -91,6 +91,7 @@ def bill(net_kw: pd.Series, tariff: Tariff) -> list[Bill]:
 
 
 def usage_of(terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float]) -> Usage:
+    """The energy and the billed demands of this import, with these ratchet floors."""
     registered_kw = terms.netting @ grid_kw
     energy_kwh = sum(_bought_kw(term, registered_kw).sum() for term in terms.energy) * terms.step_hours
     floored = zip(terms.averaging, floors_kw, strict=True)
@@ -99,6 +100,7 @@ def usage_of(terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float]) -
 
 
 def itemise(terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float]) -> Bill:
+    """The exact bill of this import, line by line, with these ratchet floors."""
     usage, registered_kw = usage_of(terms, grid_kw, floors_kw), terms.netting @ grid_kw
     lines = [
         line for term in terms.energy for line in _energy_lines(term, registered_kw, terms.step_hours, usage)
@@ -138,7 +140,7 @@ def _energy_lines(
         yield _line("export", term.name, sold_kwh, term.export_price)
 
 
-def _line(kind: Kind, name: str, energy_kwh: Floats, price: float | Floats) -> BillLine:
+def _line(kind: LineKind, name: str, energy_kwh: Floats, price: float | Floats) -> BillLine:
     amount, quantity = float(np.sum(energy_kwh * price)), float(energy_kwh.sum())
     if isinstance(price, np.ndarray):
         price = amount / quantity if quantity else float(price.mean())

@@ -1,4 +1,4 @@
-"""A tariff's demand charges in one billing period, and the demands that they see."""
+"""A tariff's demand charges in one billing period, and the demands that they are billed on."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -17,7 +17,7 @@ from peakpool.tariffs.tiers import Block, blocks
 
 @dataclass(frozen=True)
 class DemandTerm:
-    """A charge that applies in a billing period. Its prices are multiplied by `weight`."""
+    """A demand charge that applies in a billing period. Its prices are multiplied by `weight`."""
 
     name: str
     charge: DemandCharge
@@ -25,11 +25,11 @@ class DemandTerm:
     weight: float
 
     def averaging(self, clock: Clock) -> sparse.csr_array:
-        """Each row turns import into one demand that could be the peak."""
+        """A matrix whose rows turn import into the demands that could be the peak."""
         return self._averaging(clock, self.charge.months)
 
     def remembered(self, clock: Clock) -> sparse.csr_array:
-        """The same for the demands, among these intervals, that the ratchet looks back on."""
+        """The averaging matrix of the past demands that the ratchet looks back on."""
         ratchet = self.charge.ratchet
         if ratchet is None:
             return sparse.csr_array((0, len(clock.times)))
@@ -57,7 +57,7 @@ class DemandTerm:
 
 
 def demand_terms(tariff: Tariff, billing: Period) -> list[DemandTerm]:
-    """If the tariff changes midway, each version charges the whole peak for its share of the days."""
+    """The period's demand charges. If the tariff changes, each version bills the peak for its days' share."""
     terms = []
     for version in versions(tariff):
         in_force = version.days.overlap(billing).dates()
@@ -73,7 +73,7 @@ def demand_terms(tariff: Tariff, billing: Period) -> list[DemandTerm]:
 
 
 def _named_apart(terms: list[DemandTerm]) -> list[DemandTerm]:
-    """Plans and reports go by name. So a repeated one is numbered, but never into another charge's name."""
+    """The terms with distinct names, as plans and reports go by name. A repeated one is numbered."""
     stated = {term.name for term in terms}
     named: dict[str, DemandTerm] = {}
     for term in terms:
@@ -110,7 +110,7 @@ def highest(averaging: sparse.csr_array, grid_kw: Floats, floor_kw: float = 0.0)
 
 
 def peak_intervals(averaging: sparse.csr_array, grid_kw: Floats) -> list[int]:
-    """Those whose mean is the highest demand, in order. There are none if no interval is in the window."""
+    """The intervals whose mean is the highest demand, in order; none if the window holds no interval."""
     demands_kw = averaging @ grid_kw
     return sorted(averaging[[demands_kw.argmax()]].indices) if len(demands_kw) else []
 

@@ -29,7 +29,7 @@ class EnergyTerm:
 
 
 def energy_terms(version: Version, clock: Clock) -> list[EnergyTerm]:
-    """Between them, the terms cover each interval of this version's days exactly once."""
+    """The energy prices by interval. Together they cover each interval of this version's days once."""
     tariff, first_day = version.tariff, clock.times[0].date()
     unpriced = version.days.holds(clock.day)
     if not unpriced.any():

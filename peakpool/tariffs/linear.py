@@ -14,7 +14,7 @@ from peakpool.tariffs.period_tariff import PeriodTariff
 
 @dataclass(frozen=True, eq=False)
 class PeakRate:
-    """One demand charge. Each row of `averaging` turns import into one demand that could be the peak."""
+    """One demand charge in linear form. Each row of `averaging` gives one demand that could be the peak."""
 
     price_per_kw: float
     averaging: sparse.csr_array
@@ -42,7 +42,7 @@ class PeakRate:
 
 @dataclass(frozen=True, eq=False)
 class LinearTariff:
-    """Their cost is convex in the import. It is the exact bill, unless there are `inexact_terms`."""
+    """A tariff whose cost is convex in the import. It is the exact bill, unless it has `inexact_terms`."""
 
     step_hours: float
     import_price: Floats
@@ -67,13 +67,13 @@ class LinearTariff:
         return energy + demand + fixed
 
     def above(self, floors_kw: Sequence[float]) -> "LinearTariff":
-        """These rates, where each demand charge will be billed on at least its floor."""
+        """This tariff, with each demand charge billed on at least its floor."""
         raised = zip(self.peaks, floors_kw, strict=True)
         return replace(self, peaks=tuple(replace(peak, floor_kw=floor_kw) for peak, floor_kw in raised))
 
 
 def linear_tariff(terms: PeriodTariff, usage: Usage) -> LinearTariff:
-    """Tiers at the margin that this usage reaches, no minimum, and no export price above the import price."""
+    """The linear form: tiers at the margin of this usage, no minimum, no export price above import's."""
     import_price, export_price = np.empty((2, len(terms.clock.times)))
     for term in terms.energy:
         price = usage.energy_blocks(term)[-1].price if term.tiers else term.price

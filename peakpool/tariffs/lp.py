@@ -8,13 +8,13 @@ from peakpool.tariffs.linear import LinearTariff
 
 
 def mean_bill(rates: LinearTariff, loads_kw: Floats, output_kw: cp.Expression) -> cp.Expression:
-    """Over the rows of `loads_kw`, which are equally likely."""
+    """The expected bill over the rows of `loads_kw`, which are equally likely, less the batteries' output."""
     cost: cp.Expression = cp.mean(_bills(rates, loads_kw.T - cp.outer(output_kw, np.ones(len(loads_kw)))))
     return cost
 
 
 def _bills(rates: LinearTariff, grid_kw: cp.Expression) -> cp.Expression:
-    """`Rates.cost` of each column, as a convex expression: the import price, plus what exports earn less."""
+    """`LinearTariff.cost` of each column: all energy at the import price, plus what exports earn less."""
     registered_kw = rates.netting @ grid_kw
     cost: cp.Expression = rates.step_hours * (rates.import_price @ registered_kw) + rates.fixed
     export_loss = rates.import_price - rates.export_price

@@ -1,4 +1,4 @@
-"""The peaks that a bill charges for."""
+"""A billing period's peaks: those that a bill charges for, and those so far against the plans' caps."""
 
 import math
 from dataclasses import dataclass
@@ -16,6 +16,8 @@ CAP_TOLERANCE = 0.01  # of the cap: a guard holds the import at the cap, not bel
 
 @dataclass(frozen=True, eq=False)
 class Peak:
+    """The peak of one demand charge, and what it is billed at."""
+
     name: str
     times: pd.DatetimeIndex  # the intervals whose mean it is
     peak_kw: float
@@ -31,11 +33,12 @@ class Peak:
         return is_ratcheted(self.billed_kw, self.peak_kw)
 
     def part_kw(self, power_kw: pd.Series) -> float:
+        """The mean of this power during the peak, such as one member's part of it."""
         return float(power_kw.loc[self.times].mean())
 
 
 def peaks_of(terms: PeriodTariff, grid_kw: Floats, usage: Usage) -> list[Peak]:
-    """Charges that come to nothing are left out."""
+    """The peak of each demand charge that costs anything."""
     peaks = []
     for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
         amount = sum(block.quantity * block.price for block in term.blocks(billed_kw))
@@ -47,7 +50,7 @@ def peaks_of(terms: PeriodTariff, grid_kw: Floats, usage: Usage) -> list[Peak]:
 
 @dataclass(frozen=True, eq=False)
 class CappedPeak:
-    """Of one demand charge. A cap is NaN where no plan set one."""
+    """One demand charge's peak so far, and the plan's cap at that time: NaN where no plan set one."""
 
     name: str
     at: pd.Timestamp
@@ -61,7 +64,7 @@ class CappedPeak:
 
 
 def capped_peaks(terms: PeriodTariff, grid_kw: Floats, cap_kw: Floats) -> list[CappedPeak]:
-    """A charge with no metered demand yet is left out."""
+    """The peak so far of each demand charge that has any metered demand."""
     peaks = []
     for term, averaging in zip(terms.demand, terms.averaging, strict=True):
         starts = terms.clock.times[np.array([min(row) for row in averaging.tolil().rows], dtype=int)]

@@ -1,4 +1,4 @@
-"""A tariff laid over the intervals of one billing period. The bill and the LPs' rates both come from this."""
+"""A tariff laid over one billing period's intervals. The exact bill and the linear tariff come from it."""
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,7 @@ from peakpool.tariffs.tariff import EnergyPrice, Tariff, Version, versions
 
 
 class PeriodTariff:
-    """`times` are evenly spaced interval starts on the local clock."""
+    """The prices and charges that apply at `times`: evenly spaced interval starts on the local clock."""
 
     def __init__(self, tariff: Tariff, times: pd.DatetimeIndex, minutes: int | None = None) -> None:
         self.tariff = tariff
@@ -76,7 +76,7 @@ def overridden_prices(tariff: Tariff) -> list[EnergyPrice]:
 
 
 def check_whole_year(tariff: Tariff, minutes: int) -> None:
-    """Find now what would fail in some later month."""
+    """Refuse a tariff that would fail in some month, such as one that leaves an hour without a price."""
     clock = sample_clock(minutes)
     for version in versions(tariff):
         if version.tariff.prices is None:

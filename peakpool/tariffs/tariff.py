@@ -15,7 +15,7 @@ from peakpool.calendar.windows import Window, check_months
 from peakpool.errors import InputError
 from peakpool.tariffs.tiers import LARGEST_PRICE, Tier, check_tiers
 
-Kind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
+LineKind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
 
 LONGEST_RATCHET = 60
 ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))
@@ -23,7 +23,7 @@ ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))
 
 @dataclass(frozen=True)
 class EnergyPrice(Window):
-    """A price per kWh. `export_price` replaces the tariff's within this window."""
+    """A price per kWh within a time-of-use window. `export_price` replaces the tariff's there."""
 
     price: float
     _: KW_ONLY
@@ -40,7 +40,7 @@ class EnergyPrice(Window):
 
 @dataclass(frozen=True, kw_only=True)
 class Ratchet:
-    """At least `share` of the highest peak of the last `months` billing periods is billed.
+    """A floor on the billed demand: `share` of the highest peak of the last `months` billing periods.
 
     Only peaks in the charge's own window count; `in_months` replaces its months for that.
     """
@@ -87,7 +87,7 @@ class DemandCharge(Window):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Tariff:
-    """A later energy price overrides an earlier one. Demand charges add up.
+    """A utility's prices and charges. A later energy price overrides an earlier one; demand charges add up.
 
     `prices` stands in for `energy`: the column `price`, and perhaps `export_price`, indexed by time.
     `changes` are the tariffs in force from later days. They keep this one's `billing_day` and `holidays`.
@@ -137,11 +137,12 @@ class Version:
     days: Period = ALWAYS
 
     def label(self, name: str, first_day: date) -> str:
-        """Tells its lines apart from the previous version's, on a bill that begins under that one."""
+        """A line's name, with this version's first day if the bill begins under an earlier version."""
         return name if self.days.first <= first_day else f"{name}, from {self.days.first}"
 
 
 def versions(tariff: Tariff) -> list[Version]:
+    """The tariff and its changes, in order, each with its days."""
     starts = [ALWAYS.first, *sorted(tariff.changes), ALWAYS.last + DAY]
     return [
         Version(tariff.changes.get(first, tariff), Period(first, end - DAY))

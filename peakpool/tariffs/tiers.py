@@ -44,11 +44,13 @@ class Block:
 
 
 def thresholds(tier: Tier) -> dict[str, float]:
+    """A tier's thresholds that are set, by their keys."""
     values = {field.name: getattr(tier, field.name) for field in fields(tier) if field.name != "price"}
     return {key: value for key, value in values.items() if value is not None}
 
 
 def check_tiers(tiers: Sequence[Tier], of_demand: bool) -> None:
+    """Refuse tiers in the wrong unit, or whose thresholds do not rise."""
     if any((key == "above_kw") != of_demand for tier in tiers for key in thresholds(tier)):
         raise InputError(
             "The tiers of a demand charge start above_kw, and those of an energy price above_kwh."

@@ -1,4 +1,4 @@
-"""What the commands report. These models are the `--json` output and the published `result.json`."""
+"""The reports of `split`, `study`, `settle` and `approve`."""
 
 from datetime import date
 
@@ -29,7 +29,7 @@ class Group(Report):
 
 
 class PeriodReport(SplitReport):
-    """`first_day` and `last_day` are the days priced, which end early in a period that is still running."""
+    """A split of some days. `last_day` is the last one priced, which is early in a period still running."""
 
     period: str
     first_day: date

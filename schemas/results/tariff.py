@@ -5,12 +5,12 @@ from typing import Literal
 
 from pydantic import AwareDatetime
 
-from peakpool.tariffs.tariff import Kind
+from peakpool.tariffs.tariff import LineKind
 from schemas.results.common import Money, Report
 
 
 class LineReport(Report):
-    kind: Kind | Literal["rounding"]
+    kind: LineKind | Literal["rounding"]
     name: str
     quantity: float | None = None
     unit: Literal["kWh", "kW"] | None = None

@@ -1,4 +1,4 @@
-"""Cut a list of coalitions into batches of about equal work."""
+"""Batches of coalitions of about equal work, and the workers on this machine that solve them."""
 
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -27,49 +27,51 @@ Future = PrefectFuture[CoalitionCosts]
 
 
 class Workers(Protocol):
-    """They have been given the problem, so a batch is only its coalitions."""
+    """Workers that have been given the game's data, so that a batch is only its coalitions."""
 
     count: int
 
-    def submit(self, name: str, rows: Flags, with_values: bool, after: list[Any]) -> Future:
+    def submit(self, name: str, rows: Flags, with_duals: bool, after: list[Any]) -> Future:
         """Start a batch of coalitions. `after` holds the results that it follows in the run's graph."""
 
 
-def work_of(problem: GameData, coalitions: Flags) -> Floats:
-    batteries = np.count_nonzero(coalitions & problem.owners, axis=1)
-    return np.where(batteries, batteries * problem.load_kw.shape[1] + WORK_OF_ANY_LP, WORK_WITHOUT_BATTERIES)
+def work_of(data: GameData, coalitions: Flags) -> Floats:
+    """An estimate of each coalition's solving time, in intervals of one battery."""
+    batteries = np.count_nonzero(coalitions & data.owners, axis=1)
+    return np.where(batteries, batteries * data.load_kw.shape[1] + WORK_OF_ANY_LP, WORK_WITHOUT_BATTERIES)
 
 
-def in_batches(problem: GameData, coalitions: Flags, workers: int) -> Iterator[tuple[int, Flags]]:
-    """Each with the position of its first coalition."""
-    work = work_of(problem, coalitions)
+def in_batches(data: GameData, coalitions: Flags, workers: int) -> Iterator[tuple[int, Flags]]:
+    """The coalitions in batches, each with the position of its first coalition."""
+    work = work_of(data, coalitions)
     size = np.clip(work.sum() / (BATCHES_PER_WORKER * workers), LEAST_WORK, MOST_WORK)
     firsts = np.flatnonzero(np.diff((work.cumsum() - work) // size, prepend=-1))
     return zip(firsts.tolist(), np.split(coalitions, firsts[1:]), strict=True)
 
 
 @step("solve coalitions")
-def solve_batch(solve: Solver, coalitions: Flags, with_values: bool) -> CoalitionCosts:
-    return solve(coalitions, with_values)
+def solve_batch(solve: Solver, coalitions: Flags, with_duals: bool) -> CoalitionCosts:
+    return solve(coalitions, with_duals)
 
 
-class Cores:
-    """The tasks run in the flow's threads, where they solve their batch or wait for a process to."""
+class LocalWorkers:
+    """Tasks in the flow's threads, which solve their batch or wait for a worker process to."""
 
     def __init__(self, count: int, solve: Solver) -> None:
         self.count, self._solve = count, solve
 
-    def submit(self, name: str, rows: Flags, with_values: bool, after: list[Any]) -> Future:
+    def submit(self, name: str, rows: Flags, with_duals: bool, after: list[Any]) -> Future:
         return solve_batch.with_options(task_run_name=name).submit(
-            self._solve, rows, with_values, return_state=False, wait_for=after
+            self._solve, rows, with_duals, return_state=False, wait_for=after
         )
 
 
 @contextmanager
-def cores(problem: GameData, settings: Settings, expected_work: float) -> Iterator[Cores]:
+def local_workers(data: GameData, settings: Settings, expected_work: float) -> Iterator[LocalWorkers]:
+    """This machine's workers. Half of an LP's time is Python's, so only processes fill the cores."""
     count, limit_s = settings.workers, settings.solver_time_limit_seconds
     if count == 1 or expected_work < WORTH_PROCESSES:
-        yield Cores(count, partial(solve_coalitions, problem, time_limit_s=limit_s))
+        yield LocalWorkers(count, partial(solve_coalitions, data, time_limit_s=limit_s))
         return
-    with processes(count, problem) as submit:
-        yield Cores(count, lambda rows, with_values: submit(process.solve, rows, with_values, limit_s)())
+    with processes(count, data) as submit:
+        yield LocalWorkers(count, lambda rows, with_duals: submit(process.solve, rows, with_duals, limit_s)())

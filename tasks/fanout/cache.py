@@ -1,4 +1,4 @@
-"""Finished batches on disk, under a hash of all that their costs follow from."""
+"""The cache of solved coalitions on disk, under a hash of all that their costs depend on."""
 
 import hashlib
 import io
@@ -24,7 +24,7 @@ ENGINE_SOURCES = ("coalitions/**/*.py", "tariffs/*.py", "solver.py")
 
 @cache
 def engine_digest() -> str:
-    """Of the code that turns a problem into costs. So a corrected engine never meets the old one's."""
+    """A hash of the code that computes costs, so that a corrected engine never reuses the old one's."""
     package = Path(peakpool.__file__).parent
     sources = [path for part in ENGINE_SOURCES for path in sorted(package.glob(part))]
     texts = [source.read_text(encoding="utf-8") for source in sources]
@@ -34,10 +34,10 @@ def engine_digest() -> str:
 class CostCache:
     """One game's solved coalitions. It does not matter in which batches they came."""
 
-    def __init__(self, root: Path, problem: GameData) -> None:
-        self._folder = root / hashlib.sha256(f"{engine_digest()}{problem.digest}".encode()).hexdigest()[:32]
+    def __init__(self, root: Path, data: GameData) -> None:
+        self._folder = root / hashlib.sha256(f"{engine_digest()}{data.digest}".encode()).hexdigest()[:32]
         self._costs: dict[bytes, float] = {}
-        self._values: dict[bytes, Floats] = {}
+        self._dual_shares: dict[bytes, Floats] = {}
         try:
             self._folder.mkdir(parents=True, exist_ok=True)
             self._folder.touch()
@@ -50,30 +50,32 @@ class CostCache:
         for path in self._folder.glob("*.npz"):
             # A damaged file fails in many ways, its checksums among them. Its batch is then solved again.
             with suppress(Exception), np.load(io.BytesIO(path.read_bytes())) as batch:
-                self._remember(batch["coalitions"], CoalitionCosts(batch["costs"], batch["values"]))
+                self._remember(batch["coalitions"], CoalitionCosts(batch["costs"], batch["dual_shares"]))
 
-    def missing(self, coalitions: Flags, with_values: bool) -> Flags:
+    def missing(self, coalitions: Flags, with_duals: bool) -> Flags:
         """The coalitions that must still be solved."""
-        known = self._values if with_values else self._costs
+        known = self._dual_shares if with_duals else self._costs
         return coalitions[[row.tobytes() not in known for row in coalitions]]
 
-    def read(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
+    def read(self, coalitions: Flags, with_duals: bool) -> CoalitionCosts:
         keys = [row.tobytes() for row in coalitions]
-        values = [self._values[key] if with_values else np.empty(0) for key in keys]
-        return CoalitionCosts(np.array([self._costs[key] for key in keys]), np.array(values))
+        dual_shares = [self._dual_shares[key] if with_duals else np.empty(0) for key in keys]
+        return CoalitionCosts(np.array([self._costs[key] for key in keys]), np.array(dual_shares))
 
     def keep(self, coalitions: Flags, solved: CoalitionCosts) -> None:
         content = io.BytesIO()
-        np.savez_compressed(content, coalitions=coalitions, costs=solved.costs, values=solved.values)
-        name = hashlib.sha256(coalitions.tobytes() + bytes([solved.values.size > 0])).hexdigest()[:32]
+        np.savez_compressed(
+            content, coalitions=coalitions, costs=solved.costs, dual_shares=solved.dual_shares
+        )
+        name = hashlib.sha256(coalitions.tobytes() + bytes([solved.dual_shares.size > 0])).hexdigest()[:32]
         write_atomically(self._folder / f"{name}.npz", content.getvalue())
         self._remember(coalitions, solved)
 
     def _remember(self, coalitions: Flags, solved: CoalitionCosts) -> None:
         keys = [row.tobytes() for row in coalitions]
         self._costs |= zip(keys, solved.costs, strict=True)
-        if solved.values.size:
-            self._values |= zip(keys, solved.values, strict=True)
+        if solved.dual_shares.size:
+            self._dual_shares |= zip(keys, solved.dual_shares, strict=True)
 
 
 def _remove_unused(root: Path) -> None:

@@ -27,40 +27,43 @@ from tasks.step import step
 SAME_INSTALLATION = "Install the same versions of peakpool and highspy on the scheduler and every worker."
 
 
-class Delivery(WorkerPlugin):
-    """The scheduler hands a plugin to each worker once, also to one that joins later."""
+class GamePlugin(WorkerPlugin):
+    """The game's data on a Dask worker. The scheduler sends it once to each, also to one that joins later."""
 
-    def __init__(self, problem: GameData, time_limit_s: float | None) -> None:
+    def __init__(self, data: GameData, time_limit_s: float | None) -> None:
         self.name, self._engine = f"peakpool-{uuid.uuid4().hex}", engine_digest()
-        self._problem, self._time_limit_s = problem, time_limit_s
+        self._data, self._time_limit_s = data, time_limit_s
 
-    def solve(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
+    def solve(self, coalitions: Flags, with_duals: bool) -> CoalitionCosts:
         if engine_digest() != self._engine:
             raise PeakpoolError(f"A Dask worker has another engine than this machine. {SAME_INSTALLATION}")
-        return solve_coalitions(self._problem, coalitions, with_values, self._time_limit_s)
+        return solve_coalitions(self._data, coalitions, with_duals, self._time_limit_s)
 
 
 @step("solve coalitions")
-def solve_batch(plugin: str, coalitions: Flags, with_values: bool) -> CoalitionCosts:
-    return cast(Delivery, get_worker().plugins[plugin]).solve(coalitions, with_values)
+def solve_batch(plugin: str, coalitions: Flags, with_duals: bool) -> CoalitionCosts:
+    return cast(GamePlugin, get_worker().plugins[plugin]).solve(coalitions, with_duals)
 
 
 class Cluster:
+    """`Workers` on a Dask cluster."""
+
     def __init__(self, runner: DaskTaskRunner, plugin: str) -> None:
         self._runner, self._plugin = runner, plugin
         self.count = max(1, runner.client.scheduler_info()["total_threads"])
 
-    def submit(self, name: str, rows: Flags, with_values: bool, after: list[Any]) -> Future:
+    def submit(self, name: str, rows: Flags, with_duals: bool, after: list[Any]) -> Future:
         task: Task[..., Any] = solve_batch.with_options(task_run_name=name)
-        arguments = {"plugin": self._plugin, "coalitions": rows, "with_values": with_values}
+        arguments = {"plugin": self._plugin, "coalitions": rows, "with_values": with_duals}
         # As `wait_for`, it would travel with every task.
         follows: dict[str, Any] = {"coalitions": collect_task_run_inputs_sync(after, max_depth=1)}
         return self._runner.submit(task, arguments, dependencies=follows)
 
 
 @contextmanager
-def cluster(problem: GameData, address: str, settings: Settings) -> Iterator[Cluster]:
-    plugin = Delivery(problem, settings.solver_time_limit_seconds)
+def cluster(data: GameData, address: str, settings: Settings) -> Iterator[Cluster]:
+    """Connect to the scheduler, and send the game's data to its workers for the length of the block."""
+    plugin = GamePlugin(data, settings.solver_time_limit_seconds)
     with ExitStack() as stack:
         runner = stack.enter_context(DaskTaskRunner(address=address))
         client = _connected(runner, address)

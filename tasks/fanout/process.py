@@ -26,10 +26,10 @@ def start(pickled: bytes, parent: int) -> None:
     _shared.append(pickle.loads(pickled))
 
 
-def solve(coalitions: "Flags", with_values: bool, time_limit_s: float | None) -> "CoalitionCosts":
+def solve(coalitions: "Flags", with_duals: bool, time_limit_s: float | None) -> "CoalitionCosts":
     from peakpool.coalitions.engine.solve import solve_coalitions
 
-    return solve_coalitions(_shared[0], coalitions, with_values, time_limit_s)
+    return solve_coalitions(_shared[0], coalitions, with_duals, time_limit_s)
 
 
 def read(name: str, data: bytes) -> "Routed":

@@ -16,7 +16,7 @@ Submit = Callable[..., Callable[[], Any]]  # a job of `process` and its argument
 
 @contextmanager
 def processes(count: int, shared: object) -> Iterator[Submit]:
-    """Each gets `shared` once, at its start."""
+    """Start worker processes, each of which gets `shared` once. Yields the function that submits a job."""
     pool = ProcessPoolExecutor(count, initializer=process.start, initargs=(pickle.dumps(shared), os.getpid()))
 
     def submit(job: Callable[..., object], *arguments: object) -> Callable[[], Any]:

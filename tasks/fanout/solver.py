@@ -15,7 +15,7 @@ from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
 from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError
 from schemas.settings import read_settings
-from tasks.fanout.batches import Workers, cores, in_batches, work_of
+from tasks.fanout.batches import Workers, in_batches, local_workers, work_of
 from tasks.fanout.cache import CostCache
 from tasks.step import in_a_run, run_log
 from tasks.workspace.folder import Workspace
@@ -33,22 +33,22 @@ class FanOut:
     The workers start only when a cost is missing. The first batch that fails ends the run.
     """
 
-    def __init__(self, workspace: Workspace, problem: GameData, after: object, stack: ExitStack) -> None:
-        self._problem, self._cache, self._stack = problem, CostCache(workspace.cache, problem), stack
+    def __init__(self, workspace: Workspace, data: GameData, after: object, stack: ExitStack) -> None:
+        self._data, self._cache, self._stack = data, CostCache(workspace.cache, data), stack
         self._latest = [after]  # what the next task follows in the run's graph
         self._workers: Workers | None = None
         self._advance: Callable[[int], None] = lambda _: None
         self.solved = self.reused = 0
 
-    def solve(self, coalitions: Flags, with_values: bool) -> CoalitionCosts:
-        missing = self._cache.missing(coalitions, with_values)
+    def solve(self, coalitions: Flags, with_duals: bool) -> CoalitionCosts:
+        missing = self._cache.missing(coalitions, with_duals)
         self.reused += len(coalitions) - len(missing)
         self._advance(len(coalitions) - len(missing))
-        for rows, costs in self._solve_batches(missing, with_values) if len(missing) else []:
+        for rows, costs in self._solve_batches(missing, with_duals) if len(missing) else []:
             self._cache.keep(rows, costs)
             self._advance(len(rows))
         self.solved += len(missing)
-        return self._cache.read(coalitions, with_values)
+        return self._cache.read(coalitions, with_duals)
 
     @contextmanager
     def counting(self, advance: Callable[[int], None]) -> Iterator[None]:
@@ -67,34 +67,34 @@ class FanOut:
 
         return run
 
-    def _solve_batches(self, missing: Flags, with_values: bool) -> Iterator[tuple[Flags, CoalitionCosts]]:
+    def _solve_batches(self, missing: Flags, with_duals: bool) -> Iterator[tuple[Flags, CoalitionCosts]]:
         if not in_a_run():  # then there is no task runner
             limit_s = read_settings().solver_time_limit_seconds
-            yield missing, solve_coalitions(self._problem, missing, with_values, limit_s)
+            yield missing, solve_coalitions(self._data, missing, with_duals, limit_s)
             return
-        workers = self._workers = self._workers or self._stack.enter_context(_workers(self._problem))
+        workers = self._workers = self._workers or self._stack.enter_context(_workers(self._data))
         batches = {}
-        for first, rows in in_batches(self._problem, missing, workers.count):
+        for first, rows in in_batches(self._data, missing, workers.count):
             name = f"solve coalitions {self.solved + first + 1} to {self.solved + first + len(rows)}"
-            batches[workers.submit(name, rows, with_values, self._latest)] = rows
+            batches[workers.submit(name, rows, with_duals, self._latest)] = rows
         for future in as_completed(list(batches)):
             yield batches[future], future.result()
         self._latest = list(batches)
 
 
 @contextmanager
-def fan_out(workspace: Workspace, problem: GameData, after: object) -> Iterator[FanOut]:
+def fan_out(workspace: Workspace, data: GameData, after: object) -> Iterator[FanOut]:
     """A game's solver, whose workers end with the block. `after` is the result that its batches follow."""
     with ExitStack() as stack:
-        yield (fan := FanOut(workspace, problem, after, stack))
+        yield (fan := FanOut(workspace, data, after, stack))
     run_log().info("Coalitions: %d solved, %d kept from earlier.", fan.solved, fan.reused)
 
 
-def _workers(problem: GameData) -> AbstractContextManager[Workers]:
-    settings, size = read_settings(), len(problem.members)
+def _workers(data: GameData) -> AbstractContextManager[Workers]:
+    settings, size = read_settings(), len(data.members)
     if not settings.dask_address:
-        half_pool = work_of(problem, np.ones((1, size), dtype=bool))[0] / 2
-        return cores(problem, settings, half_pool * min(2**size, LIKELY_MOST_LPS))
+        half_pool = work_of(data, np.ones((1, size), dtype=bool))[0] / 2
+        return local_workers(data, settings, half_pool * min(2**size, LIKELY_MOST_LPS))
     if not find_spec("prefect_dask"):
         raise InputError(
             "PEAKPOOL_DASK_ADDRESS is set, but Dask is not installed. In peakpool's folder, run: "
@@ -102,4 +102,4 @@ def _workers(problem: GameData) -> AbstractContextManager[Workers]:
         )
     from tasks.fanout.cluster import cluster
 
-    return cluster(problem, settings.dask_address, settings)
+    return cluster(data, settings.dask_address, settings)

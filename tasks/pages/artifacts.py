@@ -32,12 +32,12 @@ def show_summary(workspace: LoadedWorkspace, topic: str, content: Summary, closi
 
 
 def artifact_key(workspace: LoadedWorkspace, topic: str) -> str:
-    """Prefect keeps the history of each key."""
+    """The key of a pool's artifact, under which Prefect keeps its history."""
     return f"{workspace.slug}-{topic}"
 
 
 def _text(text: str) -> str:
-    """As character references, which Markdown shows but never acts on."""
+    """Users' text with its punctuation as character references, which Markdown shows but never acts on."""
     return re.sub(
         r"[\\`*_\[\]<>|&#~@]|:(?=//)|(?<=www)\.", lambda mark: f"&#{ord(mark[0])};", " ".join(text.split())
     )

@@ -1,4 +1,4 @@
-"""A bill's lines, worded for someone who does not know the tariff."""
+"""A bill's lines: rounded for a report, and worded for someone who does not know the tariff."""
 
 import re
 from collections.abc import Sequence
@@ -18,6 +18,8 @@ PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
 
 @dataclass(frozen=True)
 class WordedLine:
+    """A bill's line as a page shows it."""
+
     line: LineReport
     name: str
     hours: str = ""  # where the name does not give them
@@ -26,7 +28,7 @@ class WordedLine:
 
 
 class Wording:
-    """For the bills of one billing period."""
+    """The hours and stated prices that explain the lines of one billing period's bills."""
 
     def __init__(self, terms: PeriodTariff) -> None:
         names = [term.name for term in terms.energy]
@@ -41,7 +43,7 @@ class Wording:
         }
 
     def of(self, lines: Sequence[LineReport]) -> list[WordedLine]:
-        """Without those that say nothing."""
+        """The lines in words, without those that say nothing."""
         return [
             self._worded(line) for line in lines if line.amount or (line.quantity and line.kind != "demand")
         ]
@@ -65,7 +67,7 @@ class Wording:
 
 
 def period_bill(exact: Bill, decimals: int) -> PeriodBill:
-    """The total is rounded once, from the exact lines. A last line holds what the rounded ones miss it by."""
+    """A bill, rounded. Its total is rounded once, and a last line holds what the rounded lines miss it by."""
 
     def part(*kinds: str) -> Decimal:
         return to_money(sum(line.amount for line in exact.lines if line.kind in kinds), decimals)

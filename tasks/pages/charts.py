@@ -53,7 +53,7 @@ Draw = Callable[[Figure], None]
 
 @dataclass(frozen=True)
 class Chart:
-    """Drawn twice, as a chart that is only scaled down cannot be read on a phone."""
+    """A chart as two SVG images, since one that is only scaled down cannot be read on a phone."""
 
     wide: str
     narrow: str
@@ -64,7 +64,7 @@ def chart(draw: Draw, height_inches: float = 3.2) -> Chart:
 
 
 def panel(draw: Callable[[Axes], None]) -> str:
-    """Half a page wide. Its margins are fixed, so that panels line up, and are quick to draw."""
+    """A small chart, half a page wide. Its margins are fixed, so panels line up and are quick to draw."""
     return data_uri(
         svg(lambda figure: draw(figure.add_axes((0.15, 0.15, 0.8, 0.81))), PANEL_INCHES, NARROW_INCHES, None)
     )

@@ -15,7 +15,7 @@ MINUS = "\N{MINUS SIGN}"  # a hyphen is easily missed on paper
 
 
 def render(template: str, config: PoolConfig, **values: object) -> str:
-    """`template` is a path inside the package `tasks`."""
+    """A page's HTML. `template` is a path inside the package `tasks`."""
     text = _environment().get_template(template).render(config=config, **values)
     return re.sub(r"\n\s*\n", "\n", text).strip() + "\n"
 
@@ -50,7 +50,7 @@ def _number(value: float, decimals: int = 0) -> str:
 
 
 def _plain(value: float, least_decimals: int = 0) -> str:
-    """With all the digits that it has, so that a reader can multiply it out."""
+    """A number with all the digits that it has, so that a reader can multiply it out."""
     whole, _, fraction = _number(value, 8).partition(".")
     return f"{whole}.{fraction.rstrip('0').ljust(least_decimals, '0')}".rstrip(".")
 

@@ -7,7 +7,7 @@ from schemas.results.common import ForecastError
 
 @dataclass(frozen=True)
 class Summary:
-    """Plain text: whoever shows it escapes it. The table's first row is its header."""
+    """A result as plain text, which whoever shows it escapes. The table's first row is its header."""
 
     title: str
     sentences: list[str]

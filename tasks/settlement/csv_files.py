@@ -1,4 +1,4 @@
-"""The files of a split that are for programs."""
+"""The files of a settlement or a study that are for programs: its CSV files, its JSON and its inputs."""
 
 from collections.abc import Mapping, Sequence
 from decimal import Decimal
@@ -14,8 +14,9 @@ from tasks.workspace.folder import CONFIG
 
 
 def split_files(
-    report: PeriodReport, played: Sequence[PeriodResult], names: Mapping[str, str]
+    report: PeriodReport, results: Sequence[PeriodResult], names: Mapping[str, str]
 ) -> dict[str, str]:
+    """shares.csv, coalitions.csv and result.json, by name."""
     shapley = report.shapley or {}
     rows = [
         [
@@ -32,15 +33,15 @@ def split_files(
     files = {
         "shares.csv": csv_text(["member", "name", "alone", "shapley", "share", "alone_exact", "saving"], rows)
     }
-    for piece in played:
-        files["coalitions.csv" if len(played) == 1 else f"coalitions-{piece.label}.csv"] = game_csv(
-            piece.allocation
+    for result in results:
+        files["coalitions.csv" if len(results) == 1 else f"coalitions-{result.label}.csv"] = game_csv(
+            result.allocation
         )
     return files | {"result.json": report.model_dump_json(indent=2, exclude={"folder", "approved"}) + "\n"}
 
 
 def config_files(workspace: LoadedWorkspace) -> dict[str, str]:
-    """The tariff's files may lie anywhere, so only the last part of their names is kept."""
+    """Copies of pool.toml and the tariff's files. Those may lie anywhere, so their folders are dropped."""
     others = sorted(set(workspace.texts) - {CONFIG})
     copies = {
         f"inputs/tariff-{n}-{PurePath(name).name}": workspace.texts[name] for n, name in enumerate(others, 1)
@@ -49,11 +50,12 @@ def config_files(workspace: LoadedWorkspace) -> dict[str, str]:
 
 
 def reference(report: SettleReport, member: str) -> str:
-    """Names one document among all of a pool's."""
+    """The reference that names one statement among all of a pool's."""
     return f"{report.period}/r{report.revision}/{member}"
 
 
 def invoices_csv(report: SettleReport, names: Mapping[str, str]) -> str:
+    """invoices.csv: a row for each member, with a column for each line of its invoice."""
     zero = report.bill - report.bill
     no_lines: dict[str, Decimal] = dict.fromkeys(next(iter(report.lines.values())), zero)
     rows: list[dict[str, Cell]] = []
@@ -74,7 +76,7 @@ def invoices_csv(report: SettleReport, names: Mapping[str, str]) -> str:
                 "status": "provisional" if report.provisional else "final",
                 "document": "credit note" if due < 0 else "statement",
                 "reference": reference(report, member),
-                "notes": " ".join(flag_warnings([mark for mark in report.marks if mark.member == member])),
+                "notes": " ".join(flag_warnings([flag for flag in report.marks if flag.member == member])),
                 **report.lines.get(member, no_lines),
             }
         )

@@ -22,26 +22,27 @@ from tasks.settlement.revisions.folder import publishing, replace_files, revisio
 from tasks.settlement.revisions.provenance import READINGS, billed_readings, provenance_of
 from tasks.settlement.summary import split_summary, stability_summary
 from tasks.step import step
-from tasks.store import results
 from tasks.store.connection import open_store, transaction
 from tasks.store.corrections import set_late_readings
+from tasks.store.results import add_result, approved_overlaps, latest_study, revisions_of
 from tasks.workspace.files import timed_csv
 
 
 @step("publish the study")
 def publish_study(
-    workspace: LoadedWorkspace, readings: RangeReadings, studied: list[StudyResult]
+    workspace: LoadedWorkspace, readings: RangeReadings, results: list[StudyResult]
 ) -> StudyReport:
-    report = study_report(workspace, readings, studied)
-    inputs = provenance_of(workspace, readings, report)
-    names = inputs.basis.names
-    files = split_files(report, studied, names)
-    files["report.html"] = study_page(workspace, readings, studied, report, names)
+    """Write the study's files, and store it unless it is the same as the last."""
+    report = study_report(workspace, readings, results)
+    provenance = provenance_of(workspace, readings, report)
+    names = provenance.inputs.names
+    files = split_files(report, results, names)
+    files["report.html"] = study_page(workspace, readings, results, report, names)
     with publishing(workspace):
         with open_store(workspace.store) as store, transaction(store):
-            number, fingerprint = results.latest_study(store, report.period)
-            if fingerprint not in inputs.fingerprints:
-                results.add_result(store, report, number + 1, inputs, _games(studied), files={})
+            number, fingerprint = latest_study(store, report.period)
+            if fingerprint not in provenance.fingerprints:
+                add_result(store, report, number + 1, provenance, _games(results), files={})
         replace_files(Path(report.folder), {name: text.encode() for name, text in files.items()})
     show_split(workspace, report)
     return report
@@ -51,36 +52,36 @@ def publish_study(
 def publish_settlement(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
-    settled: list[SettlementResult],
+    results: list[SettlementResult],
     invoice_total: float | None,
 ) -> SettleReport:
-    """The revision is stored whole, files and all, before any of it appears in out/."""
-    report = settle_report(workspace.config, readings, settled, invoice_total)
-    inputs = provenance_of(workspace, readings, report)
-    side = RevisionData(report, inputs.basis, billed_readings(readings))
+    """Publish the settlement as a revision. It is stored whole, files and all, before any is in out/."""
+    report = settle_report(workspace.config, readings, results, invoice_total)
+    provenance = provenance_of(workspace, readings, report)
+    current = RevisionData(report, provenance.inputs, billed_readings(readings))
     with publishing(workspace):
         with open_store(workspace.store) as store:
-            revisions = results.revisions_of(store, report.period)
-            overlaps = results.approved_overlaps(store, report)
-        place = number_revision(workspace, report, inputs, revisions)
-        changes = changes_since(workspace, place.approved, side)
+            revisions = revisions_of(store, report.period)
+            overlaps = approved_overlaps(store, report)
+        numbered = number_revision(workspace, report, provenance, revisions)
+        changes = changes_since(workspace, numbered.approved, current)
         report = report.model_copy(
             update={
-                "revision": place.number,
-                "approved": bool(place.stored and place.stored.approved_at),
+                "revision": numbered.number,
+                "approved": bool(numbered.stored and numbered.stored.approved_at),
                 "compared_with": changes and changes.approved.report.revision,
                 "differences": changes and changes.differences,
                 "causes": [str(cause) for cause in changes.causes] if changes else [],
-                "folder": str(revision_folder(workspace, report.period, place.number)),
-                "warnings": overlap_warnings(overlaps) + change_warnings(report, place) + report.warnings,
+                "folder": str(revision_folder(workspace, report.period, numbered.number)),
+                "warnings": overlap_warnings(overlaps) + change_warnings(report, numbered) + report.warnings,
             }
         )
-        files = {} if place.stored else _files(workspace, readings, settled, report, side, changes)
+        files = {} if numbered.stored else _files(workspace, readings, results, report, current, changes)
         with open_store(workspace.store) as store, transaction(store):
-            require_unchanged(store, workspace, readings.priced, inputs.last_file_id)
-            if not place.stored:
-                results.add_result(store, report, place.number, inputs, _games(settled), files)
-            set_late_readings(store, report.period, inputs.last_file_id, 0)
+            require_unchanged(store, workspace, readings.priced, provenance.last_file_id)
+            if not numbered.stored:
+                add_result(store, report, numbered.number, provenance, _games(results), files)
+            set_late_readings(store, report.period, provenance.last_file_id, 0)
         report = report.model_copy(update={"warnings": report.warnings + write_out(workspace, report.period)})
     show_split(workspace, report)
     return report
@@ -89,24 +90,24 @@ def publish_settlement(
 def _files(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
-    settled: list[SettlementResult],
+    results: list[SettlementResult],
     report: SettleReport,
-    side: RevisionData,
+    current: RevisionData,
     changes: Changes | None,
 ) -> dict[str, str]:
-    names = (changes.approved.basis.names if changes else {}) | side.basis.names
+    names = (changes.approved.inputs.names if changes else {}) | current.inputs.names
     return {
-        **split_files(report, settled, names),
+        **split_files(report, results, names),
         **config_files(workspace),
-        **statements(workspace, readings, settled, report, names, changes),
-        "report.html": operator_page(workspace, readings, settled, report, names, changes),
+        **statements(workspace, readings, results, report, names, changes),
+        "report.html": operator_page(workspace, readings, results, report, names, changes),
         "invoices.csv": invoices_csv(report, names),
-        READINGS: timed_csv(side.readings),
+        READINGS: timed_csv(current.readings),
     }
 
 
-def _games(played: Sequence[PeriodResult]) -> dict[str, SplitWithCosts]:
-    return {piece.label: piece.allocation for piece in played}
+def _games(results: Sequence[PeriodResult]) -> dict[str, SplitWithCosts]:
+    return {result.label: result.allocation for result in results}
 
 
 def show_split(workspace: LoadedWorkspace, report: PeriodReport) -> None:

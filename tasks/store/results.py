@@ -17,19 +17,21 @@ from tasks.store.connection import Store, scalar
 
 @dataclass(frozen=True)
 class Provenance:
+    """What a study or a settlement was made from."""
+
     fingerprints: list[str]  # by version: the first is stored
     last_file_id: int
     config_texts: dict[str, str]
-    basis: SettlementInputs
+    inputs: SettlementInputs
 
 
 @dataclass(frozen=True)
 class Revision:
-    """Of a settlement. Its report's amounts have come back through JSON, without trailing zeros."""
+    """A stored settlement. Its report's amounts have come back through JSON, without trailing zeros."""
 
     result_id: int
     fingerprint: str
-    basis: SettlementInputs
+    inputs: SettlementInputs
     report: SettleReport
     created_at: datetime
     approved_at: datetime | None
@@ -39,7 +41,7 @@ class Revision:
         return self.report.revision
 
     def takes_off(self, approved: "Revision | None") -> bool:
-        """Whether it bills the difference to that one, as far as there can be one."""
+        """Whether this revision bills only the difference to the approved one, where it can."""
         if approved is None or approved.report.currency != self.report.currency:
             return self.report.compared_with is None
         return self.report.compared_with == approved.number
@@ -72,11 +74,11 @@ def revisions_of(store: Store, period: str) -> list[Revision]:
         Revision(
             result_id,
             fingerprint,
-            SettlementInputs.model_validate_json(basis),
+            SettlementInputs.model_validate_json(inputs),
             SettleReport.model_validate(json.loads(report) | {"folder": ""}),
             *times,
         )
-        for result_id, fingerprint, basis, report, *times in rows
+        for result_id, fingerprint, inputs, report, *times in rows
     ]
 
 
@@ -121,18 +123,18 @@ def add_result(
     store: Store,
     report: PeriodReport,
     number: int,
-    made_from: Provenance,
+    provenance: Provenance,
     games: Mapping[str, SplitWithCosts],
     files: Mapping[str, str],
 ) -> None:
-    """Call this in a transaction."""
+    """Store a study or a settlement, with its coalitions and files. Call this in a transaction."""
     kind, invoices = ("settle", report.invoices) if isinstance(report, SettleReport) else ("study", {})
     result_id = scalar(store, "SELECT coalesce(max(result_id), 0) + 1 FROM results")
     store.execute(
         "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
         [
-            *(result_id, kind, report.period, number, made_from.fingerprints[0], made_from.last_file_id),
-            *(json.dumps(made_from.config_texts), made_from.basis.model_dump_json(), report.version),
+            *(result_id, kind, report.period, number, provenance.fingerprints[0], provenance.last_file_id),
+            *(json.dumps(provenance.config_texts), provenance.inputs.model_dump_json(), report.version),
             report.model_dump_json(exclude={"folder", "approved"}),
         ],
     )

@@ -1,4 +1,4 @@
-"""Check a split against a bound on every single coalition. It is plain arithmetic, but doubles by member."""
+"""Check a split against the bounds on all coalitions: by a table of them, or for large pools by a MILP."""
 
 from dataclasses import dataclass
 
@@ -16,28 +16,37 @@ PARTS = 64  # of the table. The worst of each make better rows than the worst of
 LARGEST_ENTRY = 1e3
 
 
-class BoundTable:
-    """The best bound that the evidence gives, by the coalition's number in binary."""
+@dataclass(frozen=True, eq=False)
+class BranchingResult:
+    """Whether a MILP proved a split stable, or found coalitions that might block it. It may do neither."""
 
-    def __init__(self, evidence: CostBounds) -> None:
-        self._evidence, self._rows_used = evidence, 0
-        self._bounds = np.full(2**evidence.size, -np.inf)
+    proven: bool
+    candidates: Flags
+    nodes: int
+
+
+class BoundTable:
+    """The best lower bound on every coalition's cost, by its number in binary. Each member doubles it."""
+
+    def __init__(self, bounds: CostBounds) -> None:
+        self._cost_bounds, self._rows_used = bounds, 0
+        self._least_costs = np.full(2**bounds.size, -np.inf)
 
     def worst(self, shares: Floats, above: float) -> tuple[float, Flags]:
         """A bound on the worst excess, and some coalitions whose excess may be more than `above`."""
         self._update()
-        excess = _sums(shares) - self._bounds
+        excess = _sums(shares) - self._least_costs
         excess[[0, -1]] = -np.inf
         parts = excess.reshape(min(PARTS, len(excess)), -1)
         numbers = parts.argmax(axis=1) + parts.shape[1] * np.arange(len(parts))
         return float(excess[numbers].max()), from_numbers(numbers[excess[numbers] > above], len(shares))
 
     def _update(self) -> None:
-        evidence, claims = self._evidence, self._evidence.claims
-        for values in evidence.values[self._rows_used :]:
-            np.maximum(self._bounds, _sums(values, evidence.fixed), out=self._bounds)
-        self._rows_used = len(evidence.values)
-        self._bounds[to_numbers(claims.coalitions)] = claims.costs
+        bounds, claims = self._cost_bounds, self._cost_bounds.claims
+        for dual_shares in bounds.dual_shares[self._rows_used :]:
+            np.maximum(self._least_costs, _sums(dual_shares, bounds.fixed), out=self._least_costs)
+        self._rows_used = len(bounds.dual_shares)
+        self._least_costs[to_numbers(claims.coalitions)] = claims.costs
 
 
 def _sums(amounts: Floats, start: float = 0.0) -> Floats:
@@ -48,18 +57,9 @@ def _sums(amounts: Floats, start: float = 0.0) -> Floats:
     return sums
 
 
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """If the nodes ran out, it is not proven, and there may be no doubtful coalition either."""
-
-    proven: bool
-    doubtful: Flags
-    nodes: int
-
-
-def branch_and_bound(evidence: CostBounds, shares: Floats, excess: float, most_nodes: int) -> Verdict:
-    """Could any group of two or more have this excess or a higher one?"""
-    size, over = evidence.size, shares - evidence.values
+def branch_and_bound(bounds: CostBounds, shares: Floats, excess: float, most_nodes: int) -> BranchingResult:
+    """Search for a group of two or more whose bounds allow this excess or a higher one."""
+    size, over = bounds.size, shares - bounds.dual_shares
     unit = np.abs(over).max() / LARGEST_ENTRY or 1.0
     highs = new_highs(mip_max_nodes=most_nodes, mip_feasibility_tolerance=1e-9, mip_max_improving_sols=3)
     # The columns: a flag for each member, and the coalition's excess over its best bound.
@@ -67,11 +67,11 @@ def branch_and_bound(evidence: CostBounds, shares: Floats, excess: float, most_n
     highs.changeColsIntegrality(size, np.arange(size, dtype=np.int32), np.ones(size, dtype=np.uint8))
     highs.changeColCost(size, -1.0)
     rows = sparse.csr_array(np.block([[over / unit, -np.ones((len(over), 1))], [np.ones(size), 0]]))
-    lower = np.append(np.full(len(over), evidence.fixed / unit), 2)
+    lower = np.append(np.full(len(over), bounds.fixed / unit), 2)
     upper = np.append(np.full(len(over), np.inf), size - 1)
     highs.addRows(len(lower), lower, upper, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
     highs.run()
     solution = highs.getSolution()
     found = np.array([solution.col_value[:size]] if solution.value_valid else []).reshape(-1, size) > 0.5
     proven = highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
-    return Verdict(proven, found, max(1, highs.getInfo().mip_node_count))
+    return BranchingResult(proven, found, max(1, highs.getInfo().mip_node_count))

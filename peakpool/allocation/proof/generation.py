@@ -41,79 +41,80 @@ def prove(
 ) -> SplitWithCosts:
     """The fairest split that the allowed rounds prove stable. `watch` sees each round's number and split."""
     require_within_reach(*data.load_kw.shape)
-    evidence = CostBounds(data, solve)
-    incumbents = by_table(evidence) if evidence.size <= LARGEST_TABLE else by_search(evidence, limits.nodes)
-    for rounds, standing in enumerate(islice(incumbents, limits.rounds_for(evidence.size) + 1)):
+    bounds = CostBounds(data, solve)
+    incumbents = by_table(bounds) if bounds.size <= LARGEST_TABLE else by_search(bounds, limits.nodes)
+    for rounds, incumbent in enumerate(islice(incumbents, limits.rounds_for(bounds.size) + 1)):
         # Twins may swap shares and the split stays stable, so their mean is stable too, and no less fair.
-        shares = (np.bincount(data.twins, standing.shares) / np.bincount(data.twins))[data.twins]
-        claims = evidence.claims
-        split = describe(claims, shares, "fair-core", standing.least_spread, most_excess=standing.most_excess)
+        shares = (np.bincount(data.twins, incumbent.shares) / np.bincount(data.twins))[data.twins]
+        claims = bounds.claims
+        split = describe(
+            claims, shares, "fair-core", incumbent.least_spread, most_excess=incumbent.most_excess
+        )
         if watch:
             watch(rounds, split)
-    _check_proof(evidence, shares, split.worst_excess)
-    return SplitWithCosts(split, claims, standing.is_fair_core)
+    _check_proof(bounds, shares, split.worst_excess)
+    return SplitWithCosts(split, claims, incumbent.is_fair_core)
 
 
-def by_table(evidence: CostBounds) -> Iterator[Incumbent]:
-    """Yields before each round, and at its end: the very split that the full table of costs would give."""
-    table, standing = BoundTable(evidence), _start(evidence)
+def by_table(bounds: CostBounds) -> Iterator[Incumbent]:
+    """Row generation against the table of bounds. It yields before each round, and last the exact optimum."""
+    table, incumbent = BoundTable(bounds), _start(bounds)
     while True:
-        fair = fair_core(evidence.claims)
-        most_excess, doubtful = table.worst(fair.shares, above=evidence.claims.noise)
-        if not len(evidence.unsolved(doubtful)):
+        fair = fair_core(bounds.claims)
+        most_excess, candidates = table.worst(fair.shares, above=bounds.claims.noise)
+        if not len(bounds.unsolved(candidates)):
             yield Incumbent(fair.shares, most_excess, fair.least_spread, is_fair_core=True)
             return
-        yield replace(standing, least_spread=fair.least_spread)
-        evidence.add(doubtful)
+        yield replace(incumbent, least_spread=fair.least_spread)
+        bounds.add(candidates)
 
 
-def by_search(evidence: CostBounds, nodes: int) -> Iterator[Incumbent]:
-    """Yields before each round. A round tries to raise the bound, and to prove a fairer split."""
-    standing, rng, step = _start(evidence), np.random.default_rng(0), FIRST_STEP
-    halving = Halving(evidence, rng)
-    searches = min(MOST_SEARCHES, max(FEWEST_SEARCHES, MEMBER_SEARCHES // evidence.size))
+def by_search(bounds: CostBounds, nodes: int) -> Iterator[Incumbent]:
+    """Row generation by search. It yields before each round, which tries for a better bound and split."""
+    incumbent, rng, step = _start(bounds), np.random.default_rng(0), FIRST_STEP
+    halving = Halving(bounds, rng)
+    searches = min(MOST_SEARCHES, max(FEWEST_SEARCHES, MEMBER_SEARCHES // bounds.size))
     while True:
-        trial = fairer(evidence.claims, standing.shares, step)
-        yield (standing := replace(standing, least_spread=trial.least_spread))
-        if close_enough(spread(evidence.claims, standing.shares), trial.least_spread):
+        trial = fairer(bounds.claims, incumbent.shares, step)
+        yield (incumbent := replace(incumbent, least_spread=trial.least_spread))
+        if close_enough(spread(bounds.claims, incumbent.shares), trial.least_spread):
             return
         step = max(LEAST_STEP, step * STEP_DECAY)
-        found = np.array([likely_leaver(evidence, trial.shares, rng) for _ in range(searches)])
-        found = evidence.unsolved(found[evidence.excess_bounds(trial.shares, found) > PROVEN_EXCESS])
+        found = np.array([likely_leaver(bounds, trial.shares, rng) for _ in range(searches)])
+        found = bounds.unsolved(found[bounds.excess_bounds(trial.shares, found) > PROVEN_EXCESS])
         if not len(found) and nodes > 0:
-            verdict = branch_and_bound(evidence, trial.shares, PROVEN_EXCESS, nodes)
-            found, nodes = verdict.doubtful, nodes - verdict.nodes
+            verdict = branch_and_bound(bounds, trial.shares, PROVEN_EXCESS, nodes)
+            found, nodes = verdict.candidates, nodes - verdict.nodes
             if verdict.proven:
-                standing, step = Incumbent(trial.shares, PROVEN_EXCESS), FIRST_STEP
-        evidence.add(
-            np.vstack([found, *_at_the_ends(evidence, standing.shares, trial.least_spread, halving)])
-        )
+                incumbent, step = Incumbent(trial.shares, PROVEN_EXCESS), FIRST_STEP
+        bounds.add(np.vstack([found, *_at_the_ends(bounds, incumbent.shares, trial.least_spread, halving)]))
 
 
 def close_enough(own_spread: float, least_spread: float) -> bool:
+    """Whether a split's spread is so near its lower bound that it counts as the fairest."""
     return own_spread <= least_spread * (1 + CLOSE_ENOUGH) + 1e-6
 
 
-def _start(evidence: CostBounds) -> Incumbent:
-    shares = evidence.dual_split()
-    return Incumbent(shares, evidence.most_excess(shares))
+def _start(bounds: CostBounds) -> Incumbent:
+    shares = bounds.dual_split()
+    return Incumbent(shares, bounds.most_excess(shares))
 
 
-def _at_the_ends(evidence: CostBounds, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
+def _at_the_ends(bounds: CostBounds, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
     """The coalitions that keep the lowest rates from rising, and the highest from falling."""
-    claims = evidence.claims
+    claims = bounds.claims
     counted = np.flatnonzero(claims.base)
     rates = (claims.alone - shares)[counted] / claims.base[counted]
     order = np.argsort(rates, kind="stable")
     too_low = counted[order][rates[order] < rates.max() - least_spread]
-    all_but_one = evidence.unsolved(np.arange(evidence.size) != too_low[:, None])[:AIMED_AT]
+    all_but_one = bounds.unsolved(np.arange(bounds.size) != too_low[:, None])[:AIMED_AT]
     return [all_but_one, *(halving.halves(member) for member in counted[order][-AIMED_AT:])]
 
 
-def _check_proof(evidence: CostBounds, shares: Floats, worst_excess: float) -> None:
+def _check_proof(bounds: CostBounds, shares: Floats, worst_excess: float) -> None:
     """Check the proof once more, and hold the bounds that it rests on against every cost that is known."""
-    claims = evidence.claims
-    least_costs = (evidence.values @ claims.coalitions.T).max(axis=0) + evidence.fixed
+    claims = bounds.claims
+    least_costs = (bounds.dual_shares @ claims.coalitions.T).max(axis=0) + bounds.fixed
     error = np.max([worst_excess, abs(shares.sum() - claims.total), (least_costs - claims.costs).max()])
     if not error <= STABLE_EXCESS + claims.noise:
         raise SolveError(f"The proof that the split is stable is off by {error:g}, so it was not used.")

@@ -14,31 +14,31 @@ UNLIKE_DIVISOR = 16  # how much less the difference between two halves counts th
 LARGEST_SUM = 2**28
 
 
-def likely_leaver(evidence: CostBounds, shares: Floats, rng: np.random.Generator) -> Flags:
+def likely_leaver(bounds: CostBounds, shares: Floats, rng: np.random.Generator) -> Flags:
     """A coalition whose shares exceed its best bound by as much as could be found."""
 
     def bound_less_shares(sums: Ints, sizes: Ints) -> Ints:
-        lowest: Ints = np.where((sizes > 1) & (sizes < evidence.size), sums.max(axis=1), 2 * LARGEST_SUM)
+        lowest: Ints = np.where((sizes > 1) & (sizes < bounds.size), sums.max(axis=1), 2 * LARGEST_SUM)
         return lowest
 
-    start = rng.random(evidence.size) < rng.uniform(0.1, 0.9)
-    return _descend(_whole_numbers(evidence.values - shares), start, bound_less_shares, rng, MOST_STEPS)
+    start = rng.random(bounds.size) < rng.uniform(0.1, 0.9)
+    return _descend(_whole_numbers(bounds.dual_shares - shares), start, bound_less_shares, rng, MOST_STEPS)
 
 
 class Halving:
-    """Finds two coalitions that both have one member, divide the others, and together cost little.
+    """A search for two coalitions that both have one member, divide the others, and together cost little.
 
     In any stable split, that member's share is at most their two costs less the whole pool's.
     """
 
-    def __init__(self, evidence: CostBounds, rng: np.random.Generator) -> None:
-        self._evidence, self._rng = evidence, rng
+    def __init__(self, bounds: CostBounds, rng: np.random.Generator) -> None:
+        self._cost_bounds, self._rng = bounds, rng
         self._tried: dict[int, list[Flags]] = {}
 
     def halves(self, member: int) -> Flags:
-        """Solve them before asking again. Most stay near the best so far, where the bounds are close."""
-        evidence, tried = self._evidence, self._tried.setdefault(member, [])
-        gains = _whole_numbers(evidence.values - evidence.values[0])
+        """The next two coalitions to solve for this member. Most are near the best pair so far."""
+        bounds, tried = self._cost_bounds, self._tried.setdefault(member, [])
+        gains = _whole_numbers(bounds.dual_shares - bounds.dual_shares[0])
         own, others = gains[member], np.delete(gains, member, axis=0)
         rest = own + others.sum(axis=0, dtype=np.int32)
 
@@ -52,7 +52,7 @@ class Halving:
         if len(tried) == TRIES or any(np.array_equal(tried[-1], pair) for pair in tried[:-1]):
             tried.clear()
         if tried:
-            best = min(tried, key=lambda pair: evidence.least_costs(pair).sum())
+            best = min(tried, key=lambda pair: bounds.least_costs(pair).sum())
             half = _descend(others, np.delete(best[0], member), both_bounds, self._rng, NEARBY_STEPS)
         else:
             half = _descend(others, self._rng.random(len(others)) < 0.5, both_bounds, self._rng, MOST_STEPS)
@@ -61,7 +61,7 @@ class Halving:
 
 
 def _whole_numbers(table: Floats) -> Ints:
-    """A row for each member. Sums of whole numbers are exact, so the search goes the same way everywhere."""
+    """The table scaled to integers, a row by member. Their sums are exact, so the search is repeatable."""
     unit = np.abs(table).sum(axis=1).max() / LARGEST_SUM or 1.0
     return np.ascontiguousarray(np.rint(table.T / unit), dtype=np.int32)
 

@@ -1,4 +1,4 @@
-"""`peakpool.model` on segments instead of intervals, handed straight to HiGHS.
+"""The plain model on segments instead of intervals, handed straight to HiGHS.
 
 Each row is a sum of the full LP's rows, so the optimum is a lower bound on the coalition's cost.
 
@@ -6,7 +6,7 @@ Each row is a sum of the full LP's rows, so the optimum is a lower bound on the 
 |---------------------|--------------------------------------------------------------------------|
 | charge c            | balance: e - e before - eta * c + d / eta = 0                            |
 | discharge d         | power: c + d <= length * power                                           |
-| charge at its end e | each demand charge: load + sum(c - d) <= length * peak                   |
+| state of charge e   | each demand charge: load + sum(c - d) <= length * peak                   |
 | export x            | export: load + sum(c - d) + x >= 0                                       |
 
 The peaks are the last columns. A row that cannot bind is left out.
@@ -32,7 +32,7 @@ OPTIONS: dict[str, float | str] = {
     "dual_feasibility_tolerance": 1e-9,
 }
 LARGEST_PRICE = 100.0  # money counts in a unit that gives the dearest interval this price
-# A reward for holding charge, different for each battery. Without it, every pass picks another of many
+# A reward for holding energy, different for each battery. Without it, every pass picks another of many
 # equally good schedules, which needs other cuts. It is taken out again before a cost counts.
 NUDGE = 1e-4
 GOLDEN_RATIO = 0.6180339887
@@ -51,13 +51,13 @@ class SimplexBasis:
     peaks: Ints
 
     def only(self, batteries: Flags) -> "SimplexBasis":
-        """Valid as long as no limit binds, for then the batteries have nothing to do with each other."""
+        """The basis for some batteries. It is valid while no limit binds, as they are then independent."""
         columns = np.append(np.tile(batteries, 3), True)
         rows = np.append(np.tile(batteries, 2), np.ones(len(self.peaks) + 1, dtype=bool))
         return SimplexBasis(self.starts, self.columns[:, columns], self.rows[:, rows], self.peaks)
 
     def refined(self, starts: Ints) -> "SimplexBasis":
-        """A segment's last part inherits its statuses. The others just pass the charge on."""
+        """The basis on finer segments. A segment's last part inherits its statuses; the others stay idle."""
         parent = np.searchsorted(self.starts, starts, side="right") - 1
         columns, rows, size = self.columns[parent], self.rows[parent], self.columns.shape[1] // 3
         new = np.flatnonzero(parent[1:] == parent[:-1])
@@ -68,20 +68,20 @@ class SimplexBasis:
 
 
 class MergedLP:
-    """One coalition's LP. `load` replaces it by the same LP on other segments."""
+    """One coalition's LP in HiGHS. `load` puts it on a set of segments, anew after each cut."""
 
-    def __init__(self, case: CoalitionData, time_limit_s: float | None = None) -> None:
-        self._case, self._highs = case, new_highs(time_limit_s, **OPTIONS)
-        layout, self._size = case.layout, len(case.bank.power)
-        dearest = max(np.abs(layout.price).max(), layout.export_loss.max(), *layout.peak_price / 1e3)
+    def __init__(self, inputs: CoalitionData, time_limit_s: float | None = None) -> None:
+        self._inputs, self._highs = inputs, new_highs(time_limit_s, **OPTIONS)
+        segments, self._size = inputs.segments, len(inputs.batteries.power)
+        dearest = max(np.abs(segments.price).max(), segments.export_loss.max(), *segments.peak_price / 1e3)
         self._unit = dearest / LARGEST_PRICE or 1.0
-        self._pattern = _segment_pattern(case.bank.efficiency, len(layout.applies))
+        self._pattern = _segment_pattern(inputs.batteries.efficiency, len(segments.applies))
 
     def load(self, starts: Ints, basis: SimplexBasis | None, nudged: bool) -> None:
         self._starts = starts
-        self._lengths = np.append(starts[1:], len(self._case.load)) - starts
+        self._lengths = np.append(starts[1:], len(self._inputs.load)) - starts
         # Segments that share a block share its row, which the first of them holds.
-        opens = self._case.layout.opens[:, starts].T
+        opens = self._inputs.segments.opens[:, starts].T
         self._holder = np.maximum.accumulate(opens * np.arange(len(starts))[:, None])
         self._live = self._live_rows(opens)
         self._cost, lower, self._upper = self._columns()
@@ -100,12 +100,12 @@ class MergedLP:
         require_optimal(self._highs)
         self._solution = self._highs.getSolution()
         self._values = values = np.array(self._solution.col_value)
-        case, size = self._case, self._size
+        inputs, size = self._inputs, self._size
         table, peak = self._by_segment(values)
-        cost = (self._cost * values).sum() * self._unit + (case.layout.price * case.load).sum()
+        cost = (self._cost * values).sum() * self._unit + (inputs.segments.price * inputs.load).sum()
         flows = table[:, :size], table[:, size : 2 * size]
         return SegmentSolution(
-            self._starts, self._lengths, *flows, table[:, -1] > NOISE, peak, cost * case.unit_kw
+            self._starts, self._lengths, *flows, table[:, -1] > NOISE, peak, cost * inputs.unit_kw
         )
 
     def drop_nudge(self) -> None:
@@ -133,33 +133,33 @@ class MergedLP:
         return columns[:end].reshape(len(self._starts), -1), columns[end:]
 
     def _live_rows(self, opens: Flags) -> Flags:
-        case, starts, size = self._case, self._starts, self._size
-        layout, power = case.layout, case.bank.power.sum()
+        inputs, starts, size = self._inputs, self._starts, self._size
+        segments, power = inputs.segments, inputs.batteries.power.sum()
         live = np.ones((len(starts), 2 * size + opens.shape[1]), dtype=bool)
         # Charging while discharging pays only where more import costs nothing.
-        live[:, size : 2 * size] = (layout.price[starts] <= layout.export_loss[starts])[:, None]
-        live[:, 2 * size :] = opens & layout.applies[:, starts].T
-        highest = np.maximum.reduceat(case.demand[:-1], starts, axis=1).T
-        live[:, 2 * size : -1] &= highest + power > case.least_peak
-        live[:, -1] &= np.minimum.reduceat(case.demand[-1], starts) < power
+        live[:, size : 2 * size] = (segments.price[starts] <= segments.export_loss[starts])[:, None]
+        live[:, 2 * size :] = opens & segments.applies[:, starts].T
+        highest = np.maximum.reduceat(inputs.demand[:-1], starts, axis=1).T
+        live[:, 2 * size : -1] &= highest + power > inputs.least_peak
+        live[:, -1] &= np.minimum.reduceat(inputs.demand[-1], starts) < power
         return live
 
     def _columns(self) -> tuple[Floats, Floats, Floats]:
         """Their costs, lower bounds and upper bounds."""
-        layout, bank, size = self._case.layout, self._case.bank, self._size
-        cost, lower, upper = np.zeros((3, len(self._starts) * (3 * size + 1) + len(layout.peak_price)))
-        price = layout.price[self._starts, None]
+        segments, batteries, size = self._inputs.segments, self._inputs.batteries, self._size
+        cost, lower, upper = np.zeros((3, len(self._starts) * (3 * size + 1) + len(segments.peak_price)))
+        price = segments.price[self._starts, None]
         table, peaks = self._by_segment(cost)
-        table[:, :size], table[:, size : 2 * size] = price, bank.wear - price
-        table[:, -1], peaks[:] = layout.export_loss[self._starts], layout.peak_price
+        table[:, :size], table[:, size : 2 * size] = price, batteries.wear - price
+        table[:, -1], peaks[:] = segments.export_loss[self._starts], segments.peak_price
         table, peaks = self._by_segment(lower)
-        table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = bank.low, bank.target
-        peaks[:] = self._case.least_peak
+        table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = batteries.low, batteries.target
+        peaks[:] = self._inputs.least_peak
         table, peaks = self._by_segment(upper)
-        first, end = self._case.spans.T
+        first, end = self._inputs.spans.T
         in_pool = (first <= self._starts[:, None]) & (self._starts[:, None] < end)
-        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * bank.power * in_pool
-        table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = bank.high, bank.target
+        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * batteries.power * in_pool
+        table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = batteries.high, batteries.target
         table[:, -1] = peaks[:] = np.inf
         return cost / self._unit, lower, upper
 
@@ -170,12 +170,12 @@ class MergedLP:
         return nudge
 
     def _row_bounds(self) -> tuple[Floats, Floats]:
-        bank, size = self._case.bank, self._size
+        batteries, size = self._inputs.batteries, self._size
         lower, upper = np.full(self._live.shape, -np.inf), np.full(self._live.shape, np.inf)
         lower[:, :size] = upper[:, :size] = 0.0
-        lower[0, :size] = upper[0, :size] = bank.target
-        upper[:, size : 2 * size] = self._lengths[:, None] * bank.power
-        load = self._by_limit_row(np.add.reduceat(self._case.load, self._starts))
+        lower[0, :size] = upper[0, :size] = batteries.target
+        upper[:, size : 2 * size] = self._lengths[:, None] * batteries.power
+        load = self._by_limit_row(np.add.reduceat(self._inputs.load, self._starts))
         upper[:, 2 * size : -1], lower[:, -1] = -load[:, :-1], -load[:, -1]
         return lower[self._live], upper[self._live]
 
@@ -185,17 +185,17 @@ class MergedLP:
 
     def _matrix(self) -> tuple[Ints, Ints, Floats]:
         """By column: where each one's entries start, their rows, and their values."""
-        (segments, height), size = self._live.shape, self._size
-        number = np.where(self._live, np.cumsum(self._live).reshape(segments, height) - 1, -1)
+        (count, height), size = self._live.shape, self._size
+        number = np.where(self._live, np.cumsum(self._live).reshape(count, height) - 1, -1)
         limits = np.take_along_axis(number[:, 2 * size :], self._holder, axis=0)
         next_balance = np.vstack([number[1:, :size], np.full(size, -1)])
         column, slot, value = self._pattern
         row = np.hstack([number[:, : 2 * size], limits, next_balance])[:, slot]
         present = row >= 0
-        column = (np.arange(segments)[:, None] * (3 * size + 1) + column)[present]
+        column = (np.arange(count)[:, None] * (3 * size + 1) + column)[present]
 
         peak, segment = np.nonzero(self._live[:, 2 * size : -1].T)
-        column = np.concatenate([column, segments * (3 * size + 1) + peak])
+        column = np.concatenate([column, count * (3 * size + 1) + peak])
         return (
             np.searchsorted(column, np.arange(len(self._cost))),
             np.concatenate([row[present], limits[segment, peak]]),

@@ -1,4 +1,4 @@
-"""Can a merged solution be spread over the intervals at no extra cost? If not, where must segments be cut?"""
+"""The check that a solution on segments can be spread over their intervals at no extra cost."""
 
 import numpy as np
 
@@ -6,33 +6,33 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.coalitions.engine.coalition_data import NOISE, CoalitionData, SegmentSolution
 
 
-def cuts_needed(case: CoalitionData, merged: SegmentSolution, steady: bool = False) -> Ints:
-    """None, if some schedule has these totals. With `steady`, it must be the one at constant power."""
-    layout, starts, lengths = case.layout, merged.starts, merged.lengths
+def cuts_needed(inputs: CoalitionData, solution: SegmentSolution, steady: bool = False) -> Ints:
+    """Where to cut segments: nowhere if some schedule has these totals (`steady`: at constant power)."""
+    segments, starts, lengths = inputs.segments, solution.starts, solution.lengths
     # The batteries' joint output must be at least `need` and at most `room` in each interval.
-    reach = case.bank.power.sum()
-    over = case.demand[:-1] - merged.peak[:, None]
-    need = over.max(axis=0, initial=-reach, where=layout.applies[:-1])
-    exporting = np.repeat(merged.exporting, lengths)
-    need = np.where(exporting, np.maximum(need, case.demand[-1]), need)
-    room = np.where(layout.applies[-1] & ~exporting, np.minimum(case.demand[-1], reach), reach)
+    reach = inputs.batteries.power.sum()
+    over = inputs.demand[:-1] - solution.peak[:, None]
+    need = over.max(axis=0, initial=-reach, where=segments.applies[:-1])
+    exporting = np.repeat(solution.exporting, lengths)
+    need = np.where(exporting, np.maximum(need, inputs.demand[-1]), need)
+    room = np.where(segments.applies[-1] & ~exporting, np.minimum(inputs.demand[-1], reach), reach)
 
-    mean = (merged.discharge - merged.charge).sum(axis=1) / lengths
+    mean = (solution.discharge - solution.charge).sum(axis=1) / lengths
     misses = np.maximum(np.maximum.reduceat(need, starts) - mean, mean - np.minimum.reduceat(room, starts))
-    doubtful = np.flatnonzero((misses > NOISE) & (lengths > 1))
-    if not len(doubtful):
-        return doubtful
+    candidates = np.flatnonzero((misses > NOISE) & (lengths > 1))
+    if not len(candidates):
+        return candidates
 
     # From here on, a row for each doubtful segment, padded to the longest.
-    lengths = lengths[doubtful, None]
+    lengths = lengths[candidates, None]
     inside = np.arange(lengths.max()) < lengths
-    interval = np.where(inside, starts[doubtful, None] + np.arange(lengths.max()), 0)
+    interval = np.where(inside, starts[candidates, None] + np.arange(lengths.max()), 0)
     need, room = np.where(inside, need[interval], -np.inf), np.where(inside, room[interval], np.inf)
     if steady:
-        faults = [need > mean[doubtful, None] + NOISE, room < mean[doubtful, None] - NOISE]
+        faults = [need > mean[candidates, None] + NOISE, room < mean[candidates, None] - NOISE]
     else:
         most, least = _output_limits(
-            case.bank.power, merged.charge[doubtful], merged.discharge[doubtful], lengths
+            inputs.batteries.power, solution.charge[candidates], solution.discharge[candidates], lengths
         )
         faults = [_beyond(need, most), _beyond(-room, -least), need > room + NOISE]
 
@@ -46,8 +46,8 @@ def cuts_needed(case: CoalitionData, merged: SegmentSolution, steady: bool = Fal
 def _output_limits(power: Floats, charge: Floats, discharge: Floats, lengths: Ints) -> tuple[Floats, Floats]:
     """The most and the least that the batteries can put out in any 1, 2, ... intervals of each segment.
 
-    A battery that only charges or only discharges may do so in any order, as its charge stays between its two
-    ends. One that does both is safe only at constant power.
+    A battery that only charges or only discharges may do so in any order, as its state of charge stays
+    between its two ends. One that does both is safe only at constant power.
     """
     total, count = (discharge - charge).T[:, :, None], np.arange(1, lengths.max() + 1)
     charges, discharges = (charge.T > NOISE)[:, :, None], (discharge.T > NOISE)[:, :, None]

@@ -1,4 +1,4 @@
-"""A meter's import over the period and on the day of the pool's peak, with the billed peaks marked."""
+"""The charts of these pages: import with the billed peaks marked, and bars by member."""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -36,6 +36,8 @@ Bars = Mapping[tuple[str, str], Mapping[str, float]]  # by label and colour, the
 
 @dataclass(frozen=True)
 class LoadPanels:
+    """Two small charts of one meter: the whole period, and the day of the pool's peak."""
+
     period: str
     day: str | None  # where the period is more than that day
     by_days: bool
@@ -44,7 +46,7 @@ class LoadPanels:
 
 
 def peak_day(pool_kw: pd.Series, peaks: Sequence[Peak]) -> pd.Timestamp:
-    """That of the dearest peak, or else of the highest import. Times at which that is NaN are passed over."""
+    """The time of the dearest peak, or else of the highest import. Times with NaN are passed over."""
     if seen := [peak for peak in peaks if pd.notna(pool_kw[peak.at])]:
         return max(seen, key=lambda peak: peak.amount).at
     return pd.DatetimeIndex(pool_kw.index)[int(pool_kw.argmax())]
@@ -53,7 +55,7 @@ def peak_day(pool_kw: pd.Series, peaks: Sequence[Peak]) -> pd.Timestamp:
 def load_panels(
     net_kw: pd.Series, battery_kw: pd.Series | None, peaks: Sequence[Peak], day: pd.Timestamp, of_pool: bool
 ) -> LoadPanels:
-    """`net_kw` is NaN outside a member's days."""
+    """The charts of one meter's net import, which is NaN outside a member's days."""
     days = calendar_days(pd.DatetimeIndex(net_kw.index))
     colours = (GREY, PALE_GREY) if of_pool else (BLUE, PALE_BLUE)
     today, count = days == pd.Timestamp(day.date()), days.nunique()
@@ -100,7 +102,7 @@ def _line(axes: Axes, edges: np.ndarray, values: pd.Series, color: str, linestyl
 
 
 def _mark(axes: Axes, net_kw: pd.Series, peaks: Sequence[Peak]) -> None:
-    """The numbers are those of the page's table. Peaks that lie close together share a label."""
+    """Mark the peaks, numbered as in the page's table. Those that lie close together share a label."""
     places = []
     for number, peak in enumerate(peaks, start=1):
         if peak.at in net_kw.index:
@@ -121,6 +123,7 @@ def _mark(axes: Axes, net_kw: pd.Series, peaks: Sequence[Peak]) -> None:
 
 
 def member_chart(bars: Bars, names: Mapping[str, str], unit: str) -> Chart | None:
+    """A chart with a few bars for each member; none if there are too many members to read it."""
     members = list(next(iter(bars.values())))
     if not 0 < len(members) <= MOST_MEMBERS:
         return None

@@ -29,13 +29,13 @@ LINES = {
 def operator_page(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
-    settled: Sequence[SettlementResult],
+    results: Sequence[SettlementResult],
     report: SettleReport,
     names: Mapping[str, str],
     changes: Changes | None,
 ) -> str:
     config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
-    peaks = [peak for piece in settled for peak in piece.period.billed_peaks()]
+    peaks = [peak for result in results for peak in result.period.billed_peaks()]
     day = peak_day(pool_kw, peaks)
     output_kw = readings.battery_kw.sum(axis=1) if len(readings.battery_kw.columns) else None
     used = [line for line in LINES if line == "share" or any(own[line] for own in report.lines.values())]
@@ -51,12 +51,12 @@ def operator_page(
         issued=now(config).date(),
         doubts=readings.doubts,
         bills={
-            own.period: Wording(piece.period.terms).of(own.bill_lines)
-            for piece, own in zip(settled, report.pieces, strict=True)
+            own.period: Wording(result.period.terms).of(own.bill_lines)
+            for result, own in zip(results, report.pieces, strict=True)
         },
         lines={line: LINES[line] for line in used},
         line_totals=added(report.lines.values()),
-        redoable=all(piece.allocation.follows_from_costs for piece in settled),
+        redoable=all(result.allocation.follows_from_costs for result in results),
         losers=losers(report.savings, config.decimals),
         days_of_two=sizes.count(2),
         peaks=peaks,

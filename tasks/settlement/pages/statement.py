@@ -1,4 +1,4 @@
-"""A statement for each member."""
+"""The members' statements. Their words and lines are in statement.html."""
 
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
@@ -35,6 +35,8 @@ WORTH_A_BAR = 20  # members: some seconds of drawing
 
 @dataclass(frozen=True)
 class BatteryAccount:
+    """What a member's battery did, and what that saved the pool."""
+
     discharged_kwh: float
     charged_kwh: float
     off_the_bill: Decimal  # what the pool's bill would have been higher with this battery at rest
@@ -44,7 +46,9 @@ class BatteryAccount:
 
 
 @dataclass(frozen=True, eq=False)
-class Account:
+class MemberAccount:
+    """One member's own figures: all that its statement says of it besides the amounts."""
+
     days: Period
     net_kw: pd.Series  # NaN outside those days
     battery_kw: pd.Series | None
@@ -57,7 +61,7 @@ class Account:
 
 @dataclass(frozen=True, eq=False)
 class PoolFacts:
-    """All that a statement is given of the report. Nothing in it is of one member, so none can leak."""
+    """The pool's figures that a statement may show. None is of one member, so none can leak."""
 
     first_day: date
     last_day: date
@@ -77,22 +81,22 @@ class PoolFacts:
 def statements(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
-    settled: Sequence[SettlementResult],
+    results: Sequence[SettlementResult],
     report: SettleReport,
     names: Mapping[str, str],
     changes: Changes | None,
 ) -> dict[str, str]:
-    """By file name."""
+    """Each member's statement as HTML, by file name."""
     config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
-    wording = {piece.label: Wording(piece.period.terms) for piece in settled}
+    wording = {result.label: Wording(result.period.terms) for result in results}
     pieces = readings.priced.pieces(config.billing_day)
 
     @cache
     def pool_during(stay: Period) -> dict[str, Any]:
-        """Its other days, like its batteries' output, could be those of a single other member."""
+        """The pool's import on a member's days. Its other days, or its batteries, could be one member's."""
         seen_kw = pool_kw.where(stay.holds(calendar_days(pd.DatetimeIndex(pool_kw.index))))
-        played = [piece for piece, days in zip(settled, pieces, strict=True) if days.overlap(stay).days > 0]
-        peaks = [peak for piece in played for peak in piece.period.billed_peaks()]
+        during = [result for result, days in zip(results, pieces, strict=True) if days.overlap(stay).days > 0]
+        peaks = [peak for result in during for peak in result.period.billed_peaks()]
         day = peak_day(seen_kw, peaks)
         return {
             "peaks": peaks,
@@ -100,7 +104,7 @@ def statements(
             "pool_panels": load_panels(seen_kw, None, peaks, day, of_pool=True),
         }
 
-    def panels_of(account: Account) -> dict[str, Any]:
+    def panels_of(account: MemberAccount) -> dict[str, Any]:
         seen = pool_during(account.days)
         own = load_panels(account.net_kw, account.battery_kw, seen["peaks"], seen["peak_day"], of_pool=False)
         return seen | {"own_panels": own}
@@ -118,7 +122,7 @@ def statements(
     with bar as advance:
         for member, due in dues.items():
             account = (
-                account_of(workspace, readings, settled, report, member)
+                member_account(workspace, readings, results, report, member)
                 if member in report.invoices
                 else None
             )
@@ -145,8 +149,8 @@ def _facts(report: SettleReport) -> PoolFacts:
         last_day=report.last_day,
         revision=report.revision,
         provisional=report.provisional,
-        rules=sorted({piece.rule for piece in report.pieces}),
-        is_fairest=all(close_enough(piece.spread, piece.spread_lower_bound) for piece in report.pieces),
+        rules=sorted({result.rule for result in report.pieces}),
+        is_fairest=all(close_enough(result.spread, result.spread_lower_bound) for result in report.pieces),
         size=len(report.invoices),
         periods=len(report.pieces),
         bill=report.bill,
@@ -158,40 +162,41 @@ def _facts(report: SettleReport) -> PoolFacts:
 
 
 def _amounts(report: SettleReport, member: str) -> StatementAmounts:
-    """All are zero for one who is not in the report."""
+    """A member's amounts. All are zero for one who is not in the report."""
     alone, saving = report.alone_exact.get(member, Decimal()), report.savings.get(member, Decimal())
     return StatementAmounts.of(alone, saving, report.lines.get(member, {}), not report.inexact_terms)
 
 
-def account_of(
+def member_account(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
-    settled: Sequence[SettlementResult],
+    results: Sequence[SettlementResult],
     report: SettleReport,
     member: str,
-) -> Account:
-    config, pieces = workspace.config, [piece for piece in settled if member in piece.period.members]
+) -> MemberAccount:
+    config, pieces = workspace.config, [result for result in results if member in result.period.members]
     battery_kw, battery_account = readings.battery_kw.get(member), None
     if battery_kw is not None:
         hours = config.interval_minutes / 60
-        bill_saving = sum(piece.metered.bill_saving(member) for piece in pieces)
+        bill_saving = sum(result.metered.bill_saving(member) for result in pieces)
         battery_account = BatteryAccount(
             discharged_kwh=battery_kw.clip(lower=0).sum() * hours,
             charged_kwh=-battery_kw.clip(upper=0).sum() * hours,
             off_the_bill=to_money(bill_saving, config.decimals),
             wear=-report.lines[member]["own_wear"],
             adherence=readings.adherence[member],
-            unmetered=[piece.label for piece in pieces if member not in piece.metered.wear],
+            unmetered=[result.label for result in pieces if member not in result.metered.wear],
         )
-    return Account(
+    return MemberAccount(
         days=config.membership.days_of(member, readings.priced),
         net_kw=config.membership.counted(readings.net_kw[[member]], float("nan"))[member],
         battery_kw=battery_kw,
         own_lines={
-            piece.label: period_bill(piece.standalone[member].idle, config.decimals).lines for piece in pieces
+            result.label: period_bill(result.standalone[member].idle, config.decimals).lines
+            for result in pieces
         },
         battery=config.batteries.get(member),
         battery_alone=report.alone_exact[member] - report.alone_idle[member],
         battery_account=battery_account,
-        marks=sorted((mark for mark in report.marks if mark.member == member), key=lambda mark: mark.start),
+        marks=sorted((flag for flag in report.marks if flag.member == member), key=lambda flag: flag.start),
     )

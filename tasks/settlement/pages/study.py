@@ -38,22 +38,22 @@ DAYS_SHOWN = 3
 def study_page(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
-    studied: Sequence[StudyResult],
+    results: Sequence[StudyResult],
     report: StudyReport,
     names: Mapping[str, str],
 ) -> str:
-    has_batteries = any(piece.period.game.batteries for piece in studied)
+    has_batteries = any(result.period.game.batteries for result in results)
     imports_kw = {
-        piece.label: pd.DataFrame(
-            {"idle": piece.period.game.load_kw.sum(axis=0)}
-            | ({"separate": piece.separate_kw, "joint": piece.joint_kw} if has_batteries else {}),
+        result.label: pd.DataFrame(
+            {"idle": result.period.game.load_kw.sum(axis=0)}
+            | ({"separate": result.separate_kw, "joint": result.joint_kw} if has_batteries else {}),
             own.net_kw.index,
         )
-        for piece, own in zip(studied, readings.pieces, strict=True)
+        for result, own in zip(results, readings.pieces, strict=True)
     }
     peaks_kw = pd.DataFrame({label: table.max() for label, table in imports_kw.items()}).T
     shown_kw = _around_the_peak(pd.concat(imports_kw.values()))
-    in_pool = by_id(piece.pays for piece in studied)
+    in_pool = by_id(result.pays for result in results)
     costs = {("alone, battery at rest" if has_batteries else "alone", PALE_GREY): report.alone_idle}
     if has_batteries:
         costs["alone, battery optimised", ORANGE] = report.alone_exact
@@ -72,7 +72,7 @@ def study_page(
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),
         import_chart=chart(partial(_imports, shown_kw)),
-        peaks_chart=chart(partial(_peaks, peaks_kw)) if len(studied) > 1 else None,
+        peaks_chart=chart(partial(_peaks, peaks_kw)) if len(results) > 1 else None,
     )
 
 

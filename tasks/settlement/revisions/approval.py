@@ -17,6 +17,7 @@ from tasks.store.results import (
 
 
 def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) -> ApproveReport:
+    """Mark a revision as sent, by default the latest. Later revisions bill only the difference to it."""
     billing_day = workspace.config.billing_day
     period = Period.parse(period_text, billing_day).label(billing_day)
     if not workspace.store.exists():

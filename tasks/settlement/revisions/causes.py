@@ -17,10 +17,10 @@ from tasks.settlement.revisions.fingerprint import VERSIONS, tariff_fingerprint
 
 @dataclass(frozen=True, eq=False)
 class RevisionData:
-    """One of the two revisions."""
+    """A revision's report, inputs and billed readings: what two revisions are compared by."""
 
     report: SettleReport
-    basis: SettlementInputs
+    inputs: SettlementInputs
     readings: pd.DataFrame
 
     @property
@@ -30,11 +30,11 @@ class RevisionData:
 
 @dataclass(frozen=True)
 class Cause:
-    """Where it lies with one member, the others are told only its `gist`."""
+    """One reason for a revision. If it lies with one member, the others are told only `for_others`."""
 
     words: str
     member: str = ""
-    gist: str = ""
+    for_others: str = ""
 
     def __str__(self) -> str:
         return f"{self.member}: {self.words}" if self.member else self.words
@@ -42,16 +42,16 @@ class Cause:
     def told_to(self, member: str) -> str:
         if self.member == member:
             return f"Your {self.words.removeprefix('The ')}"
-        return self.gist or self.words
+        return self.for_others or self.words
 
 
 def causes_of(workspace: LoadedWorkspace, old: RevisionData, new: RevisionData) -> list[Cause]:
     causes = [Cause(words) for words in _of_the_pool(workspace, old, new)]
     if _clock(old) == _clock(new):
-        for member in sorted({*old.basis.members, *new.basis.members}):
+        for member in sorted({*old.inputs.members, *new.inputs.members}):
             causes += _of_a_member(member, old, new)
-        if (old.days.first, old.basis.history_days) == (new.days.first, new.basis.history_days):
-            causes += _of_the_history(old.basis.history, new.basis.history)
+        if (old.days.first, old.inputs.history_days) == (new.days.first, new.inputs.history_days):
+            causes += _of_the_history(old.inputs.history, new.inputs.history)
     if not causes and old.report.invoices != new.report.invoices:
         causes.append(
             Cause("Something from outside these days has changed, such as the holidays that a ratchet sees.")
@@ -63,8 +63,8 @@ def causes_of(workspace: LoadedWorkspace, old: RevisionData, new: RevisionData) 
     return causes or [Cause("Only what the statements show has changed, such as a name or a note.")]
 
 
-def _clock(side: RevisionData) -> str:
-    return f"{side.basis.interval_minutes}-minute intervals in {side.basis.timezone}"
+def _clock(revision: RevisionData) -> str:
+    return f"{revision.inputs.interval_minutes}-minute intervals in {revision.inputs.timezone}"
 
 
 def _of_the_pool(workspace: LoadedWorkspace, old: RevisionData, new: RevisionData) -> Iterator[str]:
@@ -83,7 +83,7 @@ def _of_the_pool(workspace: LoadedWorkspace, old: RevisionData, new: RevisionDat
         was = f"the utility's invoice of {before}" if before else "the bill under the tariff"
         has_become = f"the utility's invoice of {now}" if now else "the bill under the tariff"
         yield f"The members' amounts added up to {was}, and now add up to {has_become}."
-    if old.basis.limits != new.basis.limits:
+    if old.inputs.limits != new.inputs.limits:
         yield "The pool's settings for the split were changed."
     if old.report.version != new.report.version:
         yield f"It was worked out by peakpool {old.report.version}, and now by {new.report.version}."
@@ -108,9 +108,9 @@ def _price_changes(old: SettleReport, new: SettleReport) -> list[str]:
 
 
 def _tariff_changed(workspace: LoadedWorkspace, old: RevisionData) -> bool:
-    """Today's tariff is laid over the old days, so that more days do not look like another tariff."""
+    """Whether today's tariff differs from the old one on the old days. More days are no other tariff."""
     try:
-        return old.basis.tariff not in [
+        return old.inputs.tariff not in [
             tariff_fingerprint(version, workspace.tariff, workspace.config, old.days) for version in VERSIONS
         ]
     except InputError:
@@ -127,7 +127,7 @@ def _of_the_history(old: dict[str, str], new: dict[str, str]) -> list[Cause]:
 
 
 def _of_a_member(member: str, old: RevisionData, new: RevisionData) -> Iterator[Cause]:
-    before, now = old.basis.members.get(member), new.basis.members.get(member)
+    before, now = old.inputs.members.get(member), new.inputs.members.get(member)
     both = old.days.overlap(new.days)
     if (
         before is None
@@ -148,9 +148,11 @@ def _of_a_member(member: str, old: RevisionData, new: RevisionData) -> Iterator[
 
     times = old.readings.index.intersection(new.readings.index)
     times = times[_days(before).overlap(_days(now)).holds(calendar_days(pd.DatetimeIndex(times)))]
-    step = pd.Timedelta(minutes=new.basis.interval_minutes)
+    step = pd.Timedelta(minutes=new.inputs.interval_minutes)
     for column, what in ((f"{member}_kw", "meter"), (f"{member}.battery_kw", "battery")):
-        old_kw, new_kw = (side.readings.reindex(index=times, columns=[column])[column] for side in (old, new))
+        old_kw, new_kw = (
+            revision.readings.reindex(index=times, columns=[column])[column] for revision in (old, new)
+        )
         changed = times[~np.isclose(old_kw, new_kw, rtol=1e-12, atol=1e-9, equal_nan=True)]
         if not len(changed) or (what == "battery" and not (before.battery and now.battery)):
             continue
@@ -170,8 +172,8 @@ def _of_a_member(member: str, old: RevisionData, new: RevisionData) -> Iterator[
 def _how(member: str, what: str, old: RevisionData, new: RevisionData, changed: pd.Index) -> str:
     kinds = ("estimated", "utility_estimate") if what == "meter" else ("battery_gap",)
 
-    def were_all_marked(side: RevisionData) -> bool:
-        marks = [mark for mark in side.report.marks if mark.member == member and mark.kind in kinds]
+    def were_all_marked(revision: RevisionData) -> bool:
+        marks = [flag for flag in revision.report.marks if flag.member == member and flag.kind in kinds]
         return bool(np.any([(changed >= m.start) & (changed < m.end) for m in marks], axis=0).all())
 
     if not were_all_marked(old):

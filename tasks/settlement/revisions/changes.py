@@ -1,4 +1,4 @@
-"""A settlement set against the revision that was approved."""
+"""A settlement among its period's revisions: its number, and its changes since the approved one."""
 
 from dataclasses import dataclass
 from decimal import Decimal
@@ -16,6 +16,8 @@ from tasks.store.results import Provenance, Revision, files_of, last_approved
 
 @dataclass(frozen=True)
 class RevisionNumber:
+    """A settlement's revision number, and the revisions that it is compared with."""
+
     number: int
     stored: Revision | None  # where it is the latest revision over again
     previous: Revision | None
@@ -24,7 +26,7 @@ class RevisionNumber:
 
 @dataclass(frozen=True, eq=False)
 class Changes:
-    """`differences` has those too who were invoiced then, and are no members now."""
+    """The changes since the approved revision. `differences` includes those who are no longer members."""
 
     approved: RevisionData
     invoiced: dict[str, Decimal]
@@ -37,7 +39,7 @@ def changes_since(workspace: LoadedWorkspace, approved: Revision | None, new: Re
         return None
     with open_store(workspace.store) as store:
         content = files_of(store, approved, [READINGS])[READINGS]
-    old = RevisionData(approved.report, approved.basis, parse_readings(content, workspace.config.timezone))
+    old = RevisionData(approved.report, approved.inputs, parse_readings(content, workspace.config.timezone))
     members = sorted({*old.report.invoices, *new.report.invoices})
     invoiced = {
         member: to_money(float(old.report.invoices.get(member, 0)), workspace.config.decimals)
@@ -47,8 +49,8 @@ def changes_since(workspace: LoadedWorkspace, approved: Revision | None, new: Re
     return Changes(old, invoiced, differences, causes_of(workspace, old, new))
 
 
-def change_warnings(report: SettleReport, place: RevisionNumber) -> list[str]:
-    approved, last = (each.report if each else None for each in (place.approved, place.previous))
+def change_warnings(report: SettleReport, numbered: RevisionNumber) -> list[str]:
+    approved, last = (each.report if each else None for each in (numbered.approved, numbered.previous))
     warnings = []
     if approved and (approved.first_day < report.first_day or approved.last_day > report.last_day):
         warnings.append(
@@ -71,10 +73,11 @@ def change_warnings(report: SettleReport, place: RevisionNumber) -> list[str]:
 
 
 def number_revision(
-    workspace: LoadedWorkspace, report: SettleReport, inputs: Provenance, revisions: list[Revision]
+    workspace: LoadedWorkspace, report: SettleReport, provenance: Provenance, revisions: list[Revision]
 ) -> RevisionNumber:
+    """The latest revision's number if the settlement repeats it, or else the next."""
     require_known_approvals(workspace, report.period, revisions)
-    if revisions and _repeats(revisions, inputs):
+    if revisions and _repeats(revisions, provenance):
         return _after(revisions[:-1], revisions[-1].number, stored=revisions[-1])
     if load_workspace(workspace.root).texts != workspace.texts:
         raise PeakpoolError(
@@ -87,10 +90,10 @@ def number_revision(
     )
 
 
-def _repeats(revisions: list[Revision], inputs: Provenance) -> bool:
-    """If an earlier revision was approved after the last was made, the last bills the wrong difference."""
+def _repeats(revisions: list[Revision], provenance: Provenance) -> bool:
+    """Whether the last revision has this fingerprint, and still bills the right difference."""
     *before, last = revisions
-    return last.fingerprint in inputs.fingerprints and last.takes_off(last_approved(before))
+    return last.fingerprint in provenance.fingerprints and last.takes_off(last_approved(before))
 
 
 def _after(before: list[Revision], number: int, stored: Revision | None = None) -> RevisionNumber:

@@ -42,18 +42,18 @@ UNNUMBERED: dict[str, object] = {
 
 
 def result_fingerprint(
-    version: int, tariff: str, basis: SettlementInputs, readings: RangeReadings, report: PeriodReport
+    version: int, tariff: str, inputs: SettlementInputs, readings: RangeReadings, report: PeriodReport
 ) -> str:
     """The hash of a study's or a settlement's inputs and amounts. `tariff` is that version's own hash."""
-    members = {member: pick(own, "name first_day last_day battery") for member, own in basis.members.items()}
-    inputs = pick(basis, "name timezone interval_minutes") | {"tariff": tariff, "members": members}
+    members = {member: pick(own, "name first_day last_day battery") for member, own in inputs.members.items()}
+    named = pick(inputs, "name timezone interval_minutes") | {"tariff": tariff, "members": members}
     adherence = {member: own and pick(own, ADHERENCE) for member, own in readings.adherence.items()}
     arrays = readings.net_kw.to_numpy(), readings.battery_kw.to_numpy()
     if version > 1:
-        return _hash(version, inputs, *arrays, readings.doubts, adherence, _amounts(report, "period"))
+        return _hash(version, named, *arrays, readings.doubts, adherence, _amounts(report, "period"))
     amounts = _amounts(report, "warnings period") | (UNNUMBERED if isinstance(report, SettleReport) else {})
     records = {member: own and _Record("Adherence", own) for member, own in adherence.items()}
-    return _hash(1, to_json(inputs).decode(), *arrays, readings.doubts, records, to_json(amounts).decode())
+    return _hash(1, to_json(named).decode(), *arrays, readings.doubts, records, to_json(amounts).decode())
 
 
 def tariff_fingerprint(version: int, tariff: Tariff, config: PoolConfig, days: Period) -> str:

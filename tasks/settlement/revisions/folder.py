@@ -37,7 +37,7 @@ def highest_published(workspace: LoadedWorkspace, period: str) -> int:
 def require_known_approvals(
     workspace: LoadedWorkspace, period: str, revisions: Sequence[Revision], approving: int = 0
 ) -> None:
-    """A store that was restored or made anew would bill again what out/ shows to have been sent."""
+    """Refuse a store that lacks an approval which out/ shows: after a restore it would bill that again."""
     log = period_folder(workspace, period) / LOG
     rows = re.findall(r"^(\d+)[,;][^,;]*[,;][^,;]", read_text(log, str(log)), re.M) if log.is_file() else []
     sent = max(map(int, rows), default=0)
@@ -52,12 +52,12 @@ def require_known_approvals(
 
 
 def publishing(workspace: LoadedWorkspace) -> AbstractContextManager[None]:
-    """One run at a time. Under the store's own lock, drawing the pages would hold up the day's plan."""
+    """The lock for publishing. Under the store's own lock, drawing pages would hold up the day's plan."""
     return locked(workspace.root, "publishing")
 
 
 def write_out(workspace: LoadedWorkspace, period: str) -> list[str]:
-    """Bring the folder level with the store. Returns warnings of files that someone has edited."""
+    """Write the period's folder from the store. Returns warnings of files that someone has edited."""
     with open_store(workspace.store) as store:
         revisions = revisions_of(store, period)
         missing: dict[Path, bytes] = {}

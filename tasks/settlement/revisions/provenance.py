@@ -1,4 +1,4 @@
-"""What a result is made from, in a form that tells one revision from the next."""
+"""A result's provenance: the inputs that are stored with it, to tell one revision from the next."""
 
 import io
 
@@ -23,19 +23,19 @@ READINGS = "inputs/readings.csv"
 
 
 def provenance_of(workspace: LoadedWorkspace, readings: RangeReadings, report: PeriodReport) -> Provenance:
-    """An edit that bears neither on these days nor on any amount leaves the fingerprint as it is."""
-    basis = _basis(workspace, readings)
+    """The result's inputs and fingerprints. An edit that touches no day and no amount of it is ignored."""
+    inputs = _inputs(workspace, readings)
     fingerprints = [
         result_fingerprint(
             version,
             tariff_fingerprint(version, workspace.tariff, workspace.config, readings.priced),
-            basis,
+            inputs,
             readings,
             report,
         )
         for version in VERSIONS
     ]
-    return Provenance(fingerprints, readings.last_file_id, workspace.texts, basis)
+    return Provenance(fingerprints, readings.last_file_id, workspace.texts, inputs)
 
 
 def billed_readings(readings: RangeReadings) -> pd.DataFrame:
@@ -48,7 +48,7 @@ def parse_readings(content: bytes, timezone: str) -> pd.DataFrame:
     return table.set_axis(pd.to_datetime(table.index, utc=True).tz_convert(timezone))
 
 
-def _basis(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementInputs:
+def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementInputs:
     config, members = workspace.config, {}
     for member in readings.net_kw.columns:
         days, battery = config.membership.days_of(member, readings.priced), config.batteries.get(member)

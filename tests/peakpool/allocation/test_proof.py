@@ -137,7 +137,7 @@ def test_the_milp_and_the_table_agree_with_trying_every_coalition(seed):
 
     assert branch_and_bound(evidence, shares, worst + 1e-3, 10_000).proven
     verdict = branch_and_bound(evidence, shares, worst - 1e-3, 10_000)
-    assert (verdict.proven, evidence.excess_bounds(shares, verdict.doubtful)) == (
+    assert (verdict.proven, evidence.excess_bounds(shares, verdict.candidates)) == (
         False,
         pytest.approx([worst]),
     )
@@ -149,9 +149,9 @@ def test_a_milp_that_runs_out_of_nodes_proves_nothing():
     evidence = evidence_of(Pool(*estate(40)))
     # Only a coalition with ten sums near zero would do. No LP rules that out, and no heuristic finds it.
     amounts = np.random.default_rng(0).normal(0, 100, (10, 40))
-    evidence.values = np.vstack([amounts, -amounts])
+    evidence.dual_shares = np.vstack([amounts, -amounts])
     verdict = branch_and_bound(evidence, np.zeros(40), -5.0, 3)
-    assert (verdict.proven, len(verdict.doubtful)) == (False, 0)
+    assert (verdict.proven, len(verdict.candidates)) == (False, 0)
 
 
 def test_a_large_pools_split_is_close_to_its_bound_and_the_same_in_any_order():
@@ -193,9 +193,11 @@ def test_bounds_that_do_not_hold_give_no_split():
     load_kw, prices, _ = estate(2)
     twins = Pool(load_kw.assign(m01=load_kw["m00"]), prices)
 
-    def faulty(coalitions, with_values):
-        solved = solver_of(twins)(coalitions, with_values)
-        return CoalitionCosts(solved.costs, np.add(solved.values, [1, -1]) if with_values else solved.values)
+    def faulty(coalitions, with_duals):
+        solved = solver_of(twins)(coalitions, with_duals)
+        return CoalitionCosts(
+            solved.costs, np.add(solved.dual_shares, [1, -1]) if with_duals else solved.dual_shares
+        )
 
     with pytest.raises(SolveError, match=r"proof .* off by 1,"):
         prove(problem_of(twins), faulty, NO_SHAPLEY)

@@ -10,10 +10,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakpool import Battery, DemandCharge, EnergyPrice, Pool, Ratchet, SolveError, Tariff
-from peakpool.coalitions.battery_arrays import BatteryArrays, least_trading_costs
+from peakpool.coalitions.engine.duals import least_trading_costs
 from peakpool.coalitions.engine.solve import best_import, solve_coalitions
 from peakpool.coalitions.game import all_coalitions, costs_of, named
-from peakpool.coalitions.game_data import idle_costs, marginal_cost_bound
+from peakpool.coalitions.game_data import BatteryArrays, idle_costs, marginal_cost_bound
 from peakpool.pool import problem_of
 from tests.support.common import LOSSLESS, days, load, tariff
 from tests.support.strategies import batteries, cases, intricate_pools
@@ -69,8 +69,8 @@ def test_idle_costs_are_the_tariffs(pool):
 @given(pools)
 def test_a_coalitions_values_add_up_to_its_own_cost_and_to_no_more_than_any_others(pool):
     problem, coalitions = problem_of(pool), all_coalitions(len(pool.members))
-    solved = solve_coalitions(problem, coalitions, with_values=True)
-    bounds = solved.values @ coalitions.T + problem.rates.fixed
+    solved = solve_coalitions(problem, coalitions, with_duals=True)
+    bounds = solved.dual_shares @ coalitions.T + problem.rates.fixed
     assert bounds.diagonal() == pytest.approx(solved.costs, abs=1e-5)
     assert (bounds <= solved.costs + 1e-6).all()
 
@@ -102,11 +102,11 @@ def test_the_best_import_is_billed_at_the_least_cost_but_for_wear(pool):
 
 def test_a_cost_does_not_depend_on_its_batch_or_its_thread_to_the_last_bit():
     problem, coalitions = problem_of(random_pool()), all_coalitions(5)
-    together = solve_coalitions(problem, coalitions, with_values=True)
+    together = solve_coalitions(problem, coalitions, with_duals=True)
     with ThreadPoolExecutor(8) as threads:
         apart = list(threads.map(lambda row: solve_coalitions(problem, row[None], True), coalitions))
     assert [one.costs[0] for one in apart] == together.costs.tolist()
-    assert [one.values[0].tolist() for one in apart] == together.values.tolist()
+    assert [one.dual_shares[0].tolist() for one in apart] == together.dual_shares.tolist()
 
 
 def test_the_digest_changes_with_all_that_a_cost_follows_from():
