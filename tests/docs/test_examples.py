@@ -16,7 +16,8 @@ from tasks.readers.tariff import open_tariff
 from tests.support.pools import routed
 
 ROOT = Path(__file__).parents[2]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+A_TARIFF = "\n[tariff]\nenergy = [{ price = 0.1 }]\n"  # for an example of another table
 
 
 def blocks(page, language):
@@ -40,7 +41,7 @@ def test_a_python_example_prints_what_its_comments_say(code, capsys):
 
 @pytest.mark.parametrize("text", examples("toml"))
 def test_a_toml_example_has_a_price_for_every_hour(text, tmp_path):
-    (tmp_path / "pool.toml").write_text(text)
+    (tmp_path / "pool.toml").write_text(text if "[tariff]" in text else text + A_TARIFF)
     assert view_tariff(open_tariff(tmp_path), 2025).warnings == []
 
 
@@ -63,12 +64,13 @@ def test_every_key_setting_and_public_name_is_in_the_manual():
     ]
     json_keys = [key for report in reports for key in report.model_fields]
     settings = [f"PEAKPOOL_{name.upper()}" for name in Settings.model_fields]
-    assert undocumented(keys, "pool-toml.md", "tariffs.md") == []
-    assert undocumented(json_keys + settings, "commands.md") == []
+    assert undocumented(keys, "reference/pool-toml.md", "reference/tariffs.md") == []
+    assert undocumented(json_keys, "reference/json.md") == []
+    assert undocumented(settings, "reference/settings.md") == []
     assert undocumented(peakpool.__all__, "library.md") == []
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_links_lead_to_files(page):
-    targets = re.findall(r"\]\((?!http)([^)#]+)", page.read_text())
+    targets = re.findall(r'(?:\]\(|src=")(?!http)([^)#"]+)', page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
