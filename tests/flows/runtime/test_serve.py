@@ -85,6 +85,7 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
             return len(runs) >= count and sorted((run["name"], run["state_type"]) for run in runs)
 
         # With nothing known, it catches up with a fallback for today.
+        wait_for(lambda: receiver.plans)  # first this, as polling the API keeps a core busy
         wait_for(lambda: ended(3))
         assert "a plan is a fallback" in receiver.titles()
         Path("pool.toml").write_text(
@@ -101,6 +102,7 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
             post(f"deployments/{ids[job]}/create_flow_run", parameters=parameters)
         wait_for(Path(f"out/dispatch/{day}.csv").exists)
         assert cli("backup", "copy.duckdb").status == 0
+        wait_for(lambda: len(receiver.plans) >= 3)
         runs = wait_for(lambda: ended(7))
         assert {state for _, state in runs} == {"COMPLETED"}
         assert len(post("flow_runs/filter")) == 7  # no other has begun, or is waiting
