@@ -1,138 +1,82 @@
-"""The flows as they are deployed: a command's own flow, with what an unattended run needs around it."""
+"""The flows as they are deployed: a command's own work, with what an unattended run needs around it."""
 
 import datetime as dt
-from collections.abc import Iterator
-from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from prefect import flow
-from prefect.runtime import flow_run
 
-from flows import dispatch as planning
-from flows import settle as sharing
-from peakpool.calendar.periods import DAY, Period
-from peakpool.errors import InputError
-from schemas.journal import Job
+from flows.dispatch import dispatch as dispatch_flow
+from flows.settle import ALL_CORES, settle_in_turn
 from tasks.dispatch.delivery import deliver_the_rest
 from tasks.ingest.inbox import check_new_readings, ingest_inbox
-from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.readings.forecast_errors import score_forecasts
-from tasks.readings.priced_days import default_period, require_just_ended
-from tasks.service.agenda import Agenda
-from tasks.service.attempts import attempt, log
-from tasks.service.catch_up import catch_up
-from tasks.service.review import has_news, review_data, review_peaks
-from tasks.service.watch import watch
-from tasks.step import in_a_run, name_run
+from tasks.service.catch_up import Agenda, day_to_plan, is_automatic, period_to_settle
+from tasks.service.review import has_unreviewed_files, review_data, review_peaks
+from tasks.service.unattended import load_for_run, log, unattended
+from tasks.step import name_run
 from tasks.store.summary import job_lock, summarise_store
-from tasks.workspace.locks import FOLDER
 from tasks.workspace.requests import now
 
 
 @flow(persist_result=False)
 def ingest(folder: Path) -> None:
-    """Take in the inbox, send the alerts, and start any plan or settlement that is overdue."""
-    workspace = _open(folder)
+    """Ingest the inbox, send the alerts, and start any plan or settlement that is overdue."""
+    workspace = load_for_run(folder)
     name_run(workspace, f"inbox {now(workspace.config):%F %R}")
-    with _unattended(workspace, "ingest", "inbox"):
+    with unattended(workspace, "ingest", "inbox"):
         if workspace.config.service.delivery_url_env:  # first, so that no fault below keeps a plan back
             deliver_the_rest(workspace)
-        intake = ingest_inbox(workspace)
-        if intake.files:
-            log(workspace, f"files ingested: {intake.files:,}")
-            check_new_readings(workspace, intake)
-            score_forecasts(workspace, now(workspace.config), wait_for=[intake])
-        if has_news(workspace):
+        report = ingest_inbox(workspace)
+        if report.files:  # unlike the command, as this runs every few minutes
+            log(workspace, f"files ingested: {report.files:,}")
+            check_new_readings(workspace, report)
+            score_forecasts(workspace, now(workspace.config), wait_for=[report])
+        if has_unreviewed_files(workspace):
             review_peaks(workspace)
             review_data(workspace)
 
 
 @flow(persist_result=False)
 def dispatch(folder: Path, date: dt.date | None = None) -> None:
-    """Plan a day, and publish it.
+    """Plan a day, and publish the plan.
 
     Args:
         folder: The pool's folder.
-        date: By default tomorrow. Of today, the rest is planned.
+        date: The day to plan, by default tomorrow. For today, the rest of the day is planned.
     """
-    workspace = _open(folder)
+    workspace = load_for_run(folder)
     today = now(workspace.config).date()
-    # A run that starts late, after midnight, is still for the day that it was meant for.
-    meant = _scheduled_day(workspace) if in_a_run() else today
-    day = date or max(meant + DAY, today)
+    day = date or day_to_plan(workspace, today)
     name_run(workspace, day)
-    if _is_automatic() and Agenda(workspace).is_planned(day):
+    if is_automatic() and Agenda(workspace).is_planned(day):
         return
-    with _unattended(workspace, "dispatch", day):
+    with unattended(workspace, "dispatch", day):
         as_of = now(workspace.config).to_pydatetime() if day == today else None
-        log(workspace, f"the plan for {day} is published: {planning.dispatch.fn(folder, day, as_of).status}")
+        report = dispatch_flow.fn(folder, day, as_of)
+        log(workspace, f"the plan for {day} is published: {report.status}")
     review_peaks(workspace)
     review_data(workspace)
 
 
-@flow(task_runner=sharing.ALL_CORES, persist_result=False)
+@flow(task_runner=ALL_CORES, persist_result=False)
 def settle(folder: Path, period: str | None = None, invoice_total: float | None = None) -> None:
     """Split a period's bill into statements.
 
     Args:
         folder: The pool's folder.
-        period: Such as 2025-06, or 2025-06-01..2025-06-15. By default the last.
-        invoice_total: The utility's invoice. By default the one that the period's latest revision met.
+        period: The period to settle, such as 2025-06 or 2025-06-01..2025-06-15. By default the last.
+        invoice_total: The total of the utility's invoice. By default that of the period's latest revision.
     """
-    workspace = _open(folder)
+    workspace = load_for_run(folder)
     if not period:
-        ingest_inbox(workspace)
-    label = period or (Agenda(workspace).next_period() if _is_automatic() else default_period(workspace))
+        ingest_inbox(workspace)  # which period is the last depends on the readings
+    label = period_to_settle(workspace, period, invoice_total)
+    name_run(workspace, label or "nothing due")
     if not label:
-        name_run(workspace, "nothing due")
         return
-    if not period and invoice_total is not None:
-        require_just_ended(workspace.config, label)
-    with suppress(InputError):  # it is refused below, where that is noted
-        label = Period.parse(label, workspace.config.billing_day).label(workspace.config.billing_day)
-    name_run(workspace, label)
-    # The last total is read in our turn, as a command that was ahead of us may have given a new one.
-    with _unattended(workspace, "settle", label), job_lock(workspace, "settle"):
+    # The last total is read under the lock, as a command that was ahead of us may have given a new one.
+    with unattended(workspace, "settle", label), job_lock(workspace, "settle"):
         if invoice_total is None and (latest := summarise_store(workspace).settlements.get(label)):
             invoice_total = latest.invoice_total
-        revision = sharing.settle_in_turn(workspace, label, invoice_total).revision
-        log(workspace, f"{label} is settled: revision {revision}")
-
-
-def _scheduled_day(workspace: LoadedWorkspace) -> dt.date:
-    """As a plain date. Prefect's own kind is Pendulum's, and deprecated."""
-    return dt.datetime.fromtimestamp(flow_run.scheduled_start_time.timestamp(), workspace.zone).date()
-
-
-def _is_automatic() -> bool:
-    """Nobody asked for such a run, so it does only what is still due when it starts."""
-    return in_a_run() and not {"auto-scheduled", "catch-up"}.isdisjoint(flow_run.tags)
-
-
-def _open(folder: Path) -> LoadedWorkspace:
-    """A broken pool.toml stops every job. It is noted as the ingest's failure, whose next run clears it."""
-    try:
-        return load_workspace(folder)
-    except InputError:
-        if not (folder / FOLDER).is_dir():
-            raise
-        with attempt(folder, "ingest", "inbox", None):
-            raise
-
-
-@contextmanager
-def _unattended(workspace: LoadedWorkspace, job: Job, subject: object) -> Iterator[None]:
-    try:
-        with attempt(workspace.root, job, subject, workspace):
-            yield
-    except Exception:
-        with suppress(Exception):  # the run's own error is the one to show
-            _look_around(workspace)
-        raise
-    _look_around(workspace)
-
-
-def _look_around(workspace: LoadedWorkspace) -> None:
-    watch(workspace)
-    if in_a_run():
-        catch_up(workspace)
+        report = settle_in_turn(workspace, label, invoice_total)
+        log(workspace, f"{label} is settled: revision {report.revision}")

@@ -1,4 +1,4 @@
-"""What the service remembers of a pool. No amount rests on it, so one that cannot be read is begun anew."""
+"""The journal: the service's record of a pool. No amount rests on it, so an unreadable one is begun anew."""
 
 from datetime import date, datetime
 from typing import Literal
@@ -23,14 +23,16 @@ AlertKind = Literal[
 
 
 class PlanSummary(BaseModel):
+    """A day's latest plan."""
+
     day: date
     as_of: AwareDatetime
-    fallback: str | None  # the reason
+    fallback: str | None  # why it is a fallback, if it is one
     outdated: bool  # it was made with nothing known of the load, and files have come since
 
 
 class SettlementSummary(BaseModel):
-    """Of a period's latest revision."""
+    """A period's latest revision."""
 
     period: str
     revision: int
@@ -42,7 +44,7 @@ class SettlementSummary(BaseModel):
 
 
 class StoreSummary(BaseModel):
-    """The store in brief."""
+    """What the store holds, as far as it bears on what is due."""
 
     as_of: AwareDatetime
     last_file_id: int = 0
@@ -62,8 +64,8 @@ class Attempt(BaseModel):
     message: str = ""
     failures: int = 0  # in a row
     failing_since: AwareDatetime | None = None
-    file_id: int  # with `circumstances`, its input: bad input is tried again only when that has changed
-    circumstances: str
+    file_id: int  # the store's last file when it began
+    circumstances: str  # its `config_digest`. A refused run is retried only when one of these two changes
 
     @property
     def went_wrong(self) -> bool:
@@ -71,8 +73,10 @@ class Attempt(BaseModel):
 
 
 class Alert(BaseModel):
+    """A problem that the operator must hear of: what happened, and what to do."""
+
     kind: AlertKind
-    key: str  # the same trouble has the same key
+    key: str  # the same problem has the same key
     title: str
     fact: str
     remedy: str
@@ -83,28 +87,34 @@ class Alert(BaseModel):
 
 
 class RaisedAlert(Alert):
+    """An alert on record, with the keys of the channels that have had it."""
+
     raised_at: AwareDatetime
     sent_to: list[str] = []
 
 
 class Delivery(BaseModel):
+    """The last attempt to post a day's plan to the pool's webhook."""
+
     key: str
     outcome: Literal["done", "refused", "failed"]
     message: str = ""
 
 
 class Serving(BaseModel):
-    """From the service's start until it stops cleanly."""
+    """A running service. This is recorded from its start until it stops cleanly."""
 
     since: AwareDatetime
     own_api_url: str | None
 
 
 class Journal(BaseModel):
+    """The content of .service/journal.json."""
+
     first_served: AwareDatetime | None = None
     serving: Serving | None = None
     worker_since: AwareDatetime | None = None  # where a worker of the user's own starts the runs instead
-    standing: StoreSummary | None = None  # for while a run has the store
+    standing: StoreSummary | None = None  # the last one read, for use while the store is busy
     rejected: list[Rejection] = []
     reviewed_file_id: int = 0  # the last that the dashboard has shown
     attempts: dict[str, Attempt] = {}
@@ -119,5 +129,5 @@ class Journal(BaseModel):
     def attempt(self, job: Job, subject: object) -> Attempt | None:
         return self.attempts.get(f"{job} {subject}")
 
-    def note(self, attempt: Attempt) -> None:
+    def record(self, attempt: Attempt) -> None:
         self.attempts[f"{attempt.job} {attempt.subject}"] = attempt

@@ -232,17 +232,16 @@ def serve(folders: tuple[Path, ...], host: str, port: int, test_alerts: bool) ->
 
     Set the times under [service] in pool.toml. If PREFECT_API_URL is set, that Prefect server is used.
     """
-    from flows.runtime.listening import require_protection
-    from flows.runtime.server import prepare_prefect
+    from flows.runtime.server import prepare_prefect, require_protection
 
     require_protection(host)
     prepare_prefect()
     from tasks.notify.alerts import send_test
     from tasks.pages.summary import Summary
-    from tasks.service.readiness import open_to_serve
     from tasks.service.status import service_summary
+    from tasks.service.unattended import load_for_service
 
-    workspaces = open_to_serve(list(folders) or [pool_folder(None)])
+    workspaces = load_for_service(list(folders) or [pool_folder(None)])
     if test_alerts:
         needs_prefect = any(workspace.config.service.alert_blocks for workspace in workspaces)
         with _prefect(workspaces[0].root) if needs_prefect else nullcontext():

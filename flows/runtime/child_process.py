@@ -17,12 +17,12 @@ STOPPING_SECONDS = 20
 
 
 class Child:
-    """It has a session of its own. So Ctrl-C spares it, and whatever it starts can be ended with it."""
+    """A module run in its own session, so that Ctrl-C spares it, and its own children can end with it."""
 
     def __init__(
         self,
         module: str,
-        orders: object,
+        argument: object,
         errors: IO[str] | None = None,
         environment: Mapping[str, str] | None = None,
         folder: Path | None = None,
@@ -41,11 +41,11 @@ class Child:
         self._input = cast(IO[bytes], self._process.stdin)
         self._output = cast(IO[bytes], self._process.stdout)
         with suppress(BrokenPipeError):
-            pickle.dump(orders, self._input)
+            pickle.dump(argument, self._input)
             self._input.flush()
 
-    def answer(self) -> str:
-        """What it says once it is ready. Empty if it ended before."""
+    def await_ready(self) -> str:
+        """Wait for the line that the child reports once it is ready. It is empty if the child ended first."""
         return self._output.readline().decode().strip()
 
     @property
@@ -62,20 +62,20 @@ class Child:
         self._output.close()
 
 
-def orders_and_answer() -> tuple[Any, Callable[[str], None]]:
-    """For the child. Any other output goes to standard error from here on."""
+def connect_to_parent() -> tuple[Any, Callable[[str], None]]:
+    """In the child: its argument, and a function to report that it is ready. Other output goes to stderr."""
     output = os.dup(sys.stdout.fileno())
     os.dup2(sys.stderr.fileno(), sys.stdout.fileno())
 
-    def answer(text: str) -> None:
+    def report_ready(text: str) -> None:
         with suppress(BrokenPipeError):
             os.write(output, f"{text}\n".encode())
 
-    return pickle.load(sys.stdin.buffer), answer
+    return pickle.load(sys.stdin.buffer), report_ready
 
 
-def when_released(stop: Callable[[], object]) -> None:
-    """For the child. If it does not stop in time, it is killed."""
+def on_input_closed(stop: Callable[[], object]) -> None:
+    """In the child: call `stop` when the parent closes the input or dies. A slow child is then killed."""
 
     def wait() -> None:
         os.read(sys.stdin.fileno(), 1)

@@ -1,19 +1,18 @@
-"""A pool's three deployments, with its times."""
+"""A pool's three Prefect deployments, and their schedules."""
 
 from datetime import UTC, datetime, timedelta
 from importlib.metadata import version
 
 from prefect import Flow
 from prefect.client.orchestration import SyncPrefectClient
-from prefect.client.schemas.filters import FlowRunFilter
 from prefect.deployments.runner import RunnerDeployment
-from prefect.exceptions import ObjectNotFound
 from prefect.schedules import Cron, Interval, Schedule
 from prefect.states import Crashed
 from prefect.types.entrypoint import EntrypointType
 
 from flows import scheduled
 from peakpool.errors import InputError
+from tasks.service.catch_up import CATCH_UP_TAG, find_deployment, runs_due_by
 from tasks.service.timetable import settlement_day
 from tasks.workspace.folder import Workspace
 
@@ -26,7 +25,7 @@ ANCHOR = datetime(2000, 1, 1, tzinfo=UTC)
 
 
 def deployments_of(workspace: Workspace, name: str) -> dict[str, RunnerDeployment]:
-    """By job."""
+    """The pool's deployments, by job."""
     return {
         job: RunnerDeployment.from_flow(
             FLOWS[job],
@@ -62,10 +61,8 @@ def schedule_in_words(workspace: Workspace) -> str:
 
 
 def require_own_name(client: SyncPrefectClient, workspace: Workspace) -> None:
-    """Else this service would take over the deployments of another that is running."""
-    try:
-        found = client.read_deployment_by_name(f"ingest/{workspace.slug}")
-    except ObjectNotFound:
+    """Refuse a pool whose name a running service uses, as this one would take over its deployments."""
+    if not (found := find_deployment(client, "ingest", workspace.slug)):
         return
     folder = found.parameters.get("folder")
     if folder != str(workspace.root) and not found.paused and found.status == "READY":
@@ -76,19 +73,12 @@ def require_own_name(client: SyncPrefectClient, workspace: Workspace) -> None:
 
 
 def clear_the_backlog(client: SyncPrefectClient, name: str) -> None:
-    """Call this while nothing runs. Catching up does once what the missed runs would each repeat."""
+    """Close dead runs, and delete missed ones, whose work catching up does once. Nothing may be running."""
+    unfinished = ["SCHEDULED", "PENDING", "RUNNING", "CANCELLING"]
     for job in FLOWS:
-        try:
-            found = client.read_deployment_by_name(f"{job}/{name}")
-        except ObjectNotFound:
-            continue
-        wanted = {
-            "deployment_id": {"any_": [found.id]},
-            "state": {"type": {"any_": ["SCHEDULED", "PENDING", "RUNNING", "CANCELLING"]}},
-            "expected_start_time": {"before_": datetime.now(UTC)},
-        }
-        for run in client.read_flow_runs(flow_run_filter=FlowRunFilter.model_validate(wanted)):
+        found = find_deployment(client, job, name)
+        for run in runs_due_by(client, found, datetime.now(UTC), unfinished) if found else []:
             if run.state and not run.state.is_scheduled():
                 client.set_flow_run_state(run.id, Crashed(message="The service died."), force=True)
-            elif run.auto_scheduled or "catch-up" in run.tags:
+            elif run.auto_scheduled or CATCH_UP_TAG in run.tags:
                 client.delete_flow_run(run.id)

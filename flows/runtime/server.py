@@ -1,11 +1,13 @@
-"""The Prefect server for one command: the configured one, the pool's service's, or else a temporary one."""
+"""Find, start and check a Prefect server, and choose where the service's own listens."""
 
 import os
+import socket
 import threading
 import time
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from contextvars import copy_context
+from ipaddress import ip_address
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,7 +15,7 @@ import httpx
 from filelock import FileLock
 
 from flows.runtime.child_process import Child
-from peakpool.errors import PeakpoolError
+from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import environment, read_settings
 from tasks.notify.alert_messages import without_passwords
 from tasks.workspace.journal import read_journal
@@ -24,26 +26,29 @@ if TYPE_CHECKING:
 
 RECORDING_SECONDS = 10
 ANSWER_SECONDS = 20
+AUTH = "PREFECT_SERVER_API_AUTH_STRING"
+WILDCARDS = {"0.0.0.0": "127.0.0.1", "": "127.0.0.1", "::": "::1"}
 
 
 class PrefectDownError(PeakpoolError):
-    """No server can be had."""
+    """No Prefect server answers, or none can be started."""
 
 
 def prepare_prefect() -> None:
-    """Call this before anything imports Prefect, which reads these settings only once."""
+    """Set Prefect's logging and credentials. Call this before its import, as it reads them only once."""
     if not read_settings().debug:
         # Only the terminal is silenced. The log still reaches the server, and the UI shows it.
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_CONSOLE_LEVEL", "CRITICAL")
         os.environ.setdefault("PREFECT_LOGGING_HANDLERS_DEBUG_LEVEL", "CRITICAL")
     variables = environment()
-    secret = variables.get("PREFECT_SERVER_API_AUTH_STRING")
+    secret = variables.get(AUTH)
     if secret and "PREFECT_API_AUTH_STRING" not in variables:
         os.environ["PREFECT_API_AUTH_STRING"] = secret
 
 
 @contextmanager
 def prefect_server(root: Path) -> Iterator[None]:
+    """A server for one command: the configured one, that of the pool's service, or else a temporary one."""
     prepare_prefect()
     from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
 
@@ -51,18 +56,18 @@ def prefect_server(root: Path) -> Iterator[None]:
     with ExitStack() as stack:
         if url := settings.api.url:
             require_answer(url)
-        elif not (url := _services_server(root)):
+        elif not (url := _service_api_url(root)):
             server, port = start_server(settings.home, "peakpool-server.log")
             stack.callback(server.stop)
             url = f"http://127.0.0.1:{port}/api"
             stack.callback(_await_recording, url)
         if url != settings.api.url:
             stack.enter_context(temporary_settings({PREFECT_API_URL: url}))
-        stack.callback(_send_the_rest)
+        stack.callback(_flush_events_and_logs)
         try:
             yield
         except Exception as error:
-            if isinstance(error, PeakpoolError) or not (fault := fault_of(url)):
+            if isinstance(error, PeakpoolError) or not (fault := server_fault(url)):
                 raise
             raise PeakpoolError(
                 f"The Prefect server at {without_passwords(url)} went away during the run: it {fault}. Run "
@@ -71,24 +76,26 @@ def prefect_server(root: Path) -> Iterator[None]:
 
 
 def require_answer(url: str) -> None:
-    if fault := fault_of(url):
+    if fault := server_fault(url):
         raise PrefectDownError(
             f"The Prefect server at {without_passwords(url)} {fault}. Mend that, or unset PREFECT_API_URL to "
             "do without it."
         )
 
 
-def fault_of(url: str) -> str | None:
-    """In a thread, as Prefect's client would try a server that hangs for minutes."""
+def server_fault(url: str) -> str | None:
+    """What is wrong with the server, if anything. It asks in a thread, as a client can hang for minutes."""
     faults = ["does not answer (timeout)"]
-    asking = threading.Thread(target=copy_context().run, args=[lambda: faults.append(_ask(url))], daemon=True)
+    asking = threading.Thread(
+        target=copy_context().run, args=[lambda: faults.append(_probe(url))], daemon=True
+    )
     asking.start()
     asking.join(ANSWER_SECONDS)
     return faults[-1] or None
 
 
-def _ask(url: str) -> str:
-    """For something from the database, and behind the password: the health route proves neither."""
+def _probe(url: str) -> str:
+    """Make a request that needs the database and the password, as the health route proves neither."""
     try:
         with _client(url) as client:
             client.read_flows(limit=1)
@@ -113,7 +120,7 @@ def _client(url: str) -> "SyncPrefectClient":
 def start_server(
     home: Path, log_name: str, descriptor: int | None = None, variables: Mapping[str, str] | None = None
 ) -> tuple[Child, int]:
-    """Without the descriptor of a socket, it is a temporary one on loopback. Returns its port too."""
+    """Start a server on a socket's descriptor, or else a temporary one on loopback. Also returns its port."""
     log, descriptors = home / log_name, [] if descriptor is None else [descriptor]
     try:
         home.mkdir(parents=True, exist_ok=True)
@@ -123,7 +130,7 @@ def start_server(
                 "flows.runtime.server_process", descriptor, errors, variables, descriptors=descriptors
             )
             on_failure.callback(server.stop)
-            if not (port := server.answer()):
+            if not (port := server.await_ready()):
                 raise PrefectDownError(f"The Prefect server did not start. {log} says why.")
             on_failure.pop_all()
     except OSError as error:
@@ -133,14 +140,14 @@ def start_server(
     return server, int(port)
 
 
-def _services_server(root: Path) -> str | None:
+def _service_api_url(root: Path) -> str | None:
     serving = read_journal(root).serving
     url = serving.own_api_url if serving and is_held(root, "serve") else None
-    return url if url and not fault_of(url) else None
+    return url if url and not server_fault(url) else None
 
 
-def _send_the_rest() -> None:
-    """Task runs and logs travel in the background. Left until exit, they would find the server gone."""
+def _flush_events_and_logs() -> None:
+    """Send the queued task runs and logs now. At exit they would find the server gone."""
     from prefect.events.worker import EventsWorker
     from prefect.logging.handlers import APILogWorker
 
@@ -149,7 +156,7 @@ def _send_the_rest() -> None:
 
 
 def _await_recording(url: str) -> None:
-    """The server writes task runs down after it has accepted them, and forgets the rest when it stops."""
+    """Wait until the server has stored the task runs that it accepted. It drops the rest when it stops."""
     from prefect.client.schemas.sorting import TaskRunSort
 
     deadline, before = time.monotonic() + RECORDING_SECONDS, None
@@ -161,3 +168,37 @@ def _await_recording(url: str) -> None:
                 return
             before = states
             time.sleep(0.3)
+
+
+def require_protection(host: str) -> None:
+    """Refuse any host but loopback without a password, as whoever reaches the API can run code here."""
+    user, _, password = environment().get(AUTH, "").partition(":")
+    if not _is_loopback(host) and not (user and password):
+        raise InputError(
+            f"--host {host} would open the Prefect server to other machines, and whoever reaches it can run "
+            f"code here. Set {AUTH} to user:password, or leave --host out."
+        )
+
+
+def listen(host: str, port: int) -> socket.socket:
+    host = "127.0.0.1" if host == "localhost" else host
+    try:
+        return socket.create_server((host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET)
+    except OSError as error:
+        raise PeakpoolError(
+            f"The service cannot listen on {host}, port {port}: {str(error.strerror).partition(' (')[0]}. "
+            "Choose another --port. If a Prefect server is there, set PREFECT_API_URL to use it."
+        ) from None
+
+
+def address_of(listener: socket.socket) -> str:
+    """The URL by which this machine reaches the socket."""
+    host, port = listener.getsockname()[:2]
+    host = WILDCARDS.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def _is_loopback(host: str) -> bool:
+    with suppress(ValueError):
+        return ip_address(host).is_loopback
+    return host == "localhost"

@@ -1,18 +1,18 @@
-"""A Prefect server as a tethered child: the service's, with the UI, or a temporary one for one command."""
+"""A Prefect server as a child process: the service's, with the UI, or a temporary one for one command."""
 
 import os
 import socket
 import threading
 import time
 
-from flows.runtime.child_process import orders_and_answer, when_released
+from flows.runtime.child_process import connect_to_parent, on_input_closed
 from tasks import collect_rarely
 
 
 def serve() -> None:
-    """Its orders are the descriptor of a socket, or None for a temporary server. It answers with its port."""
+    """Serve on the parent's socket descriptor, or with None as a temporary server, and report the port."""
     collect_rarely()
-    descriptor, answer = orders_and_answer()
+    descriptor, report_ready = connect_to_parent()
     # By default any web page that the operator opens could call the API.
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", "http://127.0.0.1")
     import uvicorn
@@ -26,10 +26,10 @@ def serve() -> None:
     def announce() -> None:
         while not server.started:
             time.sleep(0.05)
-        answer(str(listener.getsockname()[1]))
+        report_ready(str(listener.getsockname()[1]))
 
     threading.Thread(target=announce, daemon=True).start()
-    when_released(lambda: setattr(server, "should_exit", True))
+    on_input_closed(lambda: setattr(server, "should_exit", True))
     server.run(sockets=[listener])
 
 

@@ -1,4 +1,4 @@
-"""The words of every alert: what happened, and what to do."""
+"""The text of every alert: what happened, and what to do. The journal holds the keys, so keep them."""
 
 import hashlib
 import re
@@ -34,12 +34,12 @@ def fallback(day: date, reason: str) -> Alert:
     )
 
 
-def no_plan(day: date, today: date, why_not: str) -> Alert:
+def no_plan(day: date, today: date, last_failure: str) -> Alert:
     return Alert(
         kind="plan.missing",
         key=str(day),
         title="no plan by the deadline",
-        fact=f"{day} has no plan. {why_not}".strip(),
+        fact=f"{day} has no plan. {last_failure}".strip(),
         remedy=f"Make one, which works without Prefect too: peakpool dispatch --date {day}"
         + " --as-of now" * (day == today),
     )
@@ -89,7 +89,7 @@ def rejected_file(rejection: Rejection) -> Alert:
     )
 
 
-def revised(settled: SettlementSummary) -> Alert:
+def revised_settlement(settled: SettlementSummary) -> Alert:
     period, number = settled.period, settled.revision
     return Alert(
         kind="settlement.revised",
@@ -111,7 +111,7 @@ def no_ingest(since: datetime, zone: tzinfo) -> Alert:
     )
 
 
-def stuck(run: Attempt, zone: tzinfo) -> Alert:
+def stuck_run(run: Attempt, zone: tzinfo) -> Alert:
     return Alert(
         kind="service.fault",
         key=f"stuck {run.job} {run.subject} {run.at.timestamp()}",
@@ -131,7 +131,7 @@ def prefect_down(since: datetime) -> Alert:
     )
 
 
-def disk(folder: Path, fault: str, today: date) -> Alert:
+def disk_fault(folder: Path, fault: str, today: date) -> Alert:
     return Alert(
         kind="service.fault",
         key=f"disk {folder} {today}",
@@ -142,8 +142,8 @@ def disk(folder: Path, fault: str, today: date) -> Alert:
 
 
 def describe_error(error: BaseException) -> str:
-    words = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
-    return without_passwords(words)
+    text = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
+    return without_passwords(text)
 
 
 def without_passwords(text: str) -> str:

@@ -12,22 +12,27 @@ from schemas.journal import Alert, RaisedAlert
 from schemas.results.common import Rejection
 from schemas.results.operations import AlertTestReport
 from tasks.notify import alert_messages
-from tasks.notify.channels import AlertChannel, channels
+from tasks.notify.channels import AlertChannel, alert_channels
 from tasks.step import in_a_run
 from tasks.workspace import requests
 from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import KEPT, editing, read_journal
 from tasks.workspace.locks import locked
 
-TRIED_FOR = timedelta(days=1)
-MOST_FACTS = 30
+RETRIED_FOR = timedelta(days=1)
+MAX_FACTS = 30
 EVENTS = "Prefect's events"
 
-Raised = dict[str, RaisedAlert]
+RaisedAlerts = dict[str, RaisedAlert]  # by kind and key
 
 
-def raise_alerts(workspace: Workspace, alerts: Iterable[Alert], remembered: Raised | None = None) -> None:
-    """`remembered` serves a caller that lives on: on a full disk the journal forgets."""
+def raise_alerts(
+    workspace: Workspace, alerts: Iterable[Alert], remembered: RaisedAlerts | None = None
+) -> None:
+    """Record the alerts that are new, and send all recent ones to the channels that have not had them.
+
+    A long-lived caller passes `remembered`, a record in memory, as on a full disk the journal keeps none.
+    """
     now = requests.present().to_pydatetime()
     with locked(workspace.root, "alerts"):
         journal = read_journal(workspace.root)
@@ -36,34 +41,33 @@ def raise_alerts(workspace: Workspace, alerts: Iterable[Alert], remembered: Rais
             raised[key].sent_to = sorted({*raised[key].sent_to, *alert.sent_to})
         new = {key: alert for alert in alerts if (key := f"{alert.kind} {alert.key}") not in raised}
         raised |= {key: RaisedAlert(**dict(alert), raised_at=now) for key, alert in new.items()}
-        raised = _worth_keeping(raised, journal.rejected, now)
+        raised = _unexpired(raised, journal.rejected, now)
         if remembered is None:
-            _keep(workspace, raised, {})  # what cannot be noted is not sent, or every run would send it
-        recent = [alert for alert in raised.values() if alert.raised_at > now - TRIED_FOR]
-        _emit(workspace, recent)
-        faults = {channel.name: _send(workspace, channel, recent) for channel in channels(workspace)}
+            _record(workspace, raised, {})  # what cannot be recorded is not sent, or every run would send it
+        recent = [alert for alert in raised.values() if alert.raised_at > now - RETRIED_FOR]
+        _emit_events(workspace, recent)
+        faults = {channel.name: _send(workspace, channel, recent) for channel in alert_channels(workspace)}
         if remembered is not None:
             remembered.clear()
             remembered |= raised
         with suppress(PeakpoolError):
-            _keep(workspace, raised, {name: fault for name, fault in faults.items() if fault is not None})
+            _record(workspace, raised, {name: fault for name, fault in faults.items() if fault is not None})
 
 
 def send_test(workspaces: Sequence[Workspace]) -> AlertTestReport:
+    """Send a test message to every channel of every pool. Raises if any channel fails."""
     sent, faults = [], []
     for workspace in workspaces:
-        own = {}
-        for channel in channels(workspace):
+        pool, by_channel = _pool_name(workspace), {}
+        for channel in alert_channels(workspace):
             try:
-                channel.send(
-                    f"{_name(workspace)}: a test", "This is a test of peakpool's alerts. Nothing needs doing."
-                )
-                sent.append(f"{_name(workspace)}: {channel.name}")
+                channel.send(f"{pool}: a test", "This is a test of peakpool's alerts. Nothing needs doing.")
+                sent.append(f"{pool}: {channel.name}")
             except PeakpoolError as error:
-                own[channel.name] = str(error)
-        faults += [f"{_name(workspace)}: nothing was sent to {name}. {fault}" for name, fault in own.items()]
+                by_channel[channel.name] = str(error)
+        faults += [f"{pool}: nothing was sent to {name}. {fault}" for name, fault in by_channel.items()]
         with editing(workspace.root) as journal:
-            journal.alert_faults = own
+            journal.alert_faults = by_channel
     if faults:
         raise PeakpoolError("\n".join(faults))
     if not sent:
@@ -71,63 +75,59 @@ def send_test(workspaces: Sequence[Workspace]) -> AlertTestReport:
     return AlertTestReport(sent_to=sent)
 
 
-def _worth_keeping(raised: Raised, rejections: list[Rejection], now: datetime) -> Raised:
-    """A rejection that is over is soon forgotten, as a feed's file may fail in the same way next month."""
+def _unexpired(raised: RaisedAlerts, rejections: list[Rejection], now: datetime) -> RaisedAlerts:
+    """The alerts to remember. A mended rejection expires soon, as a feed may fail in the same way again."""
     rejected = {alert_messages.rejected_file(each).key for each in rejections}
 
     def lifetime(alert: RaisedAlert) -> timedelta:
-        return TRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else KEPT
+        return RETRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else KEPT
 
     return {key: alert for key, alert in raised.items() if now - alert.raised_at < lifetime(alert)}
 
 
 def _send(workspace: Workspace, channel: AlertChannel, alerts: list[RaisedAlert]) -> str | None:
-    """Returns the channel's fault, empty if it has none, or None if it was not tried."""
+    """Send what the channel has not had. Returns its fault, "" if it had none, or None if nothing was new."""
     by_title = defaultdict(list)
     for alert in alerts:
         if channel.key not in alert.sent_to:
             by_title[alert.title].append(alert)
     fault = ""
     # A feed that stops silences every meter at once. That is one message.
-    for title, alike in by_title.items():
+    for title, group in by_title.items():
         try:
-            channel.send(f"{_name(workspace)}: {title}", _body(workspace, alike))
+            channel.send(f"{_pool_name(workspace)}: {title}", _body(workspace, group))
         except PeakpoolError as error:  # it may refuse only this message
             fault = str(error)
             continue
-        for alert in alike:
+        for alert in group:
             alert.sent_to.append(channel.key)
     return fault if by_title else None
 
 
-def _body(workspace: Workspace, alike: list[RaisedAlert]) -> str:
-    facts = defaultdict(list)
-    for alert in alike[:MOST_FACTS]:
-        facts[alert.remedy].append(alert.fact)
-    parts = ["\n".join([*own, remedy]) for remedy, own in facts.items()]
-    if len(alike) > MOST_FACTS:
-        parts.append(f"There are {len(alike) - MOST_FACTS:,} more of these.")
+def _body(workspace: Workspace, group: list[RaisedAlert]) -> str:
+    by_remedy = defaultdict(list)
+    for alert in group[:MAX_FACTS]:
+        by_remedy[alert.remedy].append(alert.fact)
+    parts = ["\n".join([*facts, remedy]) for remedy, facts in by_remedy.items()]
+    if len(group) > MAX_FACTS:
+        parts.append(f"There are {len(group) - MAX_FACTS:,} more of these.")
     return "\n\n".join([*parts, f"The pool's folder is {workspace.root}."])
 
 
-def _emit(workspace: Workspace, alerts: list[RaisedAlert]) -> None:
+def _emit_events(workspace: Workspace, alerts: list[RaisedAlert]) -> None:
+    resource = {"prefect.resource.id": "peakpool.pool", "prefect.resource.name": workspace.config.name}
     for alert in alerts:
         if in_a_run() and EVENTS not in alert.sent_to:
-            resource = {
-                "prefect.resource.id": "peakpool.pool",
-                "prefect.resource.name": workspace.config.name,
-            }
-            emit_event(
-                f"peakpool.{alert.kind}", resource, payload={"fact": alert.fact, "remedy": alert.remedy}
-            )
+            payload = {"fact": alert.fact, "remedy": alert.remedy}
+            emit_event(f"peakpool.{alert.kind}", resource, payload=payload)
             alert.sent_to.append(EVENTS)
 
 
-def _keep(workspace: Workspace, raised: Raised, faults: dict[str, str]) -> None:
+def _record(workspace: Workspace, raised: RaisedAlerts, faults: dict[str, str]) -> None:
     with editing(workspace.root) as journal:
         journal.alerts = raised
         journal.alert_faults = {name: text for name, text in (journal.alert_faults | faults).items() if text}
 
 
-def _name(workspace: Workspace) -> str:
+def _pool_name(workspace: Workspace) -> str:
     return " ".join(workspace.config.name.split())

@@ -1,4 +1,4 @@
-"""Where alerts go: Prefect's notification blocks. An address is a secret, and no message holds one."""
+"""The channels that carry alerts, as Prefect's notification blocks. No message shows a secret address."""
 
 import hashlib
 import logging
@@ -18,19 +18,21 @@ from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import read_settings
 from tasks.workspace.folder import Workspace
 
-for _talkative in ("apprise", "httpx", "httpcore"):  # they log addresses
-    logging.getLogger(_talkative).setLevel(logging.CRITICAL + 1)
+for _library in ("apprise", "httpx", "httpcore"):  # they log addresses
+    logging.getLogger(_library).setLevel(logging.CRITICAL + 1)
 
 
 @dataclass(frozen=True)
 class AlertChannel:
+    """One destination of alerts: a URL, or a block that is saved in Prefect."""
+
     name: str
-    key: str
-    block: Callable[[], NotificationBlock]
+    key: str  # what the journal knows it by
+    load_block: Callable[[], NotificationBlock]
 
     def send(self, subject: str, body: str) -> None:
         try:
-            block = self.block()
+            block = self.load_block()
             with block.raise_on_failure():
                 block.notify(body, subject, _sync=True)  # type: ignore[call-arg, unused-coroutine]
         except PeakpoolError:
@@ -42,14 +44,14 @@ class AlertChannel:
             raise PeakpoolError(f"{cause}. Check the address, and the receiver.") from None
 
 
-def channels(workspace: Workspace) -> list[AlertChannel]:
+def alert_channels(workspace: Workspace) -> list[AlertChannel]:
     blocks = workspace.config.service.alert_blocks
-    return address_channels() + [AlertChannel(name, name, partial(_saved_block, name)) for name in blocks]
+    return url_channels() + [AlertChannel(name, name, partial(_saved_block, name)) for name in blocks]
 
 
-def address_channels() -> list[AlertChannel]:
+def url_channels() -> list[AlertChannel]:
     return [
-        AlertChannel(f"PEAKPOOL_ALERT_URLS, address {n}", _digest(url), partial(_block_for, url))
+        AlertChannel(f"PEAKPOOL_ALERT_URLS, address {n}", _digest(url), partial(_url_block, url))
         for n, url in enumerate(read_settings().alert_urls.get_secret_value().split(), start=1)
     ]
 
@@ -62,7 +64,7 @@ def is_a_web_address(url: str) -> bool:
     return parsed.scheme in ("http", "https") and bool(parsed.host)
 
 
-def _block_for(url: str) -> NotificationBlock:
+def _url_block(url: str) -> NotificationBlock:
     if is_a_web_address(url):
         message = {"subject": "{{subject}}", "body": "{{body}}", "text": "{{subject}}\n{{body}}"}
         return CustomWebhookNotificationBlock(

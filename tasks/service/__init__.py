@@ -1,1 +1,1 @@
-"""Running unattended: what is due, what went wrong, and who is told."""
+"""The service: when work is due, how it catches up, and a pool's health."""

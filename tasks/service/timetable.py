@@ -9,59 +9,58 @@ from schemas.config.pool import PoolConfig
 from schemas.journal import Journal, StoreSummary
 
 DAYS_OF_EVERY_MONTH = 28
-MOST_PERIODS = 12  # that are caught up on
+MAX_PERIODS_TO_CATCH_UP = 12
 
 
 def plan_due(config: PoolConfig, day: date) -> pd.Timestamp:
-    return _at(config, day - DAY, config.service.dispatch_time)
+    return _local_time(config, day - DAY, config.service.dispatch_time)
 
 
 def plan_deadline(config: PoolConfig, day: date) -> pd.Timestamp:
-    return _at(config, day - DAY, config.service.deadline)
+    return _local_time(config, day - DAY, config.service.deadline)
 
 
 def settlement_day(config: PoolConfig) -> int:
-    """Of the month. It is one that every month has, so that a cron line can name it."""
+    """The day of the month on which to settle. Every month has it, so that a cron line can name it."""
     return (config.billing_day + config.service.settle_after_days - 1) % DAYS_OF_EVERY_MONTH + 1
 
 
 def settlement_due(config: PoolConfig, period: Period) -> pd.Timestamp:
     day = Period.billing(period.last, settlement_day(config)).last + DAY
-    return _at(config, day, config.service.settle_time)
+    return _local_time(config, day, config.service.settle_time)
 
 
-def periods_due(
-    config: PoolConfig, standing: StoreSummary, journal: Journal, now: pd.Timestamp
-) -> list[Period]:
+def periods_due(config: PoolConfig, summary: StoreSummary, journal: Journal, now: datetime) -> list[Period]:
     """The billing periods that should have a settlement by now, oldest first.
 
     They begin with the first that was settled, or that was due when the service first ran, or else with the
     last that has readings. Older readings are only history.
     """
-    until = readings_until(config, standing)
+    until = readings_until(config, summary)
     last, found = _last_due(config, now), {}
-    for label in standing.settlements:
+    for label in summary.settlements:
         if ".." not in label and (period := Period.parse(label, config.billing_day)).first <= last.first:
             found[label] = period
-    if until and standing.readings_since:
-        last = min(
-            last, Period.billing((until - pd.Timedelta(minutes=1)).date(), config.billing_day), key=_first
-        )
-        starts = [last, *found.values(), _last_due(config, journal.first_served or now)]
-        first_read = standing.readings_since.astimezone(until.tzinfo).date()
-        for period in (last.shifted(-back) for back in range(MOST_PERIODS)):
-            if period.first >= min(map(_first, starts)) and _is_metered(config, period, first_read):
+    if until and summary.readings_since:
+        last_read = (until - pd.Timedelta(minutes=1)).date()
+        last = Period.billing(min(last.first, last_read), config.billing_day)
+        due_at_first_start = _last_due(config, journal.first_served or now)
+        earliest = min(period.first for period in (last, due_at_first_start, *found.values()))
+        first_read = summary.readings_since.astimezone(until.tzinfo).date()
+        for period in (last.shifted(-back) for back in range(MAX_PERIODS_TO_CATCH_UP)):
+            if period.first >= earliest and _is_metered(config, period, first_read):
                 found[period.label(config.billing_day)] = period
-    return sorted(found.values(), key=_first)
+    return sorted(found.values(), key=lambda period: period.first)
 
 
-def readings_until(config: PoolConfig, standing: StoreSummary) -> pd.Timestamp | None:
-    ends = [end for member in config.member_ids for end in standing.readings_until.get(member, {}).values()]
+def readings_until(config: PoolConfig, summary: StoreSummary) -> pd.Timestamp | None:
+    """The end of the latest reading of any member."""
+    ends = [end for member in config.member_ids for end in summary.readings_until.get(member, {}).values()]
     return pd.Timestamp(max(ends)).tz_convert(config.timezone) if ends else None
 
 
 def _is_metered(config: PoolConfig, period: Period, first_read: date) -> bool:
-    """Not so where the readings begin after the first member's first day."""
+    """Whether the readings begin by the first day on which the period has a member."""
     members = config.membership.among(config.member_ids, period)
     return bool(members) and first_read <= min(config.membership.days_of(m, period).first for m in members)
 
@@ -73,10 +72,6 @@ def _last_due(config: PoolConfig, moment: datetime) -> Period:
     return period
 
 
-def _first(period: Period) -> date:
-    return period.first
-
-
-def _at(config: PoolConfig, day: date, clock: time) -> pd.Timestamp:
-    moment = pd.Timestamp.combine(day, clock)
-    return pd.Timestamp(moment).tz_localize(config.timezone, ambiguous=True, nonexistent="shift_forward")
+def _local_time(config: PoolConfig, day: date, clock: time) -> pd.Timestamp:
+    moment = pd.Timestamp(datetime.combine(day, clock))
+    return moment.tz_localize(config.timezone, ambiguous=True, nonexistent="shift_forward")

@@ -6,7 +6,7 @@ from pathlib import Path
 from flows import scheduled
 from peakpool import PeakpoolError
 from tasks.readers.pool import load_workspace
-from tasks.service.agenda import Agenda
+from tasks.service.catch_up import Agenda
 from tests.support.common import days, load
 from tests.support.pools import CONFIG, drop, write_config
 

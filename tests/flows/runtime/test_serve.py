@@ -13,8 +13,8 @@ import psutil
 import pytest
 from prefect.client.base import PrefectHttpxSyncClient
 
-from flows.runtime.listening import AUTH, require_protection
-from flows.runtime.watcher import claim
+from flows.runtime.server import AUTH, require_protection
+from flows.runtime.service import serve_lock
 from peakpool import InputError, PeakpoolError
 from tasks.readers.pool import load_workspace
 from tests.support.common import ZONE
@@ -116,7 +116,7 @@ def test_the_service_takes_a_file_to_a_plan_and_to_statements(used_home, receive
         assert "18:00 | 170.0 | no plan |" in artifacts["test-pool-peak"]
         assert "Stability check" in artifacts["test-pool-settlement"]
         assert cli("status").status == 0
-        with pytest.raises(PeakpoolError, match="already being served"), claim(load_workspace(Path())):
+        with pytest.raises(PeakpoolError, match="already being served"), serve_lock(load_workspace(Path())):
             pass
         wait_for(lambda: "0 19 * * *" in json.dumps(post("deployments/filter")))
 

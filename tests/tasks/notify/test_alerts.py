@@ -11,13 +11,13 @@ import pytest
 from prefect.blocks.notifications import CustomWebhookNotificationBlock
 
 from flows import scheduled
-from flows.runtime.watcher import Watcher
+from flows.runtime.service import Watcher
 from peakpool import InputError, PeakpoolError
 from tasks.notify import alert_messages
 from tasks.notify.alerts import raise_alerts
 from tasks.readers.pool import load_workspace
 from tasks.service.attempts import attempt
-from tasks.service.watch import watch
+from tasks.service.unattended import raise_due_alerts
 from tasks.workspace.journal import JOURNAL
 from tests.support.daily import DELIVERED, hourly_pool, readings, tick
 from tests.support.pools import write_config
@@ -60,7 +60,7 @@ def test_readings_that_wait_in_the_inbox_after_downtime_are_no_silence(clock, re
     ingest()
     readings("2024-06-10", "2024-06-19")
     clock("2024-06-20 08:00")
-    Watcher(load_workspace(Path())).look(prefect_is_up=True)
+    Watcher(load_workspace(Path())).check(prefect_is_up=True)
     ingest()
     assert receiver.alerts == []
 
@@ -116,7 +116,7 @@ def test_a_settlement_that_does_not_end_is_one_alert(clock, receiver):
     with attempt(workspace.root, "settle", "2024-05", workspace):
         for moment, alerts in (("13:59", 0), ("14:01", 1), ("15:00", 1)):
             clock(f"2024-06-10 {moment}")
-            watch(workspace)
+            raise_due_alerts(workspace)
             assert receiver.titles() == ["a run does not end"] * alerts
 
 
@@ -138,7 +138,7 @@ def test_a_broken_pool_toml_is_one_alert_from_the_service(receiver):
     for _ in range(2):
         with pytest.raises(InputError):
             ingest()
-        watcher.look(prefect_is_up=True)
+        watcher.check(prefect_is_up=True)
     assert (receiver.titles(), "is not valid TOML" in receiver.alerts[0]["body"]) == (["a run failed"], True)
 
 
@@ -159,10 +159,10 @@ def test_the_service_sends_an_alert_once_even_if_it_cannot_note_that(receiver, m
         raise PeakpoolError("No space left on device")
 
     watcher = Watcher(load_workspace(Path()))
-    monkeypatch.setattr("tasks.service.health.LEAST_FREE_BYTES", 10**18)
+    monkeypatch.setattr("tasks.service.status.LEAST_FREE_BYTES", 10**18)
     monkeypatch.setattr("tasks.workspace.journal.write_atomically", full)
     for _ in range(3):
-        watcher.look(prefect_is_up=True)
+        watcher.check(prefect_is_up=True)
     assert receiver.titles() == ["the disk needs attention"]
 
 

@@ -13,9 +13,9 @@ from prefect.flow_engine import run_flow
 from prefect.states import Running, Scheduled
 
 from flows import scheduled
-from flows import settle as sharing
 from flows.runtime.deployments import FLOWS, clear_the_backlog, deployments_of, require_own_name, schedules_of
-from flows.runtime.watcher import Watcher
+from flows.runtime.service import Watcher
+from flows.settle import settle
 from peakpool import InputError
 from peakpool.calendar.periods import Period
 from tasks.readers.pool import load_workspace
@@ -139,9 +139,9 @@ def test_a_plan_made_by_hand_after_a_fault_is_not_made_again(clock, ok):
 
 def test_the_service_keeps_the_invoice_total_of_a_command_that_it_waited_for(monkeypatch):
     @contextmanager
-    def after_the_command(pool, job):
-        sharing.settle(pool.root, "2024-05-01..2024-05-01", 4000)
-        with job_lock(pool, job):
+    def after_the_command(workspace, job):
+        settle(workspace.root, "2024-05-01..2024-05-01", 4000)
+        with job_lock(workspace, job):
             yield
 
     hourly_pool()
@@ -217,7 +217,7 @@ def test_while_prefect_is_down_the_service_makes_the_plans_itself(clock, receive
     watcher = Watcher(load_workspace(Path()))
     for moment in ("19:00", "19:01", "19:03", "19:04"):
         clock(f"2024-06-10 {moment}")
-        watcher.look(prefect_is_up=False)
+        watcher.check(prefect_is_up=False)
     assert query("SELECT day::TEXT, status FROM plans") == [
         ("2024-06-10", "optimal"),
         ("2024-06-11", "optimal"),

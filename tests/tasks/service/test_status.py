@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from flows.runtime.watcher import Watcher, claim
+from flows.runtime.service import Watcher, serve_lock
 from tasks.readers.pool import load_workspace
 from tests.support.common import days, load
 from tests.support.daily import hourly_pool, readings, tick
@@ -89,7 +89,7 @@ def test_a_service_that_has_died_or_stalled_needs_attention(cli, clock):
     readings("2024-06-03", "2024-06-09")
     clock("2024-06-10 08:00")
     watcher = Watcher(pool := load_workspace(Path()))
-    with claim(pool):
+    with serve_lock(pool):
         watcher.begin(None)
         tick()
         assert cli("status").status == 0
