@@ -23,7 +23,6 @@ from tests.support.pools import query, write_config
 from tests.support.processes import start, wait_for
 from tests.support.server import FRUGAL
 
-QUICK = {"PREFECT_RUNNER_POLL_FREQUENCY": "1"}
 # With its scheduler on, a server adds an ingest whenever the wall clock passes a pool's interval.
 OWN_SERVER = FRUGAL | {
     "PREFECT_SERVER_UI_ENABLED": "true",
@@ -33,8 +32,12 @@ OWN_SERVER = FRUGAL | {
 
 @contextmanager
 def serving(*arguments, **variables):
-    """Yields the process, and what it says once it is ready."""
-    with start("serve", *arguments, "--json", **QUICK, **variables) as process:
+    """Yields the process, and what it says once it is ready.
+
+    Leave the runners' rate of polling alone. Each poll writes to SQLite, and Prefect fails to create a run if
+    a write comes in between, so on a busy machine fast polling would keep runs from being created at all.
+    """
+    with start("serve", *arguments, "--json", **variables) as process:
         try:
             lines = list(iter(lambda: process.stdout.readline() or "}\n", "}\n"))
             assert lines, process.stderr.read()
