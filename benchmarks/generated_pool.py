@@ -7,8 +7,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import Period
 from peakpool.simulation.synthetic import generated_loads
-from tasks.workspace.files import timed_csv
-from tasks.workspace.writing import write_atomically
+from tasks.workspace.files import time_series_csv, write_atomically
 
 TOP = """\
 name = "Benchmark"
@@ -42,4 +41,4 @@ def write_pool(folder: Path, members: int) -> None:
                 f"round_trip_efficiency = {rng.uniform(0.82, 0.94):.3f}\n"
             )
     write_atomically(folder / "pool.toml", config)
-    write_atomically(folder / "inbox" / "readings.csv", timed_csv(pd.DataFrame(load_kw).round(1)))
+    write_atomically(folder / "inbox" / "readings.csv", time_series_csv(pd.DataFrame(load_kw).round(1)))

@@ -31,7 +31,7 @@ def measure(folder: Path, copy: Path) -> str:
 
     dates, started = calendar_days(pd.DatetimeIndex(load_kw.index)), time.perf_counter()
     best = sum(
-        Pool(load_kw[m.holds(dates)], spec.tariff, spec.batteries).schedule().cost for m in days.pieces(1)
+        Pool(load_kw[m.holds(dates)], spec.tariff, spec.batteries).schedule().cost for m in days.split_at(1)
     )
     baseline_s = time.perf_counter() - started
 

@@ -1,4 +1,4 @@
-# See docs/deploying.md. The variables come from a file .env beside this one.
+# See docs/how-to/deploy.md. The variables come from a file .env beside this one.
 name: peakpool
 
 x-image: &image

@@ -1,4 +1,4 @@
-# One pool on a Prefect server and a work pool that you already run. See docs/deploying.md.
+# One pool on a Prefect server and a work pool that you already run. See docs/how-to/deploy.md.
 # The times here should be those under [service] in pool.toml, which say when something is overdue.
 name: peakpool
 

@@ -8,11 +8,11 @@ from prefect import flow
 from schemas.results.dispatch import BacktestReport
 from tasks.backtest.report import REPLAYED
 from tasks.backtest.steps import bill_runs, publish_backtest, read_inputs, replay
-from tasks.ingest.inbox import ingest_inbox
+from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.step import name_run
 from tasks.store.summary import job_lock
-from tasks.workspace.requests import backtest_request
+from tasks.workspace.arguments import backtest_request
 
 
 @flow(persist_result=False)

@@ -8,12 +8,12 @@ from prefect import flow
 from schemas.results.dispatch import DispatchReport
 from tasks.dispatch.delivery import deliver_plan
 from tasks.dispatch.planning import forecast_load, make_plan, publish_plan, read_inputs
-from tasks.ingest.inbox import ingest_inbox
+from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.step import name_run
 from tasks.store.summary import job_lock
-from tasks.workspace.requests import plan_request
+from tasks.workspace.arguments import plan_request
 
 
 @flow(persist_result=False)

@@ -5,13 +5,13 @@ from pathlib import Path
 from prefect import flow
 
 from schemas.results.ingest import IngestReport
-from tasks.ingest.inbox import check_new_readings, ingest_inbox
+from tasks.ingest.steps import check_new_readings, ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.readings.flags import flag_warnings
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.step import name_run
 from tasks.store.summary import job_lock
-from tasks.workspace.requests import now
+from tasks.workspace.clock import now
 
 
 @flow(persist_result=False)

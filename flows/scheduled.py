@@ -8,14 +8,14 @@ from prefect import flow
 from flows.dispatch import dispatch as dispatch_flow
 from flows.settle import ALL_CORES, settle_in_turn
 from tasks.dispatch.delivery import deliver_the_rest
-from tasks.ingest.inbox import check_new_readings, ingest_inbox
+from tasks.ingest.steps import check_new_readings, ingest_inbox
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.service.catch_up import Agenda, day_to_plan, is_automatic, period_to_settle
 from tasks.service.review import has_unreviewed_files, review_data, review_peaks
 from tasks.service.unattended import load_for_run, log, unattended
 from tasks.step import name_run
 from tasks.store.summary import job_lock, summarise_store
-from tasks.workspace.requests import now
+from tasks.workspace.clock import now
 
 
 @flow(persist_result=False)

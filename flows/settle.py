@@ -10,7 +10,7 @@ from peakpool.settlement.invoices import allocate_realised
 from schemas.results.settlement import SettleReport
 from tasks.fanout.solver import ALL_CORES as ALL_CORES
 from tasks.fanout.solver import fan_out
-from tasks.ingest.inbox import ingest_inbox
+from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.readings.billing import read_billed_readings, require_whole_period
 from tasks.readings.late_readings import OvertakenError
@@ -19,7 +19,7 @@ from tasks.settlement.publish import publish_settlement
 from tasks.settlement.steps import allocation_steps, make_invoices, price_meters
 from tasks.step import name_run
 from tasks.store.summary import job_lock
-from tasks.workspace.requests import period_request
+from tasks.workspace.arguments import period_request
 
 
 @flow(task_runner=ALL_CORES, persist_result=False)
@@ -47,7 +47,7 @@ def _settle(workspace: LoadedWorkspace, asked: Period | None, total: float | Non
         if not asked:
             require_just_ended(config, readings.label)
         require_whole_period(readings)
-    for period_readings in readings.pieces:
+    for period_readings in readings.periods:
         metered = price_meters(workspace, period_readings, wait_for=[readings])
         with fan_out(workspace, metered.period.game, after=metered) as fan:
             steps = allocation_steps(fan, metered.period.label)

@@ -1,4 +1,4 @@
-"""The files in deploy/ name things that exist. docs/deploying.md says how far each was run."""
+"""The files in deploy/ name things that exist. docs/how-to/deploy.md says how far each was run."""
 
 import configparser
 import re

@@ -9,7 +9,6 @@ import click
 
 from flows.cli import file_commands, pool_commands
 from flows.cli.output import BAD_INPUT, FAILED, json_option, print_error
-from tasks import collect_rarely
 
 
 @click.group(
@@ -26,7 +25,6 @@ def cli() -> None:
 
 def main() -> None:
     """Run a command. An error ends it with a message and an exit status, and not with a traceback."""
-    collect_rarely()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A name that the terminal has no letters for must not end the run.
         sys.stdout.reconfigure(errors="backslashreplace")

@@ -70,9 +70,9 @@ def tariff(tariff: Path | None, folder: Path | None) -> None:
     """
     from tasks.commands.tariff import tariff_summaries, view_tariff
     from tasks.readers.tariff import open_tariff
-    from tasks.workspace.requests import present
+    from tasks.workspace.clock import utc_now
 
-    report = view_tariff(open_tariff(tariff or pool_folder(folder)), present().year)
+    report = view_tariff(open_tariff(tariff or pool_folder(folder)), utc_now().year)
     emit(report, *tariff_summaries(report))
 
 

@@ -75,9 +75,9 @@ def read_options(flags: dict[str, Any]) -> "ReadOptions":
 def parse_time(_context: click.Context, _option: click.Parameter, text: str | None) -> datetime | None:
     """The value of --as-of: an ISO time, or "now"."""
     if text == "now":
-        from tasks.workspace.requests import present
+        from tasks.workspace.clock import utc_now
 
-        return present().to_pydatetime()
+        return utc_now().to_pydatetime()
     try:
         return None if text is None else datetime.fromisoformat(text)
     except ValueError:

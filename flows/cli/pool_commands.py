@@ -69,9 +69,9 @@ def demo(folder: Path) -> None:
 )
 def init(folder: Path, tariff: str) -> None:
     """Start a new pool in DIR, with a pool.toml to fill in."""
-    from tasks.commands.init import init_pool, init_summary, starter
+    from tasks.commands.init import init_pool, init_summary, starter_config
 
-    report = init_pool(folder, starter(tariff))
+    report = init_pool(folder, starter_config(tariff))
     emit(report, init_summary(short_path(report.folder)))
 
 
@@ -88,7 +88,7 @@ def ingest(withdraw: tuple[str, ...], folder: Path | None) -> None:
     workspace = _load(folder)
     with _prefect(workspace.root):
         from flows.ingest import ingest
-        from tasks.ingest.tally import ingest_summary
+        from tasks.ingest.steps import ingest_summary
 
         report = ingest(workspace.root, list(withdraw))
     emit(report, ingest_summary(report))
@@ -114,7 +114,7 @@ def ingest(withdraw: tuple[str, ...], folder: Path | None) -> None:
 def dispatch(folder: Path | None, date: datetime | None, as_of: datetime | None, exact: bool) -> None:
     """Plan and publish the batteries' schedule for one day."""
     from flows.runtime.server import PrefectDownError
-    from tasks.workspace.requests import plan_request
+    from tasks.workspace.arguments import plan_request
 
     workspace, day = _load(folder), date.date() if date else None
     plan_request(workspace.config, day, as_of)
@@ -143,7 +143,7 @@ def backtest(folder: Path | None, first: datetime, last: datetime) -> None:
 
     Write each day like 2019-05-01.
     """
-    from tasks.workspace.requests import backtest_request
+    from tasks.workspace.arguments import backtest_request
 
     workspace, days = _load(folder), backtest_request(first.date(), last.date())
     with _prefect(workspace.root):
@@ -165,7 +165,7 @@ def backtest(folder: Path | None, first: datetime, last: datetime) -> None:
 )
 def settle(folder: Path | None, period: str | None, invoice_total: float | None) -> None:
     """Split the pool's bill, and write a statement for each member."""
-    from tasks.workspace.requests import period_request
+    from tasks.workspace.arguments import period_request
 
     workspace = _load(folder)
     period_request(workspace.config, period, invoice_total)
@@ -202,7 +202,7 @@ def approve(folder: Path | None, period: str, revision: int | None) -> None:
 @period_option
 def study(folder: Path | None, period: str) -> None:
     """Find what the pool could save with hindsight, and split it."""
-    from tasks.workspace.requests import period_request
+    from tasks.workspace.arguments import period_request
 
     workspace = _load(folder)
     period_request(workspace.config, period)
@@ -264,8 +264,8 @@ def status(folder: Path | None, as_of: datetime | None) -> None:
     The exit status is 1 if anything needs attention.
     """
     from tasks.service.status import pool_status, status_summary
+    from tasks.workspace.clock import now
     from tasks.workspace.folder import open_workspace
-    from tasks.workspace.requests import now
 
     workspace = open_workspace(pool_folder(folder))
     report = pool_status(workspace, now(workspace.config, as_of))
@@ -309,9 +309,3 @@ def _prefect(root: Path) -> AbstractContextManager[None]:
 
 def _report_line(folder: str) -> str:
     return f"Report: {short_path(folder, 'report.html')}"
-
-
-def __getattr__(name: str) -> object:
-    if name != "cli":
-        raise AttributeError(name)
-    return sys.modules["flows.cli"].cli

@@ -5,7 +5,6 @@ from collections.abc import Callable
 from typing import TYPE_CHECKING
 
 from flows.runtime.child_process import connect_to_parent, end_with_all_children, on_input_closed
-from tasks import collect_rarely
 
 if TYPE_CHECKING:
     from prefect.deployments.runner import RunnerDeployment
@@ -34,7 +33,6 @@ async def serve(pools: list[dict[str, "RunnerDeployment"]], report_ready: Callab
 
 
 if __name__ == "__main__":
-    collect_rarely()
     try:
         asyncio.run(serve(*connect_to_parent()))
     except Exception as error:

@@ -19,7 +19,7 @@ from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import environment, read_settings
 from tasks.notify.alert_messages import without_passwords
 from tasks.workspace.journal import read_journal
-from tasks.workspace.locks import is_held
+from tasks.workspace.locks import is_locked
 
 if TYPE_CHECKING:
     from prefect.client.orchestration import SyncPrefectClient
@@ -142,7 +142,7 @@ def start_server(
 
 def _service_api_url(root: Path) -> str | None:
     serving = read_journal(root).serving
-    url = serving.own_api_url if serving and is_held(root, "serve") else None
+    url = serving.own_api_url if serving and is_locked(root, "serve") else None
     return url if url and not server_fault(url) else None
 
 

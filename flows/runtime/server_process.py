@@ -6,12 +6,10 @@ import threading
 import time
 
 from flows.runtime.child_process import connect_to_parent, on_input_closed
-from tasks import collect_rarely
 
 
 def serve() -> None:
     """Serve on the parent's socket descriptor, or with None as a temporary server, and report the port."""
-    collect_rarely()
     descriptor, report_ready = connect_to_parent()
     # By default any web page that the operator opens could call the API.
     os.environ.setdefault("PREFECT_SERVER_CORS_ALLOWED_ORIGINS", "http://127.0.0.1")

@@ -28,10 +28,10 @@ from tasks.notify.channels import alert_channels
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.service.catch_up import CATCH_UP_TAG, Agenda
 from tasks.service.unattended import log, raise_due_alerts
-from tasks.workspace.journal import editing
-from tasks.workspace.locks import if_free
-from tasks.workspace.requests import now
-from tasks.workspace.writing import writing
+from tasks.workspace.clock import now
+from tasks.workspace.files import explaining_write_errors
+from tasks.workspace.journal import edit_journal
+from tasks.workspace.locks import try_lock
 
 ROUND_SECONDS = 30
 OUTAGE_BEFORE_ALERT = timedelta(minutes=2)  # of the Prefect server
@@ -63,7 +63,7 @@ def serve(
 
 @contextmanager
 def serve_lock(workspace: LoadedWorkspace) -> Iterator[None]:
-    with if_free(workspace.root, "serve", wait_seconds=2) as is_free:
+    with try_lock(workspace.root, "serve", wait_seconds=2) as is_free:
         if not is_free:
             raise PeakpoolError(f"{workspace.root} is already being served. Stop that service first.")
         yield
@@ -83,7 +83,7 @@ class Watcher:
     def begin(self, own_api_url: str | None) -> None:
         """Record in the journal that the pool is being served."""
         since = now(self.workspace.config).to_pydatetime()
-        with editing(self.workspace.root) as journal:
+        with edit_journal(self.workspace.root) as journal:
             journal.serving = Serving(since=since, own_api_url=own_api_url)
             journal.first_served = journal.first_served or since
             journal.worker_since = None
@@ -91,7 +91,7 @@ class Watcher:
 
     def end(self) -> None:
         if self._has_begun:
-            with suppress(PeakpoolError), editing(self.workspace.root) as journal:
+            with suppress(PeakpoolError), edit_journal(self.workspace.root) as journal:
                 journal.serving = None
             log(self.workspace, "stopped")
 
@@ -230,7 +230,7 @@ class Service:
     def _start_runner(self) -> None:
         # Prefect puts a run's folder first on its path, where a stray tasks.py would hide ours.
         empty = self._home / "peakpool-runs"
-        with writing(empty):
+        with explaining_write_errors(empty):
             empty.mkdir(parents=True, exist_ok=True)
         variables = environment() | get_current_settings().to_environment_variables(exclude_unset=True)
         variables |= {"PREFECT_HOME": str(self._home)}

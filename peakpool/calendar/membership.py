@@ -55,6 +55,6 @@ class Membership:
                 flags[:, n] = self.days_of(table.columns[n], span).holds(days)
         return pd.DataFrame(flags, table.index, table.columns)
 
-    def counted(self, table: pd.DataFrame, outside: float = 0.0) -> pd.DataFrame:
+    def masked(self, table: pd.DataFrame, outside: float = 0.0) -> pd.DataFrame:
         """The table, with `outside` in place of each member's values while it is not in the pool."""
         return table.where(self.inside(table), outside) if self.joined or self.left else table

@@ -16,6 +16,7 @@ YEARS = range(1970, 2200)
 Zone = str | tzinfo | None  # none for times that are already on the local clock
 # Lengths that divide an hour stay in step with the clock when it changes.
 WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
+DAY_S = 86_400
 
 
 def midnight(day: date, timezone: Zone) -> pd.Timestamp:
@@ -87,7 +88,7 @@ class Period:
             return f"{self.first:%Y-%m}"
         return f"{self.first}..{self.last}"
 
-    def pieces(self, billing_day: int) -> list["Period"]:
+    def split_at(self, billing_day: int) -> list["Period"]:
         """This period, cut at the billing boundaries."""
         pieces, first = [], self.first
         while first <= self.last:

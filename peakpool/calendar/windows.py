@@ -79,7 +79,7 @@ def is_weekend(times: pd.DatetimeIndex) -> Flags:
     return np.asarray(times.day_of_week >= 5)
 
 
-def by_clock(table: pd.DataFrame, days: pd.DatetimeIndex, minutes: int) -> Floats:
+def by_day_and_time(table: pd.DataFrame, days: pd.DatetimeIndex, minutes: int) -> Floats:
     """The table as an array by day, time of day and column.
 
     An hour that the clock skips is NaN. Of an hour that it repeats, the second counts.

@@ -11,7 +11,7 @@ from peakpool.coalitions.engine.solve import best_import
 from peakpool.coalitions.game import flagged
 from peakpool.coalitions.game_data import GameData
 from peakpool.errors import InputError
-from peakpool.readings.load import checked_table
+from peakpool.readings.load import require_complete
 from peakpool.storage.battery import Battery
 from peakpool.tariffs.billing import Bill, itemise, usage_of
 from peakpool.tariffs.demand import ratchet_floors_kw
@@ -36,13 +36,13 @@ class BillingPeriodData:
         net_kw: pd.DataFrame | None = None,
     ) -> None:
         history_kw = load_kw.iloc[:0] if history_kw is None else history_kw
-        load_kw = checked_table(load_kw, "load_kw", membership)
-        net_kw = load_kw if net_kw is None else checked_table(net_kw, "net_kw", membership)
+        load_kw = require_complete(load_kw, "load_kw", membership)
+        net_kw = load_kw if net_kw is None else require_complete(net_kw, "net_kw", membership)
         times, everyone = pd.DatetimeIndex(load_kw.index), sorted(load_kw.columns)
         flagged(everyone, [*batteries, *history_kw.columns, *membership.joined, *membership.left])
         if not net_kw.index.equals(times) or set(net_kw) != set(load_kw):
             raise InputError("net_kw and load_kw differ in their members or intervals. Give them the same.")
-        history_kw = membership.counted(_on_the_clock(history_kw, times).reindex(columns=everyone))
+        history_kw = membership.masked(_on_the_clock(history_kw, times).reindex(columns=everyone))
 
         self.times, self.terms = times, PeriodTariff(tariff, times)
         self.label = self.terms.priced.label(tariff.billing_day)

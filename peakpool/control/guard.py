@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from peakpool.arrays import Floats
 from peakpool.errors import InputError
-from peakpool.readings.load import smoothed
+from peakpool.readings.load import moving_mean
 from peakpool.storage.battery import Battery, Fleet, power_to_store, stored_kwh, to_whole_watts
 
 LEVELS_TRIED = 129
@@ -45,7 +45,7 @@ def guard(
     setpoints_kw, most_kw, left_kwh = np.reshape(limits, (-1, 3)).T
 
     # The rest of the day: as planned, and if the surprise so far fades as such surprises have.
-    surprise_kw = smoothed(np.nan_to_num(load_kw - expected_kw[: now + 1]), hours)[-1]
+    surprise_kw = moving_mean(np.nan_to_num(load_kw - expected_kw[: now + 1]), hours)[-1]
     planned_kw = np.append(load_kw[-1], expected_kw[now + 1 :])
     ahead_kw = planned_kw + np.append(0, surprise_kw * persistence[now + 1 :].cumprod())
     cap_kw = np.fmin(np.maximum(cap_kw[now:], _paid_for_kw(grid_kw[:now], charges, blocks)), limit_kw)

@@ -70,7 +70,7 @@ def planning_rates(
     days = [days for _, days in remaining.values()]
     days += [max(days, default=1)] * (len(peaks) - len(days))
     rates = replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True)))
-    return rates, floors, _gap_notices(period, snapshot, snapshot.membership.counted(net_kw))
+    return rates, floors, _gap_notices(period, snapshot, snapshot.membership.masked(net_kw))
 
 
 def _gap_notices(period: PeriodTariff, snapshot: Snapshot, net_kw: pd.DataFrame) -> list[Notice]:

@@ -11,7 +11,7 @@ from peakpool.arrays import Floats, Ints
 from peakpool.dispatch.peak_pricing import PeakFloors
 from peakpool.errors import PeakpoolError
 from peakpool.notices import Notice
-from peakpool.storage.battery import DECIMALS, Battery, power_to_store, replay, stored_kwh, to_whole_watts
+from peakpool.storage.battery import DECIMALS, Battery, power_to_store, soc_path, stored_kwh, to_whole_watts
 
 TOLERANCE_KW, TOLERANCE_KWH = 0.002, 0.005
 
@@ -75,7 +75,7 @@ def check_plan(plan: Plan, batteries: Mapping[str, Battery]) -> None:
     """Replay the setpoints, with no solver involved, and raise if any battery could not follow them."""
     for member, battery in batteries.items():
         start_kwh, power_kw = plan.start_kwh[member], plan.battery_kw[member]
-        soc_kwh = replay(battery, start_kwh, power_kw, plan.step_hours)
+        soc_kwh = soc_path(battery, start_kwh, power_kw, plan.step_hours)
         rules = {
             "exceeds power_kw": np.abs(power_kw) <= battery.power_kw,
             "goes below min_soc": soc_kwh >= min(battery.min_kwh, start_kwh) - TOLERANCE_KWH,

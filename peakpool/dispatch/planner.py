@@ -19,7 +19,7 @@ from peakpool.errors import InfeasibleError, SolveError
 from peakpool.forecasting.scenarios import BAND, LoadScenarios
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.notices import Notice, NoticeCode
-from peakpool.storage.battery import Battery, Fleet, replay
+from peakpool.storage.battery import Battery, Fleet, soc_path
 from peakpool.tariffs.tariff import Tariff
 
 
@@ -49,7 +49,7 @@ def plan_day(
     )
     paths_kwh, levels_kw, failure = _schedule(problem)
     battery_kw, load_kw = _setpoints(problem, paths_kwh), problem.expected_kw
-    soc_kwh = {m: replay(batteries[m], start_kwh[m], kw, hours) for m, kw in battery_kw.items()}
+    soc_kwh = {m: soc_path(batteries[m], start_kwh[m], kw, hours) for m, kw in battery_kw.items()}
     output_kw = sum(battery_kw.values())
     cap_kw = peak_cap(problem, levels_kw, load_kw - output_kw)
 
@@ -123,7 +123,7 @@ def _resting_paths(problem: DispatchProblem) -> dict[str, Floats]:
         inside_kwh = min(max(start_kwh[member], unit.min_kwh), unit.max_kwh)
         plan[f"{member}.guard_kwh"] = np.linspace(start_kwh[member], inside_kwh, problem.intervals + 1)[1:]
     run_kw = run_guard(plan, batteries, start_kwh, load_kw, round(hours * 60), problem.connection_limit_kw)
-    return {m: replay(unit, start_kwh[m], np.append(0, run_kw[m]), hours) for m, unit in batteries.items()}
+    return {m: soc_path(unit, start_kwh[m], np.append(0, run_kw[m]), hours) for m, unit in batteries.items()}
 
 
 def _missed_targets(problem: DispatchProblem, soc_kwh: Mapping[str, Floats]) -> list[Notice]:

@@ -11,12 +11,12 @@ from scipy.special import ndtri
 
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import DAY, Period, minute_of_day
-from peakpool.calendar.windows import by_clock
+from peakpool.calendar.windows import by_day_and_time
 from peakpool.forecasting.scenarios import LoadScenarios, fit_time_independent_share
 from peakpool.forecasting.similar_days import PastDays, days_before, similar_day_forecast
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.notices import Notice, NoticeCode
-from peakpool.readings.load import smoothed
+from peakpool.readings.load import moving_mean
 
 RECENT_DAYS = 14
 NO_DATA_SPREAD = 0.1  # the standard deviation that is added for a member without data, as a share of its load
@@ -44,7 +44,7 @@ def forecast(snapshot: Snapshot, day: date, holidays: Container[date], exact: bo
     )
     usual_kw = np.nan_to_num(supplied_kw)  # by interval and member
     if len(past.days):
-        past_kw = by_clock(snapshot.forecast_kw.reindex(columns=members), past.days, snapshot.minutes)
+        past_kw = by_day_and_time(snapshot.forecast_kw.reindex(columns=members), past.days, snapshot.minutes)
         off_by_kw = past.read_kw - np.where(np.isnan(past_kw), past.typical_kw, past_kw)
         chances = _chances_off(past, day, holidays)
         supplied_errors_kw = np.nansum(off_by_kw[:, slots] * supplied, axis=2)
@@ -125,7 +125,7 @@ def _after_the_days_readings(scenarios: LoadScenarios, snapshot: Snapshot, usual
     if not len(read := np.flatnonzero(np.isfinite(read_kw).any(axis=1))):
         return scenarios
     load_kw = np.where(np.isnan(read_kw), usual_kw, read_kw).sum(axis=1)
-    surprise_kw = smoothed((load_kw - scenarios.expected_kw)[read], scenarios.step_hours)[-1]
+    surprise_kw = moving_mean((load_kw - scenarios.expected_kw)[read], scenarios.step_hours)[-1]
     ahead = np.arange(len(load_kw)) > read[-1]
     carried_kw = surprise_kw * np.cumprod(np.where(ahead, scenarios.persistence, 1)) * ahead
     return replace(scenarios, point_kw=scenarios.point_kw + carried_kw)

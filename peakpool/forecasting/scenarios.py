@@ -10,7 +10,7 @@ from scipy.special import expit, softmax
 
 from peakpool.arrays import Floats
 from peakpool.notices import Notice
-from peakpool.readings.load import smoothed
+from peakpool.readings.load import moving_mean
 
 # Past errors are smoothed over nearby hours. Their time-independent share is spread evenly over the day.
 NEARBY_HOURS = 2
@@ -81,7 +81,7 @@ class LoadScenarios:
             return np.zeros(len(self.times))
         surprises_kw = self.loads_kw - self.expected_kw
         # Only high days count. Low ones, such as holidays, last longer and set no peak.
-        seen_kw = np.maximum(smoothed(surprises_kw, self.step_hours)[:, :-lag], 0)
+        seen_kw = np.maximum(moving_mean(surprises_kw, self.step_hours)[:, :-lag], 0)
         moments = self.weights @ (seen_kw * surprises_kw[:, lag:]), self.weights @ seen_kw**2
         covariance, variance = (gaussian_filter1d(moment, 0.5 / self.step_hours) for moment in moments)
         kept = np.clip(covariance / (variance + 1e-9), 0.02, 1)

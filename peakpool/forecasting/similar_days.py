@@ -10,7 +10,7 @@ import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import DAY, Period
-from peakpool.calendar.windows import by_clock, is_weekend
+from peakpool.calendar.windows import by_day_and_time, is_weekend
 from peakpool.forecasting.snapshot import HISTORY_DAYS, Snapshot
 
 HALF_LIFE_DAYS = 20
@@ -49,7 +49,7 @@ def days_before(day: date, snapshot: Snapshot, holidays: Container[date]) -> Pas
     read = pd.DatetimeIndex(snapshot.load_kw.dropna(how="all").index)
     span = history_span(read[-1].date() if len(read) else day)
     days = pd.date_range(span.first, min(span.last, day - DAY))
-    read_kw = by_clock(snapshot.load_kw, days, snapshot.minutes)
+    read_kw = by_day_and_time(snapshot.load_kw, days, snapshot.minutes)
     coverage = np.isfinite(read_kw).any(axis=2).mean(axis=1)
     kept = (coverage > 0) & (coverage >= coverage.max(initial=0) / 2)
     days, read_kw = days[kept], read_kw[kept]

@@ -8,7 +8,7 @@ import numpy as np
 from peakpool.arrays import Flags, Floats, Ints
 
 Quantity = Literal["import", "export", "net", "battery_kw", "soc_kwh"]
-OF_A_METER: tuple[Quantity, ...] = ("import", "export", "net")
+METER_QUANTITIES: tuple[Quantity, ...] = ("import", "export", "net")
 LARGEST_READING = 1e7  # 10 GW: beyond it lie the markers that loggers write for "no value"
 KILO = {"w": 1e-3, "kw": 1.0, "mw": 1e3, "wh": 1e-3, "kwh": 1.0, "mwh": 1e3}
 
@@ -63,7 +63,7 @@ class Channel:
         return replace(self, unit=unit, values=amounts / KILO[unit])
 
 
-def joined(channels: list[Channel]) -> Channel:
+def join_channels(channels: list[Channel]) -> Channel:
     """The channels' readings as one channel, in order of time, with the first one's names and unit."""
     parts = [channel.in_unit(channels[0].unit) for channel in channels]
     whole = replace(

@@ -1,6 +1,5 @@
 """Gaps in readings: where they are, and estimates to fill them."""
 
-from collections import defaultdict
 from collections.abc import Container
 from datetime import date
 
@@ -9,8 +8,7 @@ import pandas as pd
 
 from peakpool.arrays import Flags, Floats, runs_of
 from peakpool.calendar.periods import calendar_days, minute_of_day
-from peakpool.calendar.windows import by_clock, is_weekend
-from peakpool.errors import listing
+from peakpool.calendar.windows import by_day_and_time, is_weekend
 from peakpool.notices import Notice, NoticeCode, Spans
 
 SHORT_MINUTES = 120
@@ -46,7 +44,10 @@ def estimate_gaps(
     off = is_weekend(days) | np.array([each.date() in holidays for each in days])
     found = pd.DataFrame(np.nan, times, trusted_kw.columns)
     for member in wanted.columns[wanted.any()]:
-        missing, read_kw = wanted[member].to_numpy(), by_clock(trusted_kw[[member]], days, minutes)[:, :, 0]
+        missing, read_kw = (
+            wanted[member].to_numpy(),
+            by_day_and_time(trusted_kw[[member]], days, minutes)[:, :, 0],
+        )
         kw = _interpolated(trusted_kw[member].to_numpy(dtype=float), minutes)
         for today in np.unique(day[missing & np.isnan(kw)]):
             rows = np.isnan(kw) & (day == today)
@@ -73,23 +74,3 @@ def _from_similar_days(read_kw: Floats, today: int, off: Flags) -> Floats:
         total_kw = np.where(counts, read_kw[days], 0).sum(axis=0)
         np.divide(total_kw, counts.sum(axis=0), out=mean_kw, where=counts.any(axis=0))
     return mean_kw
-
-
-def gaps_in(table: pd.DataFrame, minutes: int) -> str:
-    """Each run of missing values, by column and span. Empty if there is none."""
-    interval, columns_by_span = pd.Timedelta(minutes=minutes), defaultdict(list)
-    for column in table.columns:
-        for first, after in runs_of(table[column].isna().to_numpy()):
-            span = f"from {table.index[first]:%F %R} to {table.index[after - 1] + interval:%F %R}"
-            columns_by_span[span].append(column)
-    return listing([f"{listing(columns)} {span}" for span, columns in columns_by_span.items()], most=8)
-
-
-def ratchet_warnings(history_kw: pd.DataFrame, minutes: int) -> list[str]:
-    """`history_kw` covers all that the ratchets look back on."""
-    if gaps := gaps_in(history_kw, minutes):
-        return [
-            "The ratchet takes missing history as zero, so its floor may be too low, or too high if an "
-            f"exporter's is missing: {gaps}."
-        ]
-    return []

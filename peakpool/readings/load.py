@@ -13,7 +13,7 @@ from peakpool.errors import InputError
 SMOOTHING_HOURS = 0.7  # a shorter surprise is a spike, and says little about the hours ahead
 
 
-def smoothed(surprise_kw: Floats, step_hours: float) -> Floats:
+def moving_mean(surprise_kw: Floats, step_hours: float) -> Floats:
     """An exponential moving mean along the last axis, starting from zero."""
     memory = math.exp(-step_hours / SMOOTHING_HOURS)
     return np.asarray(lfilter([1 - memory], [1, -memory], surprise_kw))
@@ -24,13 +24,13 @@ def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:
     return net_kw + battery_kw.reindex(columns=net_kw.columns).fillna(0.0)
 
 
-def checked_table(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
+def require_complete(table: pd.DataFrame, name: str, membership: Membership) -> pd.DataFrame:
     """The table with zeros outside members' days. Anything but a number elsewhere is an InputError."""
     if not isinstance(table.index, pd.DatetimeIndex):
         raise InputError(f"{name} has no times. Index it by the intervals' starts, with pandas.date_range.")
     if table.empty or not table.columns.is_unique or not all(isinstance(key, str) for key in table.columns):
         raise InputError(f"{name} needs rows, and one column for each member, named by a string.")
-    table = membership.counted(table)
+    table = membership.masked(table)
     rows, columns = np.nonzero(~np.isfinite(table.to_numpy(dtype=float)))
     if len(rows):
         raise InputError(
@@ -44,6 +44,6 @@ def import_at_least(net_kw: pd.DataFrame, membership: Membership) -> Floats:
 
     A missing reading counts as zero, but an exporter's as its lowest, so that it fakes no peak.
     """
-    is_read = membership.counted(net_kw, np.nan).notna().any(axis=1)
-    net_kw = membership.counted(net_kw)
+    is_read = membership.masked(net_kw, np.nan).notna().any(axis=1)
+    net_kw = membership.masked(net_kw)
     return net_kw.fillna(net_kw.min().clip(upper=0)).sum(axis=1).where(is_read).to_numpy(dtype=float)

@@ -13,10 +13,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.calendar.periods import local_time
+from peakpool.calendar.periods import DAY_S, local_time
 from peakpool.readings.channels import Channel, Quantity
 
-DAY_S = 86_400
 LATE_S = 35 * DAY_S  # for so long after a series' last file, the next one may still be on its way
 RANKS = 1 << 32
 LONGEST_MINUTES = 1 << 30  # beyond any reading, so that no priority is negative
@@ -26,7 +25,7 @@ Span = tuple[float, float]  # in seconds
 
 
 @dataclass(frozen=True, eq=False)
-class Received:
+class FileChannel:
     """One channel of one file. `channel` is None where its readings are not needed."""
 
     meter: str
@@ -54,7 +53,7 @@ class Track:
 
 
 @dataclass(frozen=True, eq=False)
-class Metering:
+class MemberSeries:
     """A member's series, in total and by meter."""
 
     total: Track
@@ -62,21 +61,21 @@ class Metering:
     lacking: dict[str, Flags]  # by meter: where the total is missing because that meter's reading is
 
 
-def metering(
-    received: Sequence[Received], listed: Mapping[str, Span], start_s: Ints, minutes: int
-) -> Metering:
+def combine_readings(
+    received: Sequence[FileChannel], listed: Mapping[str, Span], start_s: Ints, minutes: int
+) -> MemberSeries:
     """A member's series on these intervals. `listed` says when each meter in pool.toml is in service."""
     cells = _Cells(received, start_s, minutes)
     by_meter = _grouped(received, lambda each: each.meter)
     names = sorted({*listed, *by_meter} - {WHOLE})
     if len(names) <= 1:
-        return Metering(cells.averaged(_meter(received, cells)), {}, {})
+        return MemberSeries(cells.averaged(_meter(received, cells)), {}, {})
     spans = {name: span_of(by_meter[name]) for name in names if by_meter[name]}
     meters = {name: _meter(by_meter[name], cells) for name in names}
     due = {name: cells.within(*(listed.get(name) or _in_service(name, spans))) for name in names}
     total = _preferred(_meter(by_meter[WHOLE], cells), _sum_of([(meters[name], due[name]) for name in names]))
     lacking = {name: due[name] & np.isnan(meters[name].kw) & np.isnan(total.kw) for name in names}
-    return Metering(
+    return MemberSeries(
         cells.averaged(total),
         {name: cells.averaged(track) for name, track in meters.items()},
         {name: flags[cells.of_intervals].any(axis=1) for name, flags in lacking.items()},
@@ -86,7 +85,7 @@ def metering(
 class _Cells:
     """Time cut so finely that every reading and every interval is made of whole cells."""
 
-    def __init__(self, received: Sequence[Received], start_s: Ints, minutes: int) -> None:
+    def __init__(self, received: Sequence[FileChannel], start_s: Ints, minutes: int) -> None:
         self.minutes, self.origin_s = minutes, int(start_s[0])
         edges_s = [start_s - self.origin_s, np.array([60 * minutes])]
         for channel in (each.channel for each in received if each.channel):
@@ -98,7 +97,7 @@ class _Cells:
     def within(self, first_s: float, end_s: float) -> Flags:
         return (self.start_s >= first_s) & (self.start_s < end_s)
 
-    def track_of(self, received: Iterable[Received]) -> Track:
+    def track_of(self, received: Iterable[FileChannel]) -> Track:
         size = len(self.start_s)
         track = Track(np.full(size, np.nan), np.full(size, -1), *np.zeros((2, size), dtype=bool))
         for each in received:
@@ -123,7 +122,7 @@ class _Cells:
         return Track(kw, track.priority[at].max(axis=1), *marked)
 
 
-def _meter(received: Sequence[Received], cells: _Cells) -> Track:
+def _meter(received: Sequence[FileChannel], cells: _Cells) -> Track:
     imports, exports = ([each for each in received if each.quantity == way] for way in ("import", "export"))
     net = cells.track_of(each for each in received if each.quantity not in ("import", "export"))
     if not imports and not exports:
@@ -135,7 +134,7 @@ def _meter(received: Sequence[Received], cells: _Cells) -> Track:
     return _preferred(net, _sum_of([(imported, due_in), (replace(exported, kw=-exported.kw), due_out)]))
 
 
-def _direction(received: Sequence[Received], cells: _Cells) -> Track:
+def _direction(received: Sequence[FileChannel], cells: _Cells) -> Track:
     registers = _grouped(received, lambda each: each.register)
     whole = cells.track_of(registers.pop(WHOLE, []))
     parts = [(cells.track_of(own), _due(own, cells)) for own in registers.values()]
@@ -163,13 +162,13 @@ def _preferred(one: Track, other: Track) -> Track:
     return Track(**{name: np.where(wins, own, vars(other)[name]) for name, own in vars(one).items()})
 
 
-def _due(received: Sequence[Received], cells: _Cells) -> Flags:
+def _due(received: Sequence[FileChannel], cells: _Cells) -> Flags:
     """Where an export or a further register must have readings: from its first flow until it is overdue."""
     first_s, end_s = span_of([each for each in received if each.flows])
     return cells.within(first_s, end_s + LATE_S)
 
 
-def _in_files(received: Sequence[Received], cells: _Cells) -> Flags:
+def _in_files(received: Sequence[FileChannel], cells: _Cells) -> Flags:
     covered = np.zeros(len(cells.start_s), dtype=bool)
     for each in received:
         covered[slice(*np.searchsorted(cells.start_s, [each.first_s, each.end_s]))] = True
@@ -187,19 +186,21 @@ def _in_service(name: str, spans: dict[str, Span]) -> Span:
     return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
 
 
-def span_of(received: Sequence[Received]) -> Span:
+def span_of(received: Sequence[FileChannel]) -> Span:
     first_s = min((each.first_s for each in received), default=np.inf)
     return first_s, max((each.end_s for each in received), default=-np.inf)
 
 
-def _grouped(received: Iterable[Received], key: Callable[[Received], str]) -> dict[str, list[Received]]:
-    groups: dict[str, list[Received]] = defaultdict(list)
+def _grouped(
+    received: Iterable[FileChannel], key: Callable[[FileChannel], str]
+) -> dict[str, list[FileChannel]]:
+    groups: dict[str, list[FileChannel]] = defaultdict(list)
     for each in received:
         groups[key(each)].append(each)
     return groups
 
 
-def as_received(channels: Sequence[Channel], rank: int) -> list[Received]:
+def file_channels(channels: Sequence[Channel], rank: int) -> list[FileChannel]:
     """Wrap one member's channels from one file, with that file's rank and each meter's span."""
     spans: dict[str, tuple[int, int]] = {}
     for channel in channels:
@@ -207,7 +208,7 @@ def as_received(channels: Sequence[Channel], rank: int) -> list[Received]:
         so_far = spans.get(channel.meter, (first_s, end_s))
         spans[channel.meter] = min(first_s, so_far[0]), max(end_s, so_far[1])
     return [
-        Received(
+        FileChannel(
             each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each
         )
         for each in channels

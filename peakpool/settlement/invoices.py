@@ -21,7 +21,7 @@ from peakpool.coalitions.game import flagged
 from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.errors import InputError
 from peakpool.money import LARGEST_COST, apportion, to_money
-from peakpool.readings.load import checked_table, load_of
+from peakpool.readings.load import load_of, require_complete
 from peakpool.storage.battery import Battery, wear_cost
 from peakpool.tariffs.tariff import Tariff
 
@@ -113,10 +113,10 @@ def metered_costs(
     membership: Membership,
 ) -> MeteredCosts:
     """Price the metered import, and each battery's effect. One without readings stays part of the load."""
-    net_kw = checked_table(net_kw, "net_kw", membership)
+    net_kw = require_complete(net_kw, "net_kw", membership)
     times, output_kw = pd.DatetimeIndex(net_kw.index), {}
     if battery_kw is not None and len(battery_kw.columns):
-        battery_kw = checked_table(battery_kw, "battery_kw", membership)
+        battery_kw = require_complete(battery_kw, "battery_kw", membership)
         if not battery_kw.index.equals(times):
             raise InputError("battery_kw and net_kw cover different intervals. Give them the same index.")
         if unknown := sorted(set(battery_kw.columns) - (set(batteries) & set(net_kw.columns))):

@@ -12,7 +12,7 @@ from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
 from peakpool.pool import Pool, as_metered
-from peakpool.storage.battery import replay, wear_cost
+from peakpool.storage.battery import soc_path, wear_cost
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,17 +51,17 @@ def replay_days(
         check_plan(plan, batteries := spec.batteries_on(day))
         today, run_kw = Period(day, day).holds(days), plan.battery_kw
         if guarded and batteries:
-            live_kw = spec.membership.counted(load_kw[today]).sum(axis=1).to_numpy()
+            live_kw = spec.membership.masked(load_kw[today]).sum(axis=1).to_numpy()
             run_kw = run_guard(
                 plan.columns(), batteries, soc_kwh, live_kw, history.minutes, spec.connection_limit_kw
             )
         for member, unit in batteries.items():
             history.battery_kw.loc[today, member] = run_kw[member]
             history.net_kw.loc[today, member] = load_kw.loc[today, member] - run_kw[member]
-            soc_kwh[member] = float(replay(unit, soc_kwh[member], run_kw[member], hours)[-1])
+            soc_kwh[member] = float(soc_path(unit, soc_kwh[member], run_kw[member], hours)[-1])
         plans.append(plan)
         on_day()
-    return Replay(spec.membership.counted(history.battery_kw[period.holds(days)]), plans)
+    return Replay(spec.membership.masked(history.battery_kw[period.holds(days)]), plans)
 
 
 def outcomes(
@@ -72,9 +72,9 @@ def outcomes(
     Ratchets remember this run's own import.
     """
     hours, days = history.minutes / 60, calendar_days(pd.DatetimeIndex(history.net_kw.index))
-    load_kw = spec.membership.counted(history.load_kw)
-    net_kw, dates, results = spec.membership.counted(history.net_kw).copy(), vars(spec.membership), []
-    for billed in period.pieces(spec.tariff.billing_day):
+    load_kw = spec.membership.masked(history.load_kw)
+    net_kw, dates, results = spec.membership.masked(history.net_kw).copy(), vars(spec.membership), []
+    for billed in period.split_at(spec.tariff.billing_day):
         inside = billed.holds(days)
         if battery_kw is None:
             best = Pool(load_kw[inside], spec.tariff, spec.batteries, history_kw=net_kw, **dates).schedule()

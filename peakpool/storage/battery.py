@@ -80,7 +80,7 @@ def power_to_store(battery: Battery, energy_kwh: float, step_hours: float) -> fl
     return -energy_kwh / step_hours * (1 / efficiency if energy_kwh > 0 else efficiency)
 
 
-def replay(battery: Battery, start_kwh: float, power_kw: Floats, step_hours: float) -> Floats:
+def soc_path(battery: Battery, start_kwh: float, power_kw: Floats, step_hours: float) -> Floats:
     """The state of charge at the end of each interval, whether or not it stays within the limits."""
     steps_kwh = [stored_kwh(battery, step_kw, step_hours) for step_kw in power_kw]
     return np.cumsum([start_kwh, *steps_kwh], dtype=np.float64)[1:]

@@ -77,7 +77,7 @@ def bill(net_kw: pd.Series, tariff: Tariff) -> list[Bill]:
     ):
         raise InputError("net_kw needs a number in every row, and an index of interval starts in order.")
     days = calendar_days(times)
-    periods = Period(times[0].date(), times[-1].date()).pieces(tariff.billing_day)
+    periods = Period(times[0].date(), times[-1].date()).split_at(tariff.billing_day)
     pieces = [net_kw[period.holds(days)] for period in periods]
     steps = {interval_minutes(pd.DatetimeIndex(piece.index)) for piece in pieces if len(piece) > 1}
     if len(steps) != 1:

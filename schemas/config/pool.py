@@ -1,6 +1,7 @@
 """pool.toml. The models give its shape; the library's own classes judge the values."""
 
 import re
+from datetime import date
 from functools import cached_property
 from typing import Annotated, Self
 
@@ -204,3 +205,8 @@ class PoolConfig(TariffOnlyConfig):
     @property
     def billing_day(self) -> int:
         return self.tariff.billing_day
+
+
+def needs_a_plan(config: PoolConfig, day: date) -> bool:
+    """Whether any member with a battery is in the pool on that day."""
+    return bool(config.membership.among(config.batteries, Period(day, day)))

@@ -15,8 +15,8 @@ class IngestReport(Report):
     warnings: list[str]
 
     @property
-    def cautions(self) -> list[str]:
-        """What a command that ingests first must pass on."""
+    def all_warnings(self) -> list[str]:
+        """The rejections and the warnings, which a command that ingests first must pass on."""
         return [f"Not ingested: {rejection.reason}" for rejection in self.rejected] + self.warnings
 
 

@@ -53,7 +53,7 @@ def backtest_report(
         currency=config.currency,
         periods=[
             BacktestPeriod(period=period.label(config.billing_day), **totals(slice(n, n + 1)))
-            for n, period in enumerate(days.pieces(config.billing_day))
+            for n, period in enumerate(days.split_at(config.billing_day))
         ],
         forecast_errors=errors,
         note=NEEDS_CONTROLLER,

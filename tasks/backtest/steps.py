@@ -25,8 +25,7 @@ from tasks.readings.priced_days import priced_days, refusing_with
 from tasks.readings.series import planning_history, screen_readings
 from tasks.step import progress, step
 from tasks.store.connection import open_store
-from tasks.workspace.files import timed_csv
-from tasks.workspace.writing import remove_drafts, write_atomically
+from tasks.workspace.files import remove_drafts, time_series_csv, write_atomically
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,15 +40,15 @@ class BacktestInputs:
 @step("read the history")
 def read_inputs(workspace: LoadedWorkspace, asked: Period, intake: IngestReport) -> BacktestInputs:
     config = workspace.config
-    with open_store(workspace.store) as store, refusing_with(intake.cautions):
+    with open_store(workspace.store) as store, refusing_with(intake.all_warnings):
         _, days = priced_days(store, config, asked)
         for day in days.dates():
             config.membership.require_any(config.member_ids, Period(day, day))
         billed_kw, flags = fill_gaps(workspace, screen_readings(store, config, days), days)
         history = planning_history(store, workspace, days, midnight(days.first, config.timezone), live=False)
-    history = replace(history, net_kw=history.net_kw.fillna(config.membership.counted(billed_kw, np.nan)))
+    history = replace(history, net_kw=history.net_kw.fillna(config.membership.masked(billed_kw, np.nan)))
     dates = calendar_days(pd.DatetimeIndex(history.net_kw.index))
-    warnings = intake.cautions + flag_warnings(flags)
+    warnings = intake.all_warnings + flag_warnings(flags)
     if days != asked:
         warnings.append(f"The readings cover whole days only up to {days.last}, so the backtest ends there.")
     first, last = (Period.billing(day, config.billing_day) for day in (days.first, days.last))
@@ -70,7 +69,7 @@ def read_inputs(workspace: LoadedWorkspace, asked: Period, intake: IngestReport)
             "pool.toml has no battery, so there is nothing to plan. Add one to see what it would save."
         )
     remembered_kw = history.net_kw[ratchet_reach(workspace.tariff, first).holds(dates)]
-    warnings += gap_warnings("ratchet_gaps", config.membership.counted(remembered_kw), history.minutes)
+    warnings += gap_warnings("ratchet_gaps", config.membership.masked(remembered_kw), history.minutes)
     return BacktestInputs(days, history, warnings)
 
 
@@ -104,7 +103,9 @@ def publish_backtest(
     errors = forecast_errors(inputs.history, planned, planned.index)
     warnings = inputs.warnings + replay_warnings(workspace, replays, runs)
     report = backtest_report(workspace, inputs.days, runs, errors, warnings)
-    files = {f"{run}.csv": timed_csv(replays[run].battery_kw.add_suffix(".battery_kw")) for run in replays}
+    files = {
+        f"{run}.csv": time_series_csv(replays[run].battery_kw.add_suffix(".battery_kw")) for run in replays
+    }
     files["result.json"] = report.model_dump_json(indent=2, exclude={"folder"}) + "\n"
     files["report.html"] = backtest_page(workspace, report, runs)
     remove_drafts(Path(report.folder))

@@ -1,22 +1,29 @@
 """`peakpool bill`: the itemised bills of a meter file, to check a tariff against an invoice."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from peakpool import InputError, bill
-from peakpool.calendar.periods import Period, calendar_days
-from peakpool.errors import located
-from peakpool.readings.gaps import gaps_in, ratchet_warnings
+from peakpool.calendar.periods import WHOLE_MINUTES, Period, calendar_days
+from peakpool.errors import listing, located
+from peakpool.readings.metering import combine_readings, file_channels, intervals_between
 from peakpool.tariffs.demand import ratchet_reach
 from peakpool.tariffs.period_tariff import check_whole_year
 from schemas.config.meter import ReadOptions
 from schemas.config.section import known_zone
 from schemas.results.tariff import BillReport, LineReport
 from tasks.pages.bill_lines import period_bill
+from tasks.pages.notices import gap_warnings, gaps_in
 from tasks.pages.summary import Summary
-from tasks.readers.meter_file import net_import
-from tasks.readers.routing import Router
+from tasks.readers.cells.context import ParseContext
+from tasks.readers.meters.formats import (
+    by_meter,
+    commonest_minutes,
+    read_meter_file,
+)
+from tasks.readers.meters.routing import Owner, Router
 from tasks.readers.tariff import TariffSource
 
 
@@ -71,7 +78,7 @@ def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, na
     first, last = (ratchet_reach(source.tariff, period) for period in (periods[0], periods[-1]))
     if first.days:
         lookback = Period(first.first, last.last).intervals(times.tz, minutes)
-        warnings += ratchet_warnings(net_kw.sum(axis=1).reindex(lookback).to_frame(name), minutes)
+        warnings += gap_warnings("ratchet_gaps", net_kw.sum(axis=1).reindex(lookback).to_frame(name), minutes)
     return warnings
 
 
@@ -98,3 +105,47 @@ def _row(line: LineReport) -> list[str]:
     )
     peak_at = "ratchet floor" if line.ratcheted else f"{line.at:%F %R}" if line.at else ""
     return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]
+
+
+def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.DataFrame, int, list[str]]:
+    """A file's net import in kW, by local time and meter; its interval in minutes; and warnings.
+
+    A meter that is a member's has that member's multiplier, and its options unless others are given.
+    """
+
+    def context_for(source: str) -> ParseContext:
+        context = replace(router.context_for(in_pool(source)), source=source)
+        return replace(context, options=options, options_for=None) if options.stated() else context
+
+    def in_pool(source: str) -> str:
+        whole = Path(source).absolute().as_posix()
+        return whole[whole.rfind("/inbox/") + 1 :] if "/inbox/" in whole else path.name
+
+    documents = read_meter_file(path, context_for)
+    channels, warnings = [], [warning for each in documents for warning in each.context.warnings]
+    for document in documents:
+        for channel in document.channels:
+            owner = router.owner(channel, replace(document, path=in_pool(document.path)))
+            factor = owner.member.multiplier_of(owner.meter) if isinstance(owner, Owner) else 1
+            channels.append(
+                replace(channel, meter=channel.meter or path.name, values=channel.values * factor)
+            )
+            if factor != 1:
+                warnings.append(f"{channels[-1].meter} was multiplied by {factor:g}, as pool.toml says.")
+    meters = by_meter(channels, str(path), router.timezone)
+    minutes = min(map(commonest_minutes, meters.values()))
+    if minutes not in WHOLE_MINUTES:
+        raise InputError(f"{path}: its {minutes}-minute intervals do not divide an hour. Export others.")
+    first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
+    start_s = intervals_between(first_s, end_s, router.timezone, minutes)
+    tracks = {
+        name: combine_readings(file_channels(own, 0), {}, start_s, minutes).total
+        for name, own in meters.items()
+    }
+    if spread := [name for name, track in tracks.items() if track.spread.any()]:
+        warnings.append(f"Longer readings of {listing(spread)} were spread evenly, which may hide a peak.")
+    times = pd.to_datetime(start_s, unit="s", utc=True).tz_convert(router.timezone)
+    net_kw = pd.DataFrame({name: track.kw for name, track in tracks.items()}, times).dropna(how="all")
+    if net_kw.empty:
+        raise InputError(f"{path}: no interval has all of a meter's readings. Export it again.")
+    return net_kw, minutes, list(dict.fromkeys(warnings))

@@ -10,7 +10,7 @@ from peakpool.errors import InputError
 from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.simulation.backtest import Replay, replay_days
 from peakpool.simulation.synthetic import generated_loads
-from peakpool.storage.battery import replay
+from peakpool.storage.battery import soc_path
 from schemas.results.dispatch import DispatchReport
 from schemas.results.operations import DemoReport
 from schemas.results.settlement import SettleReport
@@ -21,10 +21,9 @@ from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.settlement.summary import saving
 from tasks.store.connection import open_store, transaction
 from tasks.store.plans import add_plan, last_published
-from tasks.workspace.files import timed_csv
+from tasks.workspace.arguments import PlanRequest
+from tasks.workspace.files import time_series_csv, write_atomically
 from tasks.workspace.folder import CONFIG, INBOX
-from tasks.workspace.requests import PlanRequest
-from tasks.workspace.writing import write_atomically
 
 SEED = 7
 PLANNED_DAY = date(2025, 7, 8)
@@ -44,12 +43,12 @@ def write_demo_pool(folder: Path) -> None:
     load_kw = generated_loads(workspace.config.intervals(METERED), SEED)
     replayed = replay_days(workspace.spec, MeterHistory.of_load(load_kw), OPERATED, guarded=False)
     readings = _readings(workspace, load_kw, replayed).round(3)
-    write_atomically(folder / INBOX / "generated-readings.csv", timed_csv(readings))
+    write_atomically(folder / INBOX / "generated-readings.csv", time_series_csv(readings))
     with open_store(workspace.store) as store, transaction(store):
         if not last_published(store, OPERATED.first):
             for plan in replayed.plans:
                 request = PlanRequest(plan.times[0].date(), as_of=plan.times[0], begins=plan.times[0])
-                text = timed_csv(pd.DataFrame(plan.columns(), plan.times))
+                text = time_series_csv(pd.DataFrame(plan.columns(), plan.times))
                 add_plan(store, plan, plan_report(workspace, request, plan, [], []), text)
 
 
@@ -65,7 +64,7 @@ def _readings(workspace: LoadedWorkspace, load_kw: pd.DataFrame, replayed: Repla
     soc_kwh, step_hours = pd.DataFrame(index=load_kw.index), replayed.plans[0].step_hours
     for member, battery in workspace.config.batteries.items():
         power_kw = battery_kw[member].to_numpy()
-        soc_kwh[member] = replay(battery, battery.target_kwh, power_kw, step_hours).clip(0)
+        soc_kwh[member] = soc_path(battery, battery.target_kwh, power_kw, step_hours).clip(0)
     net_kw = load_kw.sub(battery_kw, fill_value=0.0)
     return pd.concat(
         [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")],

@@ -6,15 +6,15 @@ from pathlib import Path
 from peakpool.errors import InputError
 from schemas.results.operations import InitReport
 from tasks.pages.summary import Summary
+from tasks.workspace.files import write_atomically
 from tasks.workspace.folder import CONFIG, FORECASTS
-from tasks.workspace.writing import write_atomically
 
 
 def template(name: str) -> str:
     return (files("tasks.commands") / "templates" / f"{name}.toml").read_text(encoding="utf-8")
 
 
-def starter(tariff: str) -> str:
+def starter_config(tariff: str) -> str:
     """A commented pool.toml: the named tariff's template, and example members."""
     return f"{template(tariff)}\n{template('members')}"
 

@@ -15,8 +15,8 @@ from schemas.config.section import known_zone
 from schemas.results.ingest import InspectReport, MeterReport
 from tasks.pages.summary import Summary
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.meter_file import by_meter, commonest_minutes, read_meter_file
-from tasks.readers.meters.choice import spelled
+from tasks.readers.cells.words import unit_symbol
+from tasks.readers.meters.formats import by_meter, commonest_minutes, read_meter_file
 
 DIGITS = 6
 ROLES = {"import": "the import", "export": "the export", "net": "the net import, with exports below zero"}
@@ -27,7 +27,7 @@ def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectRepo
         known_zone(timezone)
     documents = read_meter_file(path, lambda source: ParseContext(source, timezone, options))
     meters = by_meter([channel for each in documents for channel in each.channels], str(path), timezone)
-    how_read = [sentence for document in documents for sentence in document.reading.account]
+    how_read = [sentence for document in documents for sentence in document.context.how_read]
     how_read += [_role(channel) for channels in meters.values() for channel in channels][:12]
     if len(meters) == 1 and (name := next(iter(meters))):
         how_read.append(f"The meter is {name}.")
@@ -37,7 +37,7 @@ def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectRepo
             for name, channels in meters.items()
         ],
         how_read=list(dict.fromkeys(how_read)),
-        warnings=list(dict.fromkeys(warning for each in documents for warning in each.reading.warnings)),
+        warnings=list(dict.fromkeys(warning for each in documents for warning in each.context.warnings)),
     )
 
 
@@ -64,7 +64,7 @@ def inspection_summary(report: InspectReport) -> Summary:
 
 
 def _role(channel: Channel) -> str:
-    unit = spelled(channel.unit)
+    unit = unit_symbol(channel.unit)
     measure = f"{unit} in each interval" if is_energy(channel.unit) else f"mean {unit}"
     return f"{channel.label!r} is {ROLES[channel.quantity]}, as {measure}."
 

@@ -17,11 +17,11 @@ from tasks.notify import alert_messages
 from tasks.notify.channels import is_a_web_address
 from tasks.step import step
 from tasks.store.connection import open_store
-from tasks.store.plans import Published, last_published
+from tasks.store.plans import PublishedPlan, last_published
+from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import editing, read_journal
-from tasks.workspace.locks import if_free
-from tasks.workspace.requests import now
+from tasks.workspace.journal import edit_journal, read_journal
+from tasks.workspace.locks import try_lock
 
 WAITS_SECONDS = (1, 3, 9)
 TIMEOUT_SECONDS = 15
@@ -40,7 +40,7 @@ def deliver_plan(workspace: Workspace, report: DispatchReport) -> DispatchReport
 @step("deliver what is left")
 def deliver_the_rest(workspace: Workspace) -> None:
     """Deliver today's and tomorrow's plan, where a fault or a kill kept them back."""
-    with if_free(workspace.root, "dispatch") as is_free:
+    with try_lock(workspace.root, "dispatch") as is_free:
         for days in (0, 1) if is_free else ():
             _deliver(workspace, now(workspace.config).date() + days * DAY, again=False)
 
@@ -72,14 +72,14 @@ def _deliver(workspace: Workspace, day: date, again: bool) -> Delivery | None:
         delivery = Delivery(key=key, outcome="failed", message=fault)
     else:
         delivery = _post_with_retries(workspace, key, _document(workspace, day, plan, key))
-    with editing(workspace.root) as journal:
+    with edit_journal(workspace.root) as journal:
         today = now(workspace.config).date()
         current = {each: own for each, own in journal.deliveries.items() if each >= today}
         journal.deliveries = current | {day: delivery}
     return delivery
 
 
-def _document(workspace: Workspace, day: date, plan: Published, key: str) -> dict[str, Any]:
+def _document(workspace: Workspace, day: date, plan: PublishedPlan, key: str) -> dict[str, Any]:
     return {
         "key": key,
         "pool": workspace.config.name,

@@ -16,7 +16,7 @@ from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.scenarios import LoadScenarios
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.storage.battery import roll_forward
-from schemas.config.pool import PoolConfig
+from schemas.config.pool import PoolConfig, needs_a_plan
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import DispatchReport
 from schemas.results.ingest import IngestReport
@@ -33,9 +33,8 @@ from tasks.readings.series import battery_series, planning_history
 from tasks.step import in_a_run, step
 from tasks.store import plans
 from tasks.store.connection import Store, open_store, transaction
-from tasks.workspace.files import timed_csv
-from tasks.workspace.requests import PlanRequest, needs_a_plan
-from tasks.workspace.writing import remove_drafts, write_atomically
+from tasks.workspace.arguments import PlanRequest
+from tasks.workspace.files import remove_drafts, time_series_csv, write_atomically
 
 WARNED_OF = pd.Timedelta(days=7)  # older suspect readings stay out of the forecast without a warning
 STALE = 3 * DAY  # for a measured state of charge
@@ -61,7 +60,7 @@ def read_inputs(workspace: LoadedWorkspace, request: PlanRequest, intake: Ingest
     snapshot = Snapshot(history, request.as_of, request.day)
     flags = flags_of_masks(snapshot.flagged, pd.DatetimeIndex(snapshot.net_kw.index), snapshot.minutes)
     warnings += flag_warnings([flag for flag in flags if flag.end > request.as_of - WARNED_OF])
-    return PlanInputs(request, snapshot, start_kwh, warnings + intake.cautions)
+    return PlanInputs(request, snapshot, start_kwh, warnings + intake.all_warnings)
 
 
 @step("forecast the load")
@@ -87,9 +86,9 @@ def publish_plan(
     table = pd.DataFrame(plan.columns(), plan.times)
     # A controller may still be in the interval before a re-plan's first.
     with open_store(workspace.store) as store:
-        if len(earlier := plans.rows_before(store, request.day, request.begins, request.as_of)):
+        if len(earlier := plans.published_rows_before(store, request.day, request.begins, request.as_of)):
             table = pd.concat([earlier.reindex(columns=table.columns), table])
-    text, picture = timed_csv(table), plan_chart(workspace, report, table)
+    text, picture = time_series_csv(table), plan_chart(workspace, report, table)
     remove_drafts(Path(report.file).parent)
     # Later plans assume that this one was followed, so it is stored only if its file was written.
     with open_store(workspace.store) as store, transaction(store):
@@ -116,7 +115,7 @@ def _start_soc(
 ) -> tuple[dict[str, float], list[str]]:
     """Each battery's state of charge when the plan begins, and the warnings about it."""
     start_kwh, warnings, batteries = {}, [], workspace.spec.batteries_on(request.day)
-    unmetered = plans.unmetered(store, request.as_of - 7 * DAY, request.as_of)
+    unmetered = plans.unmetered_batteries(store, request.as_of - 7 * DAY, request.as_of)
     if members := [member for member in unmetered if member in batteries]:
         warnings.append(
             f"{listing(members)}: there are no readings of <id>.battery_kw. If the plans were followed, "

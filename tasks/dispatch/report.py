@@ -13,7 +13,7 @@ from schemas.results.dispatch import DispatchReport
 from tasks.pages.notices import sentences
 from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import LoadedWorkspace
-from tasks.workspace.requests import PlanRequest
+from tasks.workspace.arguments import PlanRequest
 
 
 def plan_report(

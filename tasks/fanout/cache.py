@@ -16,7 +16,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.engine.solve import CoalitionCosts
 from peakpool.coalitions.game_data import GameData
 from peakpool.errors import PeakpoolError
-from tasks.workspace.writing import write_atomically
+from tasks.workspace.files import write_atomically
 
 KEPT_SECONDS = 90 * 24 * 3600  # after a game's last use
 ENGINE_SOURCES = ("coalitions/**/*.py", "tariffs/*.py", "solver.py")

@@ -12,7 +12,7 @@ from tasks import collect_rarely
 if TYPE_CHECKING:
     from peakpool.arrays import Flags
     from peakpool.coalitions.engine.solve import CoalitionCosts
-    from tasks.readers.routing import Routed
+    from tasks.readers.meters.routing import RoutedFile
 
 _shared: list[Any] = []  # a Problem to solve, or a Router to read with
 
@@ -32,8 +32,8 @@ def solve(coalitions: "Flags", with_duals: bool, time_limit_s: float | None) -> 
     return solve_coalitions(_shared[0], coalitions, with_duals, time_limit_s)
 
 
-def read(name: str, data: bytes) -> "Routed":
-    routed: Routed = _shared[0].read(name, data)
+def read(name: str, data: bytes) -> "RoutedFile":
+    routed: RoutedFile = _shared[0].read(name, data)
     return routed
 
 

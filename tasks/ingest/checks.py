@@ -11,10 +11,10 @@ import pandas as pd
 from peakpool.arrays import Flags, Ints
 from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError
-from peakpool.readings.channels import OF_A_METER, Channel
-from peakpool.readings.metering import WHOLE, Received, Track, intervals_between, metering
+from peakpool.readings.channels import METER_QUANTITIES, Channel
+from peakpool.readings.metering import WHOLE, FileChannel, Track, combine_readings, intervals_between
 from schemas.config.pool import MemberConfig, PoolConfig
-from tasks.readers.routing import Routed
+from tasks.readers.meters.routing import RoutedFile
 from tasks.store.files import StoredFile
 from tasks.workspace.folder import FORECASTS
 
@@ -34,9 +34,9 @@ class Changes:
 
 
 def count_changes(
-    stored: Sequence[Received],
-    kept: Sequence[Received],
-    incoming: Sequence[Received],
+    stored: Sequence[FileChannel],
+    kept: Sequence[FileChannel],
+    incoming: Sequence[FileChannel],
     config: PoolConfig,
     changes: Changes,
 ) -> list[pd.DataFrame]:
@@ -90,8 +90,8 @@ def conflict_warnings(
 
 
 def refuse_duplicate_meter(
-    kept: Sequence[Received],
-    incoming: Sequence[Received],
+    kept: Sequence[FileChannel],
+    incoming: Sequence[FileChannel],
     member: MemberConfig,
     config: PoolConfig,
     source: str,
@@ -115,16 +115,16 @@ def refuse_duplicate_meter(
             )
 
 
-def _series(each: Received) -> tuple[str, str]:
-    return each.meter, "net" if each.quantity in OF_A_METER else each.quantity
+def _series(each: FileChannel) -> tuple[str, str]:
+    return each.meter, "net" if each.quantity in METER_QUANTITIES else each.quantity
 
 
-def _may_revise(incoming: Sequence[Received], stored: Received) -> bool:
+def _may_revise(incoming: Sequence[FileChannel], stored: FileChannel) -> bool:
     """False for an export in a file of its own, which only completes the import, and the reverse."""
     return any({each.quantity, stored.quantity} != {"import", "export"} for each in incoming)
 
 
-def _competing(received: Sequence[Received], meter: str, quantity: str) -> list[Received]:
+def _competing(received: Sequence[FileChannel], meter: str, quantity: str) -> list[FileChannel]:
     """The channels that measure the same flow of power."""
     alike = [each for each in received if _series(each)[1] == quantity]
     if meter == WHOLE or {each.meter for each in alike} <= {meter, WHOLE}:
@@ -132,19 +132,19 @@ def _competing(received: Sequence[Received], meter: str, quantity: str) -> list[
     return [each for each in alike if each.meter == meter]
 
 
-def _intervals(received: Sequence[Received], config: PoolConfig) -> Ints:
+def _intervals(received: Sequence[FileChannel], config: PoolConfig) -> Ints:
     return intervals_between(received[0].first_s, received[0].end_s, config.timezone, config.interval_minutes)
 
 
-def _track(received: Sequence[Received], start_s: Ints, config: PoolConfig) -> Track:
-    return metering(received, {}, start_s, config.interval_minutes).total
+def _track(received: Sequence[FileChannel], start_s: Ints, config: PoolConfig) -> Track:
+    return combine_readings(received, {}, start_s, config.interval_minutes).total
 
 
 def _same(one: Track, other: Track) -> Flags:
     return np.isclose(one.kw, other.kw, rtol=1e-9, atol=1e-9)
 
 
-def refuse_forecast(name: str, routed: Routed, config: PoolConfig, now_s: float) -> None:
+def refuse_forecast(name: str, routed: RoutedFile, config: PoolConfig, now_s: float) -> None:
     """Refuse a forecast outside its folder. It has the layout of readings, and would be invoiced."""
     remedy = f"Move a forecast to {FORECASTS}/"
     if all(channel.start_s[0] > now_s for channel in routed.channels):
@@ -153,7 +153,7 @@ def refuse_forecast(name: str, routed: Routed, config: PoolConfig, now_s: float)
         raise InputError(f"{name}: by its name this is a forecast. {remedy}, or rename a file of readings.")
 
 
-def without_padding(name: str, routed: Routed, zone: str, arrived_s: float) -> Routed:
+def without_padding(name: str, routed: RoutedFile, zone: str, arrived_s: float) -> RoutedFile:
     """The file without its closing run of zeros, if that runs on past the file's arrival."""
     if all(channel.start_s[-1] <= arrived_s for channel in routed.channels):
         return routed
@@ -179,7 +179,7 @@ def without_padding(name: str, routed: Routed, zone: str, arrived_s: float) -> R
     return replace(routed, by_member=by_member, warnings=[*routed.warnings, warning])
 
 
-def future_warnings(name: str, routed: Routed, zone: str, now_s: float) -> list[str]:
+def future_warnings(name: str, routed: RoutedFile, zone: str, now_s: float) -> list[str]:
     """A warning if readings lie in the future, other than the zeros dropped as padding."""
     if (last_s := max(channel.start_s[-1] for channel in routed.channels)) <= now_s:
         return []

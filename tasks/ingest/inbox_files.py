@@ -15,8 +15,8 @@ from schemas.results.common import Rejection
 from schemas.settings import read_settings
 from tasks.fanout import process
 from tasks.fanout.processes import Submit, processes
-from tasks.readers.routing import Routed, Router
-from tasks.workspace.files import is_passed_over, read_bytes
+from tasks.readers.meters.routing import RoutedFile, Router
+from tasks.workspace.files import is_ignored, read_bytes
 from tasks.workspace.folder import FORECASTS, INBOX
 
 MAX_WAITS = 15
@@ -50,7 +50,7 @@ class FileContent:
 
     file: InboxFile
     data: bytes
-    parse: Callable[[], Routed]
+    parse: Callable[[], RoutedFile]
 
 
 def list_inbox(root: Path) -> tuple[list[InboxFile], list[Rejection]]:
@@ -59,7 +59,7 @@ def list_inbox(root: Path) -> tuple[list[InboxFile], list[Rejection]]:
 
     def reject(error: OSError) -> None:
         relative = Path(error.filename).relative_to(root)
-        is_ours = not is_passed_over(relative) and relative.name != "lost+found"
+        is_ours = not is_ignored(relative) and relative.name != "lost+found"
         if is_ours and not isinstance(error, FileNotFoundError | NotADirectoryError):
             name = _name(relative)
             reason = f"{name} cannot be opened: {error.strerror}. Let the user that runs peakpool read it."
@@ -68,7 +68,7 @@ def list_inbox(root: Path) -> tuple[list[InboxFile], list[Rejection]]:
     for folder, _, names in os.walk(root / INBOX, onerror=reject, followlinks=True):
         for path in (Path(folder, name) for name in names):
             try:
-                if path.is_file() and not is_passed_over(relative := path.relative_to(root)):
+                if path.is_file() and not is_ignored(relative := path.relative_to(root)):
                     files.append(_stat(path, _name(relative)))
             except OSError as error:
                 reject(error)

@@ -18,13 +18,13 @@ from tasks.ingest.inbox_files import FileContent, InboxFile, list_inbox, read_fi
 from tasks.ingest.writer import StoreWriter, readings_digest
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.forecasts import read_forecasts
+from tasks.readers.meters.routing import RoutedFile, Router
 from tasks.readers.pool import LoadedWorkspace
-from tasks.readers.routing import Routed, Router
 from tasks.readings.late_readings import note_late_readings
 from tasks.store.connection import Store, open_store
 from tasks.store.corrections import undone_corrections
 from tasks.store.files import StoredFile, drop_cured_warnings, first_ingested_s, seen_states, set_seen_states
-from tasks.workspace import requests
+from tasks.workspace import clock
 from tasks.workspace.files import read_bytes
 from tasks.workspace.folder import INBOX
 
@@ -159,9 +159,9 @@ class _Loader:
                 with suppress(InputError):  # it is reported in its own turn
                     self._load_readings(file.path, file.sha256, self.router.read(file.path, data))
 
-    def _load_readings(self, name: str, sha256: str, routed: Routed) -> None:
+    def _load_readings(self, name: str, sha256: str, routed: RoutedFile) -> None:
         self._parsed_paths.add(name)
-        index, zone, now_s = self.writer.index, self.config.timezone, requests.present().timestamp()
+        index, zone, now_s = self.writer.index, self.config.timezone, clock.utc_now().timestamp()
         refuse_forecast(name, routed, self.config, now_s)
         # Padding does not turn into readings when its days have passed.
         arrived_s = min(now_s, first_ingested_s(self.store, sha256)) if index.has_seen(sha256) else now_s

@@ -9,7 +9,7 @@ import pandas as pd
 
 from peakpool.arrays import Ints
 from peakpool.readings.channels import Channel
-from peakpool.readings.metering import Received, as_received
+from peakpool.readings.metering import FileChannel, file_channels
 from schemas.config.pool import PoolConfig
 from tasks.ingest.checks import Changes, count_changes, refuse_duplicate_meter
 from tasks.ingest.file_index import FileIndex
@@ -48,7 +48,7 @@ class StoreWriter:
         changes, added, corrections = Changes(), list[StoredChannel](), []
         retired = self._of_ranks({file.rank}) if file.rank in self.index.by_rank else []
         for member, channels in by_member.items():
-            incoming = as_received(channels, file.rank)
+            incoming = file_channels(channels, file.rank)
             stored = self._stored(member, *_span_s(channels))
             retired += [each for each in stored if self._is_superseded(each, file, channels)]
             retired_ids = {each.channel_id for each in retired}
@@ -179,11 +179,11 @@ def _span_s(channels: list[Channel]) -> tuple[int, int]:
     return min(int(each.start_s[0]) for each in channels), max(int(each.end_s[-1]) for each in channels)
 
 
-def _is_same_series(old: Received, new: Channel) -> bool:
+def _is_same_series(old: FileChannel, new: Channel) -> bool:
     return (new.meter, new.quantity, new.register) == (old.meter, old.quantity, old.register)
 
 
-def _spans(old: Received, new: Channel) -> bool:
+def _spans(old: FileChannel, new: Channel) -> bool:
     return bool(_is_same_series(old, new) and old.first_s <= new.start_s[0] and new.end_s[-1] <= old.end_s)
 
 

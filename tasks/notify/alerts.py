@@ -14,9 +14,9 @@ from schemas.results.operations import AlertTestReport
 from tasks.notify import alert_messages
 from tasks.notify.channels import AlertChannel, alert_channels
 from tasks.step import in_a_run
-from tasks.workspace import requests
+from tasks.workspace import clock
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import KEPT, editing, read_journal
+from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, read_journal
 from tasks.workspace.locks import locked
 
 RETRIED_FOR = timedelta(days=1)
@@ -33,7 +33,7 @@ def raise_alerts(
 
     A long-lived caller passes `remembered`, a record in memory, as on a full disk the journal keeps none.
     """
-    now = requests.present().to_pydatetime()
+    now = clock.utc_now().to_pydatetime()
     with locked(workspace.root, "alerts"):
         journal = read_journal(workspace.root)
         raised = (remembered or {}) | journal.alerts
@@ -66,7 +66,7 @@ def send_test(workspaces: Sequence[Workspace]) -> AlertTestReport:
             except PeakpoolError as error:
                 by_channel[channel.name] = str(error)
         faults += [f"{pool}: nothing was sent to {name}. {fault}" for name, fault in by_channel.items()]
-        with editing(workspace.root) as journal:
+        with edit_journal(workspace.root) as journal:
             journal.alert_faults = by_channel
     if faults:
         raise PeakpoolError("\n".join(faults))
@@ -80,7 +80,9 @@ def _unexpired(raised: RaisedAlerts, rejections: list[Rejection], now: datetime)
     rejected = {alert_messages.rejected_file(each).key for each in rejections}
 
     def lifetime(alert: RaisedAlert) -> timedelta:
-        return RETRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else KEPT
+        return (
+            RETRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else JOURNAL_RETENTION
+        )
 
     return {key: alert for key, alert in raised.items() if now - alert.raised_at < lifetime(alert)}
 
@@ -124,7 +126,7 @@ def _emit_events(workspace: Workspace, alerts: list[RaisedAlert]) -> None:
 
 
 def _record(workspace: Workspace, raised: RaisedAlerts, faults: dict[str, str]) -> None:
-    with editing(workspace.root) as journal:
+    with edit_journal(workspace.root) as journal:
         journal.alerts = raised
         journal.alert_faults = {name: text for name, text in (journal.alert_faults | faults).items() if text}
 

@@ -104,7 +104,7 @@ def open_table(data: bytes, source: str, key_column: str) -> OwnTable:
     if not found:
         raise InputError(
             f"{source}: none of its first rows is a header with {key_column!r} and further columns. "
-            "Save it as CSV in the layout that docs/files.md describes."
+            "Save it as CSV in the layout that docs/reference/files.md describes."
         )
     return table_at(*found[0])
 

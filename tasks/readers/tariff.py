@@ -16,7 +16,7 @@ from schemas.config.tariff import IN_A_URDB_RATE, DaysOff, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.prices import read_prices
-from tasks.workspace.files import read_bytes, read_text, timed_csv
+from tasks.workspace.files import read_bytes, read_text, time_series_csv
 from tasks.workspace.folder import CONFIG, read_config
 
 BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
@@ -69,7 +69,7 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> TariffSource:
         context = ParseContext(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
         prices = read_prices(read_bytes(toml.parent / name, name), context)
         warnings.extend(context.warnings)
-        files[name] = timed_csv(prices)  # as text, though it may have been a workbook
+        files[name] = time_series_csv(prices)  # as text, though it may have been a workbook
         return prices
 
     built = []

@@ -47,18 +47,18 @@ class RangeReadings:
 
     label: str
     priced: Period  # the days that the readings reach
-    pieces: list[PeriodReadings]
+    periods: list[PeriodReadings]
     net_kw: pd.DataFrame
     battery_kw: pd.DataFrame  # NaN where there is no reading, or no member
     adherence: dict[str, Adherence | None]
-    doubts: list[ProvisionalReason]  # why the result is provisional
-    marks: list[QualityFlag]
+    provisional_reasons: list[ProvisionalReason]
+    flags: list[QualityFlag]
     warnings: list[str]
     last_file_id: int
 
     @property
     def cut_short(self) -> bool:
-        return "unfinished" in self.doubts
+        return "unfinished" in self.provisional_reasons
 
 
 @step("collect the readings")
@@ -68,17 +68,17 @@ def read_billed_readings(
     """The readings to bill for the days asked for, by default the last period, with their warnings."""
     config = workspace.config
     membership, minutes = config.membership, config.interval_minutes
-    with open_store(workspace.store) as store, refusing_with(intake.cautions):
+    with open_store(workspace.store) as store, refusing_with(intake.all_warnings):
         asked, priced = priced_days(store, config, asked)
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
         net_kw, flags = fill_gaps(workspace, readings, priced)
         battery_kw = readings.battery_kw.loc[times]
         reach = ratchet_reach(workspace.tariff, Period.billing(priced.first, config.billing_day))
         remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
-        history_kw = membership.counted(net_import(store, config, remembered).kw.fillna(net_kw))
+        history_kw = membership.masked(net_import(store, config, remembered).kw.fillna(net_kw))
         left_out, last_file = left_out_warnings(store, config, times), last_file_id(store)
         notes = file_warnings(store, times) + undone_corrections(store, times)
-        earlier = screen_readings(store, config, reach).marks if reach.days else []
+        earlier = screen_readings(store, config, reach).flags if reach.days else []
         planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)
 
     notes += flag_warnings(flags) + peak_warnings(net_kw, flags, workspace.tariff, minutes)
@@ -93,7 +93,7 @@ def read_billed_readings(
         if member in members and not config.by_id[member].meter
     ]
     reasons = list(_provisional_reasons(config, asked, priced, intake, battery_kw))
-    for period in priced.pieces(config.billing_day):
+    for period in priced.split_at(config.billing_day):
         label, inside = period.label(config.billing_day), config.intervals(period)
         output_kw = metered_batteries(battery_kw.loc[inside], config)
         periods.append(PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
@@ -114,16 +114,16 @@ def read_billed_readings(
     return RangeReadings(
         label=asked.label(config.billing_day),
         priced=priced,
-        pieces=periods,
+        periods=periods,
         net_kw=net_kw[members],
         battery_kw=battery_kw,
         adherence={
             member: adherence(config.batteries[member], battery_kw[member], planned_kw[member])
             for member in battery_kw.columns
         },
-        doubts=list(dict.fromkeys(kinds)),
-        marks=flags,
-        warnings=list(dict.fromkeys([*intake.cautions, *(words for _, words in reasons), *notes])),
+        provisional_reasons=list(dict.fromkeys(kinds)),
+        flags=flags,
+        warnings=list(dict.fromkeys([*intake.all_warnings, *(words for _, words in reasons), *notes])),
         last_file_id=last_file,
     )
 

@@ -34,7 +34,7 @@ def fill_gaps(
             f"There are no readings for {days.label(config.billing_day)}. Put the meter files in {INBOX}/, "
             "or choose other days."
         )
-    for period in days.pieces(config.billing_day):
+    for period in days.split_at(config.billing_day):
         _require_enough(readings, period, config)
     wanted = net_kw.isna() & config.membership.inside(net_kw)
     wanted.loc[wanted.index < times[0]] = False
@@ -49,7 +49,7 @@ def fill_gaps(
         wanted[member] &= ~is_partial
         for meter, where in lacking.loc[times].items():
             flags += flags_of_table(where.to_frame(member), minutes, "estimated", str(meter))
-    net_kw = config.membership.counted(net_kw.fillna(estimate_kw).loc[times])
+    net_kw = config.membership.masked(net_kw.fillna(estimate_kw).loc[times])
     if gaps := gaps_in(net_kw, minutes):
         raise InputError(
             f"Readings are missing, and no other day has any at those times to estimate them from: {gaps}. "
@@ -58,13 +58,13 @@ def fill_gaps(
     flags += flags_of_table(wanted.loc[times], minutes, "estimated")
     flags += flags_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
     flags += flags_of_table(readings.net.spread.loc[times], minutes, "spread")
-    return net_kw, flags + readings.marks
+    return net_kw, flags + readings.flags
 
 
 def metered_batteries(battery_kw: pd.DataFrame, config: PoolConfig) -> pd.DataFrame:
     """The batteries that have any reading while their owner is in the pool. Their gaps stay."""
     membership = config.membership
-    return membership.counted(membership.counted(battery_kw, np.nan).dropna(axis=1, how="all"))
+    return membership.masked(membership.masked(battery_kw, np.nan).dropna(axis=1, how="all"))
 
 
 def _by_meter(

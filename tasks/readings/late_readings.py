@@ -5,7 +5,7 @@ from peakpool.errors import PeakpoolError
 from peakpool.tariffs.demand import ratchet_reach
 from tasks.readers.pool import LoadedWorkspace
 from tasks.store.connection import Store
-from tasks.store.corrections import changed_readings, set_late_readings, unexamined
+from tasks.store.corrections import changed_readings, periods_to_recheck, set_late_readings
 from tasks.store.files import last_file_id
 
 
@@ -25,7 +25,7 @@ def require_unchanged(store: Store, workspace: LoadedWorkspace, days: Period, fi
 
 def note_late_readings(store: Store, workspace: LoadedWorkspace) -> None:
     """Record, for each settled period, how many of its readings newer files have changed."""
-    for period, file_id in unexamined(store).items():
+    for period, file_id in periods_to_recheck(store).items():
         count = changed_since(store, workspace, period, file_id)
         set_late_readings(store, period, file_id if count else last_file_id(store), count)
 

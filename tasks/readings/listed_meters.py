@@ -7,25 +7,25 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.calendar.periods import DAY, midnight, seconds_of
+from peakpool.calendar.periods import DAY, DAY_S, midnight, seconds_of
 from peakpool.errors import listing
-from peakpool.readings.channels import OF_A_METER
-from peakpool.readings.metering import DAY_S, WHOLE, Metering, Received, Span, metering, span_of
+from peakpool.readings.channels import METER_QUANTITIES
+from peakpool.readings.metering import WHOLE, FileChannel, MemberSeries, Span, combine_readings, span_of
 from schemas.config.meter import MeterConfig
 from schemas.config.pool import MemberConfig, PoolConfig
 from tasks.store.connection import Store
 
 
-def metering_of(
-    member: MemberConfig, received: list[Received], start_s: Ints, config: PoolConfig
-) -> Metering:
+def member_series(
+    member: MemberConfig, received: list[FileChannel], start_s: Ints, config: PoolConfig
+) -> MemberSeries:
     """A member's series, from the meters that count and with their multipliers."""
     received = [each for each in received if _counts(each.meter, member)]
     due = {meter.key: _due(meter, received, config) for meter in member.meter}
 
-    def multiplied_by(choose: np.ufunc) -> Metering:
+    def multiplied_by(choose: np.ufunc) -> MemberSeries:
         listed = [_as_listed(each, member, config, choose) for each in received]
-        return metering(listed, due, start_s, config.interval_minutes)
+        return combine_readings(listed, due, start_s, config.interval_minutes)
 
     found = multiplied_by(np.fmin)
     if any(each.meter == WHOLE and each.channel for each in received) and len(member.meter) > 1:
@@ -71,7 +71,7 @@ def span_of_days(first: date | None, last: date | None, timezone: str) -> Span:
     return first_s, midnight(last + DAY, timezone).timestamp() if last else np.inf
 
 
-def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Span:
+def _due(meter: MeterConfig, received: list[FileChannel], config: PoolConfig) -> Span:
     """When a meter must have readings. It is put in or taken out during a day, and its files show when."""
     first_s, end_s = _in_service(meter, config)
     put_in_s, taken_out_s = span_of([each for each in received if each.meter == meter.key])
@@ -81,7 +81,9 @@ def _due(meter: MeterConfig, received: list[Received], config: PoolConfig) -> Sp
     )
 
 
-def _as_listed(received: Received, member: MemberConfig, config: PoolConfig, choose: np.ufunc) -> Received:
+def _as_listed(
+    received: FileChannel, member: MemberConfig, config: PoolConfig, choose: np.ufunc
+) -> FileChannel:
     """The readings times their multiplier, which `choose` picks where several meters are in service."""
     if not (channel := received.channel):
         return received
@@ -119,7 +121,7 @@ def left_out_warnings(store: Store, config: PoolConfig, times: pd.DatetimeIndex)
             found.add(member)
         elif quantity == "battery_kw" and member not in config.batteries:
             found.add(f"the battery of {member}")
-        elif quantity in OF_A_METER:
+        elif quantity in METER_QUANTITIES:
             read = (start_s + 60 * config.interval_minutes > first.timestamp()) & (start_s < end.timestamp())
             if why := why_left_out(meter, config.by_id[member], start_s[read], config):
                 found.add(why)

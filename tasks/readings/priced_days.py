@@ -10,7 +10,7 @@ from peakpool.errors import InputError
 from schemas.config.pool import PoolConfig
 from tasks.readings import series
 from tasks.store.connection import Store, open_store
-from tasks.workspace import requests
+from tasks.workspace import clock
 from tasks.workspace.folder import INBOX, Workspace
 
 
@@ -25,9 +25,9 @@ def refusing_with(cautions: list[str]) -> Iterator[None]:
 
 def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period]:
     """The period meant, and the days of it that the readings reach."""
-    for period in asked.pieces(config.billing_day) if asked else []:
+    for period in asked.split_at(config.billing_day) if asked else []:
         config.membership.require_any(config.member_ids, period)
-    now = requests.now(config)
+    now = clock.now(config)
     span = series.metered_span(store, config, now, billed=True)
     if span is None:
         which = f" for {asked.label(config.billing_day)} or any other period" if asked else ""
@@ -53,7 +53,7 @@ def default_period(workspace: Workspace) -> str:
     """The label of the period that `settle` takes if none is given."""
     config = workspace.config
     with open_store(workspace.store) as store:
-        span = series.metered_span(store, config, requests.now(config), billed=True)
+        span = series.metered_span(store, config, clock.now(config), billed=True)
     return (_last_period(config, *span) if span else _just_ended(config)).label(config.billing_day)
 
 
@@ -67,7 +67,7 @@ def require_just_ended(config: PoolConfig, label: str) -> None:
 
 
 def _just_ended(config: PoolConfig) -> Period:
-    return Period.billing(requests.now(config).date(), config.billing_day).shifted(-1)
+    return Period.billing(clock.now(config).date(), config.billing_day).shifted(-1)
 
 
 def _last_period(config: PoolConfig, first: pd.Timestamp, end: pd.Timestamp) -> Period:

@@ -17,18 +17,18 @@ from peakpool.calendar.periods import Period, day_starts, midnight, seconds_of
 from peakpool.dispatch.peak_pricing import history_needed
 from peakpool.forecasting.similar_days import history_span
 from peakpool.forecasting.snapshot import MeterHistory
-from peakpool.readings.channels import OF_A_METER, Quantity
+from peakpool.readings.channels import METER_QUANTITIES, Quantity
 from peakpool.readings.checks import CONTEXT, FlagMask, screen, screen_soc
 from peakpool.readings.load import load_of
-from peakpool.readings.metering import Metering, Received, Track, metering
+from peakpool.readings.metering import FileChannel, MemberSeries, Track, combine_readings
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.flags import flags_of_masks
-from tasks.readings.listed_meters import metering_of, span_of_days
+from tasks.readings.listed_meters import member_series, span_of_days
 from tasks.store.channels import current_channels, with_readings
 from tasks.store.connection import Store
-from tasks.store.forecasts import forecasts
+from tasks.store.forecasts import supplied_forecasts
 
 MEMBERS_AT_ONCE = 25
 
@@ -62,7 +62,7 @@ class ScreenedReadings:
     net: NetImport
     battery_kw: pd.DataFrame
     flagged: list[FlagMask]  # of the meters and the batteries' power
-    marks: list[QualityFlag]
+    flags: list[QualityFlag]
 
     @property
     def load_kw(self) -> pd.DataFrame:
@@ -78,8 +78,8 @@ def screen_readings(
     net = net_import(store, config, times, members=members).while_members(config.membership)
     batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
     read = partial(battery_series, store, config, times=times, members=list(batteries))
-    battery_kw = config.membership.counted(read("battery_kw"), np.nan)
-    soc_kwh = config.membership.counted(read("soc_kwh"), np.nan)
+    battery_kw = config.membership.masked(read("battery_kw"), np.nan)
+    soc_kwh = config.membership.masked(read("soc_kwh"), np.nan)
     flagged = screen(net.kw, battery_kw, net.meter_kw, batteries, minutes, since)
     flags = flags_of_masks([*flagged, *screen_soc(soc_kwh, batteries, since)], times, minutes)
     return ScreenedReadings(net, battery_kw, flagged, flags)
@@ -92,7 +92,7 @@ def read_history(
     times, minutes = pd.DatetimeIndex(cutoffs.index), config.interval_minutes
     net = net_import(store, config, times, ended_by)
     battery_kw = battery_series(store, config, "battery_kw", times, ended_by)
-    supplied = forecasts(store, config, cutoffs)
+    supplied = supplied_forecasts(store, config, cutoffs)
     return MeterHistory(
         minutes, net.kw, battery_kw, *supplied, net.meter_kw, config.batteries, config.membership
     )
@@ -122,7 +122,7 @@ def net_import(
     members: list[str] | None = None,
 ) -> NetImport:
     members = members or config.member_ids
-    found = _meterings(store, config, members, OF_A_METER, times, ended_by)
+    found = _meterings(store, config, members, METER_QUANTITIES, times, ended_by)
     several = {member: each for member, each in found.items() if each.meters}
 
     def table(part: Callable[[Track], Floats | Flags], kind: type) -> pd.DataFrame:
@@ -162,7 +162,7 @@ def _meterings(
     quantities: tuple[Quantity, ...],
     times: pd.DatetimeIndex,
     ended_by: pd.Timestamp | None,
-) -> dict[str, Metering]:
+) -> dict[str, MemberSeries]:
     if times.empty or not members:
         return {}
     start_s, minutes = seconds_of(times), config.interval_minutes
@@ -173,14 +173,14 @@ def _meterings(
         stored = with_readings(store, stored, int(start_s[0]), int(start_s[-1]) + 60 * minutes)
         for member in some:
             received = [_cut_off(each.received, ended_by) for each in stored if each.member == member]
-            if quantities == OF_A_METER:
-                found[member] = metering_of(config.by_id[member], received, start_s, config)
+            if quantities == METER_QUANTITIES:
+                found[member] = member_series(config.by_id[member], received, start_s, config)
             else:
-                found[member] = metering(received, {}, start_s, minutes)
+                found[member] = combine_readings(received, {}, start_s, minutes)
     return found
 
 
-def _cut_off(received: Received, moment: pd.Timestamp | None) -> Received:
+def _cut_off(received: FileChannel, moment: pd.Timestamp | None) -> FileChannel:
     """The readings that had ended by `moment`: an hourly one is not known before its hour is over."""
     if moment is None or not received.channel:
         return received
@@ -211,7 +211,7 @@ def metered_span(
         WHERE list_contains(?, quantity) AND epoch(start) >= first_s AND epoch(start) < end_s
           AND epoch_ms(start) + 60000 * minutes::BIGINT <= ?
         """,
-        [list(OF_A_METER), 1000 * as_of.timestamp()],
+        [list(METER_QUANTITIES), 1000 * as_of.timestamp()],
     ).fetchall()[0]
     if first is None:
         return None

@@ -8,10 +8,10 @@ from pathlib import Path
 from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Attempt, Job, Journal, Outcome
 from tasks.notify.alert_messages import describe_error
-from tasks.workspace import requests
+from tasks.workspace import clock
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import KEPT, editing, read_journal
-from tasks.workspace.locks import if_free, locked
+from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, read_journal
+from tasks.workspace.locks import locked, try_lock
 
 KILLED = "It was killed, perhaps for want of memory or by a power cut."
 
@@ -20,28 +20,28 @@ KILLED = "It was killed, perhaps for want of memory or by a power cut."
 def attempt(root: Path, job: Job, subject: object, workspace: Workspace | None) -> Iterator[None]:
     """Record a run and its outcome. It holds a lock while it runs, so that a free lock reveals a crash."""
     with locked(root, f"{job}-attempt"):
-        with editing(root) as journal:
+        with edit_journal(root) as journal:
             _mark_crashed(journal, job)
             started = _new_attempt(journal, job, str(subject), workspace)
-            oldest = started.at - KEPT
+            oldest = started.at - JOURNAL_RETENTION
             journal.attempts = {key: each for key, each in journal.attempts.items() if each.at > oldest}
             journal.record(started)
         try:
             yield
         except BaseException as error:
-            with suppress(PeakpoolError), editing(root) as journal:
+            with suppress(PeakpoolError), edit_journal(root) as journal:
                 journal.record(_ended(started, _outcome_of(error), describe_error(error)))
             raise
-        with editing(root) as journal:
+        with edit_journal(root) as journal:
             journal.record(_ended(started, "done"))
 
 
 def record_crashes(root: Path) -> None:
     """Mark as crashed the runs that the journal shows as running, but whose lock is free."""
     for job in {each.job for each in read_journal(root).attempts.values() if each.outcome == "running"}:
-        with if_free(root, f"{job}-attempt") as is_free:
+        with try_lock(root, f"{job}-attempt") as is_free:
             if is_free:
-                with editing(root) as journal:
+                with edit_journal(root) as journal:
                     _mark_crashed(journal, job)
 
 
@@ -59,7 +59,7 @@ def _new_attempt(journal: Journal, job: Job, subject: str, workspace: Workspace 
     return Attempt(
         job=job,
         subject=subject,
-        at=requests.present().to_pydatetime(),
+        at=clock.utc_now().to_pydatetime(),
         failures=before.failures if before else 0,
         failing_since=before.failing_since if before else None,
         file_id=journal.standing.last_file_id if journal.standing else 0,
@@ -70,7 +70,7 @@ def _new_attempt(journal: Journal, job: Job, subject: str, workspace: Workspace 
 def _ended(started: Attempt, outcome: Outcome, message: str = "") -> Attempt:
     ended = started.model_copy(update={"outcome": outcome, "message": message})
     if outcome != "crashed":
-        ended.at = requests.present().to_pydatetime()
+        ended.at = clock.utc_now().to_pydatetime()
     if ended.went_wrong:
         ended.failures, ended.failing_since = started.failures + 1, started.failing_since or started.at
     elif outcome == "done":

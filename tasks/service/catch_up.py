@@ -14,6 +14,7 @@ from prefect.runtime import deployment, flow_run
 
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
+from schemas.config.pool import needs_a_plan
 from schemas.journal import Attempt, SettlementSummary
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.late_readings import changed_since
@@ -23,9 +24,9 @@ from tasks.service.attempts import config_digest, record_crashes
 from tasks.step import in_a_run, step
 from tasks.store.connection import open_store
 from tasks.store.summary import summarise_store
-from tasks.workspace.journal import editing, read_journal
-from tasks.workspace.locks import is_held, locked
-from tasks.workspace.requests import needs_a_plan, now
+from tasks.workspace.clock import now
+from tasks.workspace.journal import edit_journal, read_journal
+from tasks.workspace.locks import is_locked, locked
 
 CATCH_UP_TAG = "catch-up"
 MINUTE = timedelta(minutes=1)
@@ -132,7 +133,7 @@ def catch_up(workspace: LoadedWorkspace) -> None:
     """Start a run for the next overdue day, and one for the next period. Each of them ends here again."""
     if not deployment.name:
         return
-    with editing(workspace.root) as journal:
+    with edit_journal(workspace.root) as journal:
         if not journal.unattended_since:
             journal.worker_since = now(workspace.config).to_pydatetime()
             journal.first_served = journal.first_served or journal.worker_since
@@ -164,7 +165,7 @@ def _idle_deployment(
     runs = runs_due_by(client, found, moment + MINUTE, ["SCHEDULED", "PENDING", "RUNNING"])
     states = [run.state for run in runs if run.state and str(run.id) != flow_run.id]
     is_starting = any(state.is_scheduled() or state.timestamp > moment - TIME_TO_START for state in states)
-    return None if is_starting or is_held(workspace.root, f"{job}-attempt") else found
+    return None if is_starting or is_locked(workspace.root, f"{job}-attempt") else found
 
 
 def find_deployment(client: SyncPrefectClient, job: str, name: str) -> DeploymentResponse | None:

@@ -22,14 +22,14 @@ from tasks.pages.charts import BLUE, PALE_BLUE, RED, data_uri, label, legend_abo
 from tasks.pages.summary import Summary
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
-from tasks.readings.screening import screen_readings
+from tasks.readings.series import screen_readings
 from tasks.step import in_a_run, step
 from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
 from tasks.store.plans import published_caps
 from tasks.store.summary import summarise_store
-from tasks.workspace.journal import editing, read_journal
-from tasks.workspace.requests import now
+from tasks.workspace.clock import now
+from tasks.workspace.journal import edit_journal, read_journal
 
 REVIEWED_DAYS = 10 * DAY  # readings come in batches, so a period is reviewed for this long after its end
 MAX_CHARTED_CHARGES = 3
@@ -46,12 +46,12 @@ def review_peaks(workspace: LoadedWorkspace) -> None:
     config = workspace.config
     with open_store(workspace.store) as store:
         file_id, last = last_file_id(store), series.last_read_day(store, config, now(config))
-        recent = Period(last - REVIEWED_DAYS, last).pieces(config.billing_day) if last else []
+        recent = Period(last - REVIEWED_DAYS, last).split_at(config.billing_day) if last else []
         periods = [_period_until(days.last, config) for days in recent]
         peaks = [_peaks(store, workspace, days) for days in periods]
     above = [peak for peak in chain(*peaks) if peak.is_above_cap]
     raise_alerts(workspace, [alert_messages.peak_above_cap(p.name, p.at, p.peak_kw, p.cap_kw) for p in above])
-    with editing(workspace.root) as journal:
+    with edit_journal(workspace.root) as journal:
         journal.reviewed_file_id = file_id
     if in_a_run() and peaks and peaks[-1]:
         picture = f"\n\n![Each day's peak]({data_uri(_peak_chart(peaks[-1][:MAX_CHARTED_CHARGES]))})"
@@ -139,7 +139,7 @@ def _data_quality(
     for member in members:
         read, expected = net_kw[member].dropna().index, max(int(inside[member].sum()), 1)
         read_until = f"{read[-1] + interval:%F %R}" if len(read) else "none"
-        kinds = sorted({flag.kind.replace("_", " ") for flag in readings.marks if flag.member == member})
+        kinds = sorted({flag.kind.replace("_", " ") for flag in readings.flags if flag.member == member})
         missing = (net_kw[member].isna() & inside[member]).sum() / expected
         percents = [_percent(missing), _percent(estimated[member].sum() / expected), ""]
         if member in readings.battery_kw:

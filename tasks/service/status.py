@@ -12,18 +12,18 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period, midnight
 from peakpool.errors import PeakpoolError, listing
+from schemas.config.pool import needs_a_plan
 from schemas.journal import Alert, Job, Journal, StoreSummary
 from schemas.results.operations import Check, ServeReport, StatusReport
 from tasks.notify import alert_messages
 from tasks.pages.summary import Summary
 from tasks.service import timetable
 from tasks.service.attempts import record_crashes
-from tasks.store.attaching import StoreBusyError
+from tasks.store.connection import StoreBusyError
 from tasks.store.summary import read_summary
 from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import read_journal
-from tasks.workspace.locks import is_held
-from tasks.workspace.requests import needs_a_plan
+from tasks.workspace.locks import is_locked
 
 STORE_WAIT_SECONDS = 0.1
 GRACE = timedelta(minutes=30)  # for the service to do what has just become due
@@ -226,7 +226,7 @@ def _service_check(workspace: Workspace, journal: Journal) -> Check:
     if not journal.serving:
         return Check(part="service", state="off")
     since = f"{journal.serving.since.astimezone(workspace.zone):%F %R}"
-    if is_held(workspace.root, "serve"):
+    if is_locked(workspace.root, "serve"):
         return Check(part="service", state="fresh", detail=f"running since {since}")
     problem = f"The service that began at {since} has died. Start it again: peakpool serve"
     return Check(part="service", state="failed", problem=problem)

@@ -17,12 +17,12 @@ from tasks.service.attempts import attempt, record_crashes
 from tasks.service.catch_up import catch_up
 from tasks.service.status import GRACE, Health
 from tasks.step import in_a_run
-from tasks.store.attaching import StoreBusyError
+from tasks.store.connection import StoreBusyError
 from tasks.store.summary import read_summary, summarise_store
+from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import read_journal
-from tasks.workspace.locks import FOLDER
-from tasks.workspace.requests import now
+from tasks.workspace.locks import SERVICE_FOLDER
 
 
 def load_for_service(roots: list[Path]) -> list[LoadedWorkspace]:
@@ -49,7 +49,7 @@ def load_for_run(folder: Path) -> LoadedWorkspace:
     try:
         return load_workspace(folder)
     except InputError:
-        if not (folder / FOLDER).is_dir():
+        if not (folder / SERVICE_FOLDER).is_dir():
             raise
         with attempt(folder, "ingest", "inbox", None):
             raise

@@ -25,7 +25,7 @@ from tasks.step import step
 from tasks.store.connection import open_store, transaction
 from tasks.store.corrections import set_late_readings
 from tasks.store.results import add_result, approved_overlaps, latest_study, revisions_of
-from tasks.workspace.files import timed_csv
+from tasks.workspace.files import time_series_csv
 
 
 @step("publish the study")
@@ -102,7 +102,7 @@ def _files(
         **statements(workspace, readings, results, report, names, changes),
         "report.html": operator_page(workspace, readings, results, report, names, changes),
         "invoices.csv": invoices_csv(report, names),
-        READINGS: timed_csv(current.readings),
+        READINGS: time_series_csv(current.readings),
     }
 
 

@@ -90,12 +90,12 @@ def _range_fields(
     of_split = _empty_core_warnings(amounts) + _budget_warnings(results)
     return amounts | {
         "warnings": readings.warnings + of_split + _inexact_warnings(amounts, config.decimals) + warnings,
-        "marks": readings.marks,
+        "marks": readings.flags,
         "period": readings.label,
         "first_day": readings.priced.first,
         "last_day": readings.priced.last,
         "currency": config.currency,
-        "provisional": bool(readings.doubts),
+        "provisional": bool(readings.provisional_reasons),
         "version": version("peakpool"),
     }
 

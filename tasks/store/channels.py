@@ -8,9 +8,9 @@ from itertools import compress
 import numpy as np
 import pandas as pd
 
-from peakpool.calendar.periods import Period
+from peakpool.calendar.periods import DAY_S, Period
 from peakpool.readings.channels import Channel
-from peakpool.readings.metering import DAY_S, Received
+from peakpool.readings.metering import FileChannel
 from tasks.store.connection import Store
 
 ROWS_AT_ONCE = 1_000_000
@@ -24,7 +24,7 @@ class StoredChannel:
     file_id: int
     member: str
     unit: str
-    received: Received
+    received: FileChannel
 
     def overlaps(self, first_s: int, end_s: int) -> bool:
         return self.received.first_s < end_s and first_s < self.received.end_s
@@ -41,7 +41,7 @@ def current_channels(store: Store) -> dict[str, list[StoredChannel]]:
     ).fetchall()
     found = defaultdict(list)
     for channel_id, file_id, member, unit, *rest in rows:
-        found[member].append(StoredChannel(channel_id, file_id, member, unit, Received(*rest)))
+        found[member].append(StoredChannel(channel_id, file_id, member, unit, FileChannel(*rest)))
     return found
 
 

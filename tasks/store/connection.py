@@ -15,15 +15,18 @@ import pandas as pd
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import read_settings
-from tasks.store.attaching import StoreBusyError
 from tasks.store.migrations import MIGRATIONS
-from tasks.workspace.writing import drafting
+from tasks.workspace.files import drafting
 
 Store = duckdb.DuckDBPyConnection
 
 IN_USE = ("Could not set lock", "used by another process")
 
 _thread_lock = threading.Lock()  # the file's lock keeps out only other processes
+
+
+class StoreBusyError(PeakpoolError):
+    """Another process has the store open."""
 
 
 @contextmanager

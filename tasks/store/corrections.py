@@ -5,7 +5,7 @@ import pandas as pd
 from tasks.store.connection import Store, scalar
 
 
-def unexamined(store: Store) -> dict[str, int]:
+def periods_to_recheck(store: Store) -> dict[str, int]:
     """The settled periods not yet checked against the newest files, each with the last file_id checked."""
     query = "SELECT period, file_id FROM late_readings WHERE file_id < (SELECT max(file_id) FROM files)"
     return dict(store.execute(query).fetchall())

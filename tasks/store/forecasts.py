@@ -32,7 +32,9 @@ def add_forecasts(store: Store, file_id: int, values: pd.DataFrame, minutes: int
     return dict(store.execute("SELECT revises, count(*) FROM new_forecasts GROUP BY revises").fetchall())
 
 
-def forecasts(store: Store, config: PoolConfig, cutoffs: pd.Series) -> tuple[pd.DataFrame, pd.DataFrame]:
+def supplied_forecasts(
+    store: Store, config: PoolConfig, cutoffs: pd.Series
+) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The last forecast issued by each interval's cutoff, in kW, and its issue time, both by member.
 
     Against a value with no issue time, the later file counts. Members without a forecast have no column.

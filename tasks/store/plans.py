@@ -12,7 +12,7 @@ from tasks.store.forecasts import by_member, register_cutoffs
 
 
 @dataclass(frozen=True)
-class Published:
+class PublishedPlan:
     """A stored plan. `text` is the day's CSV file as that plan left it."""
 
     plan_id: int
@@ -22,11 +22,11 @@ class Published:
     text: str
 
 
-def last_published(store: Store, day: date) -> Published | None:
+def last_published(store: Store, day: date) -> PublishedPlan | None:
     query = (
         "SELECT plan_id, as_of, status, minutes, published FROM plans WHERE day = ? ORDER BY 1 DESC LIMIT 1"
     )
-    return next((Published(*row) for row in store.execute(query, [day]).fetchall()), None)
+    return next((PublishedPlan(*row) for row in store.execute(query, [day]).fetchall()), None)
 
 
 def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> None:
@@ -49,7 +49,7 @@ def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> Non
         store.append("plan_setpoints", rows.assign(member=member, **columns), by_name=True)
 
 
-def rows_before(store: Store, day: date, until: pd.Timestamp, as_of: pd.Timestamp) -> pd.DataFrame:
+def published_rows_before(store: Store, day: date, until: pd.Timestamp, as_of: pd.Timestamp) -> pd.DataFrame:
     """The day's intervals before `until` as last published by `as_of`, with the columns of a plan's file."""
     grid, setpoints = (
         store.execute(
@@ -98,7 +98,7 @@ def published_setpoints(store: Store, times: pd.DatetimeIndex, minutes: int) -> 
     return by_member(rows, "battery_kw", times)
 
 
-def unmetered(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
+def unmetered_batteries(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
     """Members whose meter was read while their battery had work to do, but whose battery was not."""
     rows = store.execute(
         """

@@ -8,14 +8,14 @@ from datetime import UTC, datetime
 import pandas as pd
 
 from peakpool.errors import PeakpoolError
-from peakpool.readings.channels import OF_A_METER
+from peakpool.readings.channels import METER_QUANTITIES
 from schemas.journal import PlanSummary, SettlementSummary, StoreSummary
 from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
+from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import editing
+from tasks.workspace.journal import edit_journal
 from tasks.workspace.locks import locked
-from tasks.workspace.requests import now
 
 
 def read_summary(
@@ -31,7 +31,7 @@ def read_summary(
 def summarise_store(workspace: Workspace, wait_seconds: float | None = None) -> StoreSummary:
     """The summary as of now. The journal gets a copy, for when the store is busy."""
     summary = read_summary(workspace, now(workspace.config), wait_seconds)
-    with editing(workspace.root) as journal:
+    with edit_journal(workspace.root) as journal:
         journal.standing = summary
     return summary
 
@@ -55,7 +55,7 @@ def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
         ) USING (channel_id)
         WHERE list_contains(?, quantity) GROUP BY member, meter
         """,
-        [1000 * as_of.timestamp(), list(OF_A_METER)],
+        [1000 * as_of.timestamp(), list(METER_QUANTITIES)],
     ).fetchall()
     ends: dict[str, dict[str, datetime]] = defaultdict(dict)
     for member, meter, _, end_ms in rows:

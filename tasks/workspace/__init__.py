@@ -1,1 +1,1 @@
-"""The pool's folder: its paths, safe writing, locks, the journal and the clock."""
+"""The pool's folder: its paths, files, locks and journal. Also the clock, and the checks of arguments."""

@@ -4,13 +4,15 @@ import csv
 import io
 import json
 import os
-from collections.abc import Iterable, Sequence
+import uuid
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager, suppress
 from decimal import Decimal
 from pathlib import Path, PurePath
 
 import pandas as pd
 
-from peakpool.errors import InputError
+from peakpool.errors import InputError, PeakpoolError
 
 Cell = str | float | Decimal | None
 
@@ -18,14 +20,15 @@ LARGEST_FILE_BYTES = 400_000_000
 # Hidden files, an office program's lock files, and downloads that are still running.
 IGNORED_PREFIXES = (".", "~$", "__MACOSX")
 IGNORED_ENDINGS = (".tmp", ".part", ".partial", ".filepart", ".crdownload", "thumbs.db", "desktop.ini")
+DRAFT_PATTERN = f".{'[0-9a-f]' * 32}.tmp"
 
 
-def is_passed_over(path: PurePath) -> bool:
+def is_ignored(path: PurePath) -> bool:
     is_hidden = any(part.startswith(IGNORED_PREFIXES) and part != ".." for part in path.parts)
     return is_hidden or path.name.lower().endswith(IGNORED_ENDINGS)
 
 
-def too_large(source: str) -> InputError:
+def too_large_error(source: str) -> InputError:
     return InputError(
         f"{source} is larger than {LARGEST_FILE_BYTES // 10**6} MB. Split it into smaller files."
     )
@@ -42,7 +45,7 @@ def read_bytes(path: Path, source: str) -> bytes:
             f"{source} cannot be read: {error.strerror}. Check its path and permissions."
         ) from None
     if max(size, len(data)) > LARGEST_FILE_BYTES:
-        raise too_large(source)
+        raise too_large_error(source)
     return data
 
 
@@ -74,7 +77,7 @@ def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
     return text.getvalue()
 
 
-def timed_csv(table: pd.DataFrame) -> str:
+def time_series_csv(table: pd.DataFrame) -> str:
     """A table of numbers as CSV, with its index as a first column of local timestamps."""
     stamped = table.set_axis([start.isoformat() for start in table.index])
     return stamped.to_csv(index_label="timestamp", lineterminator="\n")
@@ -83,3 +86,71 @@ def timed_csv(table: pd.DataFrame) -> str:
 def _escape_formula(cell: Cell) -> Cell:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
+
+
+def write_atomically(path: Path, content: str | bytes) -> None:
+    """Write a file so that it is never seen half-written, not even after a kill."""
+    data = content.encode() if isinstance(content, str) else content
+    with drafting(path) as draft:
+        try:
+            _write_unnamed(draft, data)
+        except (AttributeError, OSError):  # only Linux has that, and not on every file system
+            with draft.open("wb") as file:
+                file.write(data)
+                file.flush()
+                os.fsync(file.fileno())
+
+
+@contextmanager
+def drafting(path: Path) -> Iterator[Path]:
+    """Yield a hidden name beside the path. What is written there then replaces the path."""
+    draft = path.with_name(f".{uuid.uuid4().hex}.tmp")
+    with explaining_write_errors(path):
+        path.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            yield draft
+            draft.replace(path)
+            _sync_folder(path.parent)
+        finally:
+            with suppress(OSError):
+                draft.unlink()
+
+
+@contextmanager
+def explaining_write_errors(path: Path) -> Iterator[None]:
+    """Turn an `OSError` into a message that names the path and a remedy."""
+    try:
+        yield
+    except OSError as error:
+        cause = "a file is in the way of its folder" if isinstance(error, FileExistsError) else error.strerror
+        raise PeakpoolError(
+            f"{path} cannot be written: {cause}. Check the free space and the permissions there, and run "
+            "this again. Nothing that was stored is lost."
+        ) from None
+
+
+def remove_drafts(folder: Path) -> None:
+    """Delete the drafts that a killed run left. Call this only while no other run can be writing there."""
+    for draft in folder.rglob(DRAFT_PATTERN):
+        with suppress(OSError):
+            draft.unlink()
+
+
+def _sync_folder(folder: Path) -> None:
+    """Flush a rename to disk, or a power cut could undo it after the store noted the file as published."""
+    with suppress(OSError):  # not every system can
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
+def _write_unnamed(path: Path, data: bytes) -> None:
+    """Write a file that has no name until it is whole, so that a kill leaves no part of it behind."""
+    with os.fdopen(os.open(path.parent, os.O_TMPFILE | os.O_WRONLY, 0o666), "wb") as file:
+        file.write(data)
+        file.flush()
+        os.fsync(file.fileno())
+        # With a descriptor given, Python calls linkat, which can follow the link to the open file.
+        os.link(f"/proc/self/fd/{file.fileno()}", path, src_dir_fd=file.fileno())

@@ -8,11 +8,11 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from schemas.journal import Journal
-from tasks.workspace.locks import FOLDER, locked
-from tasks.workspace.writing import write_atomically
+from tasks.workspace.files import write_atomically
+from tasks.workspace.locks import SERVICE_FOLDER, locked
 
-JOURNAL = f"{FOLDER}/journal.json"
-KEPT = timedelta(days=400)  # for how long its entries are kept
+JOURNAL = f"{SERVICE_FOLDER}/journal.json"
+JOURNAL_RETENTION = timedelta(days=400)
 
 
 def read_journal(root: Path) -> Journal:
@@ -24,7 +24,7 @@ def read_journal(root: Path) -> Journal:
 
 
 @contextmanager
-def editing(root: Path) -> Iterator[Journal]:
+def edit_journal(root: Path) -> Iterator[Journal]:
     """Yield the journal under its lock, and save it if it was changed."""
     with locked(root, "journal"):
         journal = read_journal(root)

@@ -7,24 +7,24 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from peakpool.errors import PeakpoolError
-from tasks.workspace.writing import writing
+from tasks.workspace.files import explaining_write_errors
 
-FOLDER = ".service"
+SERVICE_FOLDER = ".service"
 
 
 @contextmanager
 def locked(root: Path, name: str) -> Iterator[None]:
     """Hold the named lock, waiting as long as it takes."""
-    with if_free(root, name, wait_seconds=-1):
+    with try_lock(root, name, wait_seconds=-1):
         yield
 
 
 @contextmanager
-def if_free(root: Path, name: str, wait_seconds: float = 0) -> Iterator[bool]:
+def try_lock(root: Path, name: str, wait_seconds: float = 0) -> Iterator[bool]:
     """Try to take the named lock, and yield whether that worked."""
-    path = root / FOLDER / f"{name}.lock"
+    path = root / SERVICE_FOLDER / f"{name}.lock"
     lock = FileLock(path)
-    with writing(path):
+    with explaining_write_errors(path):
         path.parent.mkdir(exist_ok=True)
         with suppress(Timeout):
             lock.acquire(wait_seconds)
@@ -34,8 +34,8 @@ def if_free(root: Path, name: str, wait_seconds: float = 0) -> Iterator[bool]:
         lock.release()
 
 
-def is_held(root: Path, name: str) -> bool:
+def is_locked(root: Path, name: str) -> bool:
     """Whether the named lock is taken. One that cannot be tried counts as taken."""
-    with suppress(PeakpoolError), if_free(root, name) as is_free:
+    with suppress(PeakpoolError), try_lock(root, name) as is_free:
         return not is_free
     return True

@@ -9,7 +9,7 @@ import peakpool
 from schemas.config.errors import SECTIONS
 from schemas.results import common, dispatch, ingest, operations, settlement, tariff
 from schemas.settings import Settings
-from tasks.commands.init import starter
+from tasks.commands.init import starter_config
 from tasks.commands.tariff import view_tariff
 from tasks.readers.game_table import split_table
 from tasks.readers.tariff import open_tariff
@@ -51,7 +51,7 @@ def test_a_csv_example_is_read(text, tmp_path):
         (tmp_path / "game.csv").write_text(text)
         assert split_table(tmp_path / "game.csv")[0].shares
     else:
-        assert routed(text, "example", starter("paper"))
+        assert routed(text, "example", starter_config("paper"))
 
 
 def test_every_key_setting_and_public_name_is_in_the_manual():

@@ -42,7 +42,7 @@ def game(costs):
     return Game.from_costs({tuple(names.split("+")): cost for names, cost in costs.items()})
 
 
-def known(as_of, net_kw=None, forecast_kw=None, minutes=15):
+def snapshot_at(as_of, net_kw=None, forecast_kw=None, minutes=15):
     """Readings and forecasts are Series by member. Every member of either is in the pool."""
     as_of = pd.Timestamp(as_of, tz=ZONE) if isinstance(as_of, str) else as_of
     net_kw, forecast_kw = (

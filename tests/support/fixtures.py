@@ -85,7 +85,7 @@ def clock(monkeypatch):
 
     def set_to(text, zone=ZONE):
         monkeypatch.setattr(
-            "tasks.workspace.requests.present", lambda: pd.Timestamp(text, tz=zone).tz_convert("UTC")
+            "tasks.workspace.clock.utc_now", lambda: pd.Timestamp(text, tz=zone).tz_convert("UTC")
         )
 
     return set_to

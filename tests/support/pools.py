@@ -10,8 +10,8 @@ import pandas as pd
 
 from schemas.config.errors import parse_config
 from schemas.config.pool import PoolConfig
+from tasks.readers.meters.routing import Router
 from tasks.readers.pool import load_workspace
-from tasks.readers.routing import Router
 from tasks.readings.series import net_import
 from tasks.store.connection import open_store
 from tests.support.common import days, load

@@ -30,10 +30,6 @@ class ParseContext:
     ambiguities: list[str] = field(default_factory=list)
 
     @property
-    def account(self) -> list[str]:
-        return self.how_read
-
-    @property
     def clock(self) -> str:
         """The time zone of the file's times, where they have no UTC offset."""
         return self.options.clock or self.timezone

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.calendar.periods import WHOLE_MINUTES
-from peakpool.readings.metering import DAY_S
+from peakpool.calendar.periods import DAY_S, WHOLE_MINUTES
 from tasks.readers.cells.zones import offsets_s
 
 ROWS_THAT_SHOW_A_STEP = 4  # fewer may be scattered corrections

@@ -6,9 +6,8 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats, Ints
-from peakpool.calendar.periods import YEARS
+from peakpool.calendar.periods import DAY_S, YEARS
 from peakpool.errors import InputError
-from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import Codes, Grid, Texts
 from tasks.readers.cells.shapes import MONTHS, Cell, StampMatch, match_stamps

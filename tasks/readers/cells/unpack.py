@@ -19,7 +19,7 @@ import numpy as np
 from peakpool.errors import InputError
 from tasks.readers.cells.grid import CUT_SHORT, Grid, grid_of
 from tasks.readers.cells.shapes import Cell
-from tasks.workspace.files import LARGEST_FILE_BYTES, decode, is_passed_over, too_large
+from tasks.workspace.files import LARGEST_FILE_BYTES, decode, is_ignored, too_large_error
 
 ZIP = b"PK"
 MOST_ENTRIES = 10_000
@@ -68,7 +68,7 @@ def _open(data: bytes, source: str, allowance: list[int]) -> zipfile.ZipFile:
     size = sum(entry.file_size for entry in entries)
     allowance[0] -= size
     if allowance[0] < 0:
-        raise too_large(f"{source}, unpacked,")
+        raise too_large_error(f"{source}, unpacked,")
     if size > max(HARMLESS_BYTES, MOST_PACKING * len(data)) or len(entries) > MOST_ENTRIES:
         raise InputError(
             f"{source} unpacks to over {MOST_PACKING} times its size, or to over {MOST_ENTRIES:,} files, as "
@@ -84,7 +84,7 @@ def _entries(archive: zipfile.ZipFile, source: str, depth: int) -> Iterator[tupl
         raise InputError(f"{source} is a zip within a zip within a zip. Unpack it yourself.")
     for entry in sorted(archive.infolist(), key=lambda entry: entry.filename):
         path = PurePosixPath(entry.filename.replace("\\", "/"))
-        if entry.filename.endswith("/") or is_passed_over(path) or path.suffix.lower() in BESIDE_THE_DATA:
+        if entry.filename.endswith("/") or is_ignored(path) or path.suffix.lower() in BESIDE_THE_DATA:
             continue
         try:
             with archive.open(entry) as file:

@@ -102,3 +102,8 @@ def minutes_in(text: str) -> float:
 def without_unit(label: str) -> str:
     """A column's name less its unit: `east` for `east_kwh` or `east (kW)`."""
     return re.sub(r"(?i)(?:[\s_,-]+(?:in )?|\s*[(\[]|^)[km]?w(?:hs?)?\b[)\]]?", "", label).strip()
+
+
+def unit_symbol(unit: str) -> str:
+    """A unit as people write it: kWh for kwh."""
+    return unit.replace("w", "W").replace("m", "M")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats, Ints
-from peakpool.readings.metering import DAY_S
+from peakpool.calendar.periods import DAY_S
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.shapes import ZONE_HOURS
 from tasks.readers.cells.words import BLANKS, WORDS, meaning_of

@@ -8,7 +8,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError, listing
-from peakpool.readings.channels import Channel, is_energy, joined
+from peakpool.readings.channels import Channel, is_energy, join_channels
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.words import Meaning
 
@@ -34,7 +34,7 @@ def without_repeats(channels: list[Channel], source: str, zone: str) -> Channel:
     def when(at: np.integer) -> str:
         return local_time(whole.start_s[at], zone).isoformat(timespec="minutes")
 
-    whole = joined(channels)
+    whole = join_channels(channels)
     again = np.append(False, (np.diff(whole.start_s) == 0) & (np.diff(whole.minutes) == 0))
     differs = again & ~np.isclose(whole.values, np.roll(whole.values, 1), rtol=1e-9, atol=0)
     if differs.any():
@@ -125,7 +125,7 @@ def _is_the_peak_of(energy: Candidate, power: Candidate) -> bool:
 def _extended(one: Channel, other: Channel) -> Channel:
     """`one`, with the readings of `other` that lie before its first or after its last."""
     beyond = (other.end_s <= one.start_s[0]) | (other.start_s >= one.end_s[-1])
-    return joined([one, other.take(beyond)]) if beyond.any() else one
+    return join_channels([one, other.take(beyond)]) if beyond.any() else one
 
 
 def _are_additive(series: list[Candidate]) -> bool:
@@ -145,7 +145,7 @@ def _is_register(each: Candidate) -> bool:
 
 
 def _are_disjoint(channels: list[Channel]) -> bool:
-    whole = joined(channels)
+    whole = join_channels(channels)
     return bool((whole.start_s[1:] >= whole.end_s[:-1]).all())
 
 
@@ -171,7 +171,7 @@ def _same_power(one: Channel, terms: list[Channel]) -> bool:
 
 
 def _added(channels: list[Channel], context: ParseContext) -> Channel:
-    whole = joined(channels)
+    whole = join_channels(channels)
     firsts = np.flatnonzero(np.append(True, (np.diff(whole.start_s) != 0) | (np.diff(whole.minutes) != 0)))
     total = replace(
         whole.take(firsts),

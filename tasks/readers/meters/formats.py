@@ -5,10 +5,14 @@ does, and give it a branch in `_read_document`. A table with new header words ne
 """
 
 from collections import defaultdict
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from pathlib import Path
 
-from peakpool.readings.channels import Channel
+import numpy as np
+
+from peakpool.errors import InputError
+from peakpool.readings.channels import METER_QUANTITIES, Channel
 from schemas.tables import validate_channels
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Grid
@@ -18,6 +22,7 @@ from tasks.readers.meters.green_button import read_green_button
 from tasks.readers.meters.nem12 import is_nem, read_nem12
 from tasks.readers.meters.own_layout import find_own_table, read_own_readings
 from tasks.readers.meters.table.reader import read_table
+from tasks.workspace.files import read_bytes
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,10 +33,6 @@ class Document:
     channels: list[Channel]
     context: ParseContext
     own_header: str = ""  # the header's file and row, if the layout is peakpool's own
-
-    @property
-    def reading(self) -> ParseContext:
-        return self.context
 
 
 def read_documents(data: bytes, source: str, context_for: Callable[[str], ParseContext]) -> list[Document]:
@@ -77,3 +78,25 @@ def merge_channels(channels: list[Channel], source: str, zone: str) -> list[Chan
         if len(channel.values):
             pieces[channel.meter, channel.quantity, channel.register].append(channel)
     return [without_repeats(alike, source, zone) for alike in pieces.values()]
+
+
+def read_meter_file(path: Path, context_for: Callable[[str], ParseContext]) -> list[Document]:
+    """Read the documents of a meter file on disk."""
+    return read_documents(read_bytes(path, str(path)), str(path), context_for)
+
+
+def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, list[Channel]]:
+    """The channels of each meter, merged. Batteries are left out."""
+    found = defaultdict(list)
+    for channel in merge_channels(
+        [each for each in channels if each.quantity in METER_QUANTITIES], source, zone
+    ):
+        found[channel.meter].append(channel)
+    if not found:
+        raise InputError(f"{source}: no column is a meter. Give mean net import in kW, as <meter>_kw.")
+    return dict(found)
+
+
+def commonest_minutes(channels: Sequence[Channel]) -> int:
+    """The shortest of the channels' usual intervals."""
+    return min(int(np.bincount(channel.minutes).argmax()) for channel in channels)

@@ -14,7 +14,7 @@ from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
 from tasks.settlement.revisions.changes import Changes
-from tasks.workspace.requests import now
+from tasks.workspace.clock import now
 
 LINES = {
     "share": "share",
@@ -49,7 +49,7 @@ def operator_page(
         names=names,
         changes=changes,
         issued=now(config).date(),
-        doubts=readings.doubts,
+        doubts=readings.provisional_reasons,
         bills={
             own.period: Wording(result.period.terms).of(own.bill_lines)
             for result, own in zip(results, report.pieces, strict=True)

@@ -28,7 +28,7 @@ from tasks.settlement.csv_files import reference
 from tasks.settlement.pages.charts import load_panels, peak_day
 from tasks.settlement.revisions.changes import Changes
 from tasks.step import progress
-from tasks.workspace.requests import now
+from tasks.workspace.clock import now
 
 WORTH_A_BAR = 20  # members: some seconds of drawing
 
@@ -89,7 +89,7 @@ def statements(
     """Each member's statement as HTML, by file name."""
     config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
     wording = {result.label: Wording(result.period.terms) for result in results}
-    pieces = readings.priced.pieces(config.billing_day)
+    pieces = readings.priced.split_at(config.billing_day)
 
     @cache
     def pool_during(stay: Period) -> dict[str, Any]:
@@ -113,7 +113,7 @@ def statements(
         "report": _facts(report),
         "approved": changes and _facts(changes.approved.report),
         "issued": now(config).date(),
-        "doubts": readings.doubts,
+        "doubts": readings.provisional_reasons,
         "in_part": any(days != Period.billing(days.first, config.billing_day) for days in pieces),
         "wording": wording,
     }
@@ -189,7 +189,7 @@ def member_account(
         )
     return MemberAccount(
         days=config.membership.days_of(member, readings.priced),
-        net_kw=config.membership.counted(readings.net_kw[[member]], float("nan"))[member],
+        net_kw=config.membership.masked(readings.net_kw[[member]], float("nan"))[member],
         battery_kw=battery_kw,
         own_lines={
             result.label: period_bill(result.standalone[member].idle, config.decimals).lines

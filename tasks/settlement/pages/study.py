@@ -49,7 +49,7 @@ def study_page(
             | ({"separate": result.separate_kw, "joint": result.joint_kw} if has_batteries else {}),
             own.net_kw.index,
         )
-        for result, own in zip(results, readings.pieces, strict=True)
+        for result, own in zip(results, readings.periods, strict=True)
     }
     peaks_kw = pd.DataFrame({label: table.max() for label, table in imports_kw.items()}).T
     shown_kw = _around_the_peak(pd.concat(imports_kw.values()))
@@ -64,7 +64,7 @@ def study_page(
         workspace.config,
         report=report,
         names=names,
-        doubts=readings.doubts,
+        doubts=readings.provisional_reasons,
         has_batteries=has_batteries,
         in_pool=in_pool,
         losers=losers(report.savings, workspace.config.decimals),

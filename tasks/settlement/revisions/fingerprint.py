@@ -50,16 +50,20 @@ def result_fingerprint(
     adherence = {member: own and pick(own, ADHERENCE) for member, own in readings.adherence.items()}
     arrays = readings.net_kw.to_numpy(), readings.battery_kw.to_numpy()
     if version > 1:
-        return _hash(version, named, *arrays, readings.doubts, adherence, _amounts(report, "period"))
+        return _hash(
+            version, named, *arrays, readings.provisional_reasons, adherence, _amounts(report, "period")
+        )
     amounts = _amounts(report, "warnings period") | (UNNUMBERED if isinstance(report, SettleReport) else {})
     records = {member: own and _Record("Adherence", own) for member, own in adherence.items()}
-    return _hash(1, to_json(named).decode(), *arrays, readings.doubts, records, to_json(amounts).decode())
+    return _hash(
+        1, to_json(named).decode(), *arrays, readings.provisional_reasons, records, to_json(amounts).decode()
+    )
 
 
 def tariff_fingerprint(version: int, tariff: Tariff, config: PoolConfig, days: Period) -> str:
     """The hash of what the tariff charges on these days."""
     parts: list[object] = []
-    for piece in days.pieces(config.billing_day):
+    for piece in days.split_at(config.billing_day):
         terms = PeriodTariff(tariff, config.intervals(piece), config.interval_minutes)
         parts += [np.array([terms.fixed, terms.minimum]), terms.netting.diagonal()]
         for term in terms.energy:

@@ -58,7 +58,7 @@ def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementIn
             last_day=days.last,
             battery=pick(battery, BATTERY) if battery else None,
         )
-    history_kw = readings.pieces[0].history_kw
+    history_kw = readings.periods[0].history_kw
     history_kw = history_kw[history_kw.index < midnight(readings.priced.first, config.timezone)].fillna(0.0)
     return SettlementInputs(
         name=config.name,

@@ -26,7 +26,7 @@ def test_a_month_names_the_billing_period_that_starts_in_it():
 
 
 def test_a_range_is_cut_at_billing_boundaries():
-    pieces = Period.parse("2024-01-20..2024-03-01", 24).pieces(24)
+    pieces = Period.parse("2024-01-20..2024-03-01", 24).split_at(24)
     assert [piece.label(24) for piece in pieces] == [
         "2024-01-20..2024-01-23",
         "2024-01",

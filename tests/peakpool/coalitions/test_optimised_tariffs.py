@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from peakpool import DemandCharge, EnergyPrice, InputError, Pool, Ratchet, Tariff, Tier, bill, settle, split
-from tests.support.common import LOSSLESS, days, known, load, plan_for, tariff
+from tests.support.common import LOSSLESS, days, load, plan_for, snapshot_at, tariff
 from tests.support.strategies import PAST, SPAN, batteries, exact_tariffs
 
 FREE = [EnergyPrice(0)]
@@ -79,7 +79,7 @@ def test_a_minimum_stays_out_of_the_game_and_is_billed():
 
 
 def planned(prices, metered_kw=None, load_kw=EVENING_PEAK, battery=LOSSLESS):
-    seen = known(TIMES[0], None if metered_kw is None else {"a": metered_kw}, {"a": load_kw})
+    seen = snapshot_at(TIMES[0], None if metered_kw is None else {"a": metered_kw}, {"a": load_kw})
     return plan_for(seen, batteries={"a": battery}, prices=prices, exact=True)
 
 
@@ -137,6 +137,6 @@ def test_a_plan_does_not_charge_its_way_into_a_dearer_tier():
 @pytest.mark.filterwarnings("error")
 def test_many_batteries_scenarios_and_ratchet_levels_make_no_unwieldy_model():
     past = days("2023-07-01", "2024-06-30")
-    seen = known(TIMES[0], {"a": load(past, 100, {18: 150}) + past.month * 20.0 + past.day})
+    seen = snapshot_at(TIMES[0], {"a": load(past, 100, {18: 150}) + past.month * 20.0 + past.day})
     fleet = {f"m{n}": replace(LOSSLESS, power_kw=5 + n) for n in range(12)}
     assert plan_for(seen, batteries=fleet, prices=ratcheted(0.9)).status == "optimal"

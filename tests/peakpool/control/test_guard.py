@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 
 from peakpool import InputError, guard
 from peakpool.control.guard import run_guard
-from peakpool.storage.battery import replay
+from peakpool.storage.battery import soc_path
 from tests.support.common import LOSSLESS
 from tests.support.strategies import cases
 
@@ -139,7 +139,7 @@ def test_no_load_and_no_plan_take_a_battery_past_its_limits(case, share, cap_kw,
     start_kwh = {member: share * battery.capacity_kwh for member, battery in case.batteries.items()}
     setpoints_kw = run_guard(columns, case.batteries, start_kwh, load_kw, 60, None)
     for member, battery in case.batteries.items():
-        charge_kwh = replay(battery, start_kwh[member], setpoints_kw[member], 1)
+        charge_kwh = soc_path(battery, start_kwh[member], setpoints_kw[member], 1)
         assert np.abs(setpoints_kw[member]).max() <= battery.power_kw
         assert charge_kwh.min() >= min(battery.min_kwh, start_kwh[member]) - 1e-4
         assert charge_kwh.max() <= max(battery.max_kwh, start_kwh[member]) + 1e-4

@@ -10,7 +10,7 @@ from peakpool.calendar.periods import interval_minutes
 from peakpool.dispatch.plan import check_plan
 from peakpool.storage.battery import roll_forward
 from tasks.pages.notices import sentences
-from tests.support.common import LOSSLESS, days, known, load, plan_for, tariff
+from tests.support.common import LOSSLESS, days, load, plan_for, snapshot_at, tariff
 from tests.support.strategies import cases
 
 TIMES = days("2024-07-02")
@@ -22,7 +22,7 @@ either_way = pytest.mark.parametrize("exact", [True, False], ids=["exact", "unce
 
 def planned(load_kw, battery=LOSSLESS, start_kwh=50, floor_kw=0, exact=True, limits=None, **changes):
     """The operator's forecast is `load_kw`, and the day before had a steady `floor_kw`."""
-    snapshot = known(TIMES[0], {"a": load(days(), floor_kw)} if floor_kw else None, {"a": load_kw})
+    snapshot = snapshot_at(TIMES[0], {"a": load(days(), floor_kw)} if floor_kw else None, {"a": load_kw})
     batteries = battery if isinstance(battery, dict) else {"a": battery}
     return plan_for(snapshot, None, batteries, start_kwh, tariff(**changes), exact, **limits or {})
 
@@ -135,7 +135,7 @@ def test_without_a_solver_a_fallback_still_keeps_to_the_limits():
 
 
 def test_with_nothing_known_a_battery_below_its_floor_is_only_brought_back():
-    plan = plan_for(known(TIMES[0], {"a": load(TIMES, 1)}), batteries={"a": LIMITED}, start_kwh=3)
+    plan = plan_for(snapshot_at(TIMES[0], {"a": load(TIMES, 1)}), batteries={"a": LIMITED}, start_kwh=3)
     assert (plan.status, set(plan.battery_kw["a"]), plan.soc_kwh["a"][-1]) == ("fallback", {-0.5}, 15)
     assert np.isnan([plan.grid_kw, plan.peak_cap_kw]).all()
 
@@ -213,7 +213,7 @@ def test_a_real_battery_stops_at_its_limit_and_carries_on_from_there():
 def test_every_plan_passes_the_check_from_any_charge(case, share, exact, limit_kw):
     times = case.load_kw.index
     start_kwh = {member: share * battery.capacity_kwh for member, battery in case.batteries.items()}
-    snapshot = known(times[0], None, dict(case.load_kw.items()), minutes=interval_minutes(times))
+    snapshot = snapshot_at(times[0], None, dict(case.load_kw.items()), minutes=interval_minutes(times))
     plan = plan_for(
         snapshot, None, case.batteries, start_kwh, case.tariff, exact, connection_limit_kw=limit_kw
     )

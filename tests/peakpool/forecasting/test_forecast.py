@@ -7,7 +7,7 @@ import pytest
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
 from tasks.pages.notices import sentences
-from tests.support.common import ZONE, days, known, load
+from tests.support.common import ZONE, days, load, snapshot_at
 
 MONDAY = days("2024-07-15")
 PAST = days("2024-05-20", "2024-07-14")
@@ -15,7 +15,7 @@ WORKING_WEEK = pd.Series(np.where(PAST.day_of_week < 5, 100.0, 40), PAST)
 
 
 def scenarios(net_kw, forecast_kw=None, day="2024-07-15", as_of=None, holidays=(), exact=False):
-    return forecast(known(as_of or day, net_kw, forecast_kw), date.fromisoformat(day), holidays, exact)
+    return forecast(snapshot_at(as_of or day, net_kw, forecast_kw), date.fromisoformat(day), holidays, exact)
 
 
 def band_kw(result):
@@ -160,7 +160,7 @@ def test_history_is_laid_on_the_local_clock_through_both_changes(past, day):
 
 def test_complete_readings_are_complete_in_a_zone_off_the_hour():
     times = days("2024-06-01", "2024-07-14", zone="Asia/Kolkata", minutes=60)
-    snapshot = known(pd.Timestamp("2024-07-15", tz=times.tz), {"a": load(times, 100)}, minutes=60)
+    snapshot = snapshot_at(pd.Timestamp("2024-07-15", tz=times.tz), {"a": load(times, 100)}, minutes=60)
     assert sentences(forecast(snapshot, date(2024, 7, 15), ()).notices) == []
 
 

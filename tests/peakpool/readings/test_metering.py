@@ -4,10 +4,11 @@ import numpy as np
 import pytest
 
 from peakpool import InputError
+from peakpool.calendar.periods import DAY_S
 from peakpool.readings.channels import Channel
-from peakpool.readings.metering import DAY_S, as_received, metering
+from peakpool.readings.metering import combine_readings, file_channels
 from schemas.config.pool import PoolConfig
-from tasks.readings.listed_meters import metering_of, why_left_out
+from tasks.readings.listed_meters import member_series, why_left_out
 
 HOURS_S = np.arange(0, 4 * DAY_S, 3600)
 DAILY = 24 * 60
@@ -20,7 +21,7 @@ def channel(kw, quantity="net", minutes=60, meter=""):
 
 
 def in_turn(*files):
-    return [each for rank, channels in enumerate(files) for each in as_received(channels, rank)]
+    return [each for rank, channels in enumerate(files) for each in file_channels(channels, rank)]
 
 
 PEAKY = [10] * 23 + [250]
@@ -40,11 +41,11 @@ PEAKY = [10] * 23 + [250]
     ],
 )
 def test_a_later_file_replaces_a_peak_only_if_it_is_as_fine(earlier, later, peak_kw):
-    assert metering(in_turn(earlier, later), {}, HOURS_S, 60).total.kw.max() == peak_kw
+    assert combine_readings(in_turn(earlier, later), {}, HOURS_S, 60).total.kw.max() == peak_kw
 
 
 def test_a_reading_of_any_length_is_spread():
-    total = metering(in_turn([channel(50, minutes=90 * DAILY)]), {}, HOURS_S, 60).total
+    total = combine_readings(in_turn([channel(50, minutes=90 * DAILY)]), {}, HOURS_S, 60).total
     assert (set(total.kw), set(total.spread)) == ({50}, {True})
 
 
@@ -59,7 +60,7 @@ def pool(meters):
 
 
 def daily_kw(config, *files):
-    total = metering_of(config.members[0], in_turn(*files), HOURS_S, config).total
+    total = member_series(config.members[0], in_turn(*files), HOURS_S, config).total
     return list(np.nan_to_num(total.kw[::24], nan=-1))
 
 

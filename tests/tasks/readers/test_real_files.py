@@ -6,7 +6,7 @@ import shlex
 import pytest
 from click.testing import CliRunner
 
-from flows.cli.pool_commands import cli
+from flows.cli import cli
 from schemas.results.ingest import InspectReport
 from tests.flows.test_reference_data import REFERENCE
 from tests.support.pools import routed

@@ -21,7 +21,7 @@ from peakpool.calendar.periods import Period
 from tasks.readers.pool import load_workspace
 from tasks.service import timetable
 from tasks.store.summary import job_lock
-from tasks.workspace.journal import editing
+from tasks.workspace.journal import edit_journal
 from tests.support.common import ZONE
 from tests.support.daily import hourly_pool, readings, tick
 from tests.support.pools import CONFIG, config_of, query, write_config
@@ -84,7 +84,7 @@ def test_a_slip_under_service_is_named_and_no_secret_is_repeated(refused, keys, 
 def test_after_downtime_each_missing_plan_and_settlement_is_made_once(clock):
     hourly_pool()
     readings("2024-02-01", "2024-06-09")
-    with editing(Path()) as journal:
+    with edit_journal(Path()) as journal:
         journal.first_served = pd.Timestamp("2024-05-10", tz=ZONE)
     clock("2024-06-10 19:20")
     # February and March are history: the service was first started after they were due.

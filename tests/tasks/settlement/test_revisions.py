@@ -8,7 +8,7 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
-from tasks.ingest.inbox import ingest_inbox
+from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.settlement import publish
 from tests.support.common import days, load

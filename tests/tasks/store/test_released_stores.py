@@ -20,7 +20,7 @@ from schemas.results.settlement import SettleReport
 from tasks.readers.pool import load_workspace
 from tasks.store import results
 from tasks.store.connection import open_store
-from tasks.store.forecasts import forecasts
+from tasks.store.forecasts import supplied_forecasts
 from tasks.store.migrations import MIGRATIONS
 from tasks.store.plans import last_published
 from tests.support.common import days
@@ -47,7 +47,7 @@ def test_its_readings_forecast_plan_and_study_are_there(restore):
     with open_store(workspace.store) as store:
         peaks = "SELECT value FROM raw_readings WHERE member = 'east' AND value > 100 ORDER BY start, rank"
         assert [kw for (kw,) in store.execute(peaks).fetchall()] == [150] * 8 + [160]
-        forecast_kw, _ = forecasts(store, workspace.config, pd.Series(day[0], day))
+        forecast_kw, _ = supplied_forecasts(store, workspace.config, pd.Series(day[0], day))
         assert forecast_kw.sum().to_dict() == {"east": 2450, "west": 480}
         rows = last_published(store, date(2024, 6, 3)).text.splitlines()
         assert (len(rows), rows[1].split(",")[:3]) == (25, ["2024-06-03T00:00:00-07:00", "-1.414", "51.414"])

@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from peakpool.arrays import Floats
+from peakpool.calendar.periods import DAY_S
 from peakpool.errors import InputError
-from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.grid import grid_of
 from tasks.readers.cells.shapes import Cell

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
+from peakpool.calendar.periods import DAY_S
 from peakpool.errors import InputError
-from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Codes
 from tasks.readers.cells.intervals import usual_minutes

@@ -5,14 +5,13 @@ from dataclasses import replace
 import numpy as np
 
 from peakpool.arrays import Floats
+from peakpool.calendar.periods import DAY_S
 from peakpool.errors import InputError
 from peakpool.readings.channels import KILO, is_energy
-from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
-from tasks.readers.cells.words import BLANKS
+from tasks.readers.cells.words import BLANKS, unit_symbol
 from tasks.readers.cells.zones import offsets_s
-from tasks.readers.meters.choice import spelled
 from tasks.readers.meters.cumulative import counts_up, rarely_falls
 from tasks.readers.meters.table.step3_series import MeterSeries
 
@@ -89,7 +88,7 @@ def _unify_cell_units(series: MeterSeries, numbers: Numbers, context: ParseConte
     units = {*cells, *(above if is_bare.any() else ())}
     # A unit in a cell is that cell's own, so no option can make one of several.
     if len({is_energy(unit) for unit in units}) > 1 or (len(units) > 1 and is_bare.any()):
-        mixed = " and ".join(map(spelled, sorted(units)))
+        mixed = " and ".join(map(unit_symbol, sorted(units)))
         raise context.error(f"{series.label!r} mixes {mixed}. Write all of its values in one unit.")
     if len(units) > 1:
         units, series.values = {"kwh" if is_energy(min(units)) else "kw"}, (series.values * factors).round(9)
@@ -102,7 +101,7 @@ def _unit(series: MeterSeries, in_cells: set[str], context: ParseContext) -> str
     own, asked = in_cells or meaning.units, context.options.unit
     if in_cells and meaning.units and not meaning.units & in_cells:
         raise context.error(
-            f"the cells of {label} are in {spelled(*in_cells)}, but its name says otherwise. "
+            f"the cells of {label} are in {unit_symbol(*in_cells)}, but its name says otherwise. "
             "Correct the header."
         )
     is_power = meaning.has("power") and not meaning.has("energy", "use")  # a title's kWh is not its unit
@@ -111,12 +110,12 @@ def _unit(series: MeterSeries, in_cells: set[str], context: ParseContext) -> str
         own, units = set(), set()
     if asked and len(own) == 1 and asked not in own:
         raise context.error(
-            f"{label} is in {spelled(*own)}, but the unit was given as {spelled(asked)}. "
+            f"{label} is in {unit_symbol(*own)}, but the unit was given as {unit_symbol(asked)}. "
             "Leave the option out, or correct the file's header."
         )
     if asked or len(units) == 1:
         return asked or next(iter(units))
-    said = f"could be in {' or '.join(map(spelled, sorted(units)))}" if units else "has no unit"
+    said = f"could be in {' or '.join(map(unit_symbol, sorted(units)))}" if units else "has no unit"
     context.ambiguous(f"{label} {said}, and energy and power give different bills.", f"Say which: {UNITS}.")
     return "kw"
 

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats, Ints
+from peakpool.calendar.periods import DAY_S
 from peakpool.readings.channels import is_energy
-from peakpool.readings.metering import DAY_S
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.intervals import (
     ROWS_THAT_SHOW_A_STEP,

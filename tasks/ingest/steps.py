@@ -6,27 +6,26 @@ from dataclasses import replace
 from schemas.results.common import QualityFlag
 from schemas.results.ingest import IngestReport
 from tasks.ingest.loader import load_inbox
-from tasks.ingest.tally import ingest_summary
 from tasks.pages.artifacts import show_summary
-from tasks.pages.summary import Summary
+from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
 from tasks.readings.flags import flag_warnings
-from tasks.readings.screening import screen_readings
+from tasks.readings.series import screen_readings
 from tasks.step import step
 from tasks.store.channels import days_of_last_files
 from tasks.store.connection import open_store
-from tasks.workspace.journal import editing
+from tasks.workspace.journal import edit_journal
 
 
 @step("ingest the inbox")
 def ingest_inbox(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> IngestReport:
     """Load the inbox into the store, and note the rejected files in the journal."""
     report = load_inbox(workspace, withdrawn)
-    with editing(workspace.root) as journal:
+    with edit_journal(workspace.root) as journal:
         journal.rejected = report.rejected
     if report.files or report.rejected:
-        show_summary(workspace, "ingest", replace(ingest_summary(report), warnings=report.cautions))
+        show_summary(workspace, "ingest", replace(ingest_summary(report), warnings=report.all_warnings))
     return report
 
 
@@ -38,8 +37,22 @@ def check_new_readings(workspace: LoadedWorkspace, report: IngestReport) -> list
         for days, members in days_of_last_files(store, report.files, workspace.config.timezone).items():
             for first in range(0, len(members), series.MEMBERS_AT_ONCE):
                 batch = members[first : first + series.MEMBERS_AT_ONCE]
-                flags += screen_readings(store, workspace.config, days, batch).marks
+                flags += screen_readings(store, workspace.config, days, batch).flags
     if flags:
         summary = Summary("Readings that look wrong", [], flag_warnings(flags))
         show_summary(workspace, "suspect-readings", summary)
     return flags
+
+
+def ingest_summary(report: IngestReport) -> Summary:
+    """An ingest's report in words."""
+    if not report.files and not report.rejected:
+        return Summary("Nothing new in the inbox", [], report.warnings)
+    sentences = [f"Readings: {report.new_readings:,} new, {report.revised_readings:,} revised."]
+    if report.new_forecasts or report.revised_forecasts:
+        sentences.append(
+            f"Forecast values: {report.new_forecasts:,} new, {report.revised_forecasts:,} revised."
+        )
+    rejected = f", {len(report.rejected):,} rejected" if report.rejected else ""
+    title = f"Files: {report.files:,} ingested{rejected}"
+    return Summary(title, sentences + forecast_sentences(report.forecast_errors), report.warnings)

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
 from peakpool.errors import InputError, listing, suggestion
-from peakpool.readings.channels import OF_A_METER, Channel
+from peakpool.readings.channels import METER_QUANTITIES, Channel
 from peakpool.readings.metering import WHOLE
 from schemas.config.meter import ReadOptions, meter_key
 from schemas.config.pool import MemberConfig
@@ -22,7 +22,7 @@ class Owner:
 
 
 @dataclass(frozen=True, eq=False)
-class Routed:
+class RoutedFile:
     """A file's channels by member, under the names that their meters have in the store."""
 
     by_member: dict[str, list[Channel]]
@@ -60,7 +60,7 @@ class Router:
             path, self.timezone, options_for=options_for, is_known=is_known, pool_minutes=self.minutes
         )
 
-    def read(self, source: str, data: bytes) -> Routed:
+    def read(self, source: str, data: bytes) -> RoutedFile:
         """Read a file, and assign its channels. Unknown meters are left out with a warning."""
         documents = read_documents(data, source, self.context_for)
         found, unknown = defaultdict(list), {}
@@ -68,12 +68,12 @@ class Router:
             for channel in document.channels:
                 owner = self.owner(channel, document)
                 if isinstance(owner, Owner):
-                    if channel.quantity not in OF_A_METER and not owner.member.battery:
+                    if channel.quantity not in METER_QUANTITIES and not owner.member.battery:
                         raise InputError(
                             f"{source}: the column {channel.label!r} is of a battery, but {owner.member.id} "
                             "has none in pool.toml. Add the battery, or remove the column."
                         )
-                    meter = owner.meter if channel.quantity in OF_A_METER else WHOLE
+                    meter = owner.meter if channel.quantity in METER_QUANTITIES else WHOLE
                     found[owner.member.id].append(replace(channel, meter=meter))
                 elif (
                     document.own_header
@@ -91,7 +91,7 @@ class Router:
         }
         how_read = dict.fromkeys(sentence for each in documents for sentence in each.context.how_read)
         warnings = [warning for each in documents for warning in each.context.warnings]
-        return Routed(by_member, " ".join(how_read), [left_out] * bool(unknown) + warnings)
+        return RoutedFile(by_member, " ".join(how_read), [left_out] * bool(unknown) + warnings)
 
     def owner(self, channel: Channel, document: Document) -> Owner | str:
         """The channel's owner, or else a sentence that says why it has none."""

@@ -1,14 +1,15 @@
-"""What a command was asked for. It is checked before Prefect starts, so that a slip is answered at once."""
+"""Check a command's arguments. This happens before Prefect starts, so that a slip is answered at once."""
 
 from dataclasses import dataclass
 from datetime import date, datetime
 
 import pandas as pd
 
-from peakpool.calendar.periods import DAY, YEARS, Period
+from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
 from peakpool.money import LARGEST_COST
 from schemas.config.pool import PoolConfig
+from tasks.workspace.clock import check_year, now
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,26 +19,6 @@ class PlanRequest:
     day: date
     as_of: pd.Timestamp
     begins: pd.Timestamp  # the first interval that has not begun by then
-
-
-def present() -> pd.Timestamp:
-    """The present in UTC, to the second. It is the pipeline's one clock, which tests replace."""
-    return pd.Timestamp.now("UTC").floor("s")
-
-
-def now(config: PoolConfig, as_of: datetime | None = None) -> pd.Timestamp:
-    """The present in the pool's time zone, or else the checked `--as-of` that stands in for it."""
-    if as_of is None:
-        return present().tz_convert(config.timezone)
-    check_year("--as-of", as_of)
-    if as_of.tzinfo:
-        return pd.Timestamp(as_of).tz_convert(config.timezone)
-    local = pd.Timestamp(as_of).tz_localize(config.timezone, ambiguous="NaT", nonexistent="NaT")
-    if pd.isna(local):
-        raise InputError(
-            f"--as-of {as_of.isoformat()} falls in a clock change in {config.timezone}. Add its offset."
-        )
-    return local
 
 
 def plan_request(config: PoolConfig, day: date | None, as_of: datetime | None) -> PlanRequest:
@@ -78,18 +59,8 @@ def period_request(config: PoolConfig, text: str | None, invoice_total: float | 
             f"--invoice-total {invoice_total} has more than the {config.decimals} decimals of "
             f"{config.currency}. Give the invoice's total, with no mark between thousands."
         )
-    if period and len(period.pieces(config.billing_day)) > 1:
+    if period and len(period.split_at(config.billing_day)) > 1:
         raise InputError(
             f"--invoice-total is one invoice, but {text} spans several billing periods. Settle one at a time."
         )
     return period
-
-
-def check_year(option: str, moment: date) -> None:
-    if moment.year not in YEARS:
-        raise InputError(f"{option} must lie within {YEARS[0]} to {YEARS[-1]}. Check the year.")
-
-
-def needs_a_plan(config: PoolConfig, day: date) -> bool:
-    """Whether any member with a battery is in the pool on that day."""
-    return bool(config.membership.among(config.batteries, Period(day, day)))

@@ -1,1 +1,0 @@
-from tasks.readings.series import screen_readings as screen_readings
