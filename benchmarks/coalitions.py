@@ -20,7 +20,6 @@ from benchmarks.generated_pool import write_pool
 from peakpool import Pool
 from peakpool.calendar.periods import calendar_days
 from peakpool.coalitions.game import all_coalitions, named
-from peakpool.pool import problem_of
 
 SIZES = "7", "12", "20", "200"
 SAMPLE = 128  # coalitions. All of twelve members' would take half an hour.
@@ -31,7 +30,7 @@ HEADER = "pool", "study", "baseline", "ratio", "coalitions", "spread above bound
 def every_coalition_seconds(pool: Pool) -> float:
     """Scaled up from an even sample, in the order of their number of batteries."""
     coalitions = all_coalitions(len(pool.members))
-    ranked = coalitions[np.argsort((coalitions & problem_of(pool).owners).sum(axis=1), kind="stable")]
+    ranked = coalitions[np.argsort((coalitions & pool._period.game.owners).sum(axis=1), kind="stable")]
     count = min(SAMPLE, len(ranked))
     sample, started = (
         ranked[((np.arange(count) + 0.5) * len(ranked) / count).astype(int)],

@@ -9,8 +9,7 @@ from .pool import Pool
 from .settlement.invoices import Settlement, settle
 from .storage.battery import Battery
 from .tariffs.billing import Bill, BillLine, bill
-from .tariffs.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff
-from .tariffs.tiers import Tier
+from .tariffs.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff, Tier
 
 __all__ = [
     "Battery",

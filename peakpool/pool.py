@@ -12,11 +12,9 @@ from peakpool.allocation.split import Split
 from peakpool.calendar.membership import Membership
 from peakpool.coalitions.engine.solve import solve_coalitions
 from peakpool.coalitions.game import Game, flagged
-from peakpool.coalitions.game_data import GameData
 from peakpool.coalitions.model import Schedule, best_schedule
 from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.storage.battery import Battery
-from peakpool.tariffs.billing import Bill
 from peakpool.tariffs.tariff import Tariff
 
 
@@ -58,11 +56,3 @@ class Pool:
         """Share the pool's least cost. Unlike `split(pool.game())`, this serves a pool of any size."""
         data = self._period.game
         return allocate(data, partial(solve_coalitions, data), limits or SplitLimits()).split
-
-
-def problem_of(pool: Pool) -> GameData:
-    return pool._period.game
-
-
-def as_metered(pool: Pool) -> tuple[Bill]:
-    return (pool._period.bill,)

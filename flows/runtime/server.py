@@ -18,8 +18,7 @@ from flows.runtime.child_process import Child
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import environment, read_settings
 from tasks.notify.alert_messages import without_passwords
-from tasks.workspace.journal import read_journal
-from tasks.workspace.locks import is_locked
+from tasks.workspace.journal import is_locked, read_journal
 
 if TYPE_CHECKING:
     from prefect.client.orchestration import SyncPrefectClient

@@ -30,8 +30,7 @@ from tasks.service.catch_up import CATCH_UP_TAG, Agenda
 from tasks.service.unattended import log, raise_due_alerts
 from tasks.workspace.clock import now
 from tasks.workspace.files import explaining_write_errors
-from tasks.workspace.journal import edit_journal
-from tasks.workspace.locks import try_lock
+from tasks.workspace.journal import edit_journal, try_lock
 
 ROUND_SECONDS = 30
 OUTAGE_BEFORE_ALERT = timedelta(minutes=2)  # of the Prefect server

@@ -60,11 +60,11 @@ def split(game: Game) -> Split:
 
 
 def _split_listed(game: Game, steps: Steps) -> SplitWithCosts:
-    shapley, claims = steps.shapley_value(game), core_constraints(game)
+    shapley, constraints = steps.shapley_value(game), core_constraints(game)
     if not steps.check_core(game, shapley).stable:
-        return SplitWithCosts(steps.fair_split(game), claims)
+        return SplitWithCosts(steps.fair_split(game), constraints)
     shares = in_order(game.members, shapley)
-    return SplitWithCosts(describe(claims, shares, "shapley", shapley=shapley), claims)
+    return SplitWithCosts(describe(constraints, shares, "shapley", shapley=shapley), constraints)
 
 
 def split_partial_table(costs: Mapping[frozenset[str], float]) -> Split:
@@ -77,6 +77,8 @@ def split_partial_table(costs: Mapping[frozenset[str], float]) -> Split:
     if not groups:
         return split(Game.from_costs(costs))
     coalitions = np.array([flagged(members, group) for group in groups])
-    claims = CoreConstraints.of(members, costs[everyone], coalitions, np.array([costs[g] for g in groups]))
-    fair = fair_core(claims)
-    return describe(claims, fair.shares, rule_of(fair, claims), fair.least_spread)
+    constraints = CoreConstraints.of(
+        members, costs[everyone], coalitions, np.array([costs[g] for g in groups])
+    )
+    fair = fair_core(constraints)
+    return describe(constraints, fair.shares, rule_of(fair, constraints), fair.least_spread)

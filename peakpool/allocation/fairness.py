@@ -68,38 +68,38 @@ def saving_bases(alone: Floats, marginal: Floats) -> Floats:
     return np.where(base > ZERO_BASE * base.max(), base, 0.0)
 
 
-def spread(claims: CoreConstraints, shares: Floats) -> float:
+def spread(constraints: CoreConstraints, shares: Floats) -> float:
     """The highest rate of saving less the lowest."""
-    counted = claims.base > 0
-    return float(np.ptp((claims.alone - shares)[counted] / claims.base[counted]))
+    counted = constraints.base > 0
+    return float(np.ptp((constraints.alone - shares)[counted] / constraints.base[counted]))
 
 
-def fair_core(claims: CoreConstraints) -> FairCore:
+def fair_core(constraints: CoreConstraints) -> FairCore:
     """The stable split with the least spread. Among equals, it raises the lowest rate, then the next."""
-    if len(claims.alone) == 1:
-        return FairCore(np.array([claims.total]), 0.0, 0.0)
-    return _choose(claims, None)
+    if len(constraints.alone) == 1:
+        return FairCore(np.array([constraints.total]), 0.0, 0.0)
+    return _choose(constraints, None)
 
 
-def fairer(claims: CoreConstraints, shares: Floats, step: float) -> FairCore:
+def fairer(constraints: CoreConstraints, shares: Floats, step: float) -> FairCore:
     """The split nearest to these shares whose spread is this part of the way from theirs to the least."""
-    return _choose(claims, (shares, step))
+    return _choose(constraints, (shares, step))
 
 
-def _choose(claims: CoreConstraints, near: tuple[Floats, float] | None) -> FairCore:
+def _choose(constraints: CoreConstraints, near: tuple[Floats, float] | None) -> FairCore:
     for slack in SLACKS[:-1]:
         with suppress(SolveError):
-            return _with_slack(claims, near, slack)
-    return _with_slack(claims, near, SLACKS[-1])
+            return _with_slack(constraints, near, slack)
+    return _with_slack(constraints, near, SLACKS[-1])
 
 
-def _with_slack(claims: CoreConstraints, near: tuple[Floats, float] | None, slack: float) -> FairCore:
-    unit = claims.base.max() / LARGEST_BASE
-    weight = claims.base / claims.base.max()
+def _with_slack(constraints: CoreConstraints, near: tuple[Floats, float] | None, slack: float) -> FairCore:
+    unit = constraints.base.max() / LARGEST_BASE
+    weight = constraints.base / constraints.base.max()
     counted = np.flatnonzero(weight)
     with modelling():
         saving, excess = cp.Variable(len(weight)), cp.Variable(nonneg=True)
-        rows = _core(claims, unit, saving, excess)
+        rows = _core(constraints, unit, saving, excess)
         relaxation = _minimise(excess, rows)
         rows.append(excess <= relaxation + slack)
 
@@ -110,24 +110,24 @@ def _with_slack(claims: CoreConstraints, near: tuple[Floats, float] | None, slac
             _raise_lowest_rates(saving, weight, [*rows, highest - lowest <= least_spread + slack], slack)
         else:
             start, step = near
-            gap = max(0.0, spread(claims, start) * LARGEST_BASE - least_spread)
-            change = cp.abs(saving - (claims.alone - start) / unit)
+            gap = max(0.0, spread(constraints, start) * LARGEST_BASE - least_spread)
+            change = cp.abs(saving - (constraints.alone - start) / unit)
             distance = cp.sum(cp.hstack([cp.pos(change - weight * kink * step * gap) for kink in KINKS]))
             _minimise(distance, [*rows, highest - lowest <= least_spread + (1 - step) * gap + slack])
-    shares = np.where(weight > 0, claims.alone - np.asarray(saving.value) * unit, 0.0)
+    shares = np.where(weight > 0, constraints.alone - np.asarray(saving.value) * unit, 0.0)
     return FairCore(shares, max(0.0, least_spread / LARGEST_BASE), relaxation * unit)
 
 
 def _core(
-    claims: CoreConstraints, unit: float, saving: cp.Variable, excess: cp.Variable
+    constraints: CoreConstraints, unit: float, saving: cp.Variable, excess: cp.Variable
 ) -> list[cp.Constraint]:
     """The core's constraints: the saving is shared out, and no coalition's excess is above `excess`."""
-    membership = sparse.csr_array(claims.coalitions, dtype=float)
+    membership = sparse.csr_array(constraints.coalitions, dtype=float)
     rows = [
-        cp.sum(saving) == (claims.alone.sum() - claims.total) / unit,
-        membership @ saving + excess >= (membership @ claims.alone - claims.costs) / unit,
+        cp.sum(saving) == (constraints.alone.sum() - constraints.total) / unit,
+        membership @ saving + excess >= (membership @ constraints.alone - constraints.costs) / unit,
     ]
-    return rows + [saving[n] == claims.alone[n] / unit for n in np.flatnonzero(claims.base == 0)]
+    return rows + [saving[n] == constraints.alone[n] / unit for n in np.flatnonzero(constraints.base == 0)]
 
 
 def _raise_lowest_rates(saving: cp.Variable, weight: Floats, rows: list[cp.Constraint], slack: float) -> None:

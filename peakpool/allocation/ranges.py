@@ -31,32 +31,35 @@ def added_up(periods: Sequence[SplitWithCosts]) -> SplitWithCosts:
 
     coalitions = all_coalitions(len(members))[:-1] if is_listed else _solved_anywhere(periods, players)
     costs = np.sum(
-        [_costs(period.claims, coalitions[:, flags]) for period, flags in zip(periods, players, strict=True)],
+        [
+            _costs(period.constraints, coalitions[:, flags])
+            for period, flags in zip(periods, players, strict=True)
+        ],
         axis=0,
     )
     known = np.isfinite(costs)
-    claims = CoreConstraints(
+    constraints = CoreConstraints(
         members=members,
         total=sum(split.total for split in splits),
-        alone=summed([period.claims.alone for period in periods]),
-        base=summed([period.claims.base for period in periods]),
+        alone=summed([period.constraints.alone for period in periods]),
+        base=summed([period.constraints.base for period in periods]),
         coalitions=coalitions[known],
         costs=costs[known],
     )
     shares = summed([in_order(tuple(split.shares), split.shares) for split in splits])
     if is_listed:
         rule = max((split.rule for split in splits), key=get_args(Rule).index)
-        game = Game(members, np.append(claims.costs, claims.total))
+        game = Game(members, np.append(constraints.costs, constraints.total))
         split = describe(core_constraints(game), shares, rule, shapley=shapley_value(game))
-        return SplitWithCosts(split, claims)
+        return SplitWithCosts(split, constraints)
     # A group of the range can be all of a period's players or none, and then has no excess there.
     most_excess = sum(
         split.worst_excess if flags.all() else max(split.worst_excess, 0.0)
         for split, flags in zip(splits, players, strict=True)
     )
-    least_spread = fairer(claims, shares, step=0).least_spread
-    split = describe(claims, shares, "fair-core", least_spread, most_excess=most_excess)
-    return SplitWithCosts(split, claims)
+    least_spread = fairer(constraints, shares, step=0).least_spread
+    split = describe(constraints, shares, "fair-core", least_spread, most_excess=most_excess)
+    return SplitWithCosts(split, constraints)
 
 
 def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
@@ -68,15 +71,15 @@ def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
 
 def _solved_anywhere(periods: Sequence[SplitWithCosts], players: Sequence[Flags]) -> Flags:
     tables = [
-        _widened(period.claims.coalitions, flags) for period, flags in zip(periods, players, strict=True)
+        _widened(period.constraints.coalitions, flags) for period, flags in zip(periods, players, strict=True)
     ]
     rows = np.vstack([np.eye(len(players[0]), dtype=bool), *tables])
     return np.array(list({row.tobytes(): row for row in rows}.values()))
 
 
-def _costs(claims: CoreConstraints, coalitions: Flags) -> Floats:
+def _costs(constraints: CoreConstraints, coalitions: Flags) -> Floats:
     """The cost of each of these coalitions; NaN for those that were not solved."""
-    everyone = np.ones(len(claims.alone), dtype=bool)
-    known = dict(zip(map(np.ndarray.tobytes, claims.coalitions), claims.costs, strict=True))
-    known |= {everyone.tobytes(): claims.total, (~everyone).tobytes(): 0.0}
+    everyone = np.ones(len(constraints.alone), dtype=bool)
+    known = dict(zip(map(np.ndarray.tobytes, constraints.coalitions), constraints.costs, strict=True))
+    known |= {everyone.tobytes(): constraints.total, (~everyone).tobytes(): 0.0}
     return np.array([known.get(row.tobytes(), np.nan) for row in coalitions])

@@ -51,7 +51,7 @@ class SplitWithCosts:
     """A split, and the costs of all the coalitions that were solved for it."""
 
     split: Split
-    claims: CoreConstraints
+    constraints: CoreConstraints
     follows_from_costs: bool = True  # false where the split also rests on bounds or on a search
 
 
@@ -85,46 +85,53 @@ def check_core(game: Game, shares: Mapping[str, float | Decimal]) -> Objection:
     return worst_objection(core_constraints(game), in_order(game.members, amounts))
 
 
-def worst_objection(claims: CoreConstraints, shares: Floats) -> Objection:
+def worst_objection(constraints: CoreConstraints, shares: Floats) -> Objection:
     """The solved coalition with the highest excess. A pool of one has none, and an excess of zero."""
-    if not len(claims.coalitions):
+    if not len(constraints.coalitions):
         return Objection((), 0.0)
-    excess = claims.coalitions @ shares - claims.costs
+    excess = constraints.coalitions @ shares - constraints.costs
     worst = int(np.argmax(excess.round(4)))  # rounded, so that noise does not choose among ties
-    return Objection(named(claims.members, claims.coalitions[worst]), float(excess.max()))
+    return Objection(named(constraints.members, constraints.coalitions[worst]), float(excess.max()))
 
 
-def closest_to_leaving(claims: CoreConstraints, shares: Floats, most: int) -> list[tuple[Objection, float]]:
+def closest_to_leaving(
+    constraints: CoreConstraints, shares: Floats, most: int
+) -> list[tuple[Objection, float]]:
     """The solved coalitions with the highest excess, each with its cost."""
-    excess = claims.coalitions @ shares - claims.costs
+    excess = constraints.coalitions @ shares - constraints.costs
     # Many are often level. Then the smallest come first, as they would find it easiest to agree.
-    ranked = np.lexsort((claims.coalitions.sum(axis=1), -excess.round(3)))[:most]
+    ranked = np.lexsort((constraints.coalitions.sum(axis=1), -excess.round(3)))[:most]
     return [
-        (Objection(named(claims.members, claims.coalitions[row]), excess[row]), claims.costs[row])
+        (
+            Objection(named(constraints.members, constraints.coalitions[row]), excess[row]),
+            constraints.costs[row],
+        )
         for row in ranked
     ]
 
 
 def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
-    claims = core_constraints(game)
-    fair = fair_core(claims)
-    result = describe(claims, fair.shares, rule_of(fair, claims), fair.least_spread, shapley_value(game))
+    constraints = core_constraints(game)
+    fair = fair_core(constraints)
+    result = describe(
+        constraints, fair.shares, rule_of(fair, constraints), fair.least_spread, shapley_value(game)
+    )
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
-    if error > STABLE_EXCESS + claims.noise:
+    if error > STABLE_EXCESS + constraints.noise:
         raise SolveError(
             f"The fairness LP's split misses its own constraints by {error:g}, so it was not used."
         )
     return result
 
 
-def rule_of(fair: FairCore, claims: CoreConstraints) -> Rule:
+def rule_of(fair: FairCore, constraints: CoreConstraints) -> Rule:
     """The name of the fairness LP's split: the least core, if it had to allow an excess."""
-    return "least-core" if fair.relaxation > ROUNDING_EXCESS + claims.noise else "fair-core"
+    return "least-core" if fair.relaxation > ROUNDING_EXCESS + constraints.noise else "fair-core"
 
 
 def describe(
-    claims: CoreConstraints,
+    constraints: CoreConstraints,
     shares: Floats,
     rule: Rule,
     least_spread: float | None = None,
@@ -132,15 +139,15 @@ def describe(
     most_excess: float = -math.inf,
 ) -> Split:
     """A `Split` of these shares. `most_excess` bounds the excess of the coalitions that were not solved."""
-    worst, own_spread = worst_objection(claims, shares), spread(claims, shares)
-    to_shapley = worst_objection(claims, in_order(claims.members, shapley)) if shapley else None
+    worst, own_spread = worst_objection(constraints, shares), spread(constraints, shares)
+    to_shapley = worst_objection(constraints, in_order(constraints.members, shapley)) if shapley else None
     if least_spread is None:
-        least_spread = fair_core(claims).least_spread
+        least_spread = fair_core(constraints).least_spread
     return Split(
-        total=claims.total,
+        total=constraints.total,
         rule=rule,
-        shares=by_member(claims.members, shares),
-        alone=by_member(claims.members, claims.alone),
+        shares=by_member(constraints.members, shares),
+        alone=by_member(constraints.members, constraints.alone),
         shapley=shapley,
         shapley_worst_excess=to_shapley.excess if to_shapley else None,
         shapley_worst_coalition=to_shapley.coalition if to_shapley else (),

@@ -11,8 +11,13 @@ from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, clos
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.money import added, apportion, by_id, to_money
 from peakpool.settlement.invoices import realised_share
-from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
-from peakpool.settlement.savings import saving_sources, usual_splits
+from peakpool.settlement.periods import (
+    PeriodResult,
+    SettlementResult,
+    StudyResult,
+    saving_sources,
+    usual_splits,
+)
 
 RATE_DIGITS = 6
 CLOSEST_GROUPS = 5
@@ -105,12 +110,14 @@ def _range_amounts(results: Sequence[PeriodResult], whole: SplitWithCosts, decim
         "saving_sources": sources,
         "inexact_terms": inexact,
         "closest_to_leaving": _closest_groups(whole, whole.split.shares, decimals),
-        "coalitions_solved": sum(len(result.allocation.claims.costs) + 1 for result in results),
+        "coalitions_solved": sum(len(result.allocation.constraints.costs) + 1 for result in results),
     }
 
 
 def _closest_groups(whole: SplitWithCosts, shares: dict[str, float], decimals: int) -> list[dict[str, Any]]:
-    closest = closest_to_leaving(whole.claims, in_order(whole.claims.members, shares), CLOSEST_GROUPS)
+    closest = closest_to_leaving(
+        whole.constraints, in_order(whole.constraints.members, shares), CLOSEST_GROUPS
+    )
     return [
         {"members": group.coalition, **_rounded({"cost": cost, "excess": group.excess}, decimals)}
         for group, cost in closest

@@ -5,13 +5,15 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
+from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period, calendar_days, midnight
+from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.control.guard import run_guard
 from peakpool.dispatch.plan import Plan, check_plan
 from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
-from peakpool.pool import Pool, as_metered
+from peakpool.pool import Pool
 from peakpool.storage.battery import soc_path, wear_cost
 
 
@@ -84,7 +86,7 @@ def outcomes(
             output_kw = battery_kw.loc[load_kw.index[inside]]
             discharge_kw = output_kw.clip(lower=0)
         net_kw.loc[inside] = load_kw[inside].sub(output_kw, fill_value=0.0)[net_kw.columns]
-        cost = as_metered(Pool(net_kw[inside], spec.tariff, history_kw=net_kw))[0].total
+        cost = BillingPeriodData(net_kw[inside], spec.tariff, {}, Membership(), net_kw).bill.total
         cost += sum(wear_cost(unit, discharge_kw[m].to_numpy(), hours) for m, unit in spec.batteries.items())
         cycles = {
             member: float(discharge_kw[member].sum()) * hours / unit.one_way_efficiency / unit.capacity_kwh

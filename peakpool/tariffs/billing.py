@@ -14,8 +14,7 @@ from peakpool.errors import InputError
 from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals, ratchet_floors_kw
 from peakpool.tariffs.energy import EnergyTerm
 from peakpool.tariffs.period_tariff import PeriodTariff
-from peakpool.tariffs.tariff import LineKind, Tariff
-from peakpool.tariffs.tiers import Block, blocks
+from peakpool.tariffs.tariff import Block, LineKind, Tariff, blocks
 
 
 @dataclass(frozen=True)

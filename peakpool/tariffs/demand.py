@@ -11,8 +11,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import Period
 from peakpool.calendar.windows import ALL_MONTHS, Clock, covered
 from peakpool.errors import InputError
-from peakpool.tariffs.tariff import DemandCharge, Tariff, versions
-from peakpool.tariffs.tiers import Block, blocks
+from peakpool.tariffs.tariff import Block, DemandCharge, Tariff, blocks, versions
 
 
 @dataclass(frozen=True)

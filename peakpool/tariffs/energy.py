@@ -10,8 +10,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.calendar.periods import calendar_days, minute_of_day
 from peakpool.calendar.windows import Clock, covered, in_words
 from peakpool.errors import InputError, listing
-from peakpool.tariffs.tariff import Tariff, Version
-from peakpool.tariffs.tiers import Tier
+from peakpool.tariffs.tariff import Tariff, Tier, Version
 
 
 @dataclass(frozen=True, eq=False)

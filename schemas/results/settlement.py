@@ -1,10 +1,36 @@
-"""The reports of `split`, `study`, `settle` and `approve`."""
+"""The reports of `split`, `study`, `settle` and `approve`, and the inputs that are stored with them."""
 
 from datetime import date
+
+from pydantic import BaseModel
 
 from peakpool.coalitions.game import Rule
 from schemas.results.common import ByMember, Money, QualityFlag, Report, Stamp
 from schemas.results.tariff import LineReport
+
+
+class MemberInputs(BaseModel):
+    name: str
+    first_day: date
+    last_day: date
+    battery: dict[str, float] | None
+
+
+class SettlementInputs(BaseModel):
+    """A result's inputs apart from its readings. They are stored, so later versions must read them."""
+
+    name: str
+    timezone: str
+    interval_minutes: int
+    tariff: str  # a hash of its terms on these days
+    members: dict[str, MemberInputs]
+    limits: dict[str, int | None]
+    history_days: int  # that a ratchet looks back on
+    history: dict[str, str]  # by member, a hash of its readings of those days
+
+    @property
+    def names(self) -> dict[str, str]:
+        return {member: own.name for member, own in self.members.items()}
 
 
 class SplitReport(Report):

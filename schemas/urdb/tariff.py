@@ -7,7 +7,7 @@ import numpy as np
 from peakpool import EnergyPrice, InputError, Tariff, Tier
 from peakpool.calendar.windows import ALL_MONTHS, Timetable
 from peakpool.errors import located
-from peakpool.tariffs.tiers import thresholds
+from peakpool.tariffs.tariff import thresholds
 from schemas.urdb.demand import demand_charges
 from schemas.urdb.fields import Rate, RateTier, read_fields, tier_price, to_tiers, used_periods
 

@@ -13,8 +13,7 @@ from peakpool.simulation.backtest import Outcome, Replay, outcomes, replay_days
 from peakpool.tariffs.demand import ratchet_reach
 from schemas.results.dispatch import BacktestReport
 from schemas.results.ingest import IngestReport
-from tasks.backtest.page import backtest_page
-from tasks.backtest.report import backtest_report, backtest_summary, replay_warnings
+from tasks.backtest.report import backtest_page, backtest_report, backtest_summary, replay_warnings
 from tasks.pages.artifacts import show_summary
 from tasks.pages.notices import gap_warnings
 from tasks.readers.pool import LoadedWorkspace

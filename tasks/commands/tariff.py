@@ -15,8 +15,7 @@ from peakpool.calendar.windows import ALL_MONTHS, Clock, covered, months_in_word
 from peakpool.errors import located
 from peakpool.tariffs.energy import energy_terms
 from peakpool.tariffs.period_tariff import check_whole_year, sample_clock
-from peakpool.tariffs.tariff import ALWAYS, Version, versions
-from peakpool.tariffs.tiers import thresholds
+from peakpool.tariffs.tariff import ALWAYS, Version, thresholds, versions
 from schemas.results.tariff import Season, Span, TariffReport, TariffVersion
 from tasks.pages.summary import Summary
 from tasks.readers.tariff import TariffSource

@@ -20,8 +20,7 @@ from tasks.store.connection import open_store
 from tasks.store.plans import PublishedPlan, last_published
 from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import edit_journal, read_journal
-from tasks.workspace.locks import try_lock
+from tasks.workspace.journal import edit_journal, read_journal, try_lock
 
 WAITS_SECONDS = (1, 3, 9)
 TIMEOUT_SECONDS = 15

@@ -20,8 +20,7 @@ from schemas.config.pool import PoolConfig, needs_a_plan
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import DispatchReport
 from schemas.results.ingest import IngestReport
-from tasks.dispatch.chart import plan_chart
-from tasks.dispatch.report import plan_report, plan_summary
+from tasks.dispatch.report import plan_chart, plan_report, plan_summary
 from tasks.notify import alert_messages
 from tasks.notify.alerts import raise_alerts
 from tasks.pages.artifacts import artifact_key, show_summary

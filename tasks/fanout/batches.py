@@ -12,8 +12,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.engine.solve import CoalitionCosts, Solver, solve_coalitions
 from peakpool.coalitions.game_data import GameData
 from schemas.settings import Settings
-from tasks.fanout import process
-from tasks.fanout.processes import processes
+from tasks.fanout.processes import processes, solve_job
 from tasks.step import step
 
 # Work counts in intervals of one battery. A million take about a second.
@@ -74,4 +73,4 @@ def local_workers(data: GameData, settings: Settings, expected_work: float) -> I
         yield LocalWorkers(count, partial(solve_coalitions, data, time_limit_s=limit_s))
         return
     with processes(count, data) as submit:
-        yield LocalWorkers(count, lambda rows, with_duals: submit(process.solve, rows, with_duals, limit_s)())
+        yield LocalWorkers(count, lambda rows, with_duals: submit(solve_job, rows, with_duals, limit_s)())

@@ -13,8 +13,7 @@ from pathlib import Path
 from peakpool.errors import InputError
 from schemas.results.common import Rejection
 from schemas.settings import read_settings
-from tasks.fanout import process
-from tasks.fanout.processes import Submit, processes
+from tasks.fanout.processes import Submit, processes, read_job
 from tasks.readers.meters.routing import RoutedFile, Router
 from tasks.workspace.files import is_ignored, read_bytes
 from tasks.workspace.folder import FORECASTS, INBOX
@@ -115,7 +114,7 @@ def _read(file: InboxFile, router: Router, submit: Submit | None, quiet_s: float
     except InputError as error:
         return rejection(file, error)
     if submit and _suits_a_worker(file):
-        return FileContent(file, data, submit(process.read, file.name, data))
+        return FileContent(file, data, submit(read_job, file.name, data))
     return FileContent(file, data, partial(router.read, file.name, data))
 
 

@@ -16,8 +16,7 @@ from tasks.notify.channels import AlertChannel, alert_channels
 from tasks.step import in_a_run
 from tasks.workspace import clock
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, read_journal
-from tasks.workspace.locks import locked
+from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, locked, read_journal
 
 RETRIED_FOR = timedelta(days=1)
 MAX_FACTS = 30

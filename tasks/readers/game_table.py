@@ -59,19 +59,19 @@ def read_costs(path: Path) -> tuple[dict[frozenset[str], float], bool]:
     return costs, all(text.casefold() == "yes" for text in claim)
 
 
-def game_rows(shared: SplitWithCosts) -> list[tuple[str, float]]:
+def game_rows(allocation: SplitWithCosts) -> list[tuple[str, float]]:
     """The table's rows, small coalitions first. Costs are not rounded, so that they give the same split."""
-    members, claims = tuple(shared.split.shares), shared.claims
+    members, constraints = tuple(allocation.split.shares), allocation.constraints
     rows = [
         (named(members, row), cost)
-        for row, cost in zip(claims.coalitions, claims.costs.tolist(), strict=True)
+        for row, cost in zip(constraints.coalitions, constraints.costs.tolist(), strict=True)
     ]
-    rows.append((members, claims.total))
+    rows.append((members, constraints.total))
     return [("+".join(names), cost) for names, cost in sorted(rows, key=lambda row: (len(row[0]), row[0]))]
 
 
-def game_csv(shared: SplitWithCosts) -> str:
+def game_csv(allocation: SplitWithCosts) -> str:
     """The table as text. One that lists only the coalitions that decide the split says so."""
-    if shared.split.shapley is None and shared.follows_from_costs:
-        return csv_text([*HEADER, SUFFICIENT], [(*row, "yes") for row in game_rows(shared)])
-    return csv_text(HEADER, game_rows(shared))
+    if allocation.split.shapley is None and allocation.follows_from_costs:
+        return csv_text([*HEADER, SUFFICIENT], [(*row, "yes") for row in game_rows(allocation)])
+    return csv_text(HEADER, game_rows(allocation))

@@ -10,8 +10,7 @@ from schemas.journal import Attempt, Job, Journal, Outcome
 from tasks.notify.alert_messages import describe_error
 from tasks.workspace import clock
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, read_journal
-from tasks.workspace.locks import locked, try_lock
+from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, locked, read_journal, try_lock
 
 KILLED = "It was killed, perhaps for want of memory or by a power cut."
 

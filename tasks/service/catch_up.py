@@ -25,8 +25,7 @@ from tasks.step import in_a_run, step
 from tasks.store.connection import open_store
 from tasks.store.summary import summarise_store
 from tasks.workspace.clock import now
-from tasks.workspace.journal import edit_journal, read_journal
-from tasks.workspace.locks import is_locked, locked
+from tasks.workspace.journal import edit_journal, is_locked, locked, read_journal
 
 CATCH_UP_TAG = "catch-up"
 MINUTE = timedelta(minutes=1)

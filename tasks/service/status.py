@@ -22,8 +22,7 @@ from tasks.service.attempts import record_crashes
 from tasks.store.connection import StoreBusyError
 from tasks.store.summary import read_summary
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import read_journal
-from tasks.workspace.locks import is_locked
+from tasks.workspace.journal import is_locked, read_journal
 
 STORE_WAIT_SECONDS = 0.1
 GRACE = timedelta(minutes=30)  # for the service to do what has just become due

@@ -21,8 +21,7 @@ from tasks.store.connection import StoreBusyError
 from tasks.store.summary import read_summary, summarise_store
 from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import read_journal
-from tasks.workspace.locks import SERVICE_FOLDER
+from tasks.workspace.journal import SERVICE_FOLDER, read_journal
 
 
 def load_for_service(roots: list[Path]) -> list[LoadedWorkspace]:

@@ -18,8 +18,8 @@ from tasks.settlement.report import settle_report, study_report
 from tasks.settlement.revisions.approval import overlap_warnings
 from tasks.settlement.revisions.causes import RevisionData
 from tasks.settlement.revisions.changes import Changes, change_warnings, changes_since, number_revision
+from tasks.settlement.revisions.fingerprint import READINGS, billed_readings, provenance_of
 from tasks.settlement.revisions.folder import publishing, replace_files, revision_folder, write_out
-from tasks.settlement.revisions.provenance import READINGS, billed_readings, provenance_of
 from tasks.settlement.summary import split_summary, stability_summary
 from tasks.step import step
 from tasks.store.connection import open_store, transaction

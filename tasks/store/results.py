@@ -9,8 +9,7 @@ from datetime import datetime
 import pandas as pd
 
 from peakpool.allocation.split import SplitWithCosts
-from schemas.results.settlement import PeriodReport, SettleReport
-from schemas.settlement_inputs import SettlementInputs
+from schemas.results.settlement import PeriodReport, SettlementInputs, SettleReport
 from tasks.readers.game_table import game_rows
 from tasks.store.connection import Store, scalar
 

@@ -14,8 +14,7 @@ from tasks.store.connection import Store, open_store
 from tasks.store.files import last_file_id
 from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
-from tasks.workspace.journal import edit_journal
-from tasks.workspace.locks import locked
+from tasks.workspace.journal import edit_journal, locked
 
 
 def read_summary(

@@ -26,9 +26,8 @@ from peakpool.coalitions.engine.solve import solve_coalitions
 from peakpool.coalitions.game import Game, all_coalitions, named
 from peakpool.dispatch.planner import PoolSpec
 from peakpool.forecasting.snapshot import MeterHistory
-from peakpool.pool import problem_of
 from peakpool.simulation.backtest import outcomes, replay_days
-from tests.support.common import LOSSLESS, days, load, tariff
+from tests.support.common import LOSSLESS, data_of, days, load, tariff
 
 TIMES = days("2024-07-01", "2024-07-03", minutes=60)
 FIRST, SECOND, THIRD = (date(2024, 7, day) for day in (1, 2, 3))
@@ -120,8 +119,8 @@ def test_a_range_with_changing_members_is_stable_in_the_sum_of_its_games(listed)
         SplitWithCosts(split(pool.game()), core_constraints(pool.game()))
         if listed
         else prove(
-            problem_of(pool),
-            lambda *asked, pool=pool: solve_coalitions(problem_of(pool), *asked),
+            data_of(pool),
+            lambda *asked, pool=pool: solve_coalitions(data_of(pool), *asked),
             SplitLimits(),
         )
         for pool in pools
@@ -134,8 +133,8 @@ def test_a_range_with_changing_members_is_stable_in_the_sum_of_its_games(listed)
         (game.cost(), pieces[0].split.shares["a"])
     )
     assert check_core(game, whole.split.shares).excess - 1e-6 <= whole.split.worst_excess <= 0.005
-    assert whole.claims.costs == pytest.approx(
-        [game.cost(named("abcde", row)) for row in whole.claims.coalitions]
+    assert whole.constraints.costs == pytest.approx(
+        [game.cost(named("abcde", row)) for row in whole.constraints.coalitions]
     )
 
 

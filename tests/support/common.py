@@ -63,3 +63,7 @@ def plan_for(snapshot, day=None, batteries=None, start_kwh=50, prices=None, exac
     plan = plan_day(PoolSpec(prices, batteries, **spec), snapshot, scenarios, start_kwh)
     check_plan(plan, batteries)
     return plan
+
+
+def data_of(pool):
+    return pool._period.game

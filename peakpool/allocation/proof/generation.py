@@ -8,8 +8,7 @@ import numpy as np
 
 from peakpool.allocation.fairness import fair_core, fairer, spread
 from peakpool.allocation.limits import SplitLimits, require_within_reach
-from peakpool.allocation.proof.bounds import CostBounds
-from peakpool.allocation.proof.checks import LARGEST_TABLE, BoundTable, branch_and_bound
+from peakpool.allocation.proof.bounds import LARGEST_TABLE, BoundTable, CostBounds, branch_and_bound
 from peakpool.allocation.proof.search import Halving, likely_leaver
 from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, describe
 from peakpool.arrays import Flags, Floats
@@ -46,22 +45,22 @@ def prove(
     for rounds, incumbent in enumerate(islice(incumbents, limits.rounds_for(bounds.size) + 1)):
         # Twins may swap shares and the split stays stable, so their mean is stable too, and no less fair.
         shares = (np.bincount(data.twins, incumbent.shares) / np.bincount(data.twins))[data.twins]
-        claims = bounds.claims
+        constraints = bounds.constraints
         split = describe(
-            claims, shares, "fair-core", incumbent.least_spread, most_excess=incumbent.most_excess
+            constraints, shares, "fair-core", incumbent.least_spread, most_excess=incumbent.most_excess
         )
         if watch:
             watch(rounds, split)
     _check_proof(bounds, shares, split.worst_excess)
-    return SplitWithCosts(split, claims, incumbent.is_fair_core)
+    return SplitWithCosts(split, constraints, incumbent.is_fair_core)
 
 
 def by_table(bounds: CostBounds) -> Iterator[Incumbent]:
     """Row generation against the table of bounds. It yields before each round, and last the exact optimum."""
     table, incumbent = BoundTable(bounds), _start(bounds)
     while True:
-        fair = fair_core(bounds.claims)
-        most_excess, candidates = table.worst(fair.shares, above=bounds.claims.noise)
+        fair = fair_core(bounds.constraints)
+        most_excess, candidates = table.worst(fair.shares, above=bounds.constraints.noise)
         if not len(bounds.unsolved(candidates)):
             yield Incumbent(fair.shares, most_excess, fair.least_spread, is_fair_core=True)
             return
@@ -75,9 +74,9 @@ def by_search(bounds: CostBounds, nodes: int) -> Iterator[Incumbent]:
     halving = Halving(bounds, rng)
     searches = min(MOST_SEARCHES, max(FEWEST_SEARCHES, MEMBER_SEARCHES // bounds.size))
     while True:
-        trial = fairer(bounds.claims, incumbent.shares, step)
+        trial = fairer(bounds.constraints, incumbent.shares, step)
         yield (incumbent := replace(incumbent, least_spread=trial.least_spread))
-        if close_enough(spread(bounds.claims, incumbent.shares), trial.least_spread):
+        if close_enough(spread(bounds.constraints, incumbent.shares), trial.least_spread):
             return
         step = max(LEAST_STEP, step * STEP_DECAY)
         found = np.array([likely_leaver(bounds, trial.shares, rng) for _ in range(searches)])
@@ -102,9 +101,9 @@ def _start(bounds: CostBounds) -> Incumbent:
 
 def _at_the_ends(bounds: CostBounds, shares: Floats, least_spread: float, halving: Halving) -> list[Flags]:
     """The coalitions that keep the lowest rates from rising, and the highest from falling."""
-    claims = bounds.claims
-    counted = np.flatnonzero(claims.base)
-    rates = (claims.alone - shares)[counted] / claims.base[counted]
+    constraints = bounds.constraints
+    counted = np.flatnonzero(constraints.base)
+    rates = (constraints.alone - shares)[counted] / constraints.base[counted]
     order = np.argsort(rates, kind="stable")
     too_low = counted[order][rates[order] < rates.max() - least_spread]
     all_but_one = bounds.unsolved(np.arange(bounds.size) != too_low[:, None])[:AIMED_AT]
@@ -113,8 +112,10 @@ def _at_the_ends(bounds: CostBounds, shares: Floats, least_spread: float, halvin
 
 def _check_proof(bounds: CostBounds, shares: Floats, worst_excess: float) -> None:
     """Check the proof once more, and hold the bounds that it rests on against every cost that is known."""
-    claims = bounds.claims
-    least_costs = (bounds.dual_shares @ claims.coalitions.T).max(axis=0) + bounds.fixed
-    error = np.max([worst_excess, abs(shares.sum() - claims.total), (least_costs - claims.costs).max()])
-    if not error <= STABLE_EXCESS + claims.noise:
+    constraints = bounds.constraints
+    least_costs = (bounds.dual_shares @ constraints.coalitions.T).max(axis=0) + bounds.fixed
+    error = np.max(
+        [worst_excess, abs(shares.sum() - constraints.total), (least_costs - constraints.costs).max()]
+    )
+    if not error <= STABLE_EXCESS + constraints.noise:
         raise SolveError(f"The proof that the split is stable is off by {error:g}, so it was not used.")

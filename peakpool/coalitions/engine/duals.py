@@ -3,7 +3,7 @@
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.coalition_data import CoalitionData
+from peakpool.coalitions.engine.merged_lp import CoalitionData
 from peakpool.coalitions.game_data import BatteryArrays, GameData
 
 

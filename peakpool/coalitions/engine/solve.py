@@ -7,9 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.engine.coalition_data import CoalitionData, SegmentSolution
 from peakpool.coalitions.engine.duals import dual_shares_of, idle_limit_prices
-from peakpool.coalitions.engine.merged_lp import MergedLP, SimplexBasis
+from peakpool.coalitions.engine.merged_lp import CoalitionData, MergedLP, SegmentSolution, SimplexBasis
 from peakpool.coalitions.engine.spreading import cuts_needed
 from peakpool.coalitions.game import named
 from peakpool.coalitions.game_data import GameData, idle_costs

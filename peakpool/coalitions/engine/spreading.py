@@ -3,7 +3,7 @@
 import numpy as np
 
 from peakpool.arrays import Flags, Floats, Ints
-from peakpool.coalitions.engine.coalition_data import NOISE, CoalitionData, SegmentSolution
+from peakpool.coalitions.engine.merged_lp import NOISE, CoalitionData, SegmentSolution
 
 
 def cuts_needed(inputs: CoalitionData, solution: SegmentSolution, steady: bool = False) -> Ints:

@@ -9,8 +9,7 @@ import pandas as pd
 from peakpool.calendar.periods import Period, calendar_days
 from peakpool.errors import InputError, listing
 from peakpool.money import to_money
-from schemas.results.settlement import SettleReport
-from schemas.settlement_inputs import MemberInputs, SettlementInputs
+from schemas.results.settlement import MemberInputs, SettlementInputs, SettleReport
 from tasks.readers.pool import LoadedWorkspace
 from tasks.settlement.revisions.fingerprint import VERSIONS, tariff_fingerprint
 

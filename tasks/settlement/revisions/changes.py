@@ -8,8 +8,8 @@ from peakpool.money import to_money
 from schemas.results.settlement import SettleReport
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.settlement.revisions.causes import Cause, RevisionData, causes_of
+from tasks.settlement.revisions.fingerprint import READINGS, parse_readings
 from tasks.settlement.revisions.folder import highest_published, require_known_approvals
-from tasks.settlement.revisions.provenance import READINGS, parse_readings
 from tasks.store.connection import open_store
 from tasks.store.results import Provenance, Revision, files_of, last_approved
 

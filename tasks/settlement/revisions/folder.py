@@ -12,7 +12,7 @@ from tasks.readers.pool import LoadedWorkspace
 from tasks.store.connection import open_store
 from tasks.store.results import Revision, file_names, files_of, revisions_of
 from tasks.workspace.files import Cell, csv_text, read_text, remove_drafts, write_atomically
-from tasks.workspace.locks import locked
+from tasks.workspace.journal import locked
 
 LOG = "revisions.csv"
 VARYING_FILES = ("coalitions*.csv", "statements/*.html")

@@ -22,15 +22,13 @@ from peakpool import (
 )
 from peakpool.allocation.fairness import spread
 from peakpool.allocation.limits import require_within_reach
-from peakpool.allocation.proof.bounds import CostBounds
-from peakpool.allocation.proof.checks import BoundTable, branch_and_bound
+from peakpool.allocation.proof.bounds import BoundTable, CostBounds, branch_and_bound
 from peakpool.allocation.proof.generation import by_search, prove
 from peakpool.allocation.ranges import added_up
 from peakpool.allocation.split import by_member, core_constraints, in_order
 from peakpool.coalitions.engine.solve import CoalitionCosts, solve_coalitions
 from peakpool.coalitions.game import Game, all_coalitions, costs_of
-from peakpool.pool import problem_of
-from tests.support.common import days, tariff
+from tests.support.common import data_of, days, tariff
 from tests.support.strategies import cases, intricate_pools
 
 NO_SHAPLEY = SplitLimits(shapley_max_members=1)
@@ -47,11 +45,11 @@ def estate(size, seed=0, **terms):
 
 
 def solver_of(pool):
-    return partial(solve_coalitions, problem_of(pool))
+    return partial(solve_coalitions, data_of(pool))
 
 
 def evidence_of(pool):
-    return CostBounds(problem_of(pool), solver_of(pool))
+    return CostBounds(data_of(pool), solver_of(pool))
 
 
 def assert_same_split(pool):
@@ -76,9 +74,9 @@ def test_row_generation_gives_the_full_tables_shares_up_to_twelve_members(size, 
 
 def test_most_coalitions_are_never_solved():
     pool = Pool(*estate(14))
-    proven = prove(problem_of(pool), solver_of(pool), SplitLimits())
+    proven = prove(data_of(pool), solver_of(pool), SplitLimits())
     assert proven.split.spread == pytest.approx(proven.split.spread_lower_bound)
-    assert len(proven.claims.costs) < 2**14 / 10
+    assert len(proven.constraints.costs) < 2**14 / 10
 
 
 @given(pools)
@@ -111,7 +109,7 @@ def test_the_search_proves_fairer_splits_and_every_one_of_them_is_stable(seed, f
 def test_members_that_are_alike_pay_the_same_whichever_split_is_proven(monkeypatch):
     load_kw, prices, fleet = estate(3)
     pool = Pool(load_kw.assign(no_battery=load_kw["m00"], twin=load_kw["m01"]), prices, fleet)
-    assert problem_of(pool).twins.tolist() == [0, 1, 2, 3, 1]
+    assert data_of(pool).twins.tolist() == [0, 1, 2, 3, 1]
     even, dual_split = pool.split(replace(NO_SHAPLEY, rounds=0)), CostBounds.dual_split
     monkeypatch.setattr(CostBounds, "dual_split", lambda it: np.add(dual_split(it), [0, 1e-3, 0, 0, -1e-3]))
     assert pool.split(replace(NO_SHAPLEY, rounds=0)).shares == pytest.approx(even.shares, abs=1e-9)
@@ -123,46 +121,46 @@ def test_a_table_of_a_large_pool_is_not_asked_to_be_completed():
 
 
 def test_without_nodes_the_search_keeps_the_whole_pools_prices():
-    evidence = evidence_of(Pool(*estate(8, 2, fixed_per_period=3100)))
-    assert list(islice(by_search(evidence, 0), 10))[-1].shares.tolist() == evidence.dual_split().tolist()
+    bounds = evidence_of(Pool(*estate(8, 2, fixed_per_period=3100)))
+    assert list(islice(by_search(bounds, 0), 10))[-1].shares.tolist() == bounds.dual_split().tolist()
 
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_milp_and_the_table_agree_with_trying_every_coalition(seed):
-    evidence = evidence_of(Pool(*estate(8, seed, fixed_per_period=310)))
+    bounds = evidence_of(Pool(*estate(8, seed, fixed_per_period=310)))
     rng, groups = np.random.default_rng(seed), all_coalitions(8)[:-1]
-    evidence.add(rng.random((20, 8)) < 0.5)
-    shares, groups = evidence.dual_split() + rng.normal(0, 30, 8), groups[groups.sum(axis=1) > 1]
-    worst = evidence.excess_bounds(shares, groups).max()
+    bounds.add(rng.random((20, 8)) < 0.5)
+    shares, groups = bounds.dual_split() + rng.normal(0, 30, 8), groups[groups.sum(axis=1) > 1]
+    worst = bounds.excess_bounds(shares, groups).max()
 
-    assert branch_and_bound(evidence, shares, worst + 1e-3, 10_000).proven
-    verdict = branch_and_bound(evidence, shares, worst - 1e-3, 10_000)
-    assert (verdict.proven, evidence.excess_bounds(shares, verdict.candidates)) == (
+    assert branch_and_bound(bounds, shares, worst + 1e-3, 10_000).proven
+    verdict = branch_and_bound(bounds, shares, worst - 1e-3, 10_000)
+    assert (verdict.proven, bounds.excess_bounds(shares, verdict.candidates)) == (
         False,
         pytest.approx([worst]),
     )
-    worst_single = (shares - evidence.claims.alone).max()
-    assert BoundTable(evidence).worst(shares, 0)[0] == pytest.approx(max(worst, worst_single))
+    worst_single = (shares - bounds.constraints.alone).max()
+    assert BoundTable(bounds).worst(shares, 0)[0] == pytest.approx(max(worst, worst_single))
 
 
 def test_a_milp_that_runs_out_of_nodes_proves_nothing():
-    evidence = evidence_of(Pool(*estate(40)))
+    bounds = evidence_of(Pool(*estate(40)))
     # Only a coalition with ten sums near zero would do. No LP rules that out, and no heuristic finds it.
     amounts = np.random.default_rng(0).normal(0, 100, (10, 40))
-    evidence.dual_shares = np.vstack([amounts, -amounts])
-    verdict = branch_and_bound(evidence, np.zeros(40), -5.0, 3)
+    bounds.dual_shares = np.vstack([amounts, -amounts])
+    verdict = branch_and_bound(bounds, np.zeros(40), -5.0, 3)
     assert (verdict.proven, len(verdict.candidates)) == (False, 0)
 
 
 def test_a_large_pools_split_is_close_to_its_bound_and_the_same_in_any_order():
     load_kw, prices, fleet = estate(60, fixed_per_period=310)
     pool, limits = Pool(load_kw, prices, fleet), SplitLimits(rounds=8)
-    shared = pool.split(limits)
-    assert shared == Pool(load_kw.iloc[:, ::-1], prices, dict(reversed(fleet.items()))).split(limits)
-    assert shared.spread <= 1.05 * shared.spread_lower_bound
+    allocation = pool.split(limits)
+    assert allocation == Pool(load_kw.iloc[:, ::-1], prices, dict(reversed(fleet.items()))).split(limits)
+    assert allocation.spread <= 1.05 * allocation.spread_lower_bound
     groups = np.random.default_rng(0).random((100, 60)) < np.linspace(0.1, 0.95, 100)[:, None]
-    excess = groups @ in_order(pool.members, shared.shares) - solver_of(pool)(groups).costs
-    assert excess.max() <= shared.worst_excess + 1e-6 <= 0.005
+    excess = groups @ in_order(pool.members, allocation.shares) - solver_of(pool)(groups).costs
+    assert excess.max() <= allocation.worst_excess + 1e-6 <= 0.005
 
 
 @pytest.mark.parametrize("output_kw", [0.0, 5.0])
@@ -182,7 +180,7 @@ def test_a_settlement_by_row_generation_is_the_full_tables(output_kw):
 
 def test_the_sum_of_proven_splits_is_stable_in_the_sum_of_their_games():
     months = [Pool(*estate(7, seed)) for seed in (4, 5)]
-    both = added_up([prove(problem_of(pool), solver_of(pool), NO_SHAPLEY) for pool in months]).split
+    both = added_up([prove(data_of(pool), solver_of(pool), NO_SHAPLEY) for pool in months]).split
     game = Game(months[0].members, sum(costs_of(pool.game(), all_coalitions(7)) for pool in months))
     assert check_core(game, both.shares).excess - 1e-6 <= both.worst_excess <= 0.005
     assert both.total == pytest.approx(game.cost())
@@ -200,7 +198,7 @@ def test_bounds_that_do_not_hold_give_no_split():
         )
 
     with pytest.raises(SolveError, match=r"proof .* off by 1,"):
-        prove(problem_of(twins), faulty, NO_SHAPLEY)
+        prove(data_of(twins), faulty, NO_SHAPLEY)
 
 
 def test_up_to_the_limit_a_pool_splits_by_algorithm_1():

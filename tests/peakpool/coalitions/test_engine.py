@@ -14,8 +14,7 @@ from peakpool.coalitions.engine.duals import least_trading_costs
 from peakpool.coalitions.engine.solve import best_import, solve_coalitions
 from peakpool.coalitions.game import all_coalitions, costs_of, named
 from peakpool.coalitions.game_data import BatteryArrays, idle_costs, marginal_cost_bound
-from peakpool.pool import problem_of
-from tests.support.common import LOSSLESS, days, load, tariff
+from tests.support.common import LOSSLESS, data_of, days, load, tariff
 from tests.support.strategies import batteries, cases, intricate_pools
 
 TIMES = days()
@@ -33,7 +32,7 @@ def random_pool(**changes):
 def test_every_coalition_costs_what_the_plain_model_says(pool):
     coalitions = all_coalitions(len(pool.members))
     plain = [pool.schedule(named(pool.members, row)).cost for row in coalitions]
-    assert solve_coalitions(problem_of(pool), coalitions).costs == pytest.approx(plain, abs=1e-5)
+    assert solve_coalitions(data_of(pool), coalitions).costs == pytest.approx(plain, abs=1e-5)
 
 
 @pytest.mark.parametrize("scale", [1e-3, 1, 1e4])
@@ -52,7 +51,7 @@ def test_a_week_of_many_batteries_costs_what_the_plain_model_says_at_any_size(sc
     )
     fleet = {name: Battery(rng.uniform(40, 200) * scale, rng.uniform(10, 50) * scale) for name in names}
     pool = Pool(load_kw, prices, fleet)
-    assert best_import(problem_of(pool), np.ones(6, dtype=bool))[0] == pytest.approx(
+    assert best_import(data_of(pool), np.ones(6, dtype=bool))[0] == pytest.approx(
         pool.schedule().cost, rel=1e-8
     )
     assert pool.game().cost(["a", "d"]) == pytest.approx(pool.schedule(["a", "d"]).cost, rel=1e-8)
@@ -60,17 +59,17 @@ def test_a_week_of_many_batteries_costs_what_the_plain_model_says_at_any_size(sc
 
 @given(pools)
 def test_idle_costs_are_the_tariffs(pool):
-    problem, coalitions = problem_of(pool), all_coalitions(len(pool.members))
-    plain = [problem.rates.above(problem.floors_kw(row)).cost(row @ problem.load_kw) for row in coalitions]
-    assert idle_costs(problem, coalitions) == pytest.approx(plain, abs=1e-7)
+    data, coalitions = data_of(pool), all_coalitions(len(pool.members))
+    plain = [data.rates.above(data.floors_kw(row)).cost(row @ data.load_kw) for row in coalitions]
+    assert idle_costs(data, coalitions) == pytest.approx(plain, abs=1e-7)
 
 
 @settings(max_examples=100)
 @given(pools)
 def test_a_coalitions_values_add_up_to_its_own_cost_and_to_no_more_than_any_others(pool):
-    problem, coalitions = problem_of(pool), all_coalitions(len(pool.members))
-    solved = solve_coalitions(problem, coalitions, with_duals=True)
-    bounds = solved.dual_shares @ coalitions.T + problem.rates.fixed
+    data, coalitions = data_of(pool), all_coalitions(len(pool.members))
+    solved = solve_coalitions(data, coalitions, with_duals=True)
+    bounds = solved.dual_shares @ coalitions.T + data.rates.fixed
     assert bounds.diagonal() == pytest.approx(solved.costs, abs=1e-5)
     assert (bounds <= solved.costs + 1e-6).all()
 
@@ -89,22 +88,22 @@ def test_a_battery_trades_as_the_plain_model_does(battery, prices):
 def test_no_member_is_missed_more_than_its_bound(pool):
     game = pool.game()
     without = costs_of(game, ~np.eye(len(pool.members), dtype=bool))
-    assert (without - game.cost() <= marginal_cost_bound(problem_of(pool)) + 1e-6).all()
+    assert (without - game.cost() <= marginal_cost_bound(data_of(pool)) + 1e-6).all()
 
 
 @given(pools)
 def test_the_best_import_is_billed_at_the_least_cost_but_for_wear(pool):
-    problem = problem_of(pool)
-    unworn = {member: replace(unit, wear_per_kwh=0.0) for member, unit in problem.batteries.items()}
-    cost, grid_kw = best_import(replace(problem, batteries=unworn), np.ones(len(pool.members), dtype=bool))
-    assert problem.rates.cost(grid_kw) == pytest.approx(cost, abs=1e-5)
+    data = data_of(pool)
+    unworn = {member: replace(unit, wear_per_kwh=0.0) for member, unit in data.batteries.items()}
+    cost, grid_kw = best_import(replace(data, batteries=unworn), np.ones(len(pool.members), dtype=bool))
+    assert data.rates.cost(grid_kw) == pytest.approx(cost, abs=1e-5)
 
 
 def test_a_cost_does_not_depend_on_its_batch_or_its_thread_to_the_last_bit():
-    problem, coalitions = problem_of(random_pool()), all_coalitions(5)
-    together = solve_coalitions(problem, coalitions, with_duals=True)
+    data, coalitions = data_of(random_pool()), all_coalitions(5)
+    together = solve_coalitions(data, coalitions, with_duals=True)
     with ThreadPoolExecutor(8) as threads:
-        apart = list(threads.map(lambda row: solve_coalitions(problem, row[None], True), coalitions))
+        apart = list(threads.map(lambda row: solve_coalitions(data, row[None], True), coalitions))
     assert [one.costs[0] for one in apart] == together.costs.tolist()
     assert [one.dual_shares[0].tolist() for one in apart] == together.dual_shares.tolist()
 
@@ -128,12 +127,12 @@ def test_the_digest_changes_with_all_that_a_cost_follows_from():
         {"tariff": ratcheted, "history_kw": pd.DataFrame({"a": 900.0}, past)},
         {"tariff": ratcheted, "history_kw": pd.DataFrame({"b": 900.0}, past)},
     ]
-    digests = [problem_of(random_pool(**change)).digest for change in changes]
+    digests = [data_of(random_pool(**change)).digest for change in changes]
     assert len(set(digests)) == len(changes)
-    assert problem_of(random_pool()).digest == digests[0]
+    assert data_of(random_pool()).digest == digests[0]
 
 
 def test_a_solve_that_hits_its_time_limit_gives_no_cost():
     pool = Pool(pd.DataFrame({"a": load(TIMES, 100, {18: 150})}), tariff(), {"a": LOSSLESS})
     with pytest.raises(SolveError, match=r"coalition of a .*TimeLimit"):
-        solve_coalitions(problem_of(pool), all_coalitions(1), time_limit_s=1e-9)
+        solve_coalitions(data_of(pool), all_coalitions(1), time_limit_s=1e-9)

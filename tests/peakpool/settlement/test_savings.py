@@ -8,7 +8,7 @@ from hypothesis import given
 from peakpool import DemandCharge, EnergyPrice, Pool, Tier, bill
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.settlement.adherence import adherence
-from peakpool.settlement.savings import saving_sources, standalone_costs, usual_splits
+from peakpool.settlement.periods import saving_sources, standalone_costs, usual_splits
 from tests.support.common import LOSSLESS, days, load, tariff
 from tests.support.strategies import intricate_pools
 
