@@ -54,7 +54,7 @@ class Cluster:
 
     def submit(self, name: str, rows: Flags, with_duals: bool, after: list[Any]) -> Future:
         task: Task[..., Any] = solve_batch.with_options(task_run_name=name)
-        arguments = {"plugin": self._plugin, "coalitions": rows, "with_values": with_duals}
+        arguments = {"plugin": self._plugin, "coalitions": rows, "with_duals": with_duals}
         # As `wait_for`, it would travel with every task.
         follows: dict[str, Any] = {"coalitions": collect_task_run_inputs_sync(after, max_depth=1)}
         return self._runner.submit(task, arguments, dependencies=follows)
