@@ -18,11 +18,7 @@ from tasks.pages.bill_lines import period_bill
 from tasks.pages.notices import gap_warnings, gaps_in
 from tasks.pages.summary import Summary
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.meters.formats import (
-    by_meter,
-    commonest_minutes,
-    read_meter_file,
-)
+from tasks.readers.meters.formats import by_meter, commonest_minutes, read_meter_file
 from tasks.readers.meters.routing import Owner, Router
 from tasks.readers.tariff import TariffSource
 
@@ -36,7 +32,7 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
         )
     with located("--timezone"):
         known_zone(zone)
-    net_kw, minutes, file_warnings = net_import(readings, Router(source.members, zone), options)
+    net_kw, minutes, file_warnings = _net_import(readings, Router(source.members, zone), options)
     warnings += file_warnings
     if source.timezone not in (None, zone):
         warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
@@ -100,14 +96,13 @@ def bill_summaries(report: BillReport) -> list[Summary]:
 
 def _row(line: LineReport) -> list[str]:
     label = f"{line.kind}: {line.name}" if line.unit and line.kind not in line.name else line.name
-    quantity = (
-        "" if line.quantity is None else f"{line.quantity:,.{3 if line.unit == 'kW' else 1}f} {line.unit:<3}"
-    )
+    decimals = 3 if line.unit == "kW" else 1
+    quantity = "" if line.quantity is None else f"{line.quantity:,.{decimals}f} {line.unit:<3}"
     peak_at = "ratchet floor" if line.ratcheted else f"{line.at:%F %R}" if line.at else ""
     return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]
 
 
-def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.DataFrame, int, list[str]]:
+def _net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.DataFrame, int, list[str]]:
     """A file's net import in kW, by local time and meter; its interval in minutes; and warnings.
 
     A meter that is a member's has that member's multiplier, and its options unless others are given.
@@ -127,11 +122,10 @@ def net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.Dat
         for channel in document.channels:
             owner = router.owner(channel, replace(document, path=in_pool(document.path)))
             factor = owner.member.multiplier_of(owner.meter) if isinstance(owner, Owner) else 1
-            channels.append(
-                replace(channel, meter=channel.meter or path.name, values=channel.values * factor)
-            )
+            meter = channel.meter or path.name
+            channels.append(replace(channel, meter=meter, values=channel.values * factor))
             if factor != 1:
-                warnings.append(f"{channels[-1].meter} was multiplied by {factor:g}, as pool.toml says.")
+                warnings.append(f"{meter} was multiplied by {factor:g}, as pool.toml says.")
     meters = by_meter(channels, str(path), router.timezone)
     minutes = min(map(commonest_minutes, meters.values()))
     if minutes not in WHOLE_MINUTES:

@@ -66,10 +66,8 @@ def _readings(workspace: LoadedWorkspace, load_kw: pd.DataFrame, replayed: Repla
         power_kw = battery_kw[member].to_numpy()
         soc_kwh[member] = soc_path(battery, battery.target_kwh, power_kw, step_hours).clip(0)
     net_kw = load_kw.sub(battery_kw, fill_value=0.0)
-    return pd.concat(
-        [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")],
-        axis=1,
-    )
+    tables = [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")]
+    return pd.concat(tables, axis=1)
 
 
 def demo_summary(report: DemoReport) -> Summary:

@@ -34,12 +34,11 @@ def view_tariff(source: TariffSource, year: int) -> TariffReport:
     tariff = source.tariff
     with located(f"{source.path}, tariff"):
         check_whole_year(tariff, source.interval_minutes or 1)
+    whole_year = Period(date(year, 1, 1), date(year, 12, 31))
     return TariffReport(
         currency=source.currency,
         billing_day=tariff.billing_day,
-        holidays=[
-            day for day in Period(date(year, 1, 1), date(year, 12, 31)).dates() if day in tariff.holidays
-        ],
+        holidays=[day for day in whole_year.dates() if day in tariff.holidays],
         versions=[
             TariffVersion(
                 starts=None if version.days.first == ALWAYS.first else version.days.first,
@@ -56,10 +55,8 @@ def _seasons(tariff: Tariff) -> list[Season]:
     """Group the months whose weeks are alike, and cut each week into spans in which nothing changes."""
     clock = sample_clock(minutes=1)
     prices = list(_prices(tariff, clock))
-    flags = np.array(
-        [intervals for intervals, _ in prices]
-        + [covered(charge, clock, charge.months) for charge in tariff.demand]
-    ).T
+    demand_windows = [covered(charge, clock, charge.months) for charge in tariff.demand]
+    flags = np.array([intervals for intervals, _ in prices] + demand_windows).T
 
     months_by_week: dict[tuple[Span, ...], list[int]] = defaultdict(list)
     for month in ALL_MONTHS:
@@ -120,9 +117,8 @@ def _notes(tariff: Tariff, billing_day: int) -> list[str]:
         first, last = tariff.prices.index[[0, -1]]
         exports = ", with export prices of their own" if "export_price" in tariff.prices else ""
         low, high = tariff.prices["price"].min(), tariff.prices["price"].max()
-        notes.append(
-            f"Interval prices of {low:g} to {high:g}, from {first:%F %R} to {last:%F %R} UTC{exports}."
-        )
+        span = f"from {first:%F %R} to {last:%F %R} UTC"
+        notes.append(f"Interval prices of {low:g} to {high:g}, {span}{exports}.")
     if tariff.hourly_netting:
         notes.append("Import and export are netted within each hour.")
     amounts = {

@@ -22,6 +22,8 @@ MIN_SHARED_VALUES = 12  # distinct ones, to take two meters for one. Two real me
 MAX_PLAIN_CORRECTIONS = 24  # a day has at least so many values. More that differ may be another meter's.
 TWO_METERS = " If they are of two meters, list both under meter in pool.toml, and give each its folder."
 
+FileChannels = Sequence[FileChannel]
+
 
 @dataclass
 class Changes:
@@ -34,11 +36,7 @@ class Changes:
 
 
 def count_changes(
-    stored: Sequence[FileChannel],
-    kept: Sequence[FileChannel],
-    incoming: Sequence[FileChannel],
-    config: PoolConfig,
-    changes: Changes,
+    stored: FileChannels, kept: FileChannels, incoming: FileChannels, config: PoolConfig, changes: Changes
 ) -> list[pd.DataFrame]:
     """Add one member's counts to `changes`, and return the corrected readings with old and new values.
 
@@ -90,11 +88,7 @@ def conflict_warnings(
 
 
 def refuse_duplicate_meter(
-    kept: Sequence[FileChannel],
-    incoming: Sequence[FileChannel],
-    member: MemberConfig,
-    config: PoolConfig,
-    source: str,
+    kept: FileChannels, incoming: FileChannels, member: MemberConfig, config: PoolConfig, source: str
 ) -> None:
     """Refuse a meter whose readings the member has under another name, as it would count twice."""
     if member.meter:  # listed meters are known to differ
@@ -119,12 +113,12 @@ def _series(each: FileChannel) -> tuple[str, str]:
     return each.meter, "net" if each.quantity in METER_QUANTITIES else each.quantity
 
 
-def _may_revise(incoming: Sequence[FileChannel], stored: FileChannel) -> bool:
+def _may_revise(incoming: FileChannels, stored: FileChannel) -> bool:
     """False for an export in a file of its own, which only completes the import, and the reverse."""
     return any({each.quantity, stored.quantity} != {"import", "export"} for each in incoming)
 
 
-def _competing(received: Sequence[FileChannel], meter: str, quantity: str) -> list[FileChannel]:
+def _competing(received: FileChannels, meter: str, quantity: str) -> list[FileChannel]:
     """The channels that measure the same flow of power."""
     alike = [each for each in received if _series(each)[1] == quantity]
     if meter == WHOLE or {each.meter for each in alike} <= {meter, WHOLE}:
@@ -132,11 +126,11 @@ def _competing(received: Sequence[FileChannel], meter: str, quantity: str) -> li
     return [each for each in alike if each.meter == meter]
 
 
-def _intervals(received: Sequence[FileChannel], config: PoolConfig) -> Ints:
+def _intervals(received: FileChannels, config: PoolConfig) -> Ints:
     return intervals_between(received[0].first_s, received[0].end_s, config.timezone, config.interval_minutes)
 
 
-def _track(received: Sequence[FileChannel], start_s: Ints, config: PoolConfig) -> Track:
+def _track(received: FileChannels, start_s: Ints, config: PoolConfig) -> Track:
     return combine_readings(received, {}, start_s, config.interval_minutes).total
 
 

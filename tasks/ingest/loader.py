@@ -28,6 +28,19 @@ from tasks.workspace import clock
 from tasks.workspace.files import read_bytes
 from tasks.workspace.folder import INBOX
 
+# The fields of ReadOptions, in the order in which stored digests have them. A new one goes at the end.
+HASHED_OPTIONS = (
+    "unit",
+    "stamps",
+    "day_first",
+    "month_first",
+    "cumulative",
+    "column",
+    "export_column",
+    "clock",
+    "decimal_mark",
+)
+
 
 def load_inbox(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> IngestReport:
     """Withdraw the named files, and then store whatever is new or changed in the inbox."""
@@ -42,10 +55,11 @@ def load_inbox(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> Ing
 
 def settings_digest(config: PoolConfig) -> str:
     """A hash of all that affects how a file is read. When it changes, every file is read again."""
-    members = [
-        (each.id, [meter.id for meter in each.meter], each.stated(), bool(each.battery))
-        for each in config.members
-    ]
+    members = []
+    for member in config.members:
+        stated = member.stated()
+        options = {key: stated[key] for key in HASHED_OPTIONS if key in stated}
+        members.append((member.id, [meter.id for meter in member.meter], options, bool(member.battery)))
     settings = version("peakpool"), config.timezone, config.interval_minutes, members
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
@@ -119,10 +133,9 @@ class _Loader:
         """Load or reject one file. Returns whether the next run may skip it."""
         name, sha256 = content.file.name, hashlib.sha256(content.data).hexdigest()
         self._sha256_by_path[name] = sha256
-        file = self.writer.index.new_entry(
-            name, "forecasts" if content.file.is_forecast else "readings", sha256
-        )
-        duplicates = self.writer.index.duplicates(file)
+        index = self.writer.index
+        file = index.new_entry(name, "forecasts" if content.file.is_forecast else "readings", sha256)
+        duplicates = index.duplicates(file)
         same_path = [each for each in duplicates if each.path == name]
         try:
             if content.file.is_forecast:
@@ -132,8 +145,7 @@ class _Loader:
                 self._reload_originals(duplicates, content.data)
             self._load_readings(name, sha256, content.parse())
         except InputError as error:
-            earlier = same_path or [each for each in duplicates if self._is_gone(each)]
-            if earlier:
+            if earlier := same_path or list(filter(self._is_gone, duplicates)):
                 self.warnings.append(
                     f"What was stored from {earlier[-1].path} stays, but now it cannot be read: {error}"
                 )
@@ -217,7 +229,7 @@ class _Loader:
 
     def _warn_of_gone_files(self, members: Iterable[str]) -> None:
         """Warn of these members' files that have left the inbox, as new settings cannot reach them."""
-        for member in set(members) - self._warned_members:
+        for member in sorted(set(members) - self._warned_members):
             self._warned_members.add(member)
             for file in filter(self._is_gone, self.writer.files_of(member)):
                 warning = (
@@ -232,9 +244,7 @@ class _Loader:
         self._added_file_ids.add(file.file_id)
         self._counts[f"new_{file.kind}"] += changes.new
         self._counts[f"revised_{file.kind}"] += changes.revised_by_rank.total()
-        warnings = warnings + conflict_warnings(
-            file, changes, self.writer.index.by_rank, self._added_file_ids
-        )
-        self.warnings += warnings
-        self.writer.add_warnings(file, warnings)
+        conflicts = conflict_warnings(file, changes, self.writer.index.by_rank, self._added_file_ids)
+        self.warnings += warnings + conflicts
+        self.writer.add_warnings(file, warnings + conflicts)
         self.writer.flush_if_due()

@@ -11,7 +11,6 @@ from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
 from tasks.readings.flags import flag_warnings
-from tasks.readings.series import screen_readings
 from tasks.step import step
 from tasks.store.channels import days_of_last_files
 from tasks.store.connection import open_store
@@ -37,7 +36,7 @@ def check_new_readings(workspace: LoadedWorkspace, report: IngestReport) -> list
         for days, members in days_of_last_files(store, report.files, workspace.config.timezone).items():
             for first in range(0, len(members), series.MEMBERS_AT_ONCE):
                 batch = members[first : first + series.MEMBERS_AT_ONCE]
-                flags += screen_readings(store, workspace.config, days, batch).flags
+                flags += series.screen_readings(store, workspace.config, days, batch).flags
     if flags:
         summary = Summary("Readings that look wrong", [], flag_warnings(flags))
         show_summary(workspace, "suspect-readings", summary)

@@ -7,13 +7,7 @@ from schemas.config.pool import PoolConfig
 from schemas.tables import on_the_grid
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.own_layout import BATTERY_ENDINGS, refuse_another_unit
-from tasks.readers.own_table import (
-    STAMP_COLUMNS,
-    OwnTable,
-    open_table,
-    read_time_series,
-    refuse_coarse_columns,
-)
+from tasks.readers.own_table import STAMP_COLUMNS, OwnTable, open_table, read_time_series
 
 
 def read_forecasts(data: bytes, context: ParseContext, config: PoolConfig) -> pd.DataFrame:
@@ -25,7 +19,7 @@ def read_forecasts(data: bytes, context: ParseContext, config: PoolConfig) -> pd
         raise table.header_error("no column holds values. Add one named <id>_kw.")
     frame = read_time_series(table, columns, context)
     table.validate(on_the_grid(config.timezone, config.interval_minutes), frame)
-    refuse_coarse_columns(frame, columns, config.interval_minutes, table.source)
+    table.refuse_coarse_columns(frame, columns, config.interval_minutes)
     values = frame.melt(list(STAMP_COLUMNS), var_name="member").dropna(subset="value")
     if values.empty:
         raise InputError(f"{table.source}: every value is empty. Export it again, with the data.")

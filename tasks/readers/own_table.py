@@ -78,12 +78,27 @@ class OwnTable:
 
     def validate(self, schema: DataFrameSchema, frame: pd.DataFrame) -> None:
         """Check values that were read from this table. An error quotes the cells as they are written."""
-        validate(
-            schema,
-            frame,
-            self.source,
-            lambda line, name: f"{self.source}, row {line}, column {name}: {self.cell(line, name)!r:.60}",
-        )
+
+        def subject(line: int, column: str) -> str:
+            return f"{self.source}, row {line}, column {column}: {self.cell(line, column)!r:.60}"
+
+        validate(schema, frame, self.source, subject)
+
+    def refuse_coarse_columns(self, frame: pd.DataFrame, columns: list[str], minutes: int) -> None:
+        """Refuse values that are steadily further apart than the interval.
+
+        Hourly means would otherwise pass for every fourth quarter-hour, and overwrite the true ones.
+        """
+        stamps_s = seconds_of(frame["timestamp"])
+        of_all = steady_minutes(stamps_s)
+        for column in columns:
+            present = frame[column].notna().to_numpy()
+            if (step := of_all if present.all() else steady_minutes(stamps_s[present])) > minutes:
+                raise InputError(
+                    f"{self.source}, column {column}: the values are {step} minutes apart, but the interval "
+                    f"is {minutes}. Give a value for each interval. If they are single corrections, add the "
+                    "true value of a neighbouring one."
+                )
 
 
 def header_row_of(grid: Grid, key_column: str) -> int | None:
@@ -162,23 +177,6 @@ def read_time_series(table: OwnTable, columns: list[str], context: ParseContext)
     return _merge_repeats(pd.concat([stamps, values], axis=1), table, columns)
 
 
-def refuse_coarse_columns(frame: pd.DataFrame, columns: list[str], minutes: int, source: str) -> None:
-    """Refuse values that are steadily further apart than the interval.
-
-    Hourly means would otherwise pass for every fourth quarter-hour, and overwrite the true ones.
-    """
-    stamps_s = seconds_of(frame["timestamp"])
-    of_all = steady_minutes(stamps_s)
-    for column in columns:
-        present = frame[column].notna().to_numpy()
-        if (step := of_all if present.all() else steady_minutes(stamps_s[present])) > minutes:
-            raise InputError(
-                f"{source}, column {column}: the values are {step} minutes apart, but the interval is "
-                f"{minutes}. Give a value for each interval. If they are single corrections, add the true "
-                "value of a neighbouring one."
-            )
-
-
 def _read_stamp_columns(table: OwnTable, context: ParseContext) -> pd.DataFrame:
     names = [name for name in reversed(STAMP_COLUMNS) if name in table.columns]
     found = read_stamps(table.grid, [table.codes(name) for name in names], context)
@@ -190,12 +188,10 @@ def _read_stamp_columns(table: OwnTable, context: ParseContext) -> pd.DataFrame:
             table.refuse(given, name, NOT_A_TIME)
         issues = np.nan_to_num(utc_s["issued_at"])[given]
         utc_s[name][given] = _utc_s(stamps.wall_s[given], stamps.offset_s[given], issues, name, context)
-        table.refuse(
-            given & np.isnan(utc_s[name]), name, f"is skipped in {context.clock}. Add its UTC offset."
-        )
-    return pd.DataFrame(
-        {name: pd.to_datetime(s, unit="s", utc=True) for name, s in utc_s.items()}, table.lines
-    )
+        is_skipped = given & np.isnan(utc_s[name])
+        table.refuse(is_skipped, name, f"is skipped in {context.clock}. Add its UTC offset.")
+    times = {name: pd.to_datetime(seconds, unit="s", utc=True) for name, seconds in utc_s.items()}
+    return pd.DataFrame(times, table.lines)
 
 
 def _utc_s(wall_s: Floats, offset_s: Floats, issues: Floats, column: str, context: ParseContext) -> Floats:

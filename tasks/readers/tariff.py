@@ -113,14 +113,12 @@ def read_urdb(text: str, source: str, own_export_price: bool = False) -> TariffS
     return TariffSource(Path(source), tariff, [f"{source}, {warning}" for warning in warnings])
 
 
-def _check_unit(typical_price: float, source: str) -> list[str]:
+def _check_unit(median: float, source: str) -> list[str]:
     """Refuse prices that cannot be per kWh. Returns a warning where that is only unlikely."""
-    sentence = (
-        f"{source}: a typical price is {typical_price:g}. Give them per kWh, not MWh, and not in cents."
-    )
-    if typical_price > IMPOSSIBLE_PRICE:
+    sentence = f"{source}: a typical price is {median:g}. Give them per kWh, not MWh, and not in cents."
+    if median > IMPOSSIBLE_PRICE:
         raise InputError(sentence)
-    return [sentence] if typical_price > RARE_PRICE else []
+    return [sentence] if median > RARE_PRICE else []
 
 
 def _apply_change(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:

@@ -32,33 +32,28 @@ class StoredChannel:
 
 def current_channels(store: Store) -> dict[str, list[StoredChannel]]:
     """The channels that are not retired, by member and without their readings."""
-    rows = store.execute(
-        """
+    query = """
         SELECT channel_id, file_id, member, unit, meter, quantity, register, rank,
                epoch(first_start)::BIGINT, epoch(last_end)::BIGINT, flows
         FROM current_channels ORDER BY channel_id
-        """
-    ).fetchall()
+    """
     found = defaultdict(list)
-    for channel_id, file_id, member, unit, *rest in rows:
+    for channel_id, file_id, member, unit, *rest in store.execute(query).fetchall():
         found[member].append(StoredChannel(channel_id, file_id, member, unit, FileChannel(*rest)))
     return found
 
 
 def days_of_last_files(store: Store, files: int, timezone: str) -> dict[Period, list[str]]:
     """The members with readings in the last so many files, grouped by the days that those span."""
-    rows = store.execute(
-        """
+    query = """
         SELECT member, min(first_start), max(last_end - INTERVAL 1 MINUTE) FROM current_channels
         WHERE file_id IN (
             SELECT file_id FROM files WHERE kind IN ('readings', 'forecasts') ORDER BY file_id DESC LIMIT ?
         )
         GROUP BY member ORDER BY member
-        """,
-        [files],
-    ).fetchall()
+    """
     found = defaultdict(list)
-    for member, *edges in rows:
+    for member, *edges in store.execute(query, [files]).fetchall():
         found[Period(*(pd.Timestamp(edge).tz_convert(timezone).date() for edge in edges))].append(member)
     return found
 
@@ -70,14 +65,12 @@ def with_readings(
     wanted = [each.channel_id for each in stored if each.overlaps(first_s, end_s)]
     if not wanted:
         return list(stored)
-    rows = store.execute(
-        """
+    query = """
         SELECT channel_id, epoch_ms(start) // 1000 AS start_s, minutes, value, estimated FROM channel_values
         WHERE channel_id BETWEEN ? AND ? AND channel_id IN (SELECT unnest(?))
           AND start >= to_timestamp(?) AND start < to_timestamp(?)
-        """,
-        [min(wanted), max(wanted), wanted, first_s - DAY_S, end_s],
-    ).fetchnumpy()
+    """
+    rows = store.execute(query, [min(wanted), max(wanted), wanted, first_s - DAY_S, end_s]).fetchnumpy()
     order = np.lexsort((rows["start_s"], rows["channel_id"]))
     ids, start_s, minutes, values, estimated = (np.asarray(column)[order] for column in rows.values())
 
@@ -99,12 +92,11 @@ def add_channels(store: Store, stored: Sequence[StoredChannel]) -> None:
         return
     rows = [vars(each.received) | vars(each) | {"label": channels[each.channel_id].label} for each in stored]
     store.register("new_channels", pd.DataFrame(rows).drop(columns=["received", "channel"]))
-    store.execute(
-        """
+    query = """
         INSERT INTO channels SELECT channel_id, file_id, member, meter, quantity, register, label, unit,
                                     to_timestamp(first_s), to_timestamp(end_s), flows FROM new_channels
-        """
-    )
+    """
+    store.execute(query)
     batches = np.cumsum([len(channel.values) for channel in channels.values()]) // ROWS_AT_ONCE
     for batch in np.unique(batches):
         _add_values(store, dict(compress(channels.items(), batches == batch)))
@@ -117,10 +109,9 @@ def _add_values(store: Store, channels: dict[int, Channel]) -> None:
     }
     columns["channel_id"] = np.repeat(list(channels), [len(channel.values) for channel in channels.values()])
     store.register("incoming", pd.DataFrame(columns, copy=False))
-    store.execute(
-        """
+    query = """
         INSERT INTO channel_values
         SELECT channel_id, make_timestamptz(start_s * 1000000), minutes, "values", estimated FROM incoming
-        """
-    )
+    """
+    store.execute(query)
     store.unregister("incoming")

@@ -17,9 +17,7 @@ def set_late_readings(store: Store, period: str, file_id: int, readings: int) ->
 
 def changed_readings(store: Store, since_file_id: int, start: pd.Timestamp, end: pd.Timestamp) -> int:
     """How many readings from `start` to `end` have changed since that file. One only sent again has not."""
-    count: int = scalar(
-        store,
-        """
+    query = """
         WITH ever AS (
             SELECT channel_id, member, meter, quantity, register, unit, rank,
                    file_id <= $1 AND coalesce(by_file_id > $1, true) AS counted, by_file_id IS NULL AS counts
@@ -34,12 +32,8 @@ def changed_readings(store: Store, since_file_id: int, start: pd.Timestamp, end:
             HAVING arg_max((value, unit, minutes, estimated), rank) FILTER (counted)
                 IS DISTINCT FROM arg_max((value, unit, minutes, estimated), rank) FILTER (counts)
         )
-        """,
-        since_file_id,
-        start,
-        end,
-    )
-    return count
+    """
+    return int(scalar(store, query, since_file_id, start, end))
 
 
 def add_corrections(store: Store, corrections: list[pd.DataFrame]) -> None:
@@ -54,8 +48,7 @@ def undone_corrections(
     store: Store, times: pd.DatetimeIndex | None = None, since_file_id: int = 0
 ) -> list[str]:
     """Warnings of readings at these times that are back at a value that had been corrected."""
-    rows = store.execute(
-        """
+    query = """
         WITH histories AS (
             SELECT max(file_id) AS file_id, list(round(old_value, 6)) AS earlier,
                    arg_max(round(new_value, 6), file_id) AS latest
@@ -65,11 +58,10 @@ def undone_corrections(
         )
         SELECT path, count(*) FROM histories JOIN files USING (file_id)
         WHERE list_contains(earlier, latest) AND file_id >= ? GROUP BY path ORDER BY path
-        """,
-        [*([None, None] if times is None else times[[0, -1]]), since_file_id],
-    ).fetchall()
+    """
+    first, last = (None, None) if times is None else times[[0, -1]]
     return [
         f"{path} took back the correction of {count:,} of the readings, as the later file counts. If the "
         "correction was right, make it in that file too."
-        for path, count in rows
+        for path, count in store.execute(query, [first, last, since_file_id]).fetchall()
     ]

@@ -52,15 +52,13 @@ def drop_cured_warnings(store: Store, file: StoredFile, remaining: list[str]) ->
 
     Those on how it compares with other files stay. They begin with its path and a space.
     """
-    store.execute(
-        """
+    query = """
         DELETE FROM file_warnings USING files
         WHERE files.file_id = ? AND file_warnings.file_id = files.file_id
           AND NOT starts_with(warning, path || ' ')
           AND NOT list_contains(?::VARCHAR[], replace(warning, path, ?))
-        """,
-        [file.file_id, remaining, file.path],
-    )
+    """
+    store.execute(query, [file.file_id, remaining, file.path])
 
 
 def drop_warnings_about(store: Store, paths: list[str]) -> None:
@@ -71,15 +69,12 @@ def drop_warnings_about(store: Store, paths: list[str]) -> None:
 
 def file_warnings(store: Store, times: pd.DatetimeIndex) -> list[str]:
     """The stored warnings of the files whose readings count at these times."""
-    rows = store.execute(
-        """
+    query = """
         SELECT DISTINCT file_id, warning FROM file_warnings
         WHERE file_id IN (SELECT file_id FROM current_channels WHERE last_end > ? AND first_start <= ?)
         ORDER BY ALL
-        """,
-        [times[0], times[-1]],
-    ).fetchall()
-    return [warning for _, warning in rows]
+    """
+    return [warning for _, warning in store.execute(query, [times[0], times[-1]]).fetchall()]
 
 
 def seen_states(store: Store) -> dict[str, str]:

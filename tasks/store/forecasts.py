@@ -10,25 +10,21 @@ from tasks.store.connection import Store
 def add_forecasts(store: Store, file_id: int, values: pd.DataFrame, minutes: int) -> dict[int | None, int]:
     """Store the values that are new or differ. Count them by the file_id that they revise, or None."""
     store.register("parsed", values)
-    store.execute(
-        """
+    query = """
         CREATE OR REPLACE TEMP TABLE new_forecasts AS
         SELECT parsed.member, parsed.start, parsed.issued_at, parsed.value, known.file_id AS revises
         FROM parsed LEFT JOIN (SELECT * FROM forecasts WHERE start BETWEEN ? AND ?) known
           ON (parsed.member, parsed.start) = (known.member, known.start)
          AND parsed.issued_at IS NOT DISTINCT FROM known.issued_at
         WHERE known.value IS DISTINCT FROM parsed.value OR known.minutes != ?
-        """,
-        [values["start"].min(), values["start"].max(), minutes],
-    )
+    """
+    store.execute(query, [values["start"].min(), values["start"].max(), minutes])
     store.unregister("parsed")
-    store.execute(
-        """
+    query = """
         INSERT INTO raw_forecasts BY NAME
         SELECT * EXCLUDE (revises), ? AS file_id, ? AS minutes FROM new_forecasts ORDER BY start
-        """,
-        [file_id, minutes],
-    )
+    """
+    store.execute(query, [file_id, minutes])
     return dict(store.execute("SELECT revises, count(*) FROM new_forecasts GROUP BY revises").fetchall())
 
 
@@ -40,8 +36,7 @@ def supplied_forecasts(
     Against a value with no issue time, the later file counts. Members without a forecast have no column.
     """
     register_cutoffs(store, cutoffs)
-    rows = store.execute(
-        """
+    query = """
         WITH candidates AS (
             SELECT * FROM forecasts JOIN cutoffs USING (start) WHERE issued_at IS NULL OR issued_at <= cutoff
             QUALIFY 1 = row_number()
@@ -49,8 +44,8 @@ def supplied_forecasts(
         )
         SELECT member, start, minutes, value, issued_at FROM candidates
         QUALIFY row_number() OVER (PARTITION BY member, start ORDER BY file_id DESC, issued_at NULLS LAST) = 1
-        """
-    ).df()
+    """
+    rows = store.execute(query).df()
     members, times = sorted(set(rows["member"]) & set(config.member_ids)), pd.DatetimeIndex(cutoffs.index)
     if other := set(rows["minutes"]) - {config.interval_minutes}:
         raise InputError(

@@ -41,9 +41,8 @@ def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> Non
         [plan_id, report.date, report.as_of, report.status, round(plan.step_hours * 60), document, text],
     )
     rows = pd.DataFrame({"plan_id": plan_id, "start": plan.times.tz_convert("UTC")})
-    store.append(
-        "plan_grid", rows.assign(**{name: getattr(plan, name) for name in POOL_COLUMNS}), by_name=True
-    )
+    columns = {name: getattr(plan, name) for name in POOL_COLUMNS}
+    store.append("plan_grid", rows.assign(**columns), by_name=True)
     for member in plan.battery_kw:
         columns = {name: getattr(plan, name)[member] for name in BATTERY_COLUMNS}
         store.append("plan_setpoints", rows.assign(member=member, **columns), by_name=True)
@@ -51,17 +50,12 @@ def add_plan(store: Store, plan: Plan, report: DispatchReport, text: str) -> Non
 
 def published_rows_before(store: Store, day: date, until: pd.Timestamp, as_of: pd.Timestamp) -> pd.DataFrame:
     """The day's intervals before `until` as last published by `as_of`, with the columns of a plan's file."""
+    query = """
+        SELECT * FROM {} JOIN plans USING (plan_id) WHERE day = ? AND start < ? AND as_of <= ?
+        QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start) ORDER BY start
+    """
     grid, setpoints = (
-        store.execute(
-            f"""
-            SELECT * FROM {table} JOIN plans USING (plan_id) WHERE day = ? AND start < ? AND as_of <= ?
-            QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start) ORDER BY start
-            """,
-            [day, until, as_of],
-        )
-        .df()
-        .set_index("start")
-        .tz_convert(until.tz)
+        store.execute(query.format(table), [day, until, as_of]).df().set_index("start").tz_convert(until.tz)
         for table in ("plan_grid", "plan_setpoints")
     )
     batteries = [
@@ -73,81 +67,65 @@ def published_rows_before(store: Store, day: date, until: pd.Timestamp, as_of: p
 def planned_load(store: Store, cutoffs: pd.Series) -> pd.DataFrame:
     """The load and its band in each interval, as the last plan made by its cutoff expected them."""
     register_cutoffs(store, cutoffs)
-    rows = store.execute(
-        """
+    query = """
         SELECT start, load_kw, load_low_kw, load_high_kw
         FROM plan_grid JOIN plans USING (plan_id) JOIN cutoffs USING (start) WHERE as_of <= cutoff
         QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start) ORDER BY start
-        """
-    ).df()
-    return rows.set_index("start").tz_convert(cutoffs.dt.tz)
+    """
+    return store.execute(query).df().set_index("start").tz_convert(cutoffs.dt.tz)
 
 
 def published_setpoints(store: Store, times: pd.DatetimeIndex, minutes: int) -> pd.DataFrame:
     """Each battery's setpoint in kW: the one in force when the interval began, or else a later one."""
-    rows = store.execute(
-        """
+    query = """
         SELECT start, member, battery_kw FROM plan_setpoints JOIN plans USING (plan_id)
         WHERE start BETWEEN ? AND ? AND minutes = ?
         QUALIFY 1 = row_number() OVER (
             PARTITION BY member, start ORDER BY created_at <= start DESC, plan_id DESC
         )
-        """,
-        [times[0], times[-1], minutes],
-    ).df()
+    """
+    rows = store.execute(query, [times[0], times[-1], minutes]).df()
     return by_member(rows, "battery_kw", times)
 
 
 def unmetered_batteries(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
     """Members whose meter was read while their battery had work to do, but whose battery was not."""
-    rows = store.execute(
-        """
+    query = """
         SELECT member FROM plan_setpoints JOIN raw_readings USING (member, start)
         WHERE start >= ? AND start + to_minutes(minutes) <= ? AND battery_kw <> 0
         GROUP BY member HAVING NOT bool_or(quantity = 'battery_kw') ORDER BY member
-        """,
-        [since, as_of],
-    ).fetchall()
-    return [member for (member,) in rows]
+    """
+    return [member for (member,) in store.execute(query, [since, as_of]).fetchall()]
 
 
 def published_caps(store: Store, times: pd.DatetimeIndex) -> pd.Series:
     """The peak cap in kW of each interval's last plan, or NaN where there is none."""
-    rows = store.execute(
-        """
+    query = """
         SELECT start, peak_cap_kw FROM plan_grid JOIN plans USING (plan_id) WHERE start BETWEEN ? AND ?
         QUALIFY plan_id = max(plan_id) OVER (PARTITION BY start)
-        """,
-        [times[0], times[-1]],
-    ).df()
+    """
+    rows = store.execute(query, [times[0], times[-1]]).df()
     return rows.set_index("start")["peak_cap_kw"].tz_convert(times.tz).reindex(times).astype(float)
 
 
 def measured_soc(store: Store, member: str, as_of: pd.Timestamp) -> tuple[pd.Timestamp, float] | None:
     """When the state of charge was last measured by `as_of`, and its value in kWh."""
-    rows = store.execute(
-        """
+    query = """
         SELECT start + to_minutes(minutes) AS measured_at, value FROM raw_readings
         WHERE member = ? AND quantity = 'soc_kwh' AND measured_at <= ?
         ORDER BY measured_at DESC, rank DESC LIMIT 1
-        """,
-        [member, as_of],
-    ).fetchall()
+    """
+    rows = store.execute(query, [member, as_of]).fetchall()
     return (pd.Timestamp(rows[0][0]).tz_convert(as_of.tz), rows[0][1]) if rows else None
 
 
 def planned_soc(store: Store, member: str, until: pd.Timestamp, as_of: pd.Timestamp) -> float | None:
     """The state of charge in kWh that the plans known at `as_of` last expected before `until`."""
-    soc_kwh: float | None = scalar(
-        store,
-        """
+    query = """
         SELECT soc_kwh FROM plan_setpoints JOIN plans USING (plan_id)
         WHERE member = ? AND start < ? AND as_of <= ? ORDER BY start DESC, plan_id DESC LIMIT 1
-        """,
-        member,
-        until,
-        as_of,
-    )
+    """
+    soc_kwh: float | None = scalar(store, query, member, until, as_of)
     return soc_kwh
 
 
@@ -155,11 +133,8 @@ def published_power(
     store: Store, member: str, since: pd.Timestamp, until: pd.Timestamp, as_of: pd.Timestamp
 ) -> pd.Series:
     """A battery's setpoints in kW between two times, as last published by `as_of`."""
-    published = store.execute(
-        """
+    query = """
         SELECT start, arg_max(battery_kw, plan_id) AS power_kw FROM plan_setpoints JOIN plans USING (plan_id)
         WHERE member = ? AND as_of <= ? AND start >= ? AND start < ? GROUP BY start
-        """,
-        [member, as_of, since, until],
-    ).df()
-    return published.set_index("start")["power_kw"]
+    """
+    return store.execute(query, [member, as_of, since, until]).df().set_index("start")["power_kw"]

@@ -11,7 +11,7 @@ import pandas as pd
 from peakpool.allocation.split import SplitWithCosts
 from schemas.results.settlement import PeriodReport, SettlementInputs, SettleReport
 from tasks.readers.game_table import game_rows
-from tasks.store.connection import Store, scalar
+from tasks.store.connection import Store, last_id, scalar
 
 
 @dataclass(frozen=True)
@@ -51,34 +51,28 @@ def last_approved(revisions: list[Revision]) -> Revision | None:
 
 
 def latest_study(store: Store, period: str) -> tuple[int, str | None]:
-    """The last revision's number and fingerprint."""
-    number, fingerprint = store.execute(
-        "SELECT coalesce(max(revision), 0), arg_max(fingerprint, revision) FROM results "
-        "WHERE kind = 'study' AND period = ?",
-        [period],
-    ).fetchall()[0]
+    """The revision number and fingerprint of the period's last study. 0 and None if it has none."""
+    query = """
+        SELECT coalesce(max(revision), 0), arg_max(fingerprint, revision) FROM results
+        WHERE kind = 'study' AND period = ?
+    """
+    number, fingerprint = store.execute(query, [period]).fetchall()[0]
     return number, fingerprint
 
 
 def revisions_of(store: Store, period: str) -> list[Revision]:
-    rows = store.execute(
-        """
+    """The period's settlements, oldest first."""
+    query = """
         SELECT result_id, fingerprint, basis, report, created_at, approved_at
         FROM results LEFT JOIN approvals USING (result_id)
         WHERE kind = 'settle' AND period = ? ORDER BY revision
-        """,
-        [period],
-    ).fetchall()
-    return [
-        Revision(
-            result_id,
-            fingerprint,
-            SettlementInputs.model_validate_json(inputs),
-            SettleReport.model_validate(json.loads(report) | {"folder": ""}),
-            *times,
-        )
-        for result_id, fingerprint, inputs, report, *times in rows
-    ]
+    """
+    revisions = []
+    for result_id, fingerprint, basis, document, *times in store.execute(query, [period]).fetchall():
+        inputs = SettlementInputs.model_validate_json(basis)
+        report = SettleReport.model_validate(json.loads(document) | {"folder": ""})
+        revisions.append(Revision(result_id, fingerprint, inputs, report, *times))
+    return revisions
 
 
 def settled_periods(store: Store) -> list[str]:
@@ -88,14 +82,12 @@ def settled_periods(store: Store) -> list[str]:
 
 def approved_overlaps(store: Store, report: SettleReport) -> list[str]:
     """Other periods whose last approved revision has some of the same days."""
-    rows = store.execute(
-        """
+    query = """
         SELECT period FROM results JOIN approvals USING (result_id) WHERE period <> ? GROUP BY period
         HAVING arg_max(report->>'first_day', revision)::DATE <= ?
            AND arg_max(report->>'last_day', revision)::DATE >= ? ORDER BY period
-        """,
-        [report.period, report.last_day, report.first_day],
-    ).fetchall()
+    """
+    rows = store.execute(query, [report.period, report.last_day, report.first_day]).fetchall()
     return [period for (period,) in rows]
 
 
@@ -128,7 +120,7 @@ def add_result(
 ) -> None:
     """Store a study or a settlement, with its coalitions and files. Call this in a transaction."""
     kind, invoices = ("settle", report.invoices) if isinstance(report, SettleReport) else ("study", {})
-    result_id = scalar(store, "SELECT coalesce(max(result_id), 0) + 1 FROM results")
+    result_id = last_id(store, "results", "result_id") + 1
     store.execute(
         "INSERT INTO results VALUES (?, ?, ?, ?, ?, ?, ?, ?, ?, now(), ?)",
         [

@@ -45,17 +45,15 @@ def job_lock(workspace: Workspace, job: str) -> Iterator[None]:
 
 
 def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
-    rows = store.execute(
-        """
+    query = """
         SELECT member, meter, min(first_ms), max(end_ms) FROM current_channels JOIN (
             SELECT channel_id, min(epoch_ms(start)) AS first_ms,
                    max(epoch_ms(start) + 60000 * minutes::BIGINT) AS end_ms
             FROM channel_values WHERE epoch_ms(start) + 60000 * minutes::BIGINT <= ? GROUP BY channel_id
         ) USING (channel_id)
         WHERE list_contains(?, quantity) GROUP BY member, meter
-        """,
-        [1000 * as_of.timestamp(), list(METER_QUANTITIES)],
-    ).fetchall()
+    """
+    rows = store.execute(query, [1000 * as_of.timestamp(), list(METER_QUANTITIES)]).fetchall()
     ends: dict[str, dict[str, datetime]] = defaultdict(dict)
     for member, meter, _, end_ms in rows:
         ends[member][meter] = datetime.fromtimestamp(end_ms / 1000, as_of.tzinfo)
@@ -71,15 +69,13 @@ def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
 
 
 def _plans(store: Store, as_of: datetime) -> list[PlanSummary]:
-    rows = store.execute(
-        """
+    query = """
         SELECT day, epoch(as_of), CASE status WHEN 'fallback' THEN report->>'$.warnings[0]' END,
                (report->>'expected_peak_kw') IS NULL
                    AND coalesce(created_at < (SELECT max(ingested_at) FROM files), false)
         FROM plans WHERE as_of <= ? QUALIFY plan_id = max(plan_id) OVER (PARTITION BY day)
-        """,
-        [as_of],
-    ).fetchall()
+    """
+    rows = store.execute(query, [as_of]).fetchall()
     return [
         PlanSummary(day=day, as_of=datetime.fromtimestamp(known_s, UTC), fallback=reason, outdated=outdated)
         for day, known_s, reason, outdated in rows
@@ -87,14 +83,13 @@ def _plans(store: Store, as_of: datetime) -> list[PlanSummary]:
 
 
 def _settlements(store: Store) -> list[SettlementSummary]:
-    rows = store.execute(
-        """
+    query = """
         SELECT period, revision, (report->>'provisional')::BOOLEAN AS provisional,
                approved_at IS NOT NULL AS approved, report->>'compared_with' AS compared_with,
                report->>'invoice_total' AS invoice_total, coalesce(readings, 0) AS late_readings
         FROM results LEFT JOIN approvals USING (result_id) LEFT JOIN late_readings USING (period)
         WHERE kind = 'settle' QUALIFY revision = max(revision) OVER (PARTITION BY period) ORDER BY period
-        """
-    )
+    """
+    rows = store.execute(query)
     names = [column[0] for column in rows.description]
     return [SettlementSummary(**dict(zip(names, row, strict=True))) for row in rows.fetchall()]

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Floats, Ints
+from peakpool.arrays import Floats
 from peakpool.calendar.periods import DAY_S, YEARS
 from peakpool.errors import InputError
 from tasks.readers.cells.context import ParseContext
@@ -144,10 +144,7 @@ def _infer_order(days: dict[str, Floats], dotted: bool) -> tuple[str, str]:
     """The order of day and month, and the reason for it. No reason means that it is ambiguous."""
     impossible = {order: int(np.isinf(each).sum()) for order, each in days.items()}
     possible = [order for order in days if impossible[order] == min(impossible.values())]
-    steps: dict[str, Ints] = {
-        order: np.diff(np.unique(days[order][np.isfinite(days[order])])).astype(np.int64)
-        for order in possible
-    }
+    steps = {order: np.diff(np.unique(each[np.isfinite(each)])) for order, each in days.items()}
     running = [order for order in possible if 2 * (steps[order] == DAY_S).sum() > len(steps[order])]
     if len(possible) > 1 and len(running) == 1:
         return running[0], "as only then do the days follow each other"

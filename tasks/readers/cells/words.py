@@ -61,9 +61,8 @@ def meaning_of(text: str) -> Meaning:
     for identifier in identifiers:
         text = text.replace(identifier, " ", 1)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", re.sub("k(?=[WV])", "K", text))
-    plain = "".join(
-        c for c in unicodedata.normalize("NFKD", spaced.casefold()) if not unicodedata.combining(c)
-    )
+    decomposed = unicodedata.normalize("NFKD", spaced.casefold())
+    plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     tags = set()
     for tag, pattern in _CODES.items():
         if pattern.search(plain.strip()) or pattern.search(text.casefold()):

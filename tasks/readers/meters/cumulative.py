@@ -57,11 +57,9 @@ def differences(register: Channel, context: ParseContext) -> Channel:
     advance, minutes = np.round(np.diff(register.values), 9), np.diff(register.start_s) // 60
     falls = advance < 0
     usual = np.median(advance) if len(advance) else 0
-    # After a false low the register seems to leap back up.
-    unusable = (
-        falls | (np.roll(falls, 1) & (advance > FAR_ABOVE_A_STEP * usual)) | (minutes > LONGEST_STEP_MINUTES)
-    )
-    unusable |= np.roll(falls, -1) & (advance > FAR_ABOVE_A_STEP * usual)
+    # After a false low the register seems to leap back up, and it leaps to a false high before it falls.
+    false_leaps = (advance > FAR_ABOVE_A_STEP * usual) & (np.roll(falls, 1) | np.roll(falls, -1))
+    unusable = falls | false_leaps | (minutes > LONGEST_STEP_MINUTES)
     if unusable.all():
         raise context.error(f"{register.label!r} needs two rising states, at most a day apart.")
     if unusable.any():

@@ -88,9 +88,8 @@ def read_meter_file(path: Path, context_for: Callable[[str], ParseContext]) -> l
 def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, list[Channel]]:
     """The channels of each meter, merged. Batteries are left out."""
     found = defaultdict(list)
-    for channel in merge_channels(
-        [each for each in channels if each.quantity in METER_QUANTITIES], source, zone
-    ):
+    of_meters = [each for each in channels if each.quantity in METER_QUANTITIES]
+    for channel in merge_channels(of_meters, source, zone):
         found[channel.meter].append(channel)
     if not found:
         raise InputError(f"{source}: no column is a meter. Give mean net import in kW, as <meter>_kw.")

@@ -53,9 +53,8 @@ def read_green_button(text: str, context: ParseContext) -> list[Channel]:
     for meter_reading, own in grouped.items():
         point = _parent(meter_reading or own[0], points, entries, context)
         fields = own[0].fields | _reading_type(meter_reading, types, context)
-        if (not point or point.fields.get("kind", "0") == "0") and (
-            channel := _channel(own, fields, context)
-        ):
+        is_electric = not point or point.fields.get("kind", "0") == "0"
+        if is_electric and (channel := _channel(own, fields, context)):
             name = _meter_name(point, points) if point else ""
             channel = without_repeats([replace(channel, meter=name)], context.source, context.timezone)
             series.append(Candidate(channel, Meaning(frozenset({"register"} if _part_label(fields) else ()))))
@@ -65,14 +64,11 @@ def read_green_button(text: str, context: ParseContext) -> list[Channel]:
             "Export those."
         )
     context.explain("It is a Green Button file, which gives each interval's start in UTC.")
-    if len(series) < len(grouped):
-        context.explain(
-            f"Left out: {len(grouped) - len(series)} series of other quantities or of long intervals."
-        )
+    if left_out := len(grouped) - len(series):
+        context.explain(f"Left out: {left_out} series of other quantities or of long intervals.")
     with context.refusing_ambiguities():
-        return combine_series(
-            series, replace(context, remedy="Export only the energy delivered and received.")
-        )
+        remedy = "Export only the energy delivered and received."
+        return combine_series(series, replace(context, remedy=remedy))
 
 
 def _meter_name(point: Entry, points: list[Entry]) -> str:
@@ -132,20 +128,16 @@ def _interval_reading(element: Element) -> IntervalReading:
     return start, duration, value, bool(qualities & NOT_MEASURED) if qualities else None
 
 
-def _parent(
-    child: Entry, candidates: list[Entry], entries: list[Entry], context: ParseContext
-) -> Entry | None:
+def _parent(child: Entry, parents: list[Entry], entries: list[Entry], context: ParseContext) -> Entry | None:
     """The entry that `child` belongs to: by the links, or by the feed's order where they lead nowhere."""
     own = {*child.links["up"], child.address, child.address.rpartition("/")[0]} - {""}
-    linked = [each for each in candidates if own.intersection(each.links["related"])]
-    linked = linked or [
-        each for each in candidates if each.address and child.address.startswith(f"{each.address}/")
-    ]
+    by_address = [each for each in parents if each.address and child.address.startswith(f"{each.address}/")]
+    linked = [each for each in parents if own.intersection(each.links["related"])] or by_address
     earlier = [] if len(linked) == 1 else entries[: entries.index(child)]
-    before = [each for each in earlier if each in (linked or candidates)]
-    if len(linked or candidates) > 1 and not before:
+    before = [each for each in earlier if each in (linked or parents)]
+    if len(linked or parents) > 1 and not before:
         raise context.error("its links do not say whose readings it holds. Export it again.")
-    return next(iter(before[::-1] or linked or candidates), None)
+    return next(iter(before[::-1] or linked or parents), None)
 
 
 def _reading_type(meter_reading: Entry | None, types: list[Entry], context: ParseContext) -> dict[str, str]:
@@ -167,25 +159,23 @@ def _channel(blocks: list[Entry], fields: dict[str, str], context: ParseContext)
     if not rows or unit not in KILO or not quantity or fields.get("commodity", "1") not in ELECTRICITY:
         return None
     usual_s = fields.get("intervalLength") or fields.get("secondsPerInterval", "")
+    texts = [(start, duration or usual_s, value) for start, duration, value, _ in rows]
     try:
-        start_s, seconds, values = np.array(
-            [(row[0], row[1] or usual_s, row[2]) for row in rows], dtype=float
-        ).T
+        start_s, seconds, values = np.array(texts, dtype=float).T
         power = int(fields.get("powerOfTenMultiplier", "0"))
         if not (np.abs([start_s, seconds, values]) < 1e15).all() or abs(power) > 12 or (start_s > 7e9).any():
             raise ValueError("it is out of range")
     except ValueError as error:
         raise context.error(f"a time or a value is damaged ({error!s:.80}). Export it again.") from None
     minutes = np.round(seconds / 60).astype(np.int64)
+    estimated_by_default = fields.get("defaultQuality") in NOT_MEASURED
     channel = Channel(
         quantity,
         unit,
         np.round(start_s / 60).astype(np.int64) * 60,
         minutes,
         values * 10.0**power if power >= 0 else values / 10.0**-power,
-        np.array(
-            [fields.get("defaultQuality") in NOT_MEASURED if row[3] is None else row[3] for row in rows]
-        ),
+        np.array([estimated_by_default if estimated is None else estimated for *_, estimated in rows]),
         label=f"the {quantity} readings{_part_label(fields)}",
     ).take((minutes > 0) & (minutes <= 60) & (start_s > 0))
     in_order = channel.values[channel.start_s.argsort()]

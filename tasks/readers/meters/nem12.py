@@ -165,9 +165,8 @@ def _read_day(stream: DataStream, cells: list[str], types: np.ndarray) -> DayRec
         raise InputError("a date or a number is damaged. Export it again.")
     if (np.abs(values) > LARGEST).any():
         raise InputError("a number is too large. Export it again.")
-    day = DayRecord(
-        stream, int(midnight.timestamp()), cells[5 + expected], values, np.zeros(expected, dtype=bool)
-    )
+    estimated = np.zeros(expected, dtype=bool)
+    day = DayRecord(stream, int(midnight.timestamp()), cells[5 + expected], values, estimated)
     day.set_quality(1, expected, cells[2 + expected])
     return day
 
@@ -189,10 +188,8 @@ def _drop_padding(days: list[DayRecord]) -> None:
         alike[day.stream.nmi, day.stream.suffix, day.midnight_s].append(day)
     for pair in (each for each in alike.values() if len(each) == 2):
         old, new = sorted(pair, key=DayRecord.nonzero_span)
-        if (
-            old.stream.serial != new.stream.serial
-            and (exchange := old.nonzero_span()[1]) <= new.nonzero_span()[0]
-        ):
+        exchange = old.nonzero_span()[1]
+        if old.stream.serial != new.stream.serial and exchange <= new.nonzero_span()[0]:
             old.values[(old.minute >= exchange) & old.overlaps(new)] = np.nan
             new.values[(new.minute < exchange) & new.overlaps(old)] = np.nan
 

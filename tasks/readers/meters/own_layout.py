@@ -18,14 +18,7 @@ from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.intervals import interval_minutes, steady_minutes, usual_minutes
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.words import meaning_of
-from tasks.readers.own_table import (
-    REMARKS,
-    OwnTable,
-    header_row_of,
-    read_time_series,
-    refuse_coarse_columns,
-    table_at,
-)
+from tasks.readers.own_table import REMARKS, OwnTable, header_row_of, read_time_series, table_at
 
 ENDINGS: dict[str, Quantity] = {".battery_kw": "battery_kw", ".soc_kwh": "soc_kwh", "_kw": "net"}
 BATTERY_ENDINGS = tuple(ENDINGS)[:2]
@@ -38,7 +31,7 @@ def find_own_table(grid: Grid, context: ParseContext) -> OwnTable | None:
         return None
     names = [name.casefold() for name in grid.row(row) if name and not REMARKS.fullmatch(name)]
     names.remove("timestamp")
-    owners = [_split_name(name)[0] for name in names if name.endswith("_kw")]
+    owners = [name.removesuffix("_kw") for name in names if name.endswith("_kw")]
     if "issued_at" in names or any(name.endswith(BATTERY_ENDINGS) for name in names):
         is_own = True
     elif any(map(context.is_known, owners)):
@@ -57,9 +50,7 @@ def find_own_table(grid: Grid, context: ParseContext) -> OwnTable | None:
 def read_own_readings(table: OwnTable, context: ParseContext) -> list[Channel]:
     """A channel for each column. In a pool, only a member's `stamps` option applies to this layout."""
     columns = [name for name in table.columns if name != "timestamp"]
-    for name in columns:
-        _require_known_ending(name, table)
-    contents = {name: _split_name(name) for name in columns}
+    contents = {name: _split_name(name, table) for name in columns}
     owners = {owner for owner, _ in contents.values()}
     with suppress(InputError):  # its members may differ in their utilities' clocks
         context.load_options(owners)
@@ -87,10 +78,9 @@ def read_own_readings(table: OwnTable, context: ParseContext) -> list[Channel]:
     grid_minutes = int(np.gcd(np.gcd.reduce(minutes), pool_minutes))
     table.validate(on_the_grid(context.timezone, grid_minutes), frame)
     powers = [name for name, (_, quantity) in contents.items() if quantity != "soc_kwh"]
-    refuse_coarse_columns(frame, powers, int(minutes.max()), table.source)
-    context.explain(
-        f"It has peakpool's own layout. A time is the {'end' if at_ends else 'start'} of its interval."
-    )
+    table.refuse_coarse_columns(frame, powers, int(minutes.max()))
+    edge = "end" if at_ends else "start"
+    context.explain(f"It has peakpool's own layout. A time is the {edge} of its interval.")
     start_s, actual = stamps_s - 60 * minutes * at_ends, np.zeros(len(frame), dtype=bool)
     channels = []
     for name, (owner, quantity) in contents.items():
@@ -100,15 +90,11 @@ def read_own_readings(table: OwnTable, context: ParseContext) -> list[Channel]:
     return channels
 
 
-def _split_name(name: str) -> tuple[str, Quantity]:
-    """A column's member or meter, and its quantity."""
-    ending = next(ending for ending in ENDINGS if name.casefold().endswith(ending))
-    return name[: -len(ending)], ENDINGS[ending]
-
-
-def _require_known_ending(name: str, table: OwnTable) -> None:
-    if name.casefold().endswith(tuple(ENDINGS)):
-        return
+def _split_name(name: str, table: OwnTable) -> tuple[str, Quantity]:
+    """A column's member or meter, and its quantity. A name with an unknown ending is refused."""
+    for ending, quantity in ENDINGS.items():
+        if name.casefold().endswith(ending):
+            return name[: -len(ending)], quantity
     refuse_another_unit(name, table)
     if name.casefold() == "issued_at":
         cause = "belongs to a forecast. Move the file to inbox/forecasts/."

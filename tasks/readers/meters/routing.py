@@ -65,6 +65,7 @@ class Router:
         documents = read_documents(data, source, self.context_for)
         found, unknown = defaultdict(list), {}
         for document in documents:
+            folder = self._folder(document.path)
             for channel in document.channels:
                 owner = self.owner(channel, document)
                 if isinstance(owner, Owner):
@@ -75,20 +76,14 @@ class Router:
                         )
                     meter = owner.meter if channel.quantity in METER_QUANTITIES else WHOLE
                     found[owner.member.id].append(replace(channel, meter=meter))
-                elif (
-                    document.own_header
-                    or not channel.meter
-                    or (channel.by_column and self._folder(document.path))
-                ):
+                elif document.own_header or not channel.meter or (channel.by_column and folder):
                     raise InputError(f"{document.own_header or document.context.source}: {owner}")
                 else:
                     unknown[channel.meter] = f"{document.context.source}: {owner}"
         if not found:
             raise InputError(next(iter(unknown.values())))
         left_out = f"{source}: no member lists the meters {listing(list(unknown))}, so they were left out."
-        by_member = {
-            member: merge_channels(channels, source, self.timezone) for member, channels in found.items()
-        }
+        by_member = {member: merge_channels(own, source, self.timezone) for member, own in found.items()}
         how_read = dict.fromkeys(sentence for each in documents for sentence in each.context.how_read)
         warnings = [warning for each in documents for warning in each.context.warnings]
         return RoutedFile(by_member, " ".join(how_read), [left_out] * bool(unknown) + warnings)

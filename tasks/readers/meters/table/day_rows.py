@@ -13,15 +13,8 @@ from tasks.readers.cells.grid import grid_of
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.stamps import read_stamps
 from tasks.readers.cells.zones import HOUR_S
-from tasks.readers.meters.table.step1_layout import SLOTS_OF_A_DAY, MeterTable
-from tasks.readers.meters.table.step2_times import (
-    PER_DAY,
-    TimeColumn,
-    Timing,
-    edge_of,
-    timing_of,
-    timing_of_numbers,
-)
+from tasks.readers.meters.table.step1_layout import PER_DAY, SLOTS_OF_A_DAY, MeterTable
+from tasks.readers.meters.table.step2_times import TimeColumn, Timing, edge_of, timing_of, timing_of_numbers
 
 _CLOCK = r"\d\d?[:h.]\d\d(?::\d\d)?(?: ?[ap]m\b)?|\d\d? ?[ap]m\b"
 CLOCKS = re.compile(rf"(?i)({_CLOCK})(?: ?(?:-|\u2013|to) ?({_CLOCK}))?")
@@ -41,9 +34,8 @@ class ValueColumns:
 def day_columns(table: MeterTable, stamps: list[TimeColumn], context: ParseContext) -> list[ValueColumns]:
     """The value columns of a table with a row for each day. Empty for any other table."""
     day = stamps[0]
-    if len(table.header) <= SLOTS_OF_A_DAY or any(
-        np.ptp(np.nan_to_num(each.time_s) // 7200) for each in stamps
-    ):
+    spread_over_the_day = (np.ptp(np.nan_to_num(each.time_s) // (2 * HOUR_S)) for each in stamps)
+    if len(table.header) <= SLOTS_OF_A_DAY or any(spread_over_the_day):
         return []
     found = []
     for stem, labels in _labels(table).items():
@@ -80,9 +72,8 @@ def _labels(table: MeterTable) -> dict[str, dict[int, list[str]]]:
         # A column of text is a flag beside the value, unless it is the only one with its name.
         is_text = counts[Cell.TEXT][column] > counts[Cell.NUMBER][column]
         if match and (not is_text or table.header.count(name) == 1):
-            stem = re.sub(
-                r"^[\W_]+|[\s_\[(-]+$", "", f"{name[: match.start()]} {name[match.end() :]}".strip()
-            )
+            rest = f"{name[: match.start()]} {name[match.end() :]}".strip()
+            stem = re.sub(r"^[\W_]+|[\s_\[(-]+$", "", rest)
             groups.setdefault(stem, {})[column] = list(filter(None, match.groups()))
     return groups
 

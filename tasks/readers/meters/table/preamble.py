@@ -58,9 +58,8 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
             ranked.append((ranks[0], value))
             found = replace(found, per_meter=found.per_meter and ranks[0] >= min(ranked[:-1])[0])
         elif not label.has("remark") and not said.has("total", "extreme", "remark", "date"):
-            if label.has("unit") or not (
-                label.has("total", "extreme", "other", "power") or said.has("other")
-            ):
+            is_of_something_else = label.has("total", "extreme", "other", "power") or said.has("other")
+            if label.has("unit") or not is_of_something_else:
                 found = replace(found, units=found.units | said.units)
             if tags := _measured(key, value):
                 found = replace(found, tags=found.tags | tags, per_meter=bool(ranked))

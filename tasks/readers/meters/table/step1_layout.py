@@ -18,6 +18,7 @@ from tasks.readers.meters.table.preamble import Preamble, read_preamble
 MOST_NOTES = 100  # rows above a table that are searched for its header and its preamble
 MOST_TABLES = 5_000
 SLOTS_OF_A_DAY = 23  # at least
+PER_DAY = (24, 48, 96, 144, 288)  # intervals, of each usual length
 COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
 SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
 UNIX_SECONDS = (6e8, 4e9)

@@ -24,12 +24,11 @@ from tasks.readers.cells.zones import (
     offsets_s,
     stated_offset_s,
 )
-from tasks.readers.meters.table.step1_layout import MeterTable, filled_down
+from tasks.readers.meters.table.step1_layout import PER_DAY, MeterTable, filled_down
 
 MOST_ZONES = 50
 HALF_HOURS = re.compile(r"(?i)half|\bhh\b|settlement")
 USUAL_MINUTES = 15  # where there is no pool to go by
-PER_DAY = (24, 48, 96, 144, 288)
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,11 +115,8 @@ def _timed_columns(table: MeterTable) -> tuple[list[int], list[int]]:
     distinct = {n: len(pd.unique(table.codes[:, n])) for n in dates}
     if max(distinct.values(), default=0) > 2:  # beside it, one that never changes is of the whole export
         dates = [n for n in dates if distinct[n] > 1]
-    times = [
-        n
-        for n, count in enumerate(counts[Cell.TIME])
-        if count > size / 2 and relevant[n] and (size == 1 or np.ptp(table.codes[:, n]))
-    ]
+    times = [n for n, count in enumerate(counts[Cell.TIME]) if count > size / 2 and relevant[n]]
+    times = [n for n in times if size == 1 or np.ptp(table.codes[:, n])]
     if not dates and not times:
         raise NoReadingsError(f"{table.grid.source}: its times never change. Export interval readings.")
     return dates, times
@@ -145,15 +141,12 @@ def read_timing(table: MeterTable, times: list[TimeColumn], context: ParseContex
     if not timed and (numbered := _date_and_number(table, times[0], context)):
         return numbered[0], used | numbered[1]
     timed = timed or times
-    if any(np.isfinite(each.offset_s).all() for each in timed):
-        timed = [each for each in timed if np.isfinite(each.offset_s).all()] + [
-            each for each in timed if each.edge == "end" and np.isnan(each.offset_s).all() and len(timed) == 2
-        ]
+    if with_offsets := [each for each in timed if np.isfinite(each.offset_s).all()]:
+        bare_ends = [each for each in timed if each.edge == "end" and np.isnan(each.offset_s).all()]
+        timed = with_offsets + bare_ends if len(timed) == 2 else with_offsets
     first, end = _start_and_end(timed, table)
-    names = " and ".join(
-        dict.fromkeys(repr(table.name(n)) for each in (first, end or first) for n in each.columns)
-    )
-    context.explain(f"The time is in {names}.")
+    names = dict.fromkeys(repr(table.name(n)) for each in (first, end or first) for n in each.columns)
+    context.explain(f"The time is in {' and '.join(names)}.")
     if end is None:
         likely_ends = table.meanings[first.columns[-1]].has("likely_end")
         return replace(timing_of(first.wall_s, first.offset_s, first.edge), likely_ends=likely_ends), used

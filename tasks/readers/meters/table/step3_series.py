@@ -117,9 +117,8 @@ def _worded(name: str, text: str) -> str:
 def _describes(header: Meaning, text: str) -> bool:
     """Whether the cell says what its row holds. "Solar Road" in an address does not."""
     cell = meaning_of(text)
-    if header.has("remark", "other", "account") or not (
-        cell.units or cell.has("other", "register", *DIRECTIONS)
-    ):
+    names_a_quantity = cell.units or cell.has("other", "register", *DIRECTIONS)
+    if header.has("remark", "other", "account") or not names_a_quantity:
         return False
     is_code = all(word.isdigit() and len(word) == 1 for word in cell.unknown) and not text[0].isdigit()
     return header.has("kind", "unit") or not cell.unknown or is_code
@@ -238,9 +237,8 @@ def _statuses(table: MeterTable, columns: list[int]) -> tuple[Flags, Flags, Flag
         for code in pd.unique(table.codes[:, column])[:MOST_KINDS]:
             text, rows = table.grid.texts[code], table.codes[:, column] == code
             meaning = meaning_of(text)
-            estimated |= rows & (
-                meaning.has("estimated") or text in ("E", "S") or (is_flag and meaning.has("yes"))
-            )
+            if meaning.has("estimated") or text in ("E", "S") or (is_flag and meaning.has("yes")):
+                estimated |= rows
             missing |= rows & meaning.has("missing", "unknown")
             void |= rows & meaning.has("missing")
     return estimated, missing, void & ~estimated

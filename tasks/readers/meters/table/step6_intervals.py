@@ -115,9 +115,8 @@ def _find_edge(series: list[MeterSeries], minutes: int, context: ParseContext) -
         edge, reason = asked, "as you said"
     else:
         first = int(interval_minutes(series[0].stamps_s, False, minutes)[series[0].stamps_s.argmin()])
-        edge = _whole_day_edge(series, minutes, context.clock) or _whole_day_edge(
-            series, first, context.clock
-        )
+        edge = _whole_day_edge(series, minutes, context.clock)
+        edge = edge or _whole_day_edge(series, first, context.clock)
         reason = "as only then do the readings make up whole days"
         if edge == "start" and timing.likely_ends:
             context.ambiguous(
@@ -179,12 +178,10 @@ def _starts_in_utc(series: list[MeterSeries], backs_s: list[Ints], context: Pars
     if fixed_s is not None:
         context.explain("Times are on a clock without summer time, taken as UTC.")
         return [each.timing.wall_s - back_s - fixed_s for each, back_s in pairs]
-    has_offsets = all(np.isfinite(each.timing.offset_s).all() for each in series)
-    context.explain(
-        "The file gives each time's offset from UTC."
-        if has_offsets
-        else f"Times are on the clock of {context.clock}."
-    )
+    if all(np.isfinite(each.timing.offset_s).all() for each in series):
+        context.explain("The file gives each time's offset from UTC.")
+    else:
+        context.explain(f"Times are on the clock of {context.clock}.")
     return [at.utc_s for at in times]
 
 
@@ -211,9 +208,8 @@ def _wall_time(wall_s: float) -> str:
 
 def _clock_without_changes(wall_s: float, cause: str, context: ParseContext) -> float:
     """The UTC offset of a file that ignores summer time: the zone's standard one, or UTC. They may differ."""
-    moment = pd.Timestamp(wall_s, unit="s")
     standard_s = standard_offset_s(wall_s, context.clock)
-    cause = f"{cause} on {moment:%F}, when the clocks of {context.clock} change"
+    cause = f"{cause} on {pd.Timestamp(wall_s, unit='s'):%F}, when the clocks of {context.clock} change"
     if standard_s:
         fixed = f"Etc/GMT{-standard_s / HOUR_S:+g}" if standard_s % HOUR_S == 0 else "ZONE"
         context.ambiguous(
