@@ -26,7 +26,7 @@ FileChannels = Sequence[FileChannel]
 
 
 @dataclass
-class Changes:
+class FileChanges:
     """What a file changes, counted in the pool's intervals for each meter and each battery series."""
 
     new: int = 0
@@ -36,7 +36,7 @@ class Changes:
 
 
 def count_changes(
-    stored: FileChannels, kept: FileChannels, incoming: FileChannels, config: PoolConfig, changes: Changes
+    stored: FileChannels, kept: FileChannels, incoming: FileChannels, config: PoolConfig, changes: FileChanges
 ) -> list[pd.DataFrame]:
     """Add one member's counts to `changes`, and return the corrected readings with old and new values.
 
@@ -65,7 +65,7 @@ def count_changes(
 
 
 def conflict_warnings(
-    file: StoredFile, changes: Changes, by_rank: dict[int, StoredFile], file_ids_of_run: set[int]
+    file: StoredFile, changes: FileChanges, by_rank: dict[int, StoredFile], file_ids_of_run: set[int]
 ) -> list[str]:
     """Warnings that a file overrides another in what may be no correction, or loses to finer readings."""
     warnings, revised = [], changes.revised_by_rank.total()
@@ -110,11 +110,12 @@ def refuse_duplicate_meter(
 
 
 def _series(each: FileChannel) -> tuple[str, str]:
+    """The meter and the quantity, with import, export and net as one."""
     return each.meter, "net" if each.quantity in METER_QUANTITIES else each.quantity
 
 
 def _may_revise(incoming: FileChannels, stored: FileChannel) -> bool:
-    """False for an export in a file of its own, which only completes the import, and the reverse."""
+    """Whether these can change a stored channel. An export only completes an import, and the reverse."""
     return any({each.quantity, stored.quantity} != {"import", "export"} for each in incoming)
 
 

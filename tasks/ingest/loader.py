@@ -13,7 +13,13 @@ from peakpool.errors import InputError, listing
 from schemas.config.pool import PoolConfig
 from schemas.results.common import Rejection
 from schemas.results.ingest import IngestReport
-from tasks.ingest.checks import Changes, conflict_warnings, future_warnings, refuse_forecast, without_padding
+from tasks.ingest.checks import (
+    FileChanges,
+    conflict_warnings,
+    future_warnings,
+    refuse_forecast,
+    without_padding,
+)
 from tasks.ingest.inbox_files import FileContent, InboxFile, list_inbox, read_files, rejection
 from tasks.ingest.writer import StoreWriter, readings_digest
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
@@ -207,7 +213,7 @@ class _Loader:
         return next(chain(same_path, same_readings, filter(self._is_gone, duplicates)), None)
 
     def _load_repeat(self, file: StoredFile, earlier: StoredFile, warnings: list[str]) -> None:
-        """Note only its new name, if any, so that it can be corrected and withdrawn under that."""
+        """Store only a repeated file's new name, if any, so that it can be corrected and withdrawn by it."""
         history = self.writer.index.history(file.path)
         if earlier.path == file.path:
             drop_cured_warnings(self.store, earlier, warnings)
@@ -218,7 +224,7 @@ class _Loader:
             self.writer.add_entry(replace(file, kind="copy"))
 
     def _is_gone(self, file: StoredFile) -> bool:
-        """Whether its path is now empty or holds other bytes. This run may not have reached that path yet."""
+        """Whether a file's path is now empty or holds other bytes. This run may not have reached it yet."""
         if file.path not in self.inbox:
             return True
         if file.path not in self._sha256_by_path:
@@ -239,7 +245,7 @@ class _Loader:
                 self.warnings.append(warning)
                 self.writer.add_warnings(file, [warning])
 
-    def _record(self, file: StoredFile, changes: Changes, warnings: list[str]) -> None:
+    def _record(self, file: StoredFile, changes: FileChanges, warnings: list[str]) -> None:
         """Count an added file, and store its warnings, as the run that settles may be another."""
         self._added_file_ids.add(file.file_id)
         self._counts[f"new_{file.kind}"] += changes.new

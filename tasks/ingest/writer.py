@@ -11,7 +11,7 @@ from peakpool.arrays import Ints
 from peakpool.readings.channels import Channel
 from peakpool.readings.metering import FileChannel, file_channels
 from schemas.config.pool import PoolConfig
-from tasks.ingest.checks import Changes, count_changes, refuse_duplicate_meter
+from tasks.ingest.checks import FileChanges, count_changes, refuse_duplicate_meter
 from tasks.ingest.file_index import FileIndex
 from tasks.store.channels import ROWS_AT_ONCE, StoredChannel, add_channels, current_channels, with_readings
 from tasks.store.connection import Store, append_rows, last_id, transaction
@@ -43,9 +43,9 @@ class StoreWriter:
         self._last_channel_id = last_id(store, "channels", "channel_id")
         self._batch = _Batch()
 
-    def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> Changes:
+    def add_readings(self, file: StoredFile, by_member: dict[str, list[Channel]]) -> FileChanges:
         """Add a file of readings. If it has the rank of an earlier file, it replaces that one."""
-        changes, added, corrections = Changes(), list[StoredChannel](), []
+        changes, added, corrections = FileChanges(), list[StoredChannel](), []
         retired = self._of_ranks({file.rank}) if file.rank in self.index.by_rank else []
         for member, channels in by_member.items():
             incoming = file_channels(channels, file.rank)
@@ -70,13 +70,15 @@ class StoreWriter:
             self._batch.corrections += corrections
         return changes
 
-    def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> Changes:
+    def add_forecasts(self, file: StoredFile, values: pd.DataFrame) -> FileChanges:
         self.flush()
         with transaction(self.store):
             add_files(self.store, [file])
             counts = add_forecasts(self.store, file.file_id, values, self.config.interval_minutes)
         self.index.add(file)
-        return Changes(counts.get(None, 0), Counter({rank: count for rank, count in counts.items() if rank}))
+        return FileChanges(
+            counts.get(None, 0), Counter({rank: count for rank, count in counts.items() if rank})
+        )
 
     def add_entry(self, file: StoredFile) -> None:
         """Add a row to `files`, which is all that a move or a copy needs."""
@@ -95,7 +97,7 @@ class StoreWriter:
         self.flush()
 
     def flush_if_due(self) -> None:
-        """Call this only once an added file has its warnings: written later, a kill could lose them."""
+        """Flush a large or correcting batch. Add a file's warnings first, or a kill could lose them."""
         if self._batch.retired or self._batch.corrections or self._batch.readings > ROWS_AT_ONCE:
             self.flush()
 
@@ -150,7 +152,7 @@ class StoreWriter:
         return [*with_readings(self.store, written, first_s, end_s), *unwritten.values()]
 
     def _is_superseded(self, stored: StoredChannel, file: StoredFile, channels: list[Channel]) -> bool:
-        """Whether it is from an earlier version of a growing export, which repeats all its intervals."""
+        """Whether a channel is from an earlier version of a growing file that repeats all its intervals."""
         old = stored.received
         is_a_version = old.rank < file.rank and self.index.by_rank[old.rank].path == file.path
         if not old.channel or not is_a_version:

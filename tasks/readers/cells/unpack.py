@@ -42,6 +42,7 @@ def unpack(data: bytes, source: str) -> Iterator[tuple[str, Grid | str]]:
 
 
 def _unpack(data: bytes, source: str, depth: int, allowance: list[int]) -> Iterator[tuple[str, Grid | str]]:
+    """`allowance` holds one number, shared by nested zips: the bytes that may still be unpacked."""
     if data.startswith((ZIP + b"\3\4", ZIP + b"\5\6")):
         archive = _open(data, source, allowance)
         if "[Content_Types].xml" not in archive.namelist():

@@ -7,6 +7,7 @@ import re
 from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta, timezone
+from operator import attrgetter
 
 import numpy as np
 
@@ -173,10 +174,7 @@ def _read_day(stream: DataStream, cells: list[str], types: np.ndarray) -> DayRec
 
 def _latest(days: list[DayRecord]) -> list[DayRecord]:
     """The last update of each day. On the day of a meter's exchange, both meters count."""
-
-    def key(day: DayRecord) -> tuple[str, str, str, int]:
-        return day.stream.nmi, day.stream.suffix, day.stream.serial, day.midnight_s
-
+    key = attrgetter("stream.nmi", "stream.suffix", "stream.serial", "midnight_s")
     newest = {key(day): day.updated for day in sorted(days, key=lambda day: day.updated)}
     return [day for day in days if day.updated == newest[key(day)]]
 

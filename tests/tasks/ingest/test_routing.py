@@ -8,7 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from tasks.ingest.loader import load_inbox
+from schemas.config.meter import ReadOptions
+from tasks.ingest.loader import HASHED_OPTIONS, load_inbox
 from tasks.readers.pool import load_workspace
 from tests.support.common import days, load
 from tests.support.meter_files import kwh, zipped
@@ -411,3 +412,7 @@ def test_the_stored_digests_keep_their_values(monkeypatch):
         ("8e9a4fb763f859182cac3fa8470be07fa4d0572e2446a6739624d437a11dc7db",)
     ]
     assert query("SELECT right(state, 16) FROM inbox_seen") == [("e750cb3982344ab1",)]
+
+
+def test_the_settings_digest_covers_every_option():
+    assert set(HASHED_OPTIONS) == set(ReadOptions.model_fields)

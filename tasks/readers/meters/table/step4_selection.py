@@ -201,14 +201,14 @@ def _name_meters_by_column(left: list[MeterSeries]) -> None:
         in_rows = len({each.name for each in left}) == 1
         names = [without_unit((each.name, *each.described)[-1 if in_rows else 0]) for each in left]
         are_alike = len({each.meaning.units for each in left}) == 1
-        are_meters = len(set(names)) > 1 and are_alike and all(map(_is_a_name, left))
+        are_meters = len(set(names)) > 1 and are_alike and all(map(_may_name_a_meter, left))
         if not are_meters and not any(each.meter for each in left):
             return
     for each, name in zip(left, names, strict=True):
         each.meter = each.meter or name
 
 
-def _is_a_name(each: MeterSeries) -> bool:
+def _may_name_a_meter(each: MeterSeries) -> bool:
     header, meaning = each.table.header, each.meaning
     in_english = "".join(header).isascii() and bool(each.table.columns_with("english"))
     if each.direction or meaning.has("register", "phase", "total", "cumulative"):

@@ -45,7 +45,7 @@ def find_intervals(series: list[MeterSeries], context: ParseContext) -> None:
 
 
 def _of_unknown_length(each: MeterSeries, edge: str, context: ParseContext) -> Flags:
-    """Which energies may be of longer intervals. An hour's, taken for a quarter-hour's, sets a false peak."""
+    """Which readings may be of longer intervals. An hour's kWh in a quarter-hour would set a false peak."""
     present, unsure = np.isfinite(each.values), np.zeros(len(each.values), dtype=bool)
     if is_energy(each.unit) and not each.is_cumulative and not each.timing.by_day:
         unsure[present] = may_be_longer(each.stamps_s[present], edge == "end", each.minutes[present])
