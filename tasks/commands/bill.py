@@ -54,6 +54,22 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
     )
 
 
+def bill_summaries(report: BillReport) -> list[Summary]:
+    """A table for each billing period, and then the total."""
+    summaries = []
+    unit = f", in {report.currency}" if report.currency else ""
+    header = ["line", "peak at", "quantity", "price", "amount"]
+    for period in report.periods:
+        title = f"Bill for {period.first_day} to {period.last_day}{unit}"
+        table = [header, *map(_row, period.lines), ["total", "", "", "", f"{period.total:,}"]]
+        summaries.append(Summary(title, [], [], table, text_columns=2))
+    meters = " + ".join(report.meters)
+    basis = f"{report.interval_minutes}-minute readings of {meters}, on the clock of {report.timezone}."
+    total = sum(period.total for period in report.periods)
+    title = f"Total: {total:,} {report.currency or ''}".strip()
+    return [*summaries, Summary(title, [basis], report.warnings)]
+
+
 def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, name: str) -> list[str]:
     """Refuse a gap inside a billing period. Warn of a partial period, and of history that ratchets lack."""
     times, billing_day = pd.DatetimeIndex(net_kw.index), source.tariff.billing_day
@@ -76,22 +92,6 @@ def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, na
         lookback = Period(first.first, last.last).intervals(times.tz, minutes)
         warnings += gap_warnings("ratchet_gaps", net_kw.sum(axis=1).reindex(lookback).to_frame(name), minutes)
     return warnings
-
-
-def bill_summaries(report: BillReport) -> list[Summary]:
-    """A table for each billing period, and then the total."""
-    summaries = []
-    unit = f", in {report.currency}" if report.currency else ""
-    header = ["line", "peak at", "quantity", "price", "amount"]
-    for period in report.periods:
-        title = f"Bill for {period.first_day} to {period.last_day}{unit}"
-        table = [header, *map(_row, period.lines), ["total", "", "", "", f"{period.total:,}"]]
-        summaries.append(Summary(title, [], [], table, text_columns=2))
-    meters = " + ".join(report.meters)
-    basis = f"{report.interval_minutes}-minute readings of {meters}, on the clock of {report.timezone}."
-    total = sum(period.total for period in report.periods)
-    title = f"Total: {total:,} {report.currency or ''}".strip()
-    return [*summaries, Summary(title, [basis], report.warnings)]
 
 
 def _row(line: LineReport) -> list[str]:

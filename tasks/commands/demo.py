@@ -58,18 +58,6 @@ def demo_report(folder: Path, dispatch: DispatchReport, settlement: SettleReport
     )
 
 
-def _readings(workspace: LoadedWorkspace, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
-    """The readings that the meters and batteries would give. Each day's plan saw only the days before it."""
-    battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
-    soc_kwh, step_hours = pd.DataFrame(index=load_kw.index), replayed.plans[0].step_hours
-    for member, battery in workspace.config.batteries.items():
-        power_kw = battery_kw[member].to_numpy()
-        soc_kwh[member] = soc_path(battery, battery.target_kwh, power_kw, step_hours).clip(0)
-    net_kw = load_kw.sub(battery_kw, fill_value=0.0)
-    tables = [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")]
-    return pd.concat(tables, axis=1)
-
-
 def demo_summary(report: DemoReport) -> Summary:
     month, alone = report.settlement, sum(report.settlement.alone.values())
     sentences = [
@@ -80,3 +68,15 @@ def demo_summary(report: DemoReport) -> Summary:
         "The files:",
     ]
     return Summary("Demo done. The data is generated: these sites do not exist.", sentences, [])
+
+
+def _readings(workspace: LoadedWorkspace, load_kw: pd.DataFrame, replayed: Replay) -> pd.DataFrame:
+    """The readings that the meters and batteries would give. Each day's plan saw only the days before it."""
+    battery_kw = replayed.battery_kw.reindex(load_kw.index, fill_value=0.0)
+    soc_kwh, step_hours = pd.DataFrame(index=load_kw.index), replayed.plans[0].step_hours
+    for member, battery in workspace.config.batteries.items():
+        power_kw = battery_kw[member].to_numpy()
+        soc_kwh[member] = soc_path(battery, battery.target_kwh, power_kw, step_hours).clip(0)
+    net_kw = load_kw.sub(battery_kw, fill_value=0.0)
+    tables = [net_kw.add_suffix("_kw"), battery_kw.add_suffix(".battery_kw"), soc_kwh.add_suffix(".soc_kwh")]
+    return pd.concat(tables, axis=1)

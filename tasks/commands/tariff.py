@@ -51,6 +51,24 @@ def view_tariff(source: TariffSource, year: int) -> TariffReport:
     )
 
 
+def tariff_summaries(report: TariffReport) -> list[Summary]:
+    """A table for each season of each version, and then what holds for them all."""
+    summaries = []
+    for version in report.versions:
+        since = f"From {version.starts}: " if version.starts else ""
+        for season in version.seasons:
+            title = since + months_in_words(season.months).replace("all year", "All year")
+            notes = [*version.notes, ""] if version.notes and season is version.seasons[-1] else []
+            summaries.append(Summary(title, notes, [], _week(season), text_columns=6, has_total=False))
+    sentences = [f"A billing period starts on day {report.billing_day} of the month."]
+    if report.holidays:
+        days = ", ".join(f"{day.day} {day:%b}" for day in report.holidays)
+        sentences.append(f"In {report.holidays[0].year} these holidays count as weekends: {days}.")
+    unit = f" in {report.currency}," if report.currency else ""
+    title = f"Prices are{unit} per kWh, and demand charges per kW."
+    return [*summaries, Summary(title, sentences, report.warnings)]
+
+
 def _seasons(tariff: Tariff) -> list[Season]:
     """Group the months whose weeks are alike, and cut each week into spans in which nothing changes."""
     clock = sample_clock(minutes=1)
@@ -137,24 +155,6 @@ def _tiers(price: float, tiers: Sequence[Tier]) -> str:
         for tier in tiers
     ]
     return ", then ".join([f"{price:g}", *steps])
-
-
-def tariff_summaries(report: TariffReport) -> list[Summary]:
-    """A table for each season of each version, and then what holds for them all."""
-    summaries = []
-    for version in report.versions:
-        since = f"From {version.starts}: " if version.starts else ""
-        for season in version.seasons:
-            title = since + months_in_words(season.months).replace("all year", "All year")
-            notes = [*version.notes, ""] if version.notes and season is version.seasons[-1] else []
-            summaries.append(Summary(title, notes, [], _week(season), text_columns=6, has_total=False))
-    sentences = [f"A billing period starts on day {report.billing_day} of the month."]
-    if report.holidays:
-        days = ", ".join(f"{day.day} {day:%b}" for day in report.holidays)
-        sentences.append(f"In {report.holidays[0].year} these holidays count as weekends: {days}.")
-    unit = f" in {report.currency}," if report.currency else ""
-    title = f"Prices are{unit} per kWh, and demand charges per kW."
-    return [*summaries, Summary(title, sentences, report.warnings)]
 
 
 def _week(season: Season) -> list[list[str]]:

@@ -109,36 +109,6 @@ def refuse_duplicate_meter(
             )
 
 
-def _series(each: FileChannel) -> tuple[str, str]:
-    """The meter and the quantity, with import, export and net as one."""
-    return each.meter, "net" if each.quantity in METER_QUANTITIES else each.quantity
-
-
-def _may_revise(incoming: FileChannels, stored: FileChannel) -> bool:
-    """Whether these can change a stored channel. An export only completes an import, and the reverse."""
-    return any({each.quantity, stored.quantity} != {"import", "export"} for each in incoming)
-
-
-def _competing(received: FileChannels, meter: str, quantity: str) -> list[FileChannel]:
-    """The channels that measure the same flow of power."""
-    alike = [each for each in received if _series(each)[1] == quantity]
-    if meter == WHOLE or {each.meter for each in alike} <= {meter, WHOLE}:
-        return alike
-    return [each for each in alike if each.meter == meter]
-
-
-def _intervals(received: FileChannels, config: PoolConfig) -> Ints:
-    return intervals_between(received[0].first_s, received[0].end_s, config.timezone, config.interval_minutes)
-
-
-def _track(received: FileChannels, start_s: Ints, config: PoolConfig) -> Track:
-    return combine_readings(received, {}, start_s, config.interval_minutes).total
-
-
-def _same(one: Track, other: Track) -> Flags:
-    return np.isclose(one.kw, other.kw, rtol=1e-9, atol=1e-9)
-
-
 def refuse_forecast(name: str, routed: RoutedFile, config: PoolConfig, now_s: float) -> None:
     """Refuse a forecast outside its folder. It has the layout of readings, and would be invoiced."""
     remedy = f"Move a forecast to {FORECASTS}/"
@@ -182,6 +152,36 @@ def future_warnings(name: str, routed: RoutedFile, zone: str, now_s: float) -> l
         f"{name} has readings up to {local_time(last_s, zone):%F %R}, which is still to come. Check its "
         "clock. If they are a forecast, take them out and name the file to: peakpool ingest --withdraw FILE"
     ]
+
+
+def _series(each: FileChannel) -> tuple[str, str]:
+    """The meter and the quantity, with import, export and net as one."""
+    return each.meter, "net" if each.quantity in METER_QUANTITIES else each.quantity
+
+
+def _may_revise(incoming: FileChannels, stored: FileChannel) -> bool:
+    """Whether these can change a stored channel. An export only completes an import, and the reverse."""
+    return any({each.quantity, stored.quantity} != {"import", "export"} for each in incoming)
+
+
+def _competing(received: FileChannels, meter: str, quantity: str) -> list[FileChannel]:
+    """The channels that measure the same flow of power."""
+    alike = [each for each in received if _series(each)[1] == quantity]
+    if meter == WHOLE or {each.meter for each in alike} <= {meter, WHOLE}:
+        return alike
+    return [each for each in alike if each.meter == meter]
+
+
+def _intervals(received: FileChannels, config: PoolConfig) -> Ints:
+    return intervals_between(received[0].first_s, received[0].end_s, config.timezone, config.interval_minutes)
+
+
+def _track(received: FileChannels, start_s: Ints, config: PoolConfig) -> Track:
+    return combine_readings(received, {}, start_s, config.interval_minutes).total
+
+
+def _same(one: Track, other: Track) -> Flags:
+    return np.isclose(one.kw, other.kw, rtol=1e-9, atol=1e-9)
 
 
 def _end_of_flow_s(channels: list[Channel]) -> int:

@@ -83,11 +83,6 @@ def time_series_csv(table: pd.DataFrame) -> str:
     return stamped.to_csv(index_label="timestamp", lineterminator="\n")
 
 
-def _escape_formula(cell: Cell) -> Cell:
-    """Put an apostrophe before text that a spreadsheet would run as a formula."""
-    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
-
-
 def write_atomically(path: Path, content: str | bytes) -> None:
     """Write a file so that it is never seen half-written, not even after a kill."""
     data = content.encode() if isinstance(content, str) else content
@@ -134,6 +129,11 @@ def remove_drafts(folder: Path) -> None:
     for draft in folder.rglob(DRAFT_PATTERN):
         with suppress(OSError):
             draft.unlink()
+
+
+def _escape_formula(cell: Cell) -> Cell:
+    """Put an apostrophe before text that a spreadsheet would run as a formula."""
+    return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 
 
 def _sync_folder(folder: Path) -> None:

@@ -105,16 +105,6 @@ def grid_of(source: str, numbered_rows: Iterable[tuple[int, Sequence[str]]]) -> 
     return Grid(source, codes[filled], texts, lines[filled], widths[filled])
 
 
-def _trimmed(texts: Iterable[str]) -> list[str]:
-    joined = "\0".join(texts)
-    for odd, plain in _PLAIN.items():
-        joined = joined.replace(odd, plain)
-    trimmed = list(map(str.strip, joined.split("\0")))
-    if '="' in joined or "\0'" in joined:  # how spreadsheets are told to keep a cell as text
-        return [text[2:-1] if text[:2] + text[-1:] == '=""' else text.removeprefix("'") for text in trimmed]
-    return trimmed
-
-
 def require_whole_last_row(grid: Grid, rows: np.ndarray) -> list[str]:
     """Refuse a file that was cut off inside its last number. Returns a warning where that is only likely."""
     last, others = len(grid.codes) - 1, rows[-1000:-1]
@@ -132,3 +122,13 @@ def require_whole_last_row(grid: Grid, rows: np.ndarray) -> list[str]:
     if is_number and np.mean([len(text) > len(cell) for text in above]) > 0.95:
         return [f"{place}, which is shorter than nearly all values above it. {CUT_SHORT}"]
     return []
+
+
+def _trimmed(texts: Iterable[str]) -> list[str]:
+    joined = "\0".join(texts)
+    for odd, plain in _PLAIN.items():
+        joined = joined.replace(odd, plain)
+    trimmed = list(map(str.strip, joined.split("\0")))
+    if '="' in joined or "\0'" in joined:  # how spreadsheets are told to keep a cell as text
+        return [text[2:-1] if text[:2] + text[-1:] == '=""' else text.removeprefix("'") for text in trimmed]
+    return trimmed

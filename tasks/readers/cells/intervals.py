@@ -39,14 +39,6 @@ def to_utc(wall_s: Ints, offset_s: Floats, zone: str) -> UtcTimes:
     return UtcTimes(np.subtract(wall_s, first_s, dtype=float), np.array(unpaired_s, dtype=float))
 
 
-def _second_pass(wall_s: Ints) -> Flags:
-    """Which rows are in the repeated hour's second pass. It comes again as a whole, or row by row."""
-    steps = np.diff(wall_s, prepend=wall_s[0] - 1)
-    if (steps < 0).sum() == 1 and steps.all():
-        return np.asarray(np.cumsum(steps < 0) > 0)
-    return np.asarray(pd.Series(wall_s).groupby(wall_s).cumcount() % 2 == 1)
-
-
 def starts_to_utc(wall_s: Ints, offset_s: Floats, back_s: Ints, zone: str) -> UtcTimes:
     """The intervals' starts in UTC. `back_s` leads from each timestamp to its interval's start.
 
@@ -57,10 +49,6 @@ def starts_to_utc(wall_s: Ints, offset_s: Floats, back_s: Ints, zone: str) -> Ut
         return times
     ends = to_utc(wall_s, offset_s, zone)
     return min(times, UtcTimes(ends.utc_s - back_s, ends.unpaired_s), key=_collisions)
-
-
-def _collisions(times: UtcTimes) -> int:
-    return len(times.utc_s) - len(np.unique(times.utc_s[np.isfinite(times.utc_s)]))
 
 
 def usual_minutes(stamps_s: Ints) -> int:
@@ -106,3 +94,15 @@ def may_be_longer(stamps_s: Ints, at_ends: bool, minutes: Ints) -> Flags:
     is_even = (size > 1) & (size * (steps - own) >= HOLES_THAT_ARE_EVEN * own) & np.isin(steps, WHOLE_MINUTES)
     is_even[1:] |= is_even[:-1] & (steps != own)[1:]  # the stretch's last, unless the next follows at once
     return np.asarray(is_even[at])
+
+
+def _second_pass(wall_s: Ints) -> Flags:
+    """Which rows are in the repeated hour's second pass. It comes again as a whole, or row by row."""
+    steps = np.diff(wall_s, prepend=wall_s[0] - 1)
+    if (steps < 0).sum() == 1 and steps.all():
+        return np.asarray(np.cumsum(steps < 0) > 0)
+    return np.asarray(pd.Series(wall_s).groupby(wall_s).cumcount() % 2 == 1)
+
+
+def _collisions(times: UtcTimes) -> int:
+    return len(times.utc_s) - len(np.unique(times.utc_s[np.isfinite(times.utc_s)]))

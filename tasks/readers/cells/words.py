@@ -81,11 +81,6 @@ def meaning_of(text: str) -> Meaning:
     return Meaning(frozenset(tags), tuple(unknown), identifiers)
 
 
-@lru_cache(maxsize=20_000)
-def _tags_of(word: str) -> set[str]:
-    return {tag for tag, pattern in _SINGLE.items() if pattern.match(word)}
-
-
 def minutes_in(text: str) -> float:
     """The interval length that a text gives, such as 15, 900, 15 min, PT1H or 00:15. NaN if it gives none."""
     if clock := re.fullmatch(r"0?([01]):(\d\d)(?::00)?", text):
@@ -106,3 +101,8 @@ def without_unit(label: str) -> str:
 def unit_symbol(unit: str) -> str:
     """A unit as people write it: kWh for kwh."""
     return unit.replace("w", "W").replace("m", "M")
+
+
+@lru_cache(maxsize=20_000)
+def _tags_of(word: str) -> set[str]:
+    return {tag for tag, pattern in _SINGLE.items() if pattern.match(word)}

@@ -82,20 +82,8 @@ def stated_offset_s(text: str) -> float | None:
     return _offset_s(match)
 
 
-def _offset_s(match: re.Match[str]) -> float:
-    return (-1.0 if match[1] == "-" else 1.0) * (int(match[2] or 0) * HOUR_S + int(match[3] or 0) * 60)
-
-
 def names_a_clock(text: str) -> bool:
     return bool(UTC.search(text) or SHORT_NAME.search(text) or _zone_in(text))
-
-
-def _zone_in(text: str) -> str:
-    """The zone that a text names, as the time zone database calls it, or else nothing."""
-    if region := REGION.search(text):
-        return REGIONS[region[1].lower()]
-    paths = re.findall(r"\b(?:Africa|Am|A[nrstu]|Eu|Etc|Ind|Pac|US|Can)[a-z]*/[\w/+-]+", text)
-    return next((path for path in paths if path in _zones()), "")
 
 
 def check_named_clock(name: str, day_s: Floats, context: ParseContext) -> None:
@@ -105,6 +93,18 @@ def check_named_clock(name: str, day_s: Floats, context: ParseContext) -> None:
             f"it names the clock {name!r:.60}, which may not be that of {context.clock}.",
             "Say which one its times follow: --clock ZONE.",
         )
+
+
+def _offset_s(match: re.Match[str]) -> float:
+    return (-1.0 if match[1] == "-" else 1.0) * (int(match[2] or 0) * HOUR_S + int(match[3] or 0) * 60)
+
+
+def _zone_in(text: str) -> str:
+    """The zone that a text names, as the time zone database calls it, or else nothing."""
+    if region := REGION.search(text):
+        return REGIONS[region[1].lower()]
+    paths = re.findall(r"\b(?:Africa|Am|A[nrstu]|Eu|Etc|Ind|Pac|US|Can)[a-z]*/[\w/+-]+", text)
+    return next((path for path in paths if path in _zones()), "")
 
 
 def _is_the_local_clock(name: str, day_s: Floats, zone: str) -> bool:

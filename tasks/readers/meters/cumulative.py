@@ -32,18 +32,6 @@ def counts_up(values: Floats, is_named: bool = False) -> bool | None:
     return None if is_far_up or len(rises) >= RISES_THAT_SUGGEST_IT else False
 
 
-def _rises_and_falls(values: Floats) -> tuple[Floats, Floats]:
-    """The steps up and down. Zeros are skipped: a logger writes one where it got no answer."""
-    steps = np.diff(values[values != 0])
-    return steps[steps > 0], -steps[steps < 0]
-
-
-def _drifts(values: Floats) -> bool:
-    """Whether the values move one way. A steady load jitters, and ends about where it began."""
-    ways = np.sign(steps := np.diff(values))[steps != 0]
-    return bool((np.diff(ways) != 0).sum() <= len(ways) / 4 and abs(steps.sum()) > np.ptp(values) / 3)
-
-
 def rarely_falls(values: Floats) -> bool:
     rises, falls = _rises_and_falls(values)
     return len(falls) <= len(rises) / 20
@@ -71,3 +59,15 @@ def differences(register: Channel, context: ParseContext) -> Channel:
     context.explain(f"{register.label!r} counts up, so each reading is the difference to its next state.")
     steps = replace(register.take(np.arange(len(advance))), values=advance, minutes=minutes)
     return steps.take(~unusable)
+
+
+def _rises_and_falls(values: Floats) -> tuple[Floats, Floats]:
+    """The steps up and down. Zeros are skipped: a logger writes one where it got no answer."""
+    steps = np.diff(values[values != 0])
+    return steps[steps > 0], -steps[steps < 0]
+
+
+def _drifts(values: Floats) -> bool:
+    """Whether the values move one way. A steady load jitters, and ends about where it began."""
+    ways = np.sign(steps := np.diff(values))[steps != 0]
+    return bool((np.diff(ways) != 0).sum() <= len(ways) / 4 and abs(steps.sum()) > np.ptp(values) / 3)

@@ -51,26 +51,6 @@ def read_documents(data: bytes, source: str, context_for: Callable[[str], ParseC
     return documents
 
 
-def _read_document(path: str, content: Grid | str, context: ParseContext) -> Document:
-    own_table = None
-    if isinstance(content, str):
-        channels = read_green_button(content, context)
-    elif not len(content.codes):
-        raise NoReadingsError(f"{context.source} is empty. Export it again, with the data.")
-    elif is_nem(content):
-        channels = read_nem12(content, context)
-    elif own_table := find_own_table(content, context):
-        channels = read_own_readings(own_table, context)
-    else:
-        channels = read_table(content, context)
-    channels = list(map(with_positive_export, merge_channels(channels, context.source, context.timezone)))
-    if not channels:
-        raise NoReadingsError(f"{context.source}: every value is empty. Export it again, with the data.")
-    if not own_table:  # which was validated cell by cell
-        validate_channels(channels, context.source, context.timezone)
-    return Document(path, channels, context, own_table.header_place if own_table else "")
-
-
 def merge_channels(channels: list[Channel], source: str, zone: str) -> list[Channel]:
     """Join the channels into one for each meter, quantity and register."""
     pieces: dict[tuple[str, str, str], list[Channel]] = defaultdict(list)
@@ -99,3 +79,23 @@ def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, l
 def commonest_minutes(channels: Sequence[Channel]) -> int:
     """The shortest of the channels' usual intervals."""
     return min(int(np.bincount(channel.minutes).argmax()) for channel in channels)
+
+
+def _read_document(path: str, content: Grid | str, context: ParseContext) -> Document:
+    own_table = None
+    if isinstance(content, str):
+        channels = read_green_button(content, context)
+    elif not len(content.codes):
+        raise NoReadingsError(f"{context.source} is empty. Export it again, with the data.")
+    elif is_nem(content):
+        channels = read_nem12(content, context)
+    elif own_table := find_own_table(content, context):
+        channels = read_own_readings(own_table, context)
+    else:
+        channels = read_table(content, context)
+    channels = list(map(with_positive_export, merge_channels(channels, context.source, context.timezone)))
+    if not channels:
+        raise NoReadingsError(f"{context.source}: every value is empty. Export it again, with the data.")
+    if not own_table:  # which was validated cell by cell
+        validate_channels(channels, context.source, context.timezone)
+    return Document(path, channels, context, own_table.header_place if own_table else "")

@@ -90,6 +90,14 @@ def read_own_readings(table: OwnTable, context: ParseContext) -> list[Channel]:
     return channels
 
 
+def refuse_another_unit(name: str, table: OwnTable) -> None:
+    if name.casefold().endswith(("wh", "_w", "_mw")):
+        raise table.header_error(
+            f"the column {name!r} is not in kW. Convert its values to mean power in kW, and then name it "
+            "<id>_kw."
+        )
+
+
 def _split_name(name: str, table: OwnTable) -> tuple[str, Quantity]:
     """A column's member or meter, and its quantity. A name with an unknown ending is refused."""
     for ending, quantity in ENDINGS.items():
@@ -101,14 +109,6 @@ def _split_name(name: str, table: OwnTable) -> tuple[str, Quantity]:
     else:
         cause = "is unknown. Name it <id>_kw, <id>.battery_kw or <id>.soc_kwh, or remove it."
     raise table.header_error(f"the column {name!r} {cause}")
-
-
-def refuse_another_unit(name: str, table: OwnTable) -> None:
-    if name.casefold().endswith(("wh", "_w", "_mw")):
-        raise table.header_error(
-            f"the column {name!r} is not in kW. Convert its values to mean power in kW, and then name it "
-            "<id>_kw."
-        )
 
 
 def _usual_minutes(stamps_s: Ints, context: ParseContext) -> int:

@@ -91,6 +91,64 @@ def read_time_columns(table: MeterTable, context: ParseContext) -> list[TimeColu
     return [replace(each, offset_s=offset_s) for each in found]
 
 
+def read_timing(table: MeterTable, times: list[TimeColumn], context: ParseContext) -> tuple[Timing, set[int]]:
+    """The timing of a table with a row for each interval, and the columns that it was read from."""
+    used = {column for each in times for column in each.columns}
+    timed = [each for each in times if len(each.columns) > 1 or np.ptp(np.nan_to_num(each.time_s))]
+    if not timed and (numbered := _date_and_number(table, times[0], context)):
+        return numbered[0], used | numbered[1]
+    timed = timed or times
+    if with_offsets := [each for each in timed if np.isfinite(each.offset_s).all()]:
+        bare_ends = [each for each in timed if each.edge == "end" and np.isnan(each.offset_s).all()]
+        timed = with_offsets + bare_ends if len(timed) == 2 else with_offsets
+    first, end = _start_and_end(timed, table)
+    names = dict.fromkeys(repr(table.name(n)) for each in (first, end or first) for n in each.columns)
+    context.explain(f"The time is in {' and '.join(names)}.")
+    if end is None:
+        likely_ends = table.meanings[first.columns[-1]].has("likely_end")
+        return replace(timing_of(first.wall_s, first.offset_s, first.edge), likely_ends=likely_ends), used
+    timing = timing_of(first.wall_s, first.offset_s, "start", end.wall_s)
+    return _across_clock_changes(timing, end.offset_s, context.clock), used
+
+
+def timing_of(wall_s: Floats, offset_s: Floats | float, edge: str, end_s: Floats | None = None) -> Timing:
+    """Round timestamps to the minute. One at 00:14:59, or at 00:59, is the last moment of its interval."""
+    minute_s = np.round(wall_s / 60) * 60
+    minutes = np.full(len(wall_s), np.nan)
+    if end_s is not None:
+        minutes = (np.round(end_s / 60) - minute_s / 60) % (24 * 60)
+        minutes[(minutes == 0) | (end_s - wall_s > DAY_S)] = 24 * 60
+        minutes += minutes % 5 == 4
+    elif (minute_s % 300 == 240).all() and len(wall_s) > 1:
+        minute_s, edge = minute_s + 60, edge or "end"
+    elif (wall_s % 60 == 59).all():
+        edge = edge or "end"
+    if (minute_s % 300 == 60).all() and len(wall_s) > 1:  # from 00:01 to 00:30
+        minute_s, minutes, edge = minute_s - 60, 5 * np.round(minutes / 5), edge or "start"
+    elif (is_last := minute_s % DAY_S == DAY_S - 60).any() and (minute_s[~is_last] % 300 == 0).all():
+        minute_s[is_last] += 60
+    return Timing(minute_s.astype(np.int64), np.zeros(len(wall_s)) + offset_s, minutes, edge)
+
+
+def timing_of_numbers(day_s: Floats, numbers: Floats, edge: str, context: ParseContext) -> Timing:
+    """The timing of times of day that are plain numbers: hours, 0130 for 01:30, or intervals counted."""
+    distinct = np.unique(numbers)
+    if distinct[-1] <= 1 and len(distinct) > 2:  # a spreadsheet's share of a day
+        return timing_of(day_s + numbers * DAY_S, np.nan, edge)
+    if 100 <= distinct[-1] <= 2400 and (distinct % 100 < 60).all() and np.diff(distinct).max(initial=0) > 1:
+        return timing_of(day_s + numbers // 100 * HOUR_S + numbers % 100 * 60, np.nan, edge)
+    if distinct[0] == 0 and distinct[-1] <= 24:
+        return timing_of(day_s + numbers * HOUR_S, np.nan, edge)
+    numbers = numbers + (distinct[0] == 0)
+    per_day = next((count for count in PER_DAY if abs(numbers.max() - count) <= count / 24), None)
+    if per_day is None or (distinct % 1).any() or distinct[0] < 0:
+        raise context.error(
+            f"its intervals are numbered up to {distinct[-1]:g}, which does not show how long they "
+            "are. Export whole days, or times of day."
+        )
+    return _counted_timing(day_s, numbers, DAY_S // per_day)
+
+
 def _time_column(
     table: MeterTable, column: int, edge: str, stamps: Stamps, partner: TimeColumn | None
 ) -> TimeColumn:
@@ -132,26 +190,6 @@ def _dates_above(table: MeterTable) -> Codes:
     if not codes[0]:
         raise NoReadingsError(f"{grid.source}: it has times of day, but no dates. Export it with both.")
     return codes
-
-
-def read_timing(table: MeterTable, times: list[TimeColumn], context: ParseContext) -> tuple[Timing, set[int]]:
-    """The timing of a table with a row for each interval, and the columns that it was read from."""
-    used = {column for each in times for column in each.columns}
-    timed = [each for each in times if len(each.columns) > 1 or np.ptp(np.nan_to_num(each.time_s))]
-    if not timed and (numbered := _date_and_number(table, times[0], context)):
-        return numbered[0], used | numbered[1]
-    timed = timed or times
-    if with_offsets := [each for each in timed if np.isfinite(each.offset_s).all()]:
-        bare_ends = [each for each in timed if each.edge == "end" and np.isnan(each.offset_s).all()]
-        timed = with_offsets + bare_ends if len(timed) == 2 else with_offsets
-    first, end = _start_and_end(timed, table)
-    names = dict.fromkeys(repr(table.name(n)) for each in (first, end or first) for n in each.columns)
-    context.explain(f"The time is in {' and '.join(names)}.")
-    if end is None:
-        likely_ends = table.meanings[first.columns[-1]].has("likely_end")
-        return replace(timing_of(first.wall_s, first.offset_s, first.edge), likely_ends=likely_ends), used
-    timing = timing_of(first.wall_s, first.offset_s, "start", end.wall_s)
-    return _across_clock_changes(timing, end.offset_s, context.clock), used
 
 
 def _start_and_end(stamps: list[TimeColumn], table: MeterTable) -> tuple[TimeColumn, TimeColumn | None]:
@@ -246,25 +284,6 @@ def _stated_minutes(table: MeterTable, numbered: int) -> int:
     return int(table.preamble.minutes or 0)
 
 
-def timing_of(wall_s: Floats, offset_s: Floats | float, edge: str, end_s: Floats | None = None) -> Timing:
-    """Round timestamps to the minute. One at 00:14:59, or at 00:59, is the last moment of its interval."""
-    minute_s = np.round(wall_s / 60) * 60
-    minutes = np.full(len(wall_s), np.nan)
-    if end_s is not None:
-        minutes = (np.round(end_s / 60) - minute_s / 60) % (24 * 60)
-        minutes[(minutes == 0) | (end_s - wall_s > DAY_S)] = 24 * 60
-        minutes += minutes % 5 == 4
-    elif (minute_s % 300 == 240).all() and len(wall_s) > 1:
-        minute_s, edge = minute_s + 60, edge or "end"
-    elif (wall_s % 60 == 59).all():
-        edge = edge or "end"
-    if (minute_s % 300 == 60).all() and len(wall_s) > 1:  # from 00:01 to 00:30
-        minute_s, minutes, edge = minute_s - 60, 5 * np.round(minutes / 5), edge or "start"
-    elif (is_last := minute_s % DAY_S == DAY_S - 60).any() and (minute_s[~is_last] % 300 == 0).all():
-        minute_s[is_last] += 60
-    return Timing(minute_s.astype(np.int64), np.zeros(len(wall_s)) + offset_s, minutes, edge)
-
-
 def _across_clock_changes(timing: Timing, end_offset_s: Floats, zone: str) -> Timing:
     """Correct the lengths at a clock change: 01:45 to 03:00 is 15 minutes when the clock goes forward."""
     minutes, usual = timing.minutes.copy(), pd.Series(timing.minutes).mode()[0]
@@ -274,25 +293,6 @@ def _across_clock_changes(timing: Timing, end_offset_s: Floats, zone: str) -> Ti
     shift_s = np.where(stated_s != 0, stated_s, after_s - before_s)
     minutes[odd[(minutes[odd] - shift_s / 60) % (24 * 60) == usual]] = usual
     return replace(timing, minutes=minutes)
-
-
-def timing_of_numbers(day_s: Floats, numbers: Floats, edge: str, context: ParseContext) -> Timing:
-    """The timing of times of day that are plain numbers: hours, 0130 for 01:30, or intervals counted."""
-    distinct = np.unique(numbers)
-    if distinct[-1] <= 1 and len(distinct) > 2:  # a spreadsheet's share of a day
-        return timing_of(day_s + numbers * DAY_S, np.nan, edge)
-    if 100 <= distinct[-1] <= 2400 and (distinct % 100 < 60).all() and np.diff(distinct).max(initial=0) > 1:
-        return timing_of(day_s + numbers // 100 * HOUR_S + numbers % 100 * 60, np.nan, edge)
-    if distinct[0] == 0 and distinct[-1] <= 24:
-        return timing_of(day_s + numbers * HOUR_S, np.nan, edge)
-    numbers = numbers + (distinct[0] == 0)
-    per_day = next((count for count in PER_DAY if abs(numbers.max() - count) <= count / 24), None)
-    if per_day is None or (distinct % 1).any() or distinct[0] < 0:
-        raise context.error(
-            f"its intervals are numbered up to {distinct[-1]:g}, which does not show how long they "
-            "are. Export whole days, or times of day."
-        )
-    return _counted_timing(day_s, numbers, DAY_S // per_day)
 
 
 def _counted_timing(day_s: Floats, numbers: Floats, step_s: int) -> Timing:

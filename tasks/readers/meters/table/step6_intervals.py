@@ -44,6 +44,15 @@ def find_intervals(series: list[MeterSeries], context: ParseContext) -> None:
         each.start_s = np.where(_of_unknown_length(each, edge, context), np.nan, start_s)
 
 
+def require_intervals(timing: Timing, are_stated: bool, context: ParseContext) -> None:
+    """Refuse a table whose rows are over an hour apart, such as one of daily sums."""
+    step = usual_minutes(timing.wall_s)
+    if np.isfinite(timing.minutes).any():
+        step = int(np.nanmedian(timing.minutes))
+    if step > 60 or (not step and not are_stated):
+        raise _too_coarse(step, context)
+
+
 def _of_unknown_length(each: MeterSeries, edge: str, context: ParseContext) -> Flags:
     """Which readings may be of longer intervals. An hour's kWh in a quarter-hour would set a false peak."""
     present, unsure = np.isfinite(each.values), np.zeros(len(each.values), dtype=bool)
@@ -57,15 +66,6 @@ def _of_unknown_length(each: MeterSeries, edge: str, context: ParseContext) -> F
             "To have them count, give each row its start and its end."
         )
     return unsure
-
-
-def require_intervals(timing: Timing, are_stated: bool, context: ParseContext) -> None:
-    """Refuse a table whose rows are over an hour apart, such as one of daily sums."""
-    step = usual_minutes(timing.wall_s)
-    if np.isfinite(timing.minutes).any():
-        step = int(np.nanmedian(timing.minutes))
-    if step > 60 or (not step and not are_stated):
-        raise _too_coarse(step, context)
 
 
 def _too_coarse(minutes: int, context: ParseContext) -> NoReadingsError:
