@@ -12,11 +12,11 @@ from peakpool.allocation.split import (
     Objection,
     Split,
     SplitWithCosts,
-    check_core,
     core_constraints,
     describe,
     fair_split,
     in_order,
+    objection_to,
     rule_of,
     shapley_value,
 )
@@ -38,7 +38,7 @@ class Steps:
     prove: Callable[[GameData, Solver, SplitLimits], SplitWithCosts] = prove
     list_game: Callable[[GameData, Solver], Game] = list_game
     shapley_value: Callable[[Game], dict[str, float]] = shapley_value
-    check_core: Callable[[Game, dict[str, float]], Objection] = check_core
+    check_core: Callable[[Game, dict[str, float]], Objection] = objection_to
     fair_split: Callable[[Game], Split] = fair_split
 
 

@@ -82,7 +82,12 @@ def check_core(game: Game, shares: Mapping[str, float | Decimal]) -> Objection:
         raise InputError(
             f"The shares add up to {paid:,.2f}, but the whole pool costs {cost:,.2f}. Share out that amount."
         )
-    return worst_objection(core_constraints(game), in_order(game.members, amounts))
+    return objection_to(game, amounts)
+
+
+def objection_to(game: Game, shares: dict[str, float]) -> Objection:
+    """`check_core` for shares that are the algorithm's own, and so need no checks of a caller's input."""
+    return worst_objection(core_constraints(game), in_order(game.members, shares))
 
 
 def worst_objection(constraints: CoreConstraints, shares: Floats) -> Objection:

@@ -6,7 +6,7 @@ from decimal import Decimal
 import numpy as np
 
 from peakpool.allocation.split import Split, SplitWithCosts, by_member
-from peakpool.arrays import Floats
+from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game_data import GameData
 from peakpool.coalitions.period_data import FORMER_MEMBERS, BillingPeriodData
 from peakpool.money import apportion, to_money
@@ -104,8 +104,8 @@ def standalone_costs(period: BillingPeriodData, split: Split, realised: float = 
 
 def saving_sources(data: GameData) -> dict[str, float]:
     """What sharing a meter saves with all batteries at rest, at the game's prices, by its source."""
-    rates, load_kw = data.inputs_of(np.ones(len(data.members), dtype=bool))
-    energy, demand, fixed = _idle_parts_alone(data).sum(axis=0) - rates.cost_parts(load_kw)
+    together = _idle_parts(data, np.ones(len(data.members), dtype=bool))
+    energy, demand, fixed = _idle_parts_alone(data).sum(axis=0) - together
     return {"peaks": demand, "fixed_charge": fixed, "exports": energy}
 
 
@@ -129,10 +129,15 @@ def usual_splits(data: GameData, total: float) -> dict[str, dict[str, float]]:
     return {rule: by_member(data.members, amounts) for rule, amounts in shares.items()}
 
 
+def _idle_parts(data: GameData, coalition: Flags) -> Floats:
+    """A coalition's energy, demand and fixed charges, with its batteries at rest."""
+    rates, load_kw = data.inputs_of(coalition)
+    demand = rates.demand_cost(load_kw)
+    return np.array([rates.cost(load_kw) - demand - rates.fixed, demand, rates.fixed])
+
+
 def _idle_parts_alone(data: GameData) -> Floats:
-    """A row for each member on its own, with its battery at rest: its energy, demand and fixed charges."""
-    alone = map(data.inputs_of, np.eye(len(data.members), dtype=bool))
-    return np.array([rates.cost_parts(load_kw) for rates, load_kw in alone])
+    return np.array([_idle_parts(data, single) for single in np.eye(len(data.members), dtype=bool)])
 
 
 def _fractions(weights: Floats) -> Floats:

@@ -56,15 +56,14 @@ class LinearTariff:
         """Each interval's price per kWh: that of import or of export, by the sign of the power."""
         return np.where(registered_kw >= 0, self.import_price, self.export_price)
 
-    def cost_parts(self, grid_kw: Floats) -> tuple[float, float, float]:
-        """The cost of energy less the export credit, that of the demand charges, and the fixed charge."""
-        registered_kw = self.netting @ grid_kw
-        energy = float(self.price_at(registered_kw) @ registered_kw) * self.step_hours
-        return energy, sum(peak.price_per_kw * peak.billed_kw(grid_kw) for peak in self.peaks), self.fixed
+    def demand_cost(self, grid_kw: Floats) -> float:
+        return sum(peak.price_per_kw * peak.billed_kw(grid_kw) for peak in self.peaks)
 
     def cost(self, grid_kw: Floats) -> float:
-        energy, demand, fixed = self.cost_parts(grid_kw)
-        return energy + demand + fixed
+        """Energy less the export credit, plus the demand charges, plus the fixed charge."""
+        registered_kw = self.netting @ grid_kw
+        energy = float(self.price_at(registered_kw) @ registered_kw) * self.step_hours
+        return energy + self.demand_cost(grid_kw) + self.fixed
 
     def above(self, floors_kw: Sequence[float]) -> "LinearTariff":
         """This tariff, with each demand charge billed on at least its floor."""
