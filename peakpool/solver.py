@@ -1,8 +1,8 @@
 """The two ways in which a model reaches HiGHS: through cvxpy, and in the hot loops directly."""
 
 import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
+from contextlib import AbstractContextManager
 
 import cvxpy as cp
 import highspy
@@ -12,11 +12,9 @@ from peakpool.errors import InfeasibleError, SolveError
 _cvxpy_turn = threading.RLock()
 
 
-@contextmanager
-def modelling() -> Iterator[None]:
+def modelling() -> AbstractContextManager[bool]:
     """The lock inside which models are built and solved, as cvxpy is not thread-safe."""
-    with _cvxpy_turn:
-        yield
+    return _cvxpy_turn
 
 
 def minimise(
@@ -34,7 +32,7 @@ def minimise(
         result = chain.solve_via_data(problem, data, solver_opts=options)
     finally:
         _cvxpy_turn.acquire()
-    _require_optimal(result["model_status"])
+    require_optimal(result["model_status"])
     problem.unpack_results(result, chain, inverse)
     return float(problem.value)
 
@@ -47,18 +45,14 @@ def new_highs(time_limit_s: float | None = None, **highs_options: float | str) -
     return highs
 
 
-def require_optimal(highs: highspy.Highs) -> None:
-    _require_optimal(highs.getModelStatus().name)
+def require_optimal(model_status: str) -> None:
+    status = model_status.removeprefix("k")
+    if status != "Optimal":
+        error = InfeasibleError if "Infeasible" in status else SolveError
+        raise error(f"HiGHS ended with the status {status}, not Optimal, so its result was not used.")
 
 
 def _options(time_limit_s: float | None, highs_options: dict[str, float | str]) -> dict[str, float | str]:
     # The fan-out supplies the parallelism, and HiGHS fails if its thread count changes within a process.
     limit = {} if time_limit_s is None else {"time_limit": float(time_limit_s)}
     return {"threads": 1, **limit, **highs_options}
-
-
-def _require_optimal(model_status: str) -> None:
-    status = model_status.removeprefix("k")
-    if status != "Optimal":
-        error = InfeasibleError if "Infeasible" in status else SolveError
-        raise error(f"HiGHS ended with the status {status}, not Optimal, so its result was not used.")

@@ -40,39 +40,22 @@ def on_the_grid(timezone: str, minutes: int) -> pa.DataFrameSchema:
         past_the_start = (minute_of_day(local) % minutes) + local.second + local.microsecond
         return pd.Series(past_the_start == 0, index=stamps.index)
 
-    on_grid = pa.Check(
-        starts_an_interval,
-        error=f"does not start a {minutes}-minute interval. Export interval starts at that step.",
-    )
-    return pa.DataFrameSchema({"timestamp": pa.Column(checks=on_grid)})
+    error = f"does not start a {minutes}-minute interval. Export interval starts at that step."
+    return pa.DataFrameSchema({"timestamp": pa.Column(checks=pa.Check(starts_an_interval, error=error))})
 
 
-GAME = pa.DataFrameSchema(
-    {
-        "coalition": pa.Column(
-            str,
-            pa.Check(
-                lambda cells: cells.str.fullmatch(COALITION), error="is not a coalition. Join names with +."
-            ),
-        ),
-        "cost": pa.Column(float, _within(LARGEST_COST, "is too large. Use a larger unit.")),
-    }
+_NAMES = pa.Check(
+    lambda cells: cells.str.fullmatch(COALITION), error="is not a coalition. Join names with +."
 )
+_COST = _within(LARGEST_COST, "is too large. Use a larger unit.")
+GAME = pa.DataFrameSchema({"coalition": pa.Column(str, _NAMES), "cost": pa.Column(float, _COST)})
 
+_POWER = _within(
+    LARGEST_READING, "is beyond ten million kW. Check the unit, or empty the cell if it is no value."
+)
+_YEAR = pa.Check.in_range(YEARS[0], YEARS[-1], error="has an impossible date. Export it again.")
 READINGS = pa.DataFrameSchema(
-    {
-        "power_kw": pa.Column(
-            float,
-            _within(
-                LARGEST_READING,
-                "is beyond ten million kW. Check the unit, or empty the cell if it is no value.",
-            ),
-            nullable=True,
-        ),
-        "year": pa.Column(
-            checks=pa.Check.in_range(YEARS[0], YEARS[-1], error="has an impossible date. Export it again.")
-        ),
-    }
+    {"power_kw": pa.Column(float, _POWER, nullable=True), "year": pa.Column(checks=_YEAR)}
 )
 
 

@@ -77,8 +77,7 @@ def split_partial_table(costs: Mapping[frozenset[str], float]) -> Split:
     if not groups:
         return split(Game.from_costs(costs))
     coalitions = np.array([flagged(members, group) for group in groups])
-    constraints = CoreConstraints.of(
-        members, costs[everyone], coalitions, np.array([costs[g] for g in groups])
-    )
+    own_costs = np.array([costs[group] for group in groups])
+    constraints = CoreConstraints.of(members, costs[everyone], coalitions, own_costs)
     fair = fair_core(constraints)
     return describe(constraints, fair.shares, rule_of(fair, constraints), fair.least_spread)

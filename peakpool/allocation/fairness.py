@@ -2,6 +2,7 @@
 
 from contextlib import suppress
 from dataclasses import dataclass
+from typing import Self
 
 import cvxpy as cp
 import numpy as np
@@ -34,9 +35,7 @@ class CoreConstraints:
     costs: Floats
 
     @classmethod
-    def of(
-        cls, members: tuple[str, ...], total: float, coalitions: Flags, costs: Floats
-    ) -> "CoreConstraints":
+    def of(cls, members: tuple[str, ...], total: float, coalitions: Flags, costs: Floats) -> Self:
         """The constraints of these coalitions, among which is each member on its own."""
         sizes = coalitions.sum(axis=1)
         single, all_but_one = sizes == 1, sizes == len(members) - 1

@@ -20,7 +20,7 @@ def added_up(periods: Sequence[SplitWithCosts]) -> SplitWithCosts:
     """The range's split, with the costs of those coalitions that every period has solved."""
     if len(periods) == 1:
         return periods[0]
-    splits = [period.split for period in periods]
+    splits, solved = [period.split for period in periods], [period.constraints for period in periods]
     members = tuple(sorted({member for split in splits for member in split.shares}))
     players = [flagged(members, split.shares) for split in splits]
     most_listed = max(MOST_LISTED, *(len(split.shares) for split in splits))
@@ -29,20 +29,15 @@ def added_up(periods: Sequence[SplitWithCosts]) -> SplitWithCosts:
     def summed(amounts: list[Floats]) -> Floats:
         return np.asarray(sum(map(_widened, amounts, players)))
 
-    coalitions = all_coalitions(len(members))[:-1] if is_listed else _solved_anywhere(periods, players)
-    costs = np.sum(
-        [
-            _costs(period.constraints, coalitions[:, flags])
-            for period, flags in zip(periods, players, strict=True)
-        ],
-        axis=0,
-    )
+    coalitions = all_coalitions(len(members))[:-1] if is_listed else _solved_anywhere(solved, players)
+    by_period = [_costs(own, coalitions[:, flags]) for own, flags in zip(solved, players, strict=True)]
+    costs = np.sum(by_period, axis=0)
     known = np.isfinite(costs)
     constraints = CoreConstraints(
         members=members,
         total=sum(split.total for split in splits),
-        alone=summed([period.constraints.alone for period in periods]),
-        base=summed([period.constraints.base for period in periods]),
+        alone=summed([own.alone for own in solved]),
+        base=summed([own.base for own in solved]),
         coalitions=coalitions[known],
         costs=costs[known],
     )
@@ -69,10 +64,8 @@ def _widened(table: np.ndarray, players: Flags) -> np.ndarray:
     return wide
 
 
-def _solved_anywhere(periods: Sequence[SplitWithCosts], players: Sequence[Flags]) -> Flags:
-    tables = [
-        _widened(period.constraints.coalitions, flags) for period, flags in zip(periods, players, strict=True)
-    ]
+def _solved_anywhere(solved: Sequence[CoreConstraints], players: Sequence[Flags]) -> Flags:
+    tables = [_widened(own.coalitions, flags) for own, flags in zip(solved, players, strict=True)]
     rows = np.vstack([np.eye(len(players[0]), dtype=bool), *tables])
     return np.array(list({row.tobytes(): row for row in rows}.values()))
 

@@ -99,29 +99,12 @@ def worst_objection(constraints: CoreConstraints, shares: Floats) -> Objection:
     return Objection(named(constraints.members, constraints.coalitions[worst]), float(excess.max()))
 
 
-def closest_to_leaving(
-    constraints: CoreConstraints, shares: Floats, most: int
-) -> list[tuple[Objection, float]]:
-    """The solved coalitions with the highest excess, each with its cost."""
-    excess = constraints.coalitions @ shares - constraints.costs
-    # Many are often level. Then the smallest come first, as they would find it easiest to agree.
-    ranked = np.lexsort((constraints.coalitions.sum(axis=1), -excess.round(3)))[:most]
-    return [
-        (
-            Objection(named(constraints.members, constraints.coalitions[row]), excess[row]),
-            constraints.costs[row],
-        )
-        for row in ranked
-    ]
-
-
 def fair_split(game: Game) -> Split:
     """The fairness LP's split, checked against every coalition once more without the solver."""
     constraints = core_constraints(game)
     fair = fair_core(constraints)
-    result = describe(
-        constraints, fair.shares, rule_of(fair, constraints), fair.least_spread, shapley_value(game)
-    )
+    rule = rule_of(fair, constraints)
+    result = describe(constraints, fair.shares, rule, fair.least_spread, shapley_value(game))
     error = max(result.worst_excess - fair.relaxation, abs(fair.shares.sum() - result.total))
     if error > STABLE_EXCESS + constraints.noise:
         raise SolveError(

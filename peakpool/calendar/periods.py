@@ -11,12 +11,12 @@ from peakpool.arrays import Flags, Ints
 from peakpool.errors import InputError
 
 DAY = timedelta(days=1)
+DAY_S = 86_400
 YEARS = range(1970, 2200)
 
 Zone = str | tzinfo | None  # none for times that are already on the local clock
 # Lengths that divide an hour stay in step with the clock when it changes.
 WHOLE_MINUTES = (1, 2, 3, 4, 5, 6, 10, 12, 15, 20, 30, 60)
-DAY_S = 86_400
 
 
 def midnight(day: date, timezone: Zone) -> pd.Timestamp:
@@ -125,9 +125,8 @@ def ended_by(starts: pd.Index, minutes: int, as_of: pd.Timestamp) -> Flags:
 def day_starts(times: pd.DatetimeIndex) -> pd.Series:
     """For each moment, the first moment of its day."""
     day, days = pd.factorize(calendar_days(times))
-    return pd.Series(
-        pd.DatetimeIndex([midnight(each.date(), times.tz) for each in days], tz=times.tz)[day], times
-    )
+    midnights = pd.DatetimeIndex([midnight(each.date(), times.tz) for each in days], tz=times.tz)
+    return pd.Series(midnights[day], times)
 
 
 def local_time(utc_s: float, timezone: str) -> pd.Timestamp:

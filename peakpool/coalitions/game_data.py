@@ -104,8 +104,8 @@ class GameData:
         """A number for each member, the same for members whose loads, batteries and pasts are identical."""
         figures = np.hstack([self.load_kw, *self.ratchet_kw]) + 0.0  # without negative zeros
         keys = [
-            (row.tobytes(), self.batteries.get(id), self.stays.get(id))
-            for row, id in zip(figures, self.members, strict=True)
+            (row.tobytes(), self.batteries.get(member), self.stays.get(member))
+            for row, member in zip(figures, self.members, strict=True)
         ]
         numbers = {key: n for n, key in enumerate(dict.fromkeys(keys))}
         return np.array([numbers[key] for key in keys])

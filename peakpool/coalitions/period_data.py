@@ -63,9 +63,8 @@ class BillingPeriodData:
         by_member_kw = np.array(load_kw[list(self.members)].T, dtype=float, order="C")
         batteries = {member: battery for member, battery in batteries.items() if member in self.members}
         inside = membership.inside(load_kw[list(batteries)])
-        stays = {
-            member: tuple(runs_of(inside[member].to_numpy())[0]) for member in inside.columns[~inside.all()]
-        }
+        come_or_go = inside.columns[~inside.all()]
+        stays = {member: tuple(runs_of(inside[member].to_numpy())[0]) for member in come_or_go}
         self.game = GameData(self.members, by_member_kw, batteries, rates, ratchet_kw, stays)
 
     def exact_bill(self, grid_kw: Floats, member: str | None = None) -> Bill:

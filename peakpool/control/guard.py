@@ -34,9 +34,8 @@ def guard(
     """
     hours, limit_kw = interval_minutes / 60, connection_limit_kw or math.inf
     cap_kw, floor_kw, expected_kw, persistence, charges, blocks = (_column(plan, name) for name in COLUMNS)
-    grid_kw, load_kw = _import_and_load(
-        import_kw, output_kw, len(cap_kw), [soc_kwh.get(m) for m in batteries]
-    )
+    given_kwh = [soc_kwh.get(member) for member in batteries]
+    grid_kw, load_kw = _import_and_load(import_kw, output_kw, len(cap_kw), given_kwh)
     now, fleet = len(load_kw) - 1, Fleet.of(batteries.values())
     limits = [
         _battery_limits(unit, soc_kwh[m], _column(plan, f"{m}.guard_kwh")[now], hours)
@@ -64,6 +63,29 @@ def guard(
     over_kw = load_kw[-1] - setpoints_kw.sum() - min(max(cap_kw[0], level_kw), limit_kw)
     setpoints_kw += _share_out(over_kw, most_kw - setpoints_kw, left_kwh)
     return dict(zip(batteries, (setpoints_kw + 0.0).tolist(), strict=True))
+
+
+def run_guard(
+    plan: Mapping[str, Any],
+    batteries: Mapping[str, Battery],
+    start_kwh: Mapping[str, float],
+    load_kw: Floats,
+    minutes: int,
+    limit_kw: float | None,
+) -> dict[str, Floats]:
+    """Each battery's setpoints under the guard, which is shown the load one interval at a time."""
+    soc_kwh, output_kw = dict(start_kwh), np.zeros(len(load_kw))
+    battery_kw = {member: np.zeros(len(load_kw)) for member in batteries}
+    for now in range(len(load_kw)):
+        so_far = load_kw[: now + 1] - output_kw[: now + 1], output_kw[: now + 1]
+        setpoints_kw = guard(
+            plan, batteries, *so_far, soc_kwh, interval_minutes=minutes, connection_limit_kw=limit_kw
+        )
+        for member, battery in batteries.items():
+            battery_kw[member][now] = power_kw = to_whole_watts(battery, setpoints_kw[member])
+            soc_kwh[member] += stored_kwh(battery, power_kw, minutes / 60)
+            output_kw[now] += power_kw
+    return battery_kw
 
 
 def _battery_limits(
@@ -124,26 +146,3 @@ def _import_and_load(
             "The live import, output or a state of charge is missing. Follow battery_kw until it is back."
         )
     return grid_kw, load_kw
-
-
-def run_guard(
-    plan: Mapping[str, Any],
-    batteries: Mapping[str, Battery],
-    start_kwh: Mapping[str, float],
-    load_kw: Floats,
-    minutes: int,
-    limit_kw: float | None,
-) -> dict[str, Floats]:
-    """Each battery's setpoints under the guard, which is shown the load one interval at a time."""
-    soc_kwh, output_kw = dict(start_kwh), np.zeros(len(load_kw))
-    battery_kw = {member: np.zeros(len(load_kw)) for member in batteries}
-    for now in range(len(load_kw)):
-        so_far = load_kw[: now + 1] - output_kw[: now + 1], output_kw[: now + 1]
-        setpoints_kw = guard(
-            plan, batteries, *so_far, soc_kwh, interval_minutes=minutes, connection_limit_kw=limit_kw
-        )
-        for member, battery in batteries.items():
-            battery_kw[member][now] = power_kw = to_whole_watts(battery, setpoints_kw[member])
-            soc_kwh[member] += stored_kwh(battery, power_kw, minutes / 60)
-            output_kw[now] += power_kw
-    return battery_kw

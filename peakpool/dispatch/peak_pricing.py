@@ -51,53 +51,53 @@ def planning_rates(
 ) -> tuple[LinearTariff, PeakFloors, list[Notice]]:
     """The rates for the intervals still to be planned, their floors, and any gaps that make those unsure."""
     ahead = scenarios.times >= snapshot.as_of
-    period = PeriodTariff(tariff, scenarios.times[ahead], snapshot.minutes)
-    earlier = history_needed(tariff, period.priced.first).intervals(scenarios.times.tz, snapshot.minutes)
+    terms = PeriodTariff(tariff, scenarios.times[ahead], snapshot.minutes)
+    earlier = history_needed(tariff, terms.priced.first).intervals(scenarios.times.tz, snapshot.minutes)
     past, net_kw = Clock(earlier, snapshot.minutes, tariff.holidays), snapshot.net_kw.reindex(earlier)
     past_kw = import_at_least(net_kw, snapshot.membership)
-    this_period_kw = _during(period.billing, past, past_kw)
+    this_period_kw = _during(terms.billing, past, past_kw)
 
-    remaining = {term.name: _remaining_peak(term, period, scenarios, fleet) for term in period.demand}
+    remaining = {term.name: _remaining_peak(term, terms, scenarios, fleet) for term in terms.demand}
     floors = PeakFloors(
-        {term.name: highest(term.averaging(past), this_period_kw) for term in period.demand},
-        {term.name: _ratchet_floor(term, past, past_kw) for term in period.demand if term.share},
+        {term.name: highest(term.averaging(past), this_period_kw) for term in terms.demand},
+        {term.name: _ratchet_floor(term, past, past_kw) for term in terms.demand if term.share},
         {name: floor_kw for name, (floor_kw, _) in remaining.items()},
     )
-    floors_kw = [floors.highest_kw(term.name) for term in period.demand]
-    usage = _projected_usage(period, np.nan_to_num(scenarios.expected_kw[ahead]), this_period_kw, floors_kw)
-    rates = linear_tariff(period, usage).above(floors_kw)
-    peaks = rates.peaks + _dearer_tiers(period, usage) + _later_peaks(period, past, past_kw)
+    floors_kw = [floors.highest_kw(term.name) for term in terms.demand]
+    usage = _projected_usage(terms, np.nan_to_num(scenarios.expected_kw[ahead]), this_period_kw, floors_kw)
+    rates = linear_tariff(terms, usage).above(floors_kw)
+    peaks = rates.peaks + _dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
     days = [days for _, days in remaining.values()]
     days += [max(days, default=1)] * (len(peaks) - len(days))
     rates = replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True)))
-    return rates, floors, _gap_notices(period, snapshot, snapshot.membership.masked(net_kw))
+    return rates, floors, _gap_notices(terms, snapshot, snapshot.membership.masked(net_kw))
 
 
-def _gap_notices(period: PeriodTariff, snapshot: Snapshot, net_kw: pd.DataFrame) -> list[Notice]:
+def _gap_notices(terms: PeriodTariff, snapshot: Snapshot, net_kw: pd.DataFrame) -> list[Notice]:
     days = calendar_days(pd.DatetimeIndex(net_kw.index))
-    remembered = ratchet_reach(period.tariff, period.billing).holds(days)
+    remembered = ratchet_reach(terms.tariff, terms.billing).holds(days)
     notices = gap_notices("ratchet_gaps", net_kw[remembered], snapshot.minutes)
     ended = ended_by(net_kw.index, snapshot.minutes, snapshot.as_of)
-    incomplete = period.billing.holds(days) & ended & net_kw.isna().any(axis=1)
-    if period.demand and (count := int(incomplete.sum())) * snapshot.minutes > 60:
+    incomplete = terms.billing.holds(days) & ended & net_kw.isna().any(axis=1)
+    if terms.demand and (count := int(incomplete.sum())) * snapshot.minutes > 60:
         members = list(net_kw.columns[net_kw[incomplete].isna().any()])
-        notices.append(Notice("peak_so_far_gaps", members, day=period.billing.first, intervals=count))
+        notices.append(Notice("peak_so_far_gaps", members, day=terms.billing.first, intervals=count))
     return notices
 
 
 def _projected_usage(
-    period: PeriodTariff, load_kw: Floats, this_period_kw: Floats, floors_kw: list[float]
+    terms: PeriodTariff, load_kw: Floats, this_period_kw: Floats, floors_kw: list[float]
 ) -> Usage:
     """The usage of the whole billing period, if it goes on like its known days and this one."""
     mean_kw = float(np.nanmean(np.concatenate([this_period_kw, load_kw])))
-    days = period.billing.days
-    return replace(usage_of(period, load_kw, floors_kw), energy_kwh=mean_kw * 24 * days, days=days)
+    days = terms.billing.days
+    return replace(usage_of(terms, load_kw, floors_kw), energy_kwh=mean_kw * 24 * days, days=days)
 
 
-def _dearer_tiers(period: PeriodTariff, usage: Usage) -> tuple[PeakRate, ...]:
+def _dearer_tiers(terms: PeriodTariff, usage: Usage) -> tuple[PeakRate, ...]:
     """A rate for each dearer demand tier above the margin. Without them a plan would charge up into those."""
     steps = []
-    for term, averaging, billed_kw in zip(period.demand, period.averaging, usage.billed_kw, strict=True):
+    for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
         paid = term.blocks(billed_kw)[-1].price
         for tier in term.charge.tiers:
             if tier.above_kw and tier.above_kw >= billed_kw and tier.price * term.weight > paid:
@@ -106,14 +106,14 @@ def _dearer_tiers(period: PeriodTariff, usage: Usage) -> tuple[PeakRate, ...]:
     return tuple(steps)
 
 
-def _later_peaks(period: PeriodTariff, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:
+def _later_peaks(terms: PeriodTariff, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:
     """The rates that ratchets add: a later period pays for today's peak once its share tops its own."""
     prices: dict[tuple[int, float], float] = defaultdict(float)
     averaging = {}
-    for ahead in range(1, months_remembered(period.tariff) + 1):
-        for term in demand_terms(period.tariff, period.billing.shifted(ahead)):
-            if (remembered := term.remembered(period.clock)).nnz:
-                expected_kw = _expected_peak(term, period.billing, past, past_kw)
+    for ahead in range(1, months_remembered(terms.tariff) + 1):
+        for term in demand_terms(terms.tariff, terms.billing.shifted(ahead)):
+            if (remembered := term.remembered(terms.clock)).nnz:
+                expected_kw = _expected_peak(term, terms.billing, past, past_kw)
                 anyway_kw = max(_ratchet_floor(term, past, past_kw), expected_kw)
                 key = id(term.charge), anyway_kw / term.share  # periods that agree share one set of rows
                 prices[key] += term.share * term.blocks(anyway_kw)[-1].price
@@ -139,21 +139,19 @@ def _during(period: Period, clock: Clock, power_kw: Floats) -> Floats:
 
 
 def _remaining_peak(
-    term: DemandTerm, period: PeriodTariff, scenarios: LoadScenarios, fleet: Fleet
+    term: DemandTerm, terms: PeriodTariff, scenarios: LoadScenarios, fleet: Fleet
 ) -> tuple[float, float]:
     """The peak in kW that the period's later days will set however well they are shaved, and a count of days.
 
     Those are today and the later days that will be as high: all must be shaved to save the price once.
     Without enough recent days, today is planned as if it were the last.
     """
-    later = Period(period.priced.last + DAY, period.billing.last)
+    later = Period(terms.priced.last + DAY, terms.billing.last)
     if (recent_kw := scenarios.recent_kw) is None or later.days < 1:
         return 0.0, 1.0
-    clock = partial(Clock, minutes=period.clock.minutes, holidays=period.tariff.holidays)
-    recent, ahead = (
-        clock(pd.DatetimeIndex(recent_kw.index)),
-        clock(later.intervals(None, period.clock.minutes)),
-    )
+    clock = partial(Clock, minutes=terms.clock.minutes, holidays=terms.tariff.holidays)
+    recent = clock(pd.DatetimeIndex(recent_kw.index))
+    ahead = clock(later.intervals(None, terms.clock.minutes))
     days_left = ahead.day[term.averaging(ahead).indices].nunique()
     averaging = term.averaging(recent)
     if not (days_left and averaging.nnz):
@@ -166,5 +164,5 @@ def _remaining_peak(
     as_high = np.nanmax(days_kw, axis=1) >= today_kw - 1e-6
     # At most the median, so that a load that has fallen is shaved again within a week.
     share = min(CHANCE_BELOW ** (1 / days_left), 0.5)
-    floor_kw = np.quantile(fleet.shaved_kw(days_kw, period.step_hours), share)
+    floor_kw = np.quantile(fleet.shaved_kw(days_kw, terms.step_hours), share)
     return max(float(floor_kw), 0), 1 + days_left * as_high.mean()

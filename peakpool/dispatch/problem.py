@@ -84,12 +84,11 @@ class DispatchModel:
         self._problem, hours = problem, problem.rates.step_hours
         self.storage = storage = Storage(list(problem.batteries.values()), limits_kwh, hours)
         # A variable of its own, so that the many rows that use it do not each hold every battery.
-        self.output_kw = cp.Variable(
-            problem.intervals, bounds=[-problem.fleet.power_kw, problem.fleet.power_kw]
-        )
+        power_kw = problem.fleet.power_kw
+        self.output_kw = cp.Variable(problem.intervals, bounds=[-power_kw, power_kw])
         self.rows = [*storage.constraints(), self.output_kw == storage.output_kw()]
         loads_kw = problem.rest(problem.scenarios.quantiles_kw(0.1, 0.3, 0.5, 0.7, 0.9))
-        if loads_kw.min() >= problem.fleet.power_kw:  # with no export, the cost of energy is linear
+        if loads_kw.min() >= power_kw:  # with no export, the cost of energy is linear
             loads_kw = loads_kw[:1]
         self.cost = mean_bill(replace(problem.rates, peaks=()), loads_kw, self.output_kw) + storage.wear()
         self.cost += TIE_BREAK * problem.price_scale * hours * cp.sum(storage.discharge_kw)

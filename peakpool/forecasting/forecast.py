@@ -39,9 +39,8 @@ def forecast(snapshot: Snapshot, day: date, holidays: Container[date], exact: bo
     # With no history to fill a forecast's gaps, its highest value keeps the batteries from charging in them.
     supplied_kw = given.fillna(given.max()[unknown]).to_numpy(dtype=float)
     supplied = np.isfinite(supplied_kw)
-    scenarios = LoadScenarios(
-        times, snapshot.minutes / 60, np.nansum(supplied_kw, axis=1), np.zeros((1, len(times))), np.ones(1)
-    )
+    point_kw, no_errors_kw = np.nansum(supplied_kw, axis=1), np.zeros((1, len(times)))
+    scenarios = LoadScenarios(times, snapshot.minutes / 60, point_kw, no_errors_kw, np.ones(1))
     usual_kw = np.nan_to_num(supplied_kw)  # by interval and member
     if len(past.days):
         past_kw = by_day_and_time(snapshot.forecast_kw.reindex(columns=members), past.days, snapshot.minutes)
@@ -101,13 +100,9 @@ def _with_similar_days(
         [each.errors_kw + supplied_errors_kw[each.days] + each.point_kw - point_kw for _, each in by_type]
     )
     weights = np.concatenate([chance * each.weights for chance, each in by_type])
-    return replace(
-        scenarios,
-        point_kw=scenarios.point_kw + point_kw,
-        errors_kw=errors_kw,
-        weights=weights,
-        time_independent_share=fit_time_independent_share(errors_kw, weights, scenarios.step_hours),
-    )
+    share = fit_time_independent_share(errors_kw, weights, scenarios.step_hours)
+    total_kw = scenarios.point_kw + point_kw
+    return LoadScenarios(scenarios.times, scenarios.step_hours, total_kw, errors_kw, weights, share)
 
 
 def _widened(scenarios: LoadScenarios, spread_kw: Floats) -> LoadScenarios:

@@ -56,29 +56,11 @@ def days_before(day: date, snapshot: Snapshot, holidays: Container[date]) -> Pas
 
     off = is_weekend(days)
     holiday = ~off & np.array([each.date() in holidays for each in days], dtype=bool)
-    recency = 0.5 ** (age_days(days) / HALF_LIFE_DAYS)
+    recency = 0.5 ** (_age_days(days) / HALF_LIFE_DAYS)
     workday_kw, weekend_kw = (_typical(read_kw, recency * (kind & ~holiday)) for kind in (~off, off))
     distance = [np.abs(np.nansum(read_kw - kw, axis=2)).sum(axis=1) for kw in (weekend_kw, workday_kw)]
     off = off | holiday & (distance[0] <= distance[1])
     return PastDays(days, off, holiday, read_kw, np.where(off[:, None, None], weekend_kw, workday_kw))
-
-
-def age_days(days: pd.DatetimeIndex) -> Floats:
-    """The age of each day, counted back from the last."""
-    return np.asarray((days.max() - days).days if len(days) else [], dtype=float)
-
-
-def _typical(read_kw: Floats, weights: Floats) -> Floats:
-    """The weighted mean by interval and member. Failing that: over any days, over any intervals, or zero."""
-    is_read, values_kw = np.isfinite(read_kw), np.nan_to_num(read_kw)
-    typical_kw = np.zeros(read_kw.shape[1:])
-    for total_kw, count in (
-        (values_kw.sum(axis=(0, 1)), is_read.sum(axis=(0, 1))),
-        (values_kw.sum(axis=0), is_read.sum(axis=0)),
-        (np.tensordot(weights, values_kw, 1), np.tensordot(weights, is_read, 1)),
-    ):
-        np.divide(total_kw, count, out=typical_kw, where=count > 0)
-    return typical_kw
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +78,7 @@ def similar_day_forecast(
 ) -> SimilarDayForecast:
     """Forecast the coming day, and each past day of its type, from those before. `lean` favours high days."""
     alike = past.alike(off)
-    load_kw, age = load_kw[alike], age_days(past.days[alike])
+    load_kw, age = load_kw[alike], _age_days(past.days[alike])
     # A spike that came once is among the errors, but is not expected back at the same minute.
     usual_kw = np.minimum(load_kw, np.sort(load_kw, axis=0)[-2 if len(age) > 2 else -1])
     weekdays = np.append(past.days[alike].day_of_week, weekday)
@@ -118,3 +100,21 @@ def similar_day_forecast(
     days, memory = alike.copy(), 0.5 ** (age[measured] / (2 * HALF_LIFE_DAYS))
     days[alike] = measured
     return SimilarDayForecast(points_kw[-1], errors_kw[measured], memory / memory.sum(), days)
+
+
+def _age_days(days: pd.DatetimeIndex) -> Floats:
+    """The age of each day, counted back from the last."""
+    return np.asarray((days.max() - days).days if len(days) else [], dtype=float)
+
+
+def _typical(read_kw: Floats, weights: Floats) -> Floats:
+    """The weighted mean by interval and member. Failing that: over any days, over any intervals, or zero."""
+    is_read, values_kw = np.isfinite(read_kw), np.nan_to_num(read_kw)
+    typical_kw = np.zeros(read_kw.shape[1:])
+    for total_kw, count in (
+        (values_kw.sum(axis=(0, 1)), is_read.sum(axis=(0, 1))),
+        (values_kw.sum(axis=0), is_read.sum(axis=0)),
+        (np.tensordot(weights, values_kw, 1), np.tensordot(weights, is_read, 1)),
+    ):
+        np.divide(total_kw, count, out=typical_kw, where=count > 0)
+    return typical_kw

@@ -105,15 +105,6 @@ def without_flagged(table: pd.DataFrame, masks: list[FlagMask]) -> pd.DataFrame:
     return table
 
 
-def _check_one_of_several(net_kw: Floats, battery_kw: Floats, calendar: _Calendar) -> dict[FlagKind, Flags]:
-    """Check a meter that the battery may or may not be behind: a reading must look wrong both ways."""
-    behind = _check_meter(net_kw, battery_kw, calendar)
-    if not battery_kw.any():
-        return behind
-    apart = _check_meter(net_kw, np.zeros_like(battery_kw), calendar)
-    return {kind: where & apart[kind] for kind, where in behind.items()}
-
-
 def _stretches(
     times: pd.DatetimeIndex, minutes: int, since: pd.Timestamp, at_once: timedelta
 ) -> Iterator[tuple[slice, int, _Calendar]]:
@@ -138,6 +129,15 @@ def _check_meter(net_kw: Floats, battery_kw: Floats, calendar: _Calendar) -> dic
     jump = _unit_jump(load_kw, calendar)
     spike = _spike(np.where(jump, np.nan, np.abs(load_kw)), calendar)
     return {"dead": dead, "stuck": stuck, "unit_jump": jump, "spike": spike}
+
+
+def _check_one_of_several(net_kw: Floats, battery_kw: Floats, calendar: _Calendar) -> dict[FlagKind, Flags]:
+    """Check a meter that the battery may or may not be behind: a reading must look wrong both ways."""
+    behind = _check_meter(net_kw, battery_kw, calendar)
+    if not battery_kw.any():
+        return behind
+    apart = _check_meter(net_kw, np.zeros_like(battery_kw), calendar)
+    return {kind: where & apart[kind] for kind, where in behind.items()}
 
 
 def _dead(net_kw: Floats, battery_kw: Floats, calendar: _Calendar) -> Flags:

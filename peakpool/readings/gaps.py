@@ -44,10 +44,8 @@ def estimate_gaps(
     off = is_weekend(days) | np.array([each.date() in holidays for each in days])
     found = pd.DataFrame(np.nan, times, trusted_kw.columns)
     for member in wanted.columns[wanted.any()]:
-        missing, read_kw = (
-            wanted[member].to_numpy(),
-            by_day_and_time(trusted_kw[[member]], days, minutes)[:, :, 0],
-        )
+        missing = wanted[member].to_numpy()
+        read_kw = by_day_and_time(trusted_kw[[member]], days, minutes)[:, :, 0]
         kw = _interpolated(trusted_kw[member].to_numpy(dtype=float), minutes)
         for today in np.unique(day[missing & np.isnan(kw)]):
             rows = np.isnan(kw) & (day == today)

@@ -82,6 +82,33 @@ def combine_readings(
     )
 
 
+def file_channels(channels: Sequence[Channel], rank: int) -> list[FileChannel]:
+    """Wrap one member's channels from one file, with that file's rank and each meter's span."""
+    spans: dict[str, tuple[int, int]] = {}
+    for channel in channels:
+        first_s, end_s = int(channel.start_s[0]), int(channel.end_s[-1])
+        so_far = spans.get(channel.meter, (first_s, end_s))
+        spans[channel.meter] = min(first_s, so_far[0]), max(end_s, so_far[1])
+    return [
+        FileChannel(
+            each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each
+        )
+        for each in channels
+    ]
+
+
+def intervals_between(first_s: int, end_s: int, timezone: str, minutes: int) -> Ints:
+    """The starts of the local clock's intervals that this span touches."""
+    local = local_time(first_s, timezone)
+    return np.arange(first_s - 60 * (local.minute % minutes), end_s, 60 * minutes)
+
+
+def span_of(received: Sequence[FileChannel]) -> Span:
+    """The span from the first of these channels' files to the last."""
+    first_s = min((each.first_s for each in received), default=np.inf)
+    return first_s, max((each.end_s for each in received), default=-np.inf)
+
+
 class _Cells:
     """Time cut so finely that every reading and every interval is made of whole cells."""
 
@@ -186,11 +213,6 @@ def _in_service(name: str, spans: dict[str, Span]) -> Span:
     return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
 
 
-def span_of(received: Sequence[FileChannel]) -> Span:
-    first_s = min((each.first_s for each in received), default=np.inf)
-    return first_s, max((each.end_s for each in received), default=-np.inf)
-
-
 def _grouped(
     received: Iterable[FileChannel], key: Callable[[FileChannel], str]
 ) -> dict[str, list[FileChannel]]:
@@ -198,24 +220,3 @@ def _grouped(
     for each in received:
         groups[key(each)].append(each)
     return groups
-
-
-def file_channels(channels: Sequence[Channel], rank: int) -> list[FileChannel]:
-    """Wrap one member's channels from one file, with that file's rank and each meter's span."""
-    spans: dict[str, tuple[int, int]] = {}
-    for channel in channels:
-        first_s, end_s = int(channel.start_s[0]), int(channel.end_s[-1])
-        so_far = spans.get(channel.meter, (first_s, end_s))
-        spans[channel.meter] = min(first_s, so_far[0]), max(end_s, so_far[1])
-    return [
-        FileChannel(
-            each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each
-        )
-        for each in channels
-    ]
-
-
-def intervals_between(first_s: int, end_s: int, timezone: str, minutes: int) -> Ints:
-    """The starts of the local clock's intervals that this span touches."""
-    local = local_time(first_s, timezone)
-    return np.arange(first_s - 60 * (local.minute % minutes), end_s, 60 * minutes)

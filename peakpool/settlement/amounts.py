@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from peakpool.allocation.ranges import added_up
-from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, closest_to_leaving, in_order
+from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, in_order
+from peakpool.coalitions.game import named
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.money import added, apportion, by_id, to_money
 from peakpool.settlement.invoices import realised_share
@@ -115,12 +116,18 @@ def _range_amounts(results: Sequence[PeriodResult], whole: SplitWithCosts, decim
 
 
 def _closest_groups(whole: SplitWithCosts, shares: dict[str, float], decimals: int) -> list[dict[str, Any]]:
-    closest = closest_to_leaving(
-        whole.constraints, in_order(whole.constraints.members, shares), CLOSEST_GROUPS
-    )
+    """The solved coalitions with the highest excess under these shares, each with its cost."""
+    solved = whole.constraints
+    excess = solved.coalitions @ in_order(solved.members, shares) - solved.costs
+    # Many are often level. Then the smallest come first, as they would find it easiest to agree.
+    ranked = np.lexsort((solved.coalitions.sum(axis=1), -excess.round(3)))
     return [
-        {"members": group.coalition, **_rounded({"cost": cost, "excess": group.excess}, decimals)}
-        for group, cost in closest
+        {
+            "members": named(solved.members, solved.coalitions[row]),
+            "cost": to_money(solved.costs[row], decimals),
+            "excess": to_money(excess[row], decimals),
+        }
+        for row in ranked[:CLOSEST_GROUPS]
     ]
 
 

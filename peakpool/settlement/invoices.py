@@ -169,9 +169,10 @@ def allocate_realised(
 def invoice(
     metered: MeteredCosts, hindsight: float, split: Split, invoice_total: float | None, decimals: int
 ) -> Settlement:
-    """Each member's invoice: its share, plus its part of what the game leaves out. `parts` are its lines."""
+    """Each member's invoice: its share, plus its part of what the game leaves out, line by line."""
     bill, remainder = metered.period.bill.total, metered.actual - split.total
     due = bill if invoice_total is None else invoice_total
+    billed, invoiced = to_money(bill, decimals), to_money(due, decimals)
     capacity_kwh = {member: battery.capacity_kwh for member, battery in metered.period.game.batteries.items()}
     causes = _positive({member: np.sign(remainder) * effect for member, effect in metered.effect.items()})
     parts = {
@@ -182,27 +183,21 @@ def invoice(
         "invoice_adjustment": by_shares(due - bill, split),
     }
     exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in split.shares}
-    invoices = apportion(exact, to_money(due, decimals), decimals)
+    invoices = apportion(exact, invoiced, decimals)
 
     # A line that is shared out is rounded as the invoices are, so that it adds up to its own total too.
-    totals = {
-        name: to_money(sum(part.values()), decimals) for name, part in parts.items() if name != "own_wear"
-    }
+    shared_out = [name for name in parts if name != "own_wear"]
+    totals = {name: to_money(sum(parts[name].values()), decimals) for name in shared_out}
     totals["share"] = to_money(split.total, decimals)
-    totals["invoice_adjustment"] = to_money(due, decimals) - to_money(bill, decimals)
+    totals["invoice_adjustment"] = invoiced - billed
     rounded = {name: apportion(parts[name], total, decimals) for name, total in totals.items()}
     rounded["own_wear"] = {member: to_money(-wear, decimals) for member, wear in metered.wear.items()}
     lines = {}
     for member, amount in invoices.items():
         own = {name: rounded[name].get(member, to_money(0, decimals)) for name in parts}
         lines[member] = own | {"rounding": amount - sum(own.values())}
-    return Settlement(
-        bill=to_money(bill, decimals),
-        realised=realised_share(metered.idle, metered.actual, hindsight),
-        split=split,
-        lines=lines,
-        invoices=invoices,
-    )
+    realised = realised_share(metered.idle, metered.actual, hindsight)
+    return Settlement(bill=billed, realised=realised, split=split, lines=lines, invoices=invoices)
 
 
 def by_shares(amount: float, split: Split) -> dict[str, float]:

@@ -32,19 +32,13 @@ class Battery:
         for key in ("capacity_kwh", "power_kw"):
             size = getattr(self, key)
             self._require(key, 0 < size <= LARGEST_BATTERY, "Give a number above zero, up to 1e7.")
-        self._require(
-            "round_trip_efficiency",
-            0 < self.round_trip_efficiency <= 1,
-            "Give a share above 0 and up to 1, such as 0.9 for 90%.",
-        )
+        a_share = "Give a share above 0 and up to 1, such as 0.9 for 90%."
+        self._require("round_trip_efficiency", 0 < self.round_trip_efficiency <= 1, a_share)
         for key in ("min_soc", "max_soc", "target_soc"):
             self._require(key, 0 <= getattr(self, key) <= 1, "Give a share from 0 to 1, such as 0.9 for 90%.")
         self._require("min_soc", self.min_soc < self.max_soc, f"Set it below max_soc ({self.max_soc:g}).")
-        self._require(
-            "target_soc",
-            self.min_soc <= self.target_soc <= self.max_soc,
-            f"Set it between min_soc ({self.min_soc:g}) and max_soc ({self.max_soc:g}).",
-        )
+        between = f"Set it between min_soc ({self.min_soc:g}) and max_soc ({self.max_soc:g})."
+        self._require("target_soc", self.min_soc <= self.target_soc <= self.max_soc, between)
         self._require("wear_per_kwh", 0 <= self.wear_per_kwh < math.inf, "Give a cost of zero or more.")
 
     def _require(self, key: str, holds: bool, remedy: str) -> None:

@@ -68,15 +68,11 @@ def bill(net_kw: pd.Series, tariff: Tariff) -> list[Bill]:
     """
     if not isinstance(net_kw, pd.Series) or net_kw.empty or not pd.api.types.is_numeric_dtype(net_kw):
         raise InputError("net_kw is no Series of numbers. Give one, with a row for each interval.")
-    times = net_kw.index
-    if (
-        not isinstance(times, pd.DatetimeIndex)
-        or not times.is_monotonic_increasing
-        or not np.isfinite(net_kw.to_numpy(dtype=float)).all()
-    ):
+    in_order = isinstance(net_kw.index, pd.DatetimeIndex) and net_kw.index.is_monotonic_increasing
+    if not in_order or not np.isfinite(net_kw.to_numpy(dtype=float)).all():
         raise InputError("net_kw needs a number in every row, and an index of interval starts in order.")
-    days = calendar_days(times)
-    periods = Period(times[0].date(), times[-1].date()).split_at(tariff.billing_day)
+    days = calendar_days(pd.DatetimeIndex(net_kw.index))
+    periods = Period(days[0].date(), days[-1].date()).split_at(tariff.billing_day)
     pieces = [net_kw[period.holds(days)] for period in periods]
     steps = {interval_minutes(pd.DatetimeIndex(piece.index)) for piece in pieces if len(piece) > 1}
     if len(steps) != 1:
@@ -129,9 +125,8 @@ def _energy_lines(
         # The tiers go by the period's whole energy, and each window has its part of every tier.
         part = float(bought_kwh.sum()) / usage.energy_kwh
         for block in usage.energy_blocks(term):
-            yield _line(
-                "energy", f"{term.name}, tier {block.tier}", np.array(block.quantity * part), block.price
-            )
+            name = f"{term.name}, tier {block.tier}"
+            yield _line("energy", name, np.array(block.quantity * part), block.price)
     else:
         yield _line("energy", term.name, bought_kwh, term.price)
     sold_kwh = registered_kw[term.intervals] * step_hours - bought_kwh
@@ -154,6 +149,5 @@ def _demand_lines(
     ratcheted = is_ratcheted(billed_kw, highest(averaging, grid_kw))
     for block in term.blocks(billed_kw):
         name = f"{term.name}, tier {block.tier}" if term.charge.tiers else term.name
-        yield BillLine(
-            "demand", name, block.quantity * block.price, block.quantity, block.price, at, ratcheted
-        )
+        amount = block.quantity * block.price
+        yield BillLine("demand", name, amount, block.quantity, block.price, at, ratcheted)

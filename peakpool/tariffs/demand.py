@@ -65,9 +65,8 @@ def demand_terms(tariff: Tariff, billing: Period) -> list[DemandTerm]:
             days = sum(day.month in months for day in in_force) if charge.prorate else len(in_force)
             if days and (billing.first.month in months or billing.last.month in months):
                 name = version.label(charge.name, billing.first)
-                terms.append(
-                    DemandTerm(name, charge, billing, days if charge.per_day else days / billing.days)
-                )
+                weight = days if charge.per_day else days / billing.days
+                terms.append(DemandTerm(name, charge, billing, weight))
     return _named_apart(terms)
 
 

@@ -48,9 +48,8 @@ def energy_terms(version: Version, clock: Clock) -> list[EnergyTerm]:
         if intervals.any():
             name = rule.name or in_words(rule) or ("other hours" if len(tariff.energy) > 1 else "all hours")
             export_price = _export_price(tariff) if rule.export_price is None else rule.export_price
-            terms.insert(
-                0, EnergyTerm(version.label(name, first_day), intervals, rule.price, export_price, rule.tiers)
-            )
+            label = version.label(name, first_day)
+            terms.insert(0, EnergyTerm(label, intervals, rule.price, export_price, rule.tiers))
     if unpriced.any():
         raise InputError(
             f"No energy price covers {clock.times[unpriced][0]:%H:%M on a %A in %B}. "

@@ -8,13 +8,11 @@ from peakpool.tariffs.linear import LinearTariff
 
 
 def mean_bill(rates: LinearTariff, loads_kw: Floats, output_kw: cp.Expression) -> cp.Expression:
-    """The expected bill over the rows of `loads_kw`, which are equally likely, less the batteries' output."""
-    cost: cp.Expression = cp.mean(_bills(rates, loads_kw.T - cp.outer(output_kw, np.ones(len(loads_kw)))))
-    return cost
+    """The mean of `LinearTariff.cost` over the rows of `loads_kw`, each less the batteries' output.
 
-
-def _bills(rates: LinearTariff, grid_kw: cp.Expression) -> cp.Expression:
-    """`LinearTariff.cost` of each column: all energy at the import price, plus what exports earn less."""
+    To keep it convex, all energy is at the import price, plus what exports earn less.
+    """
+    grid_kw = loads_kw.T - cp.outer(output_kw, np.ones(len(loads_kw)))
     registered_kw = rates.netting @ grid_kw
     cost: cp.Expression = rates.step_hours * (rates.import_price @ registered_kw) + rates.fixed
     export_loss = rates.import_price - rates.export_price
@@ -23,4 +21,5 @@ def _bills(rates: LinearTariff, grid_kw: cp.Expression) -> cp.Expression:
     for peak in rates.peaks:
         highest_kw = cp.max(peak.averaging @ grid_kw, axis=0) if peak.averaging.nnz else 0.0
         cost += peak.price_per_kw * cp.maximum(peak.floor_kw, highest_kw)
-    return cost
+    mean: cp.Expression = cp.mean(cost)
+    return mean

@@ -39,7 +39,6 @@ EXPECTED = {
     "too_short": "at least one entry",
 }
 
-
 C = TypeVar("C", bound=TariffOnlyConfig)
 
 
@@ -90,10 +89,8 @@ def _home_of(keys: list[str]) -> str:
     """A hint for an unknown key: the table that it belongs in, or the nearest spelling."""
     known = SECTIONS["".join(keys[-2:-1])].model_fields
     homes = [name for name, section in SECTIONS.items() if keys[-1] in section.model_fields]
-    if homes:
-        return (
-            f"It belongs in {' or '.join(homes[:2])}."
-            if homes[0]
-            else "It belongs at the top, above any [ ] heading."
-        )
-    return suggestion(keys[-1].lower(), known)
+    if not homes:
+        return suggestion(keys[-1].lower(), known)
+    if not homes[0]:
+        return "It belongs at the top, above any [ ] heading."
+    return f"It belongs in {' or '.join(homes[:2])}."

@@ -48,12 +48,6 @@ def _usable_id(text: str) -> str:
     return text
 
 
-def _a_share(share: float) -> float:
-    if not 0 <= share < 1:
-        raise InputError(f"{share:g} is impossible. Give a share from 0 to below 1, like 0.1 for a tenth.")
-    return share
-
-
 MemberId = Annotated[str, AfterValidator(_usable_id)]
 
 
@@ -92,11 +86,6 @@ def _known_currency(code: str) -> str:
     return code
 
 
-def minor_digits(code: str) -> int:
-    """How many decimals the currency's minor unit has."""
-    return Currency(code).exponent or 0
-
-
 def _divides_an_hour(minutes: int) -> int:
     if minutes not in WHOLE_MINUTES:
         raise InputError(f"{minutes} does not divide an hour. Give the meters' interval, like 15 or 30.")
@@ -109,6 +98,12 @@ def _a_limit(power_kw: float) -> float:
             f"{power_kw:g} is impossible. Give the most that may be imported in kW, or leave it out."
         )
     return power_kw
+
+
+def _a_share(share: float) -> float:
+    if not 0 <= share < 1:
+        raise InputError(f"{share:g} is impossible. Give a share from 0 to below 1, like 0.1 for a tenth.")
+    return share
 
 
 CurrencyCode = Annotated[str, AfterValidator(_known_currency)]
@@ -199,12 +194,17 @@ class PoolConfig(TariffOnlyConfig):
     def limits(self) -> SplitLimits:
         return self.split
 
-    def intervals(self, period: Period) -> pd.DatetimeIndex:
-        return period.intervals(self.timezone, self.interval_minutes)
-
     @property
     def billing_day(self) -> int:
         return self.tariff.billing_day
+
+    def intervals(self, period: Period) -> pd.DatetimeIndex:
+        return period.intervals(self.timezone, self.interval_minutes)
+
+
+def minor_digits(code: str) -> int:
+    """How many decimals the currency's minor unit has."""
+    return Currency(code).exponent or 0
 
 
 def needs_a_plan(config: PoolConfig, day: date) -> bool:

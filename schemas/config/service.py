@@ -48,7 +48,7 @@ def _block(text: str) -> str:
 
 
 TimeOfDay = Annotated[time, BeforeValidator(_time_of_day)]
-Block = Annotated[str, AfterValidator(_block)]
+BlockSlug = Annotated[str, AfterValidator(_block)]
 Variable = Annotated[str, AfterValidator(_variable)]
 
 
@@ -61,7 +61,9 @@ class ServiceConfig(Section):
     settle_after_days: Annotated[int, _between(0, 27)] = doc(3, "Days from a period's end until settling.")
     settle_time: TimeOfDay = doc(time(6), "The time of day of the settlement.")
     silent_hours: Annotated[float, _between(1, 10_000)] = doc(48, "How old a meter's last reading may be.")
-    alert_blocks: list[Block] = doc([], 'Prefect blocks that get the alerts, like `["slack-webhook/ops"]`.')
+    alert_blocks: list[BlockSlug] = doc(
+        [], 'Prefect blocks that get the alerts, like `["slack-webhook/ops"]`.'
+    )
     delivery_url_env: Variable | None = doc(None, "The environment variable with the plan webhook's address.")
     delivery_token_env: Variable | None = doc(None, "The environment variable with that webhook's token.")
 

@@ -10,20 +10,6 @@ from pydantic import field_validator, model_validator
 from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tariff, Tier
 from schemas.config.section import Day, Section, doc, table_of
 
-# A URDB rate states all of these.
-IN_A_URDB_RATE = {
-    "energy",
-    "prices",
-    "demand",
-    "hourly_netting",
-    "fixed_per_period",
-    "fixed_per_day",
-    "minimum_per_period",
-    "minimum_per_day",
-}
-REMEDY = 'List dates such as 2025-12-25, or give a region by its ISO 3166 code, such as "US-CA" or "DE".'
-
-
 TIER = table_of(
     Tier,
     price="The price of what lies above the threshold.",
@@ -88,6 +74,10 @@ class TermsConfig(Section):
         return self
 
 
+# A URDB rate states all of these.
+IN_A_URDB_RATE = set(TermsConfig.model_fields) - {"urdb", "export_price"}
+
+
 class ChangeConfig(TermsConfig):
     starts: Day = doc(..., "The first day on which the change applies.")
 
@@ -134,4 +124,5 @@ def _calendar(entry: object) -> Container[object]:
                 return holidays.country_holidays(country, subdiv=region or None)
     except (ValueError, NotImplementedError):
         pass
-    raise InputError(f"{entry!r} is neither a date nor a known region. {REMEDY}")
+    remedy = 'List dates such as 2025-12-25, or give a region by its ISO 3166 code, such as "US-CA" or "DE".'
+    raise InputError(f"{entry!r} is neither a date nor a known region. {remedy}")

@@ -5,11 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from peakpool import DemandCharge, InputError, Ratchet, Tier
+from peakpool import DemandCharge, InputError, Ratchet
 from peakpool.calendar.periods import WHOLE_MINUTES
 from peakpool.calendar.windows import ALL_MONTHS, Timetable
 from peakpool.errors import located
-from schemas.urdb.fields import Rate, RateTier, tier_price, to_tiers, used_periods
+from schemas.urdb.fields import Rate, tier_price, to_tiers, used_periods
 
 KW_PER_UNIT = {"kw": 1.0, "kva": 1.0, "hp": 0.746}
 # By the start of their fields' names: what the bill calls them, and the fields that hold their schedule.
@@ -76,13 +76,16 @@ def _charges(rate: Rate, kind: str) -> list[DemandCharge]:
 
     charges = []
     for number, steps, flags in used_periods(field, structure, np.broadcast_to(by_day_type, (12, 2, 24))):
+        place = f"{field}[{number}]"
         if {step.unit.lower() for step in steps if step.unit} - {"kw", _unit_text(rate, kind).lower()}:
-            raise InputError(f"{field}[{number}]: a tier's unit is not that of {kind}unit. Make them agree.")
+            raise InputError(f"{place}: a tier's unit is not that of {kind}unit. Make them agree.")
         months_by_hours = defaultdict(list)
         for month in np.flatnonzero(flags.any(axis=(1, 2))).tolist():
             months_by_hours[flags[month].tobytes()].append(month + 1)
-        price, tiers = _demand_prices(rate, f"{field}[{number}]", steps, kw_per_unit)
-        with located(f"{field}[{number}]"):
+        ends = [{"above_kw": end * kw_per_unit} if (end := step.end) else {} for step in steps]
+        prices = [tier_price(rate, place, step) / kw_per_unit for step in steps]
+        price, tiers = to_tiers(place, list(zip(prices, ends, strict=True)))
+        with located(place):
             charges += [
                 DemandCharge(
                     price,
@@ -97,15 +100,6 @@ def _charges(rate: Rate, kind: str) -> list[DemandCharge]:
                 for months in months_by_hours.values()
             ]
     return charges
-
-
-def _demand_prices(
-    rate: Rate, place: str, steps: list[RateTier], kw_per_unit: float
-) -> tuple[float, list[Tier]]:
-    """The base price per kW, and the tiers above it."""
-    ends = [{"above_kw": end * kw_per_unit} if (end := step.end) else {} for step in steps]
-    prices = [tier_price(rate, place, step) / kw_per_unit for step in steps]
-    return to_tiers(place, list(zip(prices, ends, strict=True)))
 
 
 def _has_price(charge: DemandCharge) -> bool:
@@ -148,6 +142,5 @@ def _ratchet(rate: Rate) -> Ratchet | None:
     if rate.lookbackrange and 0 < len(flagged) < len(ALL_MONTHS):
         rate.warn("lookbackmonths: with lookbackrange given too, only the flagged months within it count.")
     with located("lookbackpercent or lookbackrange"):
-        return Ratchet(
-            share=rate.lookbackpercent, months=rate.lookbackrange or 11, in_months=flagged or ALL_MONTHS
-        )
+        months = rate.lookbackrange or 11
+        return Ratchet(share=rate.lookbackpercent, months=months, in_months=flagged or ALL_MONTHS)

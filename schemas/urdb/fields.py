@@ -36,10 +36,10 @@ SOUNDS_BILLED = re.compile(
 )
 
 UNBOUNDED = 1e30  # "no limit" is written as 1e38, as 0, or not at all
-Schedule = Annotated[
+PeriodsByHour = Annotated[
     list[Annotated[list[int], Field(min_length=24, max_length=24)]], Field(min_length=12, max_length=12)
 ]
-Twelve = Field(default=None, min_length=12, max_length=12)
+BY_MONTH = Field(default=None, min_length=12, max_length=12)
 
 
 class RateTier(BaseModel):
@@ -68,21 +68,21 @@ class Rate(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False)
 
     energyratestructure: list[list[RateTier]]
-    energyweekdayschedule: Schedule
-    energyweekendschedule: Schedule
-    fueladjustmentsmonthly: list[float] | None = Twelve
+    energyweekdayschedule: PeriodsByHour
+    energyweekendschedule: PeriodsByHour
+    fueladjustmentsmonthly: list[float] | None = BY_MONTH
     dgrules: str | None = None
     usenetmetering: bool | None = None
 
     flatdemandstructure: list[list[RateTier]] | None = None
-    flatdemandmonths: list[int] | None = Twelve
+    flatdemandmonths: list[int] | None = BY_MONTH
     flatdemandunit: str | None = None
     demandratestructure: list[list[RateTier]] | None = None
-    demandweekdayschedule: Schedule | None = None
-    demandweekendschedule: Schedule | None = None
+    demandweekdayschedule: PeriodsByHour | None = None
+    demandweekendschedule: PeriodsByHour | None = None
     demandrateunit: str | None = None
     coincidentratestructure: list[list[RateTier]] | None = None
-    coincidentschedule: Schedule | None = None
+    coincidentschedule: PeriodsByHour | None = None
     coincidentrateunit: str | None = None
     demandunits: str | None = None
     demandwindow: int | None = None
@@ -90,7 +90,7 @@ class Rate(BaseModel):
 
     lookbackpercent: float | None = None
     lookbackrange: int | None = None
-    lookbackmonths: list[bool] | None = Twelve
+    lookbackmonths: list[bool] | None = BY_MONTH
     demandratchetpercentage: list[float] | float | None = None
 
     fixedchargefirstmeter: float | None = None

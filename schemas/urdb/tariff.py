@@ -60,16 +60,10 @@ def _energy(rate: Rate, export_rule: str | None) -> list[EnergyPrice]:
             )
         for adder in np.unique(adders[in_use]).tolist():
             price, tiers = _energy_prices(rate, place, steps, adder)
+            name, hours = f"period {number}", Timetable(flags & (adders == adder)[:, None, None])
+            sell_price = _sell_price(rate, steps, export_rule)
             with located(place):
-                rules.append(
-                    EnergyPrice(
-                        price,
-                        name=f"period {number}",
-                        hours=Timetable(flags & (adders == adder)[:, None, None]),
-                        tiers=tiers,
-                        export_price=_sell_price(rate, steps, export_rule),
-                    )
-                )
+                rules.append(EnergyPrice(price, name=name, hours=hours, tiers=tiers, export_price=sell_price))
     return rules
 
 

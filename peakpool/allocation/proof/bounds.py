@@ -78,23 +78,12 @@ class CostBounds:
 
     def least_costs(self, coalitions: Flags) -> Floats:
         """The best lower bound on each coalition's cost."""
-        return np.array(
-            [self.dual_shares[:, members].sum(axis=1).max() + self.fixed for members in coalitions]
-        )
+        return np.array([self.dual_shares[:, row].sum(axis=1).max() + self.fixed for row in coalitions])
 
     def excess_bounds(self, shares: Floats, coalitions: Flags) -> Floats:
         """The most excess that each of these coalitions can have."""
         most: Floats = (coalitions * shares).sum(axis=1) - self.least_costs(coalitions)
         return most
-
-
-@dataclass(frozen=True, eq=False)
-class BranchingResult:
-    """Whether a MILP proved a split stable, or found coalitions that might block it. It may do neither."""
-
-    proven: bool
-    candidates: Flags
-    nodes: int
 
 
 class BoundTable:
@@ -106,27 +95,26 @@ class BoundTable:
 
     def worst(self, shares: Floats, above: float) -> tuple[float, Flags]:
         """A bound on the worst excess, and some coalitions whose excess may be more than `above`."""
-        self._update()
-        excess = _sums(shares) - self._least_costs
-        excess[[0, -1]] = -np.inf
-        parts = excess.reshape(min(PARTS, len(excess)), -1)
-        numbers = parts.argmax(axis=1) + parts.shape[1] * np.arange(len(parts))
-        return float(excess[numbers].max()), from_numbers(numbers[excess[numbers] > above], len(shares))
-
-    def _update(self) -> None:
         bounds, constraints = self._cost_bounds, self._cost_bounds.constraints
         for dual_shares in bounds.dual_shares[self._rows_used :]:
             np.maximum(self._least_costs, _sums(dual_shares, bounds.fixed), out=self._least_costs)
         self._rows_used = len(bounds.dual_shares)
         self._least_costs[to_numbers(constraints.coalitions)] = constraints.costs
 
+        excess = _sums(shares) - self._least_costs
+        excess[[0, -1]] = -np.inf
+        parts = excess.reshape(min(PARTS, len(excess)), -1)
+        numbers = parts.argmax(axis=1) + parts.shape[1] * np.arange(len(parts))
+        return float(excess[numbers].max()), from_numbers(numbers[excess[numbers] > above], len(shares))
 
-def _sums(amounts: Floats, start: float = 0.0) -> Floats:
-    sums = np.empty(2 ** len(amounts))
-    sums[0] = start
-    for n, amount in enumerate(amounts):
-        np.add(sums[: 2**n], amount, out=sums[2**n : 2 ** (n + 1)])
-    return sums
+
+@dataclass(frozen=True, eq=False)
+class BranchingResult:
+    """Whether a MILP proved a split stable, or found coalitions that might block it. It may do neither."""
+
+    proven: bool
+    candidates: Flags
+    nodes: int
 
 
 def branch_and_bound(bounds: CostBounds, shares: Floats, excess: float, most_nodes: int) -> BranchingResult:
@@ -147,3 +135,12 @@ def branch_and_bound(bounds: CostBounds, shares: Floats, excess: float, most_nod
     found = np.array([solution.col_value[:size]] if solution.value_valid else []).reshape(-1, size) > 0.5
     proven = highs.getModelStatus() == highspy.HighsModelStatus.kInfeasible
     return BranchingResult(proven, found, max(1, highs.getInfo().mip_node_count))
+
+
+def _sums(amounts: Floats, start: float = 0.0) -> Floats:
+    """`start` plus the amounts of each coalition's members, by the coalition's number."""
+    sums = np.empty(2 ** len(amounts))
+    sums[0] = start
+    for n, amount in enumerate(amounts):
+        np.add(sums[: 2**n], amount, out=sums[2**n : 2 ** (n + 1)])
+    return sums

@@ -82,9 +82,9 @@ def by_search(bounds: CostBounds, nodes: int) -> Iterator[Incumbent]:
         found = np.array([likely_leaver(bounds, trial.shares, rng) for _ in range(searches)])
         found = bounds.unsolved(found[bounds.excess_bounds(trial.shares, found) > PROVEN_EXCESS])
         if not len(found) and nodes > 0:
-            verdict = branch_and_bound(bounds, trial.shares, PROVEN_EXCESS, nodes)
-            found, nodes = verdict.candidates, nodes - verdict.nodes
-            if verdict.proven:
+            branching = branch_and_bound(bounds, trial.shares, PROVEN_EXCESS, nodes)
+            found, nodes = branching.candidates, nodes - branching.nodes
+            if branching.proven:
                 incumbent, step = Incumbent(trial.shares, PROVEN_EXCESS), FIRST_STEP
         bounds.add(np.vstack([found, *_at_the_ends(bounds, incumbent.shares, trial.least_spread, halving)]))
 
@@ -114,8 +114,7 @@ def _check_proof(bounds: CostBounds, shares: Floats, worst_excess: float) -> Non
     """Check the proof once more, and hold the bounds that it rests on against every cost that is known."""
     constraints = bounds.constraints
     least_costs = (bounds.dual_shares @ constraints.coalitions.T).max(axis=0) + bounds.fixed
-    error = np.max(
-        [worst_excess, abs(shares.sum() - constraints.total), (least_costs - constraints.costs).max()]
-    )
+    unshared = abs(shares.sum() - constraints.total)
+    error = np.max([worst_excess, unshared, (least_costs - constraints.costs).max()])
     if not error <= STABLE_EXCESS + constraints.noise:
         raise SolveError(f"The proof that the split is stable is off by {error:g}, so it was not used.")

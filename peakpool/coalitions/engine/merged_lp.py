@@ -140,16 +140,15 @@ class MergedLP:
 
     def solve(self) -> SegmentSolution:
         self._highs.run()
-        require_optimal(self._highs)
+        require_optimal(self._highs.getModelStatus().name)
         self._solution = self._highs.getSolution()
         self._values = values = np.array(self._solution.col_value)
         inputs, size = self._inputs, self._size
         table, peak = self._by_segment(values)
         cost = (self._cost * values).sum() * self._unit + (inputs.segments.price * inputs.load).sum()
         flows = table[:, :size], table[:, size : 2 * size]
-        return SegmentSolution(
-            self._starts, self._lengths, *flows, table[:, -1] > NOISE, peak, cost * inputs.unit_kw
-        )
+        exporting = table[:, -1] > NOISE
+        return SegmentSolution(self._starts, self._lengths, *flows, exporting, peak, cost * inputs.unit_kw)
 
     def drop_nudge(self) -> None:
         self._highs.changeColsCost(len(self._cost), np.arange(len(self._cost), dtype=np.int32), self._cost)

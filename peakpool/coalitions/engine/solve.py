@@ -35,12 +35,12 @@ def solve_coalitions(
     """The cost of each row of flags. None depends on the other rows, so any batching gives the same."""
     costs = np.empty(len(coalitions))
     dual_shares = np.empty((len(coalitions), len(data.members) if with_duals else 0))
-    stores = np.count_nonzero(coalitions & data.owners, axis=1) > 0
-    if not stores.all():
-        costs[~stores] = idle_costs(data, coalitions[~stores])
-    for row in np.flatnonzero(stores | with_duals):
+    has_battery = np.count_nonzero(coalitions & data.owners, axis=1) > 0
+    if not has_battery.all():
+        costs[~has_battery] = idle_costs(data, coalitions[~has_battery])
+    for row in np.flatnonzero(has_battery | with_duals):
         inputs, lp = CoalitionData.of(data, coalitions[row]), None
-        if stores[row]:
+        if has_battery[row]:
             lp, solution = _optimise(data, coalitions[row], inputs, time_limit_s)
             costs[row] = solution.cost + data.rates.fixed
         if with_duals:
@@ -55,9 +55,8 @@ def best_import(data: GameData, coalition: Flags) -> tuple[float, Floats]:
     if not (coalition & data.owners).any():
         return float(idle_costs(data, coalition[None])[0]), inputs.load * inputs.unit_kw
     solution = _optimise(data, coalition, inputs, None, steady=True)[1]
-    output = np.repeat(
-        (solution.discharge - solution.charge).sum(axis=1) / solution.lengths, solution.lengths
-    )
+    mean_output = (solution.discharge - solution.charge).sum(axis=1) / solution.lengths
+    output = np.repeat(mean_output, solution.lengths)
     return solution.cost + data.rates.fixed, (inputs.load - output) * inputs.unit_kw
 
 
@@ -90,13 +89,8 @@ def _trading_basis(data: GameData) -> SimplexBasis:
     """The basis that every LP starts from: each battery trades on the energy prices, and no limit binds."""
     inputs = CoalitionData.of(data, data.owners)
     power = inputs.batteries.power.sum()
-    lp = MergedLP(
-        replace(
-            inputs,
-            demand=np.full_like(inputs.demand, power),
-            least_peak=np.full_like(inputs.least_peak, 2 * power),
-        )
-    )
+    demand, least_peak = np.full_like(inputs.demand, power), np.full_like(inputs.least_peak, 2 * power)
+    lp = MergedLP(replace(inputs, demand=demand, least_peak=least_peak))
     lp.load(data.segments.coarsest_starts(data.spans), None, nudged=True)
     lp.solve()
     return lp.basis()
