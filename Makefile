@@ -1,16 +1,19 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist worksteal
+PYTEST := $(BIN)/pytest --numprocesses 2 --dist load --maxschedchunk 1
+
+# The tests start dozens of processes, and each would compile the source again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo quick test docs bench trials lint install pins
 
 demo: install
 	@$(BIN)/peakpool demo demo-pool
 
-# The tests that need no Prefect server.
+# No command, so no Prefect server, and no property tests, which would double the time.
 quick: install
-	$(PYTEST) -m "not server"
+	$(PYTEST) -m "not end_to_end and not hypothesis"
 
 test: install
 	$(PYTEST)

@@ -26,7 +26,7 @@ DISPATCH, SETTLE = COMMANDS["dispatch"], COMMANDS["settle"]
 
 
 @pytest.fixture(autouse=True)
-def _pool():
+def _pool(charts):
     hourly_pool()
     readings("2024-05-27", "2024-06-02")
 
@@ -107,7 +107,7 @@ def test_with_prefect_down_there_is_a_clear_message_and_still_a_plan():
     assert ("made without Prefect" in output, query("SELECT status FROM plans")) == (True, [("optimal",)])
 
 
-def test_a_backup_restores_the_readings_the_plans_and_the_statements(ok, refused):
+def test_a_backup_restores_the_readings_the_plans_and_the_statements(api_url, ok, refused):
     ok(*DISPATCH)
     settled = ok(*SETTLE)
     statement = Path(settled["folder"], "statements/east.html").read_text()

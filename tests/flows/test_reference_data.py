@@ -34,7 +34,7 @@ def copy_pool(name):
         ("campus-solar", "study", "2019-07"),
     ],
 )
-def test_the_split_agrees_with_the_reference(ok, pool, command, period):
+def test_the_split_agrees_with_the_reference(api_url, charts, ok, pool, command, period):
     expected = copy_pool(pool)[command][period]
     report = ok(command, "--period", period)
     assert report["rule"] == expected.pop("rule")
@@ -46,7 +46,7 @@ def test_the_split_agrees_with_the_reference(ok, pool, command, period):
     assert report["worst_excess"] <= 0
 
 
-def test_the_campus_gets_a_feasible_plan(ok):
+def test_the_campus_gets_a_feasible_plan(api_url, charts, ok):
     copy_pool("campus")
     report = ok("dispatch", "--date", "2019-07-15")
     plan = pd.read_csv(report["file"])
@@ -60,7 +60,7 @@ def test_the_campus_gets_a_feasible_plan(ok):
         assert 0 < power_kw.abs().max() <= battery.power_kw
 
 
-def test_a_month_of_plans_on_the_campus_captures_most_of_the_saving(ok):
+def test_a_month_of_plans_on_the_campus_captures_most_of_the_saving(api_url, charts, ok):
     expected = copy_pool("campus")["whole_pool"]["2019-09"]
     report = ok("backtest", "--from", "2019-09-01", "--to", "2019-09-30")
     assert {run: report["cost"][run] for run in expected} == pytest.approx(expected, abs=COST_TOLERANCE)

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from flows.runtime.child_process import Child
 
-ADDRESS = "TESTS_PREFECT_API_URL"
+ADDRESS, HOME = "TESTS_PREFECT_API_URL", "TESTS_PREFECT_HOME"  # names of variables
 # Writing down each task run on its own takes the server as long as the tests themselves.
 FRUGAL = {
     "PREFECT_SERVER_SERVICES_TASK_RUN_RECORDER_BATCH_SIZE": "500",
@@ -20,7 +20,7 @@ FRUGAL = {
 
 def launch(config):
     """It does not wait for the server. Processes that start later inherit its address."""
-    home = tempfile.TemporaryDirectory(prefix="peakpool-tests-")
+    home = tempfile.TemporaryDirectory(prefix="server-", dir=os.environ["PREFECT_HOME"])
     config.add_cleanup(home.cleanup)
     with socket.create_server(("127.0.0.1", 0)) as listener, Path(home.name, "server.log").open("w") as log:
         variables, descriptor = os.environ | FRUGAL | {"PREFECT_HOME": home.name}, listener.fileno()
@@ -29,4 +29,4 @@ def launch(config):
         )
         config.add_cleanup(server.stop)
         os.environ[ADDRESS] = f"http://127.0.0.1:{listener.getsockname()[1]}/api"
-        os.environ["TESTS_PREFECT_HOME"] = home.name
+        os.environ[HOME] = home.name

@@ -110,7 +110,7 @@ def test_with_json_an_error_is_one_object_too(cli, arguments, cause):
     assert cause in outcome.err
 
 
-def test_the_demo_saves_money_on_data_that_is_labelled_as_generated(cli):
+def test_the_demo_saves_money_on_data_that_is_labelled_as_generated(cli, api_url, charts):
     outcome = cli("demo")
     assert (outcome.status, outcome.err) == (0, "")
     closing = outcome.out[outcome.out.index("Demo done") :]

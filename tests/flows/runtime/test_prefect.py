@@ -41,6 +41,7 @@ def recorded(sql):
         return database.execute(sql).fetchall()
 
 
+@pytest.mark.end_to_end
 def test_without_a_server_a_command_is_quiet_and_loses_no_task_run():
     four_members()
     process = run(*STUDY)

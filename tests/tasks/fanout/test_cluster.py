@@ -1,6 +1,7 @@
 """A real Dask scheduler and two workers, all on loopback."""
 
 import json
+import os
 import shutil
 import socket
 import subprocess
@@ -20,12 +21,22 @@ from tests.support.pools import batch_files, many_members
 
 SETTLE = "settle", "--period", "2024-07-01..2024-07-01"
 LOOPBACK = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
+# With their profiler and their 50 ticks a second, Dask's processes are busy even while they wait.
+FRUGAL = {
+    "DASK_DISTRIBUTED__WORKER__PROFILE__ENABLED": "false",
+    "DASK_DISTRIBUTED__ADMIN__TICK__INTERVAL": "500ms",
+}
+
+pytestmark = pytest.mark.usefixtures("api_url")
 
 
 @contextmanager
 def running(*arguments):
     command = [Path(sys.executable).with_name("dask"), *arguments, *LOOPBACK]
-    with Path("dask.log").open("a") as log, subprocess.Popen(command, stdout=log, stderr=log) as process:
+    with (
+        Path("dask.log").open("a") as log,
+        subprocess.Popen(command, env=os.environ | FRUGAL, stdout=log, stderr=log) as process,
+    ):
         try:
             yield process
         finally:

@@ -30,7 +30,7 @@ LOOK = """() => ({
 
 
 @pytest.fixture
-def published(ok):
+def published(api_url, charts, ok):
     """A second revision, with an estimate, a study and a backtest."""
     table = many_members(3, times=days("2024-07-01", "2024-07-09"))
     text = Path("pool.toml").read_text().replace('"Test pool"', json.dumps(NAMES[0]))
