@@ -26,8 +26,6 @@ STUDY_STEPS = [
     "collect the readings",
     "recover the loads",
     "solve coalitions",
-    "gather the costs",
-    "make the game",
     "Shapley value",
     "core check",
     "fairness LP",
