@@ -22,8 +22,8 @@ def backtest(folder: Path, first_day: date, last_day: date) -> BacktestReport:
     days = backtest_request(first_day, last_day)
     name_run(workspace, f"{first_day}..{last_day}")
     with job_lock(workspace, "backtest"):
-        intake = ingest_inbox(workspace)
-        inputs = read_inputs(workspace, days, intake)
+        ingested = ingest_inbox(workspace)
+        inputs = read_inputs(workspace, days, ingested)
         replays = {
             run: replay.with_options(task_run_name=f"replay the days: {run}")(workspace, inputs, run)
             for run in REPLAYED

@@ -25,9 +25,9 @@ def dispatch(
     with job_lock(workspace, "dispatch"):
         request = plan_request(workspace.config, day, as_of)
         name_run(workspace, request.day)
-        intake = ingest_inbox(workspace)
-        inputs = read_inputs(workspace, request, intake)
-        errors = score_forecasts(workspace, request.as_of, wait_for=[intake])
+        ingested = ingest_inbox(workspace)
+        inputs = read_inputs(workspace, request, ingested)
+        errors = score_forecasts(workspace, request.as_of, wait_for=[ingested])
         scenarios = forecast_load(workspace, inputs, exact)
         plan = make_plan(workspace, inputs, scenarios)
         report = publish_plan(workspace, inputs, plan, errors)

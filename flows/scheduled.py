@@ -6,8 +6,9 @@ from pathlib import Path
 from prefect import flow
 
 from flows.dispatch import dispatch as dispatch_flow
-from flows.settle import ALL_CORES, settle_in_turn
-from tasks.dispatch.delivery import deliver_the_rest
+from flows.settle import settle_under_lock
+from tasks.dispatch.delivery import deliver_pending
+from tasks.fanout.solver import ALL_CORES
 from tasks.ingest.steps import check_new_readings, ingest_inbox
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.service.catch_up import Agenda, day_to_plan, is_automatic, period_to_settle
@@ -25,7 +26,7 @@ def ingest(folder: Path) -> None:
     name_run(workspace, f"inbox {now(workspace.config):%F %R}")
     with unattended(workspace, "ingest", "inbox"):
         if workspace.config.service.delivery_url_env:  # first, so that no fault below keeps a plan back
-            deliver_the_rest(workspace)
+            deliver_pending(workspace)
         report = ingest_inbox(workspace)
         if report.files:  # unlike the command, as this runs every few minutes
             log(workspace, f"files ingested: {report.files:,}")
@@ -78,5 +79,5 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
     with unattended(workspace, "settle", label), job_lock(workspace, "settle"):
         if invoice_total is None and (latest := summarise_store(workspace).settlements.get(label)):
             invoice_total = latest.invoice_total
-        report = settle_in_turn(workspace, label, invoice_total)
+        report = settle_under_lock(workspace, label, invoice_total)
         log(workspace, f"{label} is settled: revision {report.revision}")

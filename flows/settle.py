@@ -8,8 +8,7 @@ from prefect import flow
 from peakpool.calendar.periods import Period
 from peakpool.settlement.invoices import allocate_realised
 from schemas.results.settlement import SettleReport
-from tasks.fanout.solver import ALL_CORES as ALL_CORES
-from tasks.fanout.solver import fan_out
+from tasks.fanout.solver import ALL_CORES, fan_out
 from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.readings.billing import read_billed_readings, require_whole_period
@@ -28,18 +27,18 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
     workspace = load_workspace(folder)
     name_run(workspace, period or "last period")
     with job_lock(workspace, "settle"):
-        return settle_in_turn(workspace, period, invoice_total)
+        return settle_under_lock(workspace, period, invoice_total)
 
 
-def settle_in_turn(workspace: LoadedWorkspace, period: str | None, total: float | None) -> SettleReport:
+def settle_under_lock(workspace: LoadedWorkspace, period: str | None, total: float | None) -> SettleReport:
     """Settle, for a caller that holds the job's lock. If readings change meanwhile, it starts again, once."""
     asked = period_request(workspace.config, period, total)
     with suppress(OvertakenError):
-        return _settle(workspace, asked, total)
-    return _settle(workspace, asked, total)
+        return _settle_once(workspace, asked, total)
+    return _settle_once(workspace, asked, total)
 
 
-def _settle(workspace: LoadedWorkspace, asked: Period | None, total: float | None) -> SettleReport:
+def _settle_once(workspace: LoadedWorkspace, asked: Period | None, total: float | None) -> SettleReport:
     config, results = workspace.config, []
     readings = read_billed_readings(workspace, asked, ingest_inbox(workspace), settling=True)
     name_run(workspace, readings.label)

@@ -11,11 +11,8 @@ if TYPE_CHECKING:
     from schemas.config.meter import ReadOptions
 
 FOLDER = click.Path(file_okay=False, path_type=Path)
-DAY = click.DateTime(["%Y-%m-%d"])
-PERIOD_HELP = "The billing period, such as 2019-07, or a range of days, such as 2019-07-01..2019-07-15."
 POOL_HELP = "The pool's folder. By default it is the one in PEAKPOOL_POOL, or else the current folder."
 pool_option = click.option("--pool", "folder", type=FOLDER, help=POOL_HELP)
-period_option = click.option("--period", metavar="PERIOD", required=True, help=PERIOD_HELP)
 
 METER_FILE_OPTIONS = (
     click.option(

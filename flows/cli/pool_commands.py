@@ -8,20 +8,15 @@ from typing import TYPE_CHECKING
 
 import click
 
-from flows.cli.options import (
-    DAY,
-    FOLDER,
-    PERIOD_HELP,
-    POOL_HELP,
-    parse_time,
-    period_option,
-    pool_folder,
-    pool_option,
-)
+from flows.cli.options import FOLDER, POOL_HELP, parse_time, pool_folder, pool_option
 from flows.cli.output import BAD_INPUT, FAILED, emit, print_error, print_summary, short_path, wants_json
 
 if TYPE_CHECKING:
     from tasks.readers.pool import LoadedWorkspace
+
+DAY = click.DateTime(["%Y-%m-%d"])
+PERIOD_HELP = "The billing period, such as 2019-07, or a range of days, such as 2019-07-01..2019-07-15."
+period_option = click.option("--period", metavar="PERIOD", required=True, help=PERIOD_HELP)
 
 
 @click.command()

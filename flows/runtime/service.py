@@ -21,7 +21,7 @@ from peakpool.errors import InputError, PeakpoolError
 from schemas.journal import Serving
 from schemas.results.operations import ServedPool, ServeReport
 from schemas.settings import environment
-from tasks.dispatch.delivery import deliver_the_rest
+from tasks.dispatch.delivery import deliver_pending
 from tasks.notify.alert_messages import describe_error, prefect_down, without_passwords
 from tasks.notify.alerts import RaisedAlerts
 from tasks.notify.channels import alert_channels
@@ -131,7 +131,7 @@ class Watcher:
         if day := Agenda(self.workspace).next_day():
             scheduled.dispatch.fn(self.workspace.root, day)
         elif self.workspace.config.service.delivery_url_env:
-            deliver_the_rest(self.workspace)
+            deliver_pending(self.workspace)
 
     @contextmanager
     def _logging_faults(self) -> Iterator[None]:

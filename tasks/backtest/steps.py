@@ -20,7 +20,7 @@ from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.filling import fill_gaps, metered_batteries
 from tasks.readings.flags import flag_warnings
 from tasks.readings.forecast_errors import forecast_errors
-from tasks.readings.priced_days import priced_days, refusing_with
+from tasks.readings.priced_days import errors_with_warnings, priced_days
 from tasks.readings.series import planning_history, screen_readings
 from tasks.step import progress, step
 from tasks.store.connection import open_store
@@ -37,9 +37,9 @@ class BacktestInputs:
 
 
 @step("read the history")
-def read_inputs(workspace: LoadedWorkspace, asked: Period, intake: IngestReport) -> BacktestInputs:
+def read_inputs(workspace: LoadedWorkspace, asked: Period, ingested: IngestReport) -> BacktestInputs:
     config = workspace.config
-    with open_store(workspace.store) as store, refusing_with(intake.all_warnings):
+    with open_store(workspace.store) as store, errors_with_warnings(ingested.all_warnings):
         _, days = priced_days(store, config, asked)
         for day in days.dates():
             config.membership.require_any(config.member_ids, Period(day, day))
@@ -47,7 +47,7 @@ def read_inputs(workspace: LoadedWorkspace, asked: Period, intake: IngestReport)
         history = planning_history(store, workspace, days, midnight(days.first, config.timezone), live=False)
     history = replace(history, net_kw=history.net_kw.fillna(config.membership.masked(billed_kw, np.nan)))
     dates = calendar_days(pd.DatetimeIndex(history.net_kw.index))
-    warnings = intake.all_warnings + flag_warnings(flags)
+    warnings = ingested.all_warnings + flag_warnings(flags)
     if days != asked:
         warnings.append(f"The readings cover whole days only up to {days.last}, so the backtest ends there.")
     first, last = (Period.billing(day, config.billing_day) for day in (days.first, days.last))

@@ -37,7 +37,7 @@ def deliver_plan(workspace: Workspace, report: DispatchReport) -> DispatchReport
 
 
 @step("deliver what is left")
-def deliver_the_rest(workspace: Workspace) -> None:
+def deliver_pending(workspace: Workspace) -> None:
     """Deliver today's and tomorrow's plan, where a fault or a kill kept them back."""
     with try_lock(workspace.root, "dispatch") as is_free:
         for days in (0, 1) if is_free else ():

@@ -35,7 +35,7 @@ from tasks.store.connection import Store, open_store, transaction
 from tasks.workspace.arguments import PlanRequest
 from tasks.workspace.files import remove_drafts, time_series_csv, write_atomically
 
-WARNED_OF = pd.Timedelta(days=7)  # older suspect readings stay out of the forecast without a warning
+WARNING_HORIZON = pd.Timedelta(days=7)  # older suspect readings stay out of the forecast without a warning
 STALE = 3 * DAY  # for a measured state of charge
 
 
@@ -50,16 +50,15 @@ class PlanInputs:
 
 
 @step("read the history and the state of charge")
-def read_inputs(workspace: LoadedWorkspace, request: PlanRequest, intake: IngestReport) -> PlanInputs:
+def read_inputs(workspace: LoadedWorkspace, request: PlanRequest, ingested: IngestReport) -> PlanInputs:
+    day = Period(request.day, request.day)
     with open_store(workspace.store) as store:
-        history = planning_history(
-            store, workspace, Period(request.day, request.day), request.as_of, live=True
-        )
+        history = planning_history(store, workspace, day, request.as_of, live=True)
         start_kwh, warnings = _start_soc(store, workspace, request)
     snapshot = Snapshot(history, request.as_of, request.day)
     flags = flags_of_masks(snapshot.flagged, pd.DatetimeIndex(snapshot.net_kw.index), snapshot.minutes)
-    warnings += flag_warnings([flag for flag in flags if flag.end > request.as_of - WARNED_OF])
-    return PlanInputs(request, snapshot, start_kwh, warnings + intake.all_warnings)
+    warnings += flag_warnings([flag for flag in flags if flag.end > request.as_of - WARNING_HORIZON])
+    return PlanInputs(request, snapshot, start_kwh, warnings + ingested.all_warnings)
 
 
 @step("forecast the load")

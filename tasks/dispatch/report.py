@@ -113,9 +113,8 @@ def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFram
             ("guard_kwh", GREEN, ":", "what a guard steers for (needs a site controller)"),
         ):
             stored_kwh = table[[f"{member}.{column}" for member in batteries]].sum(axis=1, skipna=False)
-            soc.plot(
-                edges, [start_kwh, *stored_kwh], color=colour, linestyle=style, linewidth=1.8, label=words
-            )
+            soc_kwh = [start_kwh, *stored_kwh]
+            soc.plot(edges, soc_kwh, color=colour, linestyle=style, linewidth=1.8, label=words)
         soc.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
         legend_above(soc)
     soc.set_ylabel("kWh")

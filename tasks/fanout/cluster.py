@@ -67,7 +67,7 @@ def cluster(data: GameData, address: str, settings: Settings) -> Iterator[Cluste
     with ExitStack() as stack:
         runner = stack.enter_context(DaskTaskRunner(address=address))
         client = _connected(runner, address)
-        stack.callback(_take_back, client, plugin.name)
+        stack.callback(_remove_plugin, client, plugin.name)
         try:
             client.register_plugin(plugin)
         except (ImportError, AttributeError) as error:
@@ -102,6 +102,6 @@ def _connected(runner: DaskTaskRunner, address: str) -> Client:
     return client
 
 
-def _take_back(client: Client, plugin: str) -> None:
+def _remove_plugin(client: Client, plugin: str) -> None:
     with suppress(Exception):  # a cluster that is gone has forgotten it anyway
         client.unregister_worker_plugin(plugin)

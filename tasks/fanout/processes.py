@@ -19,10 +19,9 @@ if TYPE_CHECKING:
     from peakpool.coalitions.engine.solve import CoalitionCosts
     from tasks.readers.meters.routing import RoutedFile
 
-Submit = Callable[
-    ..., Callable[[], Any]
-]  # `solve_job` or `read_job` and its arguments, to a wait for its result
-_shared: list[Any] = []  # a Problem to solve, or a Router to read with
+# It takes `solve_job` or `read_job` with its arguments, and returns a function that waits for the result.
+Submit = Callable[..., Callable[[], Any]]
+_shared: list[Any] = []  # the `GameData` to solve, or the `Router` to read with
 
 
 @contextmanager

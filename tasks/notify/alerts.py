@@ -79,9 +79,8 @@ def _unexpired(raised: RaisedAlerts, rejections: list[Rejection], now: datetime)
     rejected = {alert_messages.rejected_file(each).key for each in rejections}
 
     def lifetime(alert: RaisedAlert) -> timedelta:
-        return (
-            RETRIED_FOR if alert.kind == "file.rejected" and alert.key not in rejected else JOURNAL_RETENTION
-        )
+        is_mended = alert.kind == "file.rejected" and alert.key not in rejected
+        return RETRIED_FOR if is_mended else JOURNAL_RETENTION
 
     return {key: alert for key, alert in raised.items() if now - alert.raised_at < lifetime(alert)}
 

@@ -11,15 +11,15 @@ from tasks.step import in_a_run
 
 
 def markdown(content: Summary) -> str:
-    blocks = [f"### {_text(content.title)}"]
+    blocks = [f"### {_escaped(content.title)}"]
     if content.table:
-        header, *rows = [[_text(cell) for cell in row] for row in content.table]
+        header, *rows = [[_escaped(cell) for cell in row] for row in content.table]
         if content.has_total:
             rows[-1] = [f"**{cell}**" for cell in rows[-1]]
         alignment = [":--" if n < content.text_columns else "--:" for n in range(len(header))]
         blocks.append("\n".join(f"| {' | '.join(line)} |" for line in [header, alignment, *rows]))
-    blocks += [_text(sentence) for sentence in content.sentences]
-    blocks += [f"**Warning:** {_text(warning)}" for warning in content.warnings]
+    blocks += [_escaped(sentence) for sentence in content.sentences]
+    blocks += [f"**Warning:** {_escaped(warning)}" for warning in content.warnings]
     return "\n\n".join(blocks)
 
 
@@ -27,7 +27,9 @@ def show_summary(workspace: LoadedWorkspace, topic: str, content: Summary, closi
     content = replace(content, title=f"{workspace.config.name}: {content.title}")
     if in_a_run():
         create_markdown_artifact(
-            markdown(content) + closing, key=artifact_key(workspace, topic), description=_text(content.title)
+            markdown(content) + closing,
+            key=artifact_key(workspace, topic),
+            description=_escaped(content.title),
         )
 
 
@@ -36,8 +38,7 @@ def artifact_key(workspace: LoadedWorkspace, topic: str) -> str:
     return f"{workspace.slug}-{topic}"
 
 
-def _text(text: str) -> str:
+def _escaped(text: str) -> str:
     """Users' text with its punctuation as character references, which Markdown shows but never acts on."""
-    return re.sub(
-        r"[\\`*_\[\]<>|&#~@]|:(?=//)|(?<=www)\.", lambda mark: f"&#{ord(mark[0])};", " ".join(text.split())
-    )
+    markup = r"[\\`*_\[\]<>|&#~@]|:(?=//)|(?<=www)\."
+    return re.sub(markup, lambda mark: f"&#{ord(mark[0])};", " ".join(text.split()))

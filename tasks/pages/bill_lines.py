@@ -42,7 +42,7 @@ class Wording:
             for term, averaging in zip(terms.demand, terms.averaging, strict=True)
         }
 
-    def of(self, lines: Sequence[LineReport]) -> list[WordedLine]:
+    def explain(self, lines: Sequence[LineReport]) -> list[WordedLine]:
         """The lines in words, without those that say nothing."""
         return [
             self._worded(line) for line in lines if line.amount or (line.quantity and line.kind != "demand")

@@ -47,7 +47,6 @@ STYLE: dict[Any, Any] = {
 }
 _style_turn = threading.Lock()  # matplotlib's settings are global
 
-
 Draw = Callable[[Figure], None]
 
 
@@ -65,9 +64,8 @@ def chart(draw: Draw, height_inches: float = 3.2) -> Chart:
 
 def panel(draw: Callable[[Axes], None]) -> str:
     """A small chart, half a page wide. Its margins are fixed, so panels line up and are quick to draw."""
-    return data_uri(
-        svg(lambda figure: draw(figure.add_axes((0.15, 0.15, 0.8, 0.81))), PANEL_INCHES, NARROW_INCHES, None)
-    )
+    box = 0.15, 0.15, 0.8, 0.81  # left, bottom, width, height
+    return data_uri(svg(lambda figure: draw(figure.add_axes(box)), PANEL_INCHES, NARROW_INCHES, None))
 
 
 def svg(

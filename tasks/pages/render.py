@@ -22,11 +22,7 @@ def render(template: str, config: PoolConfig, **values: object) -> str:
 
 @cache
 def _environment() -> Environment:
-    pages = Environment(
-        loader=PackageLoader("tasks", "."),
-        autoescape=True,
-        undefined=StrictUndefined,
-    )
+    pages = Environment(loader=PackageLoader("tasks", "."), autoescape=True, undefined=StrictUndefined)
     pages.filters |= {
         "money": _money,
         "number": _number,

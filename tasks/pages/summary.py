@@ -22,11 +22,9 @@ def forecast_sentences(errors: list[ForecastError]) -> list[str]:
     sentences = []
     for error in sorted(errors, key=lambda error: (error.member is not None, -error.mean_error_kw))[:6]:
         subject = f"The forecast supplied for {error.member}" if error.member else "The plans' forecast"
-        band = (
-            f" The load was inside its 90% band {error.inside_band:.0%} of the time."
-            if error.inside_band is not None
-            else ""
-        )
+        band = ""
+        if error.inside_band is not None:
+            band = f" The load was inside its 90% band {error.inside_band:.0%} of the time."
         sentences.append(
             f"{subject} was off by {error.mean_error_kw:,.1f} kW on average, at a mean load of "
             f"{error.mean_load_kw:,.1f} kW (bias {error.bias_kw:+z,.1f} kW, "

@@ -18,7 +18,7 @@ from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.filling import fill_gaps, metered_batteries
 from tasks.readings.flags import flag_warnings, flags_of_table, peak_warnings
 from tasks.readings.listed_meters import left_out_warnings
-from tasks.readings.priced_days import priced_days, refusing_with
+from tasks.readings.priced_days import errors_with_warnings, priced_days
 from tasks.readings.series import net_import, screen_readings
 from tasks.step import step
 from tasks.store.connection import open_store
@@ -56,19 +56,15 @@ class RangeReadings:
     warnings: list[str]
     last_file_id: int
 
-    @property
-    def cut_short(self) -> bool:
-        return "unfinished" in self.provisional_reasons
-
 
 @step("collect the readings")
 def read_billed_readings(
-    workspace: LoadedWorkspace, asked: Period | None, intake: IngestReport, settling: bool
+    workspace: LoadedWorkspace, asked: Period | None, ingested: IngestReport, settling: bool
 ) -> RangeReadings:
     """The readings to bill for the days asked for, by default the last period, with their warnings."""
     config = workspace.config
     membership, minutes = config.membership, config.interval_minutes
-    with open_store(workspace.store) as store, refusing_with(intake.all_warnings):
+    with open_store(workspace.store) as store, errors_with_warnings(ingested.all_warnings):
         asked, priced = priced_days(store, config, asked)
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
         net_kw, flags = fill_gaps(workspace, readings, priced)
@@ -92,7 +88,7 @@ def read_billed_readings(
         for member, meters in readings.net.meter_kw.items()
         if member in members and not config.by_id[member].meter
     ]
-    reasons = list(_provisional_reasons(config, asked, priced, intake, battery_kw))
+    reasons = list(_provisional_reasons(config, asked, priced, ingested, battery_kw))
     for period in priced.split_at(config.billing_day):
         label, inside = period.label(config.billing_day), config.intervals(period)
         output_kw = metered_batteries(battery_kw.loc[inside], config)
@@ -123,18 +119,18 @@ def read_billed_readings(
         },
         provisional_reasons=list(dict.fromkeys(kinds)),
         flags=flags,
-        warnings=list(dict.fromkeys([*intake.all_warnings, *(words for _, words in reasons), *notes])),
+        warnings=list(dict.fromkeys([*ingested.all_warnings, *(words for _, words in reasons), *notes])),
         last_file_id=last_file,
     )
 
 
 def _provisional_reasons(
-    config: PoolConfig, asked: Period, priced: Period, intake: IngestReport, battery_kw: pd.DataFrame
+    config: PoolConfig, asked: Period, priced: Period, ingested: IngestReport, battery_kw: pd.DataFrame
 ) -> Iterator[tuple[ProvisionalReason, str]]:
     if priced != asked:
         words = f"The readings cover whole days only up to {priced.last}, so this is the bill so far."
         yield "unfinished", words
-    if intake.rejected:
+    if ingested.rejected:
         words = "A file in the inbox was rejected, and it may hold corrections. Mend it or remove it."
         yield "rejected", words
     for member, battery in config.batteries.items():
@@ -144,7 +140,7 @@ def _provisional_reasons(
 
 
 def require_whole_period(readings: RangeReadings) -> None:
-    if readings.cut_short:
+    if "unfinished" in readings.provisional_reasons:
         raise InputError(
             f"--invoice-total is for all of {readings.label}, but the readings cover whole days only up to "
             f"{readings.priced.last}. Add the rest, or leave it out for a bill so far."

@@ -38,7 +38,7 @@ def fill_gaps(
         _require_enough(readings, period, config)
     wanted = net_kw.isna() & config.membership.inside(net_kw)
     wanted.loc[wanted.index < times[0]] = False
-    load_kw = without_flagged(readings.load_kw, readings.flagged)
+    load_kw = without_flagged(load_of(net_kw, readings.battery_kw), readings.flagged)
     holidays = workspace.tariff.holidays
     estimate_kw = load_of(estimate_gaps(load_kw, wanted, minutes, holidays), -readings.battery_kw)
     flags = []

@@ -40,12 +40,12 @@ SETS_A_PEAK = {
 
 
 def flags_of_table(
-    marked: pd.DataFrame, minutes: int, kind: QualityFlagKind, meter: str = ""
+    flagged: pd.DataFrame, minutes: int, kind: QualityFlagKind, meter: str = ""
 ) -> list[QualityFlag]:
     """A flag for each run of True in a table by interval and member."""
     return [
         QualityFlag(member=member, meter=meter, kind=kind, start=span.left, end=span.right)
-        for member, spans in spans_of(marked, minutes).items()
+        for member, spans in spans_of(flagged, minutes).items()
         for span in spans
     ]
 
@@ -53,9 +53,8 @@ def flags_of_table(
 def flags_of_masks(masks: Sequence[FlagMask], times: pd.DatetimeIndex, minutes: int) -> list[QualityFlag]:
     flags = []
     for mask in masks:
-        flags += flags_of_table(
-            pd.DataFrame({mask.member: mask.where}, times), minutes, mask.kind, mask.meter
-        )
+        table = pd.DataFrame({mask.member: mask.where}, times)
+        flags += flags_of_table(table, minutes, mask.kind, mask.meter)
     return flags
 
 

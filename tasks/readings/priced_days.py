@@ -15,12 +15,12 @@ from tasks.workspace.folder import INBOX, Workspace
 
 
 @contextmanager
-def refusing_with(cautions: list[str]) -> Iterator[None]:
-    """Add the ingest's cautions to any InputError, as a rejected file may be why readings are missing."""
+def errors_with_warnings(warnings: list[str]) -> Iterator[None]:
+    """Add the ingest's warnings to any InputError, as a rejected file may be why readings are missing."""
     try:
         yield
     except InputError as error:
-        raise InputError("\n".join([str(error), *cautions])) from None
+        raise InputError("\n".join([str(error), *warnings])) from None
 
 
 def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple[Period, Period]:

@@ -19,7 +19,6 @@ from peakpool.forecasting.similar_days import history_span
 from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.readings.channels import METER_QUANTITIES, Quantity
 from peakpool.readings.checks import CONTEXT, FlagMask, screen, screen_soc
-from peakpool.readings.load import load_of
 from peakpool.readings.metering import FileChannel, MemberSeries, Track, combine_readings
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
@@ -63,10 +62,6 @@ class ScreenedReadings:
     battery_kw: pd.DataFrame
     flagged: list[FlagMask]  # of the meters and the batteries' power
     flags: list[QualityFlag]
-
-    @property
-    def load_kw(self) -> pd.DataFrame:
-        return load_of(self.net.kw, self.battery_kw)
 
 
 def screen_readings(
@@ -122,7 +117,7 @@ def net_import(
     members: list[str] | None = None,
 ) -> NetImport:
     members = members or config.member_ids
-    found = _meterings(store, config, members, METER_QUANTITIES, times, ended_by)
+    found = _read_series(store, config, members, METER_QUANTITIES, times, ended_by)
     several = {member: each for member, each in found.items() if each.meters}
 
     def table(part: Callable[[Track], Floats | Flags], kind: type) -> pd.DataFrame:
@@ -151,11 +146,11 @@ def battery_series(
 ) -> pd.DataFrame:
     """The batteries' power or state of charge, with a column for each owner."""
     members = list(config.batteries) if members is None else members
-    found = _meterings(store, config, members, (quantity,), times, ended_by)
+    found = _read_series(store, config, members, (quantity,), times, ended_by)
     return pd.DataFrame({member: each.total.kw for member, each in found.items()}, times, members, float)
 
 
-def _meterings(
+def _read_series(
     store: Store,
     config: PoolConfig,
     members: list[str],

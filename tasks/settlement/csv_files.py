@@ -17,26 +17,19 @@ def split_files(
     report: PeriodReport, results: Sequence[PeriodResult], names: Mapping[str, str]
 ) -> dict[str, str]:
     """shares.csv, coalitions.csv and result.json, by name."""
-    shapley = report.shapley or {}
-    rows = [
-        [
-            member,
-            names[member],
-            report.alone[member],
-            shapley.get(member),
-            share,
-            report.alone_exact[member],
-            report.savings[member],
-        ]
-        for member, share in report.shares.items()
-    ]
-    files = {
-        "shares.csv": csv_text(["member", "name", "alone", "shapley", "share", "alone_exact", "saving"], rows)
+    columns: dict[str, Mapping[str, Cell]] = {
+        "name": names,
+        "alone": report.alone,
+        "shapley": report.shapley or dict.fromkeys(report.shares),
+        "share": report.shares,
+        "alone_exact": report.alone_exact,
+        "saving": report.savings,
     }
+    rows = [[member, *(column[member] for column in columns.values())] for member in report.shares]
+    files = {"shares.csv": csv_text(["member", *columns], rows)}
     for result in results:
-        files["coalitions.csv" if len(results) == 1 else f"coalitions-{result.label}.csv"] = game_csv(
-            result.allocation
-        )
+        name = "coalitions.csv" if len(results) == 1 else f"coalitions-{result.label}.csv"
+        files[name] = game_csv(result.allocation)
     return files | {"result.json": report.model_dump_json(indent=2, exclude={"folder", "approved"}) + "\n"}
 
 

@@ -1,6 +1,7 @@
 """The reports of a split, a study and a settlement: the library's amounts, with their warnings."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from decimal import Decimal
 from importlib.metadata import version
 from typing import Any
@@ -15,8 +16,9 @@ from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyRes
 from schemas.config.pool import PoolConfig
 from schemas.results.settlement import Piece, SettlePiece, SettleReport, SplitReport, StudyReport
 from tasks.pages.bill_lines import period_bill
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
-from tasks.workspace.folder import Workspace
+from tasks.settlement.revisions.changes import Changes
 
 IN_THE_GAME = {
     "energy tiers": "energy tiers are priced at the margin that the pool reaches",
@@ -29,36 +31,49 @@ IN_THE_GAME = {
 MOST_BELOW, MOST_ABOVE = Decimal("-0.1"), Decimal("0.3")
 
 
+@dataclass(frozen=True, eq=False)
+class DraftRevision:
+    """A numbered settlement that is not yet published: all that its files are made from."""
+
+    workspace: LoadedWorkspace
+    readings: RangeReadings
+    results: Sequence[SettlementResult]
+    report: SettleReport
+    names: Mapping[str, str]  # by member, with those of the approved revision
+    changes: Changes | None
+
+
 def split_report(split: Split, decimals: int = 2) -> SplitReport:
     amounts = split_amounts(split, decimals)
     return SplitReport(**amounts, warnings=_empty_core_warnings(amounts))
 
 
 def study_report(
-    workspace: Workspace, readings: RangeReadings, results: Sequence[StudyResult]
+    workspace: LoadedWorkspace, readings: RangeReadings, results: Sequence[StudyResult]
 ) -> StudyReport:
-    decimals, warnings = workspace.config.decimals, []
-    amounts = study_amounts(results, decimals)
-    if amounts["inexact_terms"]:
-        exact = to_money(sum(result.exact_total for result in results), decimals)
-        warnings.append(
-            f"Under the exact tariff, the schedule behind this study's total would cost {exact:,}."
-        )
-    return StudyReport(
-        **_range_fields(workspace.config, readings, results, amounts, warnings),
+    decimals = workspace.config.decimals
+    report = StudyReport(
+        **_range_fields(workspace.config, readings, results, study_amounts(results, decimals)),
         pieces=[Piece(**_period_fields(result, decimals)) for result in results],
         folder=str(workspace.out / "studies" / readings.label),
     )
+    if report.inexact_terms:
+        exact = to_money(sum(result.exact_total for result in results), decimals)
+        report.warnings.append(
+            f"Under the exact tariff, the schedule behind this study's total would cost {exact:,}."
+        )
+    return report
 
 
 def settle_report(
     config: PoolConfig, readings: RangeReadings, results: Sequence[SettlementResult], total: float | None
 ) -> SettleReport:
     """A settlement's report, still without its revision. `total` is the utility's invoice."""
-    amounts, warnings = settlement_amounts(results, readings.net_kw.columns, config.decimals), []
+    amounts = settlement_amounts(results, readings.net_kw.columns, config.decimals)
+    fields = _range_fields(config, readings, results, amounts)
     bill, invoiced = amounts["bill"], None if total is None else to_money(total, config.decimals)
     if invoiced is not None and not MOST_BELOW * abs(bill) <= invoiced - bill <= MOST_ABOVE * abs(bill):
-        warnings.append(
+        fields["warnings"].append(
             f"The invoice total of {invoiced:,} is far from the {bill:,} that the tariff and the readings "
             "give. The tariff, the readings or that total may be off: check them before you send anything."
         )
@@ -72,7 +87,6 @@ def settle_report(
         )
         for result in results
     ]
-    fields = _range_fields(config, readings, results, amounts, warnings)
     return SettleReport(**fields, invoice_total=invoiced, pieces=pieces, folder="")
 
 
@@ -81,15 +95,11 @@ def _period_fields(result: PeriodResult, decimals: int) -> dict[str, Any]:
 
 
 def _range_fields(
-    config: PoolConfig,
-    readings: RangeReadings,
-    results: Sequence[PeriodResult],
-    amounts: dict[str, Any],
-    warnings: list[str],
+    config: PoolConfig, readings: RangeReadings, results: Sequence[PeriodResult], amounts: dict[str, Any]
 ) -> dict[str, Any]:
-    of_split = _empty_core_warnings(amounts) + _budget_warnings(results)
+    split_warnings = _empty_core_warnings(amounts) + _budget_warnings(results)
     return amounts | {
-        "warnings": readings.warnings + of_split + _inexact_warnings(amounts, config.decimals) + warnings,
+        "warnings": readings.warnings + split_warnings + _inexact_warnings(amounts, config.decimals),
         "marks": readings.flags,
         "period": readings.label,
         "first_day": readings.priced.first,

@@ -27,10 +27,8 @@ def stability_summary(report: PeriodReport) -> Summary:
 def split_summary(report: SplitReport) -> Summary:
     unit = f" {report.currency}" if isinstance(report, PeriodReport) else ""
     saved = saving(report)
-    sentences = [
-        f"Together the members pay {abs(saved):,}{unit} {'more' if saved < 0 else 'less'} than alone."
-    ]
-    sentences += _stability(report, unit)
+    together = f"Together the members pay {abs(saved):,}{unit} {'more' if saved < 0 else 'less'} than alone."
+    sentences = [together, *_stability(report, unit)]
     title = "Split"
     if isinstance(report, SettleReport):
         title = f"Settlement of {report.period}, revision {report.revision}"

@@ -11,22 +11,8 @@ from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import calendar_days
 from peakpool.tariffs.peaks import Peak
-from tasks.pages.charts import (
-    BLUE,
-    GREY,
-    INK,
-    PALE_BLUE,
-    PALE_GREY,
-    RED,
-    Chart,
-    chart,
-    days_axis,
-    is_narrow,
-    label,
-    legend_above,
-    number_axis,
-    panel,
-)
+from tasks.pages import charts
+from tasks.pages.charts import BLUE, GREY, INK, PALE_BLUE, PALE_GREY, RED, Chart, is_narrow
 
 MOST_DAYS_IN_FULL = 7
 MOST_NUMBERED = 6  # peaks; more numbers would cover each other
@@ -60,9 +46,9 @@ def load_panels(
     colours = (GREY, PALE_GREY) if of_pool else (BLUE, PALE_BLUE)
     today, count = days == pd.Timestamp(day.date()), days.nunique()
     load_kw = None if battery_kw is None else net_kw + battery_kw.fillna(0.0)
-    day_panel = panel(partial(_draw, net_kw[today], load_kw, peaks, colours))
+    day_panel = charts.panel(partial(_draw, net_kw[today], load_kw, peaks, colours))
     return LoadPanels(
-        period=day_panel if count == 1 else panel(partial(_draw, net_kw, load_kw, peaks, colours)),
+        period=day_panel if count == 1 else charts.panel(partial(_draw, net_kw, load_kw, peaks, colours)),
         day=None if count == 1 else day_panel,
         by_days=count > MOST_DAYS_IN_FULL,
         has_battery=load_kw is not None,
@@ -74,7 +60,7 @@ def _draw(
     net_kw: pd.Series, load_kw: pd.Series | None, peaks: Sequence[Peak], colours: tuple[str, str], axes: Axes
 ) -> None:
     times, (dark, pale) = pd.DatetimeIndex(net_kw.index), colours
-    edges, days = days_axis(axes, times), calendar_days(times)
+    edges, days = charts.days_axis(axes, times), calendar_days(times)
     if days.nunique() > MOST_DAYS_IN_FULL:
         by_day, edges = net_kw.groupby(days), np.append(np.flatnonzero(~days.duplicated()), len(times))
         _band(axes, edges, by_day.min(), by_day.max(), pale)
@@ -90,7 +76,7 @@ def _draw(
     _mark(axes, net_kw, peaks)
     low, high = axes.get_ylim()
     axes.set_ylim(low if low < -0.06 * high else 0, max(high + 0.16 * (high - low), 1))
-    number_axis(axes.yaxis, "kW", most_ticks=4)
+    charts.number_axis(axes.yaxis, "kW", most_ticks=4)
 
 
 def _band(axes: Axes, edges: np.ndarray, low: pd.Series, high: pd.Series, colour: str) -> None:
@@ -107,9 +93,8 @@ def _mark(axes: Axes, net_kw: pd.Series, peaks: Sequence[Peak]) -> None:
     for number, peak in enumerate(peaks, start=1):
         if peak.at in net_kw.index:
             x = float(net_kw.index.get_indexer(peak.times).mean()) + 0.5
-            axes.plot(
-                x, peak.part_kw(net_kw), "o", color=RED, markersize=5, markeredgecolor="white", zorder=4
-            )
+            kw = peak.part_kw(net_kw)
+            axes.plot(x, kw, "o", color=RED, markersize=5, markeredgecolor="white", zorder=4)
             places.append((x, number))
     groups: list[dict[int, float]] = []
     for x, number in sorted(places) if len(peaks) <= MOST_NUMBERED else []:
@@ -128,10 +113,8 @@ def member_chart(bars: Bars, names: Mapping[str, str], unit: str) -> Chart | Non
     if not 0 < len(members) <= MOST_MEMBERS:
         return None
     height_inches = 1.3 + len(members) * (0.09 + 0.09 * len(bars))
-    return chart(
-        partial(_draw_bars, bars, {member: names[member] or member for member in members}, unit),
-        height_inches,
-    )
+    labels = {member: names[member] or member for member in members}
+    return charts.chart(partial(_draw_bars, bars, labels, unit), height_inches)
 
 
 def _draw_bars(bars: Bars, names: Mapping[str, str], unit: str, figure: Figure) -> None:
@@ -139,12 +122,12 @@ def _draw_bars(bars: Bars, names: Mapping[str, str], unit: str, figure: Figure) 
     for n, ((words, colour), values) in enumerate(bars.items()):
         offset = (n - (len(bars) - 1) / 2) * height
         axes.barh(places + offset, [values[member] for member in names], height, color=colour, label=words)
-    axes.set_yticks(places, [label(name, 14 if is_narrow(axes) else 32) for name in names.values()])
+    axes.set_yticks(places, [charts.label(name, 14 if is_narrow(axes) else 32) for name in names.values()])
     axes.set_ylim(len(names) - 0.5, -0.5)
     axes.tick_params(axis="y", length=0)
     axes.grid(False, axis="y")
     axes.grid(True, axis="x")
     axes.spines["left"].set_visible(False)
     axes.axvline(0, color=GREY, linewidth=0.8)
-    number_axis(axes.xaxis, unit, most_ticks=3 if is_narrow(axes) else 8)
-    legend_above(axes)
+    charts.number_axis(axes.xaxis, unit, most_ticks=3 if is_narrow(axes) else 8)
+    charts.legend_above(axes)

@@ -1,19 +1,16 @@
 """The operator's report of a settlement. It shows every member's figures."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 
 from peakpool.calendar.periods import Period
 from peakpool.money import added
 from peakpool.settlement.amounts import losers
-from peakpool.settlement.periods import SettlementResult
 from schemas.results.settlement import SettleReport
 from tasks.pages.bill_lines import Wording
 from tasks.pages.charts import BLUE, PALE_GREY, Chart
 from tasks.pages.render import render
-from tasks.readers.pool import LoadedWorkspace
-from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
-from tasks.settlement.revisions.changes import Changes
+from tasks.settlement.report import DraftRevision
 from tasks.workspace.clock import now
 
 LINES = {
@@ -26,43 +23,35 @@ LINES = {
 }
 
 
-def operator_page(
-    workspace: LoadedWorkspace,
-    readings: RangeReadings,
-    results: Sequence[SettlementResult],
-    report: SettleReport,
-    names: Mapping[str, str],
-    changes: Changes | None,
-) -> str:
-    config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
+def operator_page(draft: DraftRevision) -> str:
+    config, readings, results, report = draft.workspace.config, draft.readings, draft.results, draft.report
+    pool_kw = readings.net_kw.sum(axis=1)
     peaks = [peak for result in results for peak in result.period.billed_peaks()]
     day = peak_day(pool_kw, peaks)
     output_kw = readings.battery_kw.sum(axis=1) if len(readings.battery_kw.columns) else None
     used = [line for line in LINES if line == "share" or any(own[line] for own in report.lines.values())]
-    sizes = [
-        len(config.membership.among(report.invoices, Period(each, each))) for each in readings.priced.dates()
-    ]
+    single_days = [Period(each, each) for each in readings.priced.dates()]
     return render(
         "settlement/pages/operator.html",
         config,
         report=report,
-        names=names,
-        changes=changes,
+        names=draft.names,
+        changes=draft.changes,
         issued=now(config).date(),
-        doubts=readings.provisional_reasons,
+        provisional_reasons=readings.provisional_reasons,
         bills={
-            own.period: Wording(result.period.terms).of(own.bill_lines)
+            own.period: Wording(result.period.terms).explain(own.bill_lines)
             for result, own in zip(results, report.pieces, strict=True)
         },
         lines={line: LINES[line] for line in used},
         line_totals=added(report.lines.values()),
         redoable=all(result.allocation.follows_from_costs for result in results),
         losers=losers(report.savings, config.decimals),
-        days_of_two=sizes.count(2),
+        days_of_two=sum(len(config.membership.among(report.invoices, each)) == 2 for each in single_days),
         peaks=peaks,
         peak_day=day,
         pool_panels=load_panels(pool_kw, output_kw, peaks, day, of_pool=True),
-        savings_chart=_savings_chart(report, names),
+        savings_chart=_savings_chart(report, draft.names),
     )
 
 

@@ -1,9 +1,7 @@
 """The members' statements. Their words and lines are in statement.html."""
 
-from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
 from functools import cache
 from typing import Any
@@ -16,21 +14,19 @@ from peakpool.calendar.periods import Period, calendar_days
 from peakpool.money import to_money
 from peakpool.settlement.adherence import Adherence
 from peakpool.settlement.invoices import StatementAmounts
-from peakpool.settlement.periods import SettlementResult
 from schemas.results.common import QualityFlag
 from schemas.results.settlement import SettleReport
 from schemas.results.tariff import LineReport
 from tasks.pages.bill_lines import Wording, period_bill
 from tasks.pages.render import render
-from tasks.readers.pool import LoadedWorkspace
-from tasks.readings.billing import RangeReadings
 from tasks.settlement.csv_files import reference
 from tasks.settlement.pages.charts import load_panels, peak_day
-from tasks.settlement.revisions.changes import Changes
+from tasks.settlement.report import DraftRevision
 from tasks.step import progress
 from tasks.workspace.clock import now
 
 WORTH_A_BAR = 20  # members: some seconds of drawing
+POOL_FIELDS = "first_day last_day revision provisional bill invoice_total realised inexact_terms version"
 
 
 @dataclass(frozen=True)
@@ -56,39 +52,13 @@ class MemberAccount:
     battery: Battery | None
     battery_alone: Decimal  # what its battery would have changed of those
     battery_account: BatteryAccount | None
-    marks: list[QualityFlag]
+    flags: list[QualityFlag]
 
 
-@dataclass(frozen=True, eq=False)
-class PoolFacts:
-    """The pool's figures that a statement may show. None is of one member, so none can leak."""
-
-    first_day: date
-    last_day: date
-    revision: int
-    provisional: bool
-    rules: list[str]
-    is_fairest: bool
-    size: int
-    periods: int
-    bill: Decimal
-    invoice_total: Decimal | None
-    realised: float
-    inexact_terms: list[str]
-    version: str
-
-
-def statements(
-    workspace: LoadedWorkspace,
-    readings: RangeReadings,
-    results: Sequence[SettlementResult],
-    report: SettleReport,
-    names: Mapping[str, str],
-    changes: Changes | None,
-) -> dict[str, str]:
+def statements(draft: DraftRevision) -> dict[str, str]:
     """Each member's statement as HTML, by file name."""
-    config, pool_kw = workspace.config, readings.net_kw.sum(axis=1)
-    wording = {result.label: Wording(result.period.terms) for result in results}
+    config, readings, results, report = draft.workspace.config, draft.readings, draft.results, draft.report
+    pool_kw, changes = readings.net_kw.sum(axis=1), draft.changes
     pieces = readings.priced.split_at(config.billing_day)
 
     @cache
@@ -98,11 +68,8 @@ def statements(
         during = [result for result, days in zip(results, pieces, strict=True) if days.overlap(stay).days > 0]
         peaks = [peak for result in during for peak in result.period.billed_peaks()]
         day = peak_day(seen_kw, peaks)
-        return {
-            "peaks": peaks,
-            "peak_day": day,
-            "pool_panels": load_panels(seen_kw, None, peaks, day, of_pool=True),
-        }
+        panels = load_panels(seen_kw, None, peaks, day, of_pool=True)
+        return {"peaks": peaks, "peak_day": day, "pool_panels": panels}
 
     def panels_of(account: MemberAccount) -> dict[str, Any]:
         seen = pool_during(account.days)
@@ -110,28 +77,24 @@ def statements(
         return seen | {"own_panels": own}
 
     common = {
-        "report": _facts(report),
-        "approved": changes and _facts(changes.approved.report),
+        "report": _pool_facts(report),
+        "approved": changes and _pool_facts(changes.approved.report),
         "issued": now(config).date(),
-        "doubts": readings.provisional_reasons,
+        "provisional_reasons": readings.provisional_reasons,
         "in_part": any(days != Period.billing(days.first, config.billing_day) for days in pieces),
-        "wording": wording,
+        "wording": {result.label: Wording(result.period.terms) for result in results},
     }
     pages, dues = {}, report.due
     bar = progress("Statements", len(dues)) if len(dues) > WORTH_A_BAR else nullcontext(lambda _: None)
     with bar as advance:
         for member, due in dues.items():
-            account = (
-                member_account(workspace, readings, results, report, member)
-                if member in report.invoices
-                else None
-            )
+            account = _account(draft, member) if member in report.invoices else None
             pages[f"statements/{member}.html"] = render(
                 "settlement/pages/statement.html",
                 config,
                 **common,
                 **(panels_of(account) if account else {}),
-                name=names[member] or member,
+                name=draft.names[member] or member,
                 reference=reference(report, member),
                 amounts=_amounts(report, member),
                 due=due,
@@ -143,22 +106,14 @@ def statements(
     return pages
 
 
-def _facts(report: SettleReport) -> PoolFacts:
-    return PoolFacts(
-        first_day=report.first_day,
-        last_day=report.last_day,
-        revision=report.revision,
-        provisional=report.provisional,
-        rules=sorted({result.rule for result in report.pieces}),
-        is_fairest=all(close_enough(result.spread, result.spread_lower_bound) for result in report.pieces),
-        size=len(report.invoices),
-        periods=len(report.pieces),
-        bill=report.bill,
-        invoice_total=report.invoice_total,
-        realised=report.realised,
-        inexact_terms=report.inexact_terms,
-        version=report.version,
-    )
+def _pool_facts(report: SettleReport) -> dict[str, Any]:
+    """The pool's figures that a statement may show. None is of one member, so none can leak."""
+    return {key: getattr(report, key) for key in POOL_FIELDS.split()} | {
+        "rules": sorted({piece.rule for piece in report.pieces}),
+        "is_fairest": all(close_enough(piece.spread, piece.spread_lower_bound) for piece in report.pieces),
+        "size": len(report.invoices),
+        "periods": len(report.pieces),
+    }
 
 
 def _amounts(report: SettleReport, member: str) -> StatementAmounts:
@@ -167,14 +122,9 @@ def _amounts(report: SettleReport, member: str) -> StatementAmounts:
     return StatementAmounts.of(alone, saving, report.lines.get(member, {}), not report.inexact_terms)
 
 
-def member_account(
-    workspace: LoadedWorkspace,
-    readings: RangeReadings,
-    results: Sequence[SettlementResult],
-    report: SettleReport,
-    member: str,
-) -> MemberAccount:
-    config, pieces = workspace.config, [result for result in results if member in result.period.members]
+def _account(draft: DraftRevision, member: str) -> MemberAccount:
+    config, readings, report = draft.workspace.config, draft.readings, draft.report
+    pieces = [result for result in draft.results if member in result.period.members]
     battery_kw, battery_account = readings.battery_kw.get(member), None
     if battery_kw is not None:
         hours = config.interval_minutes / 60
@@ -198,5 +148,5 @@ def member_account(
         battery=config.batteries.get(member),
         battery_alone=report.alone_exact[member] - report.alone_idle[member],
         battery_account=battery_account,
-        marks=sorted((flag for flag in report.marks if flag.member == member), key=lambda flag: flag.start),
+        flags=sorted((flag for flag in report.marks if flag.member == member), key=lambda flag: flag.start),
     )

@@ -12,16 +12,8 @@ from peakpool.money import by_id
 from peakpool.settlement.amounts import losers
 from peakpool.settlement.periods import StudyResult
 from schemas.results.settlement import StudyReport
-from tasks.pages.charts import (
-    BLUE,
-    ORANGE,
-    PALE_GREY,
-    chart,
-    days_axis,
-    legend_above,
-    number_axis,
-    periods_axis,
-)
+from tasks.pages import charts
+from tasks.pages.charts import BLUE, ORANGE, PALE_GREY
 from tasks.pages.render import render
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
@@ -64,15 +56,15 @@ def study_page(
         workspace.config,
         report=report,
         names=names,
-        doubts=readings.provisional_reasons,
+        provisional_reasons=readings.provisional_reasons,
         has_batteries=has_batteries,
         in_pool=in_pool,
         losers=losers(report.savings, workspace.config.decimals),
         peaks_kw=peaks_kw.max(),
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),
-        import_chart=chart(partial(_imports, shown_kw)),
-        peaks_chart=chart(partial(_peaks, peaks_kw)) if len(results) > 1 else None,
+        import_chart=charts.chart(partial(_draw_imports, shown_kw)),
+        peaks_chart=charts.chart(partial(_draw_peaks, peaks_kw)) if len(results) > 1 else None,
     )
 
 
@@ -82,23 +74,23 @@ def _around_the_peak(import_kw: pd.DataFrame) -> pd.DataFrame:
     return import_kw[(first <= day) & (day < first + DAYS_SHOWN)]
 
 
-def _imports(import_kw: pd.DataFrame, figure: Figure) -> None:
+def _draw_imports(import_kw: pd.DataFrame, figure: Figure) -> None:
     axes = figure.subplots()
-    edges = days_axis(axes, pd.DatetimeIndex(import_kw.index))
+    edges = charts.days_axis(axes, pd.DatetimeIndex(import_kw.index))
     for run in import_kw.columns:
         words, colour = RUNS[run]
         width = 3 if run == "idle" else 1.3
         axes.stairs(import_kw[run], edges, baseline=None, color=colour, linewidth=width, label=words)
     axes.use_sticky_edges = False
-    number_axis(axes.yaxis, "kW")
-    legend_above(axes)
+    charts.number_axis(axes.yaxis, "kW")
+    charts.legend_above(axes)
 
 
-def _peaks(peaks_kw: pd.DataFrame, figure: Figure) -> None:
+def _draw_peaks(peaks_kw: pd.DataFrame, figure: Figure) -> None:
     axes, width = figure.subplots(), 0.8 / len(peaks_kw.columns)
     for n, run in enumerate(peaks_kw.columns):
         places = np.arange(len(peaks_kw)) + (n - (len(peaks_kw.columns) - 1) / 2) * width
         axes.bar(places, peaks_kw[run], width, label=RUNS[run][0], color=RUNS[run][1])
-    periods_axis(axes, list(peaks_kw.index))
-    number_axis(axes.yaxis, "kW")
-    legend_above(axes)
+    charts.periods_axis(axes, list(peaks_kw.index))
+    charts.number_axis(axes.yaxis, "kW")
+    charts.legend_above(axes)

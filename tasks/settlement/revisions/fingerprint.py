@@ -5,7 +5,6 @@ value must be left out for pools that do not use it, or an upgrade alone would r
 """
 
 import hashlib
-import io
 import json
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -14,10 +13,9 @@ import numpy as np
 import pandas as pd
 from pydantic_core import to_json
 
-from peakpool import Ratchet, Tariff, Tier
+from peakpool import Ratchet, Tier
 from peakpool.calendar.periods import Period, calendar_days, midnight
 from peakpool.tariffs.period_tariff import PeriodTariff
-from schemas.config.pool import PoolConfig
 from schemas.results.settlement import MemberInputs, PeriodReport, SettlementInputs, SettleReport
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
@@ -42,59 +40,21 @@ UNNUMBERED: dict[str, object] = {
     "differences": None,
     "causes": [],
 }
-READINGS = "inputs/readings.csv"
 
 
 def provenance_of(workspace: LoadedWorkspace, readings: RangeReadings, report: PeriodReport) -> Provenance:
     """The result's inputs and fingerprints. An edit that touches no day and no amount of it is ignored."""
     inputs = _inputs(workspace, readings)
-    fingerprints = [
-        result_fingerprint(
-            version,
-            tariff_fingerprint(version, workspace.tariff, workspace.config, readings.priced),
-            inputs,
-            readings,
-            report,
-        )
-        for version in VERSIONS
-    ]
+    fingerprints = [_fingerprint(version, workspace, readings, inputs, report) for version in VERSIONS]
     return Provenance(fingerprints, readings.last_file_id, workspace.texts, inputs)
 
 
-def billed_readings(readings: RangeReadings) -> pd.DataFrame:
-    columns = [readings.net_kw.add_suffix("_kw"), readings.battery_kw.add_suffix(".battery_kw")]
-    return pd.concat(columns, axis=1)
-
-
-def parse_readings(content: bytes, timezone: str) -> pd.DataFrame:
-    table = pd.read_csv(io.BytesIO(content), index_col="timestamp")
-    return table.set_axis(pd.to_datetime(table.index, utc=True).tz_convert(timezone))
-
-
-def result_fingerprint(
-    version: int, tariff: str, inputs: SettlementInputs, readings: RangeReadings, report: PeriodReport
-) -> str:
-    """The hash of a study's or a settlement's inputs and amounts. `tariff` is that version's own hash."""
-    members = {member: pick(own, "name first_day last_day battery") for member, own in inputs.members.items()}
-    named = pick(inputs, "name timezone interval_minutes") | {"tariff": tariff, "members": members}
-    adherence = {member: own and pick(own, ADHERENCE) for member, own in readings.adherence.items()}
-    arrays = readings.net_kw.to_numpy(), readings.battery_kw.to_numpy()
-    if version > 1:
-        return _hash(
-            version, named, *arrays, readings.provisional_reasons, adherence, _amounts(report, "period")
-        )
-    amounts = _amounts(report, "warnings period") | (UNNUMBERED if isinstance(report, SettleReport) else {})
-    records = {member: own and _Record("Adherence", own) for member, own in adherence.items()}
-    return _hash(
-        1, to_json(named).decode(), *arrays, readings.provisional_reasons, records, to_json(amounts).decode()
-    )
-
-
-def tariff_fingerprint(version: int, tariff: Tariff, config: PoolConfig, days: Period) -> str:
+def tariff_fingerprint(version: int, workspace: LoadedWorkspace, days: Period) -> str:
     """The hash of what the tariff charges on these days."""
+    config = workspace.config
     parts: list[object] = []
     for piece in days.split_at(config.billing_day):
-        terms = PeriodTariff(tariff, config.intervals(piece), config.interval_minutes)
+        terms = PeriodTariff(workspace.tariff, config.intervals(piece), config.interval_minutes)
         parts += [np.array([terms.fixed, terms.minimum]), terms.netting.diagonal()]
         for term in terms.energy:
             parts += [term.name, _tiers(term.tiers)]
@@ -105,32 +65,51 @@ def tariff_fingerprint(version: int, tariff: Tariff, config: PoolConfig, days: P
     return _hash(version, *parts)
 
 
-def readings_fingerprint(power_kw: np.ndarray) -> str:
-    """The hash of a series of readings, which is the same in every version."""
-    return _hash(1, power_kw)
+def _fingerprint(
+    version: int,
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    inputs: SettlementInputs,
+    report: PeriodReport,
+) -> str:
+    """The hash of a study's or a settlement's inputs and amounts."""
+    tariff = tariff_fingerprint(version, workspace, readings.priced)
+    members = {
+        member: _pick(own, "name first_day last_day battery") for member, own in inputs.members.items()
+    }
+    named = _pick(inputs, "name timezone interval_minutes") | {"tariff": tariff, "members": members}
+    adherence = {member: own and _pick(own, ADHERENCE) for member, own in readings.adherence.items()}
+    billed = readings.net_kw.to_numpy(), readings.battery_kw.to_numpy(), readings.provisional_reasons
+    if version > 1:
+        return _hash(version, named, *billed, adherence, _amounts(report, "period"))
+    amounts = _amounts(report, "warnings period") | (UNNUMBERED if isinstance(report, SettleReport) else {})
+    records = {member: own and _Record("Adherence", own) for member, own in adherence.items()}
+    return _hash(1, to_json(named).decode(), *billed, records, to_json(amounts).decode())
 
 
-def pick(source: object, keys: str) -> dict[str, Any]:
+def _pick(source: object, keys: str) -> dict[str, Any]:
     """The named values of a mapping or an object, in the order of `keys`."""
     return {key: source[key] if isinstance(source, Mapping) else getattr(source, key) for key in keys.split()}
 
 
 def _amounts(report: PeriodReport, piece_keys: str) -> dict[str, Any]:
     shown = report.model_dump(mode="json")
-    values, piece_keys = pick(shown, PERIOD), f"{SPLIT} {piece_keys}"
-    values["closest_to_leaving"] = [pick(each, "members cost excess") for each in shown["closest_to_leaving"]]
-    values["marks"] = [pick(each, "member meter kind start end") for each in shown["marks"]]
+    values, piece_keys = _pick(shown, PERIOD), f"{SPLIT} {piece_keys}"
+    values["closest_to_leaving"] = [
+        _pick(each, "members cost excess") for each in shown["closest_to_leaving"]
+    ]
+    values["marks"] = [_pick(each, "member meter kind start end") for each in shown["marks"]]
     if isinstance(report, SettleReport):
-        values |= pick(shown, "bill invoice_total realised invoices lines")
+        values |= _pick(shown, "bill invoice_total realised invoices lines")
         piece_keys += " bill bill_lines realised invoices"
         for piece in shown["pieces"]:
-            piece["bill_lines"] = [pick(line, BILL_LINE) for line in piece["bill_lines"]]
+            piece["bill_lines"] = [_pick(line, BILL_LINE) for line in piece["bill_lines"]]
     else:
         values["usual_splits"] = {
-            rule: pick(split, "shares worst_excess worst_coalition worse_off")
+            rule: _pick(split, "shares worst_excess worst_coalition worse_off")
             for rule, split in shown["usual_splits"].items()
         }
-    return values | {"pieces": [pick(piece, piece_keys) for piece in shown["pieces"]]}
+    return values | {"pieces": [_pick(piece, piece_keys) for piece in shown["pieces"]]}
 
 
 class _Record(dict[str, Any]):
@@ -145,12 +124,12 @@ class _Record(dict[str, Any]):
 
 
 def _tiers(tiers: Sequence[Tier]) -> Sequence[_Record]:
-    records = [_Record("Tier", pick(tier, TIER)) for tier in tiers]
+    records = [_Record("Tier", _pick(tier, TIER)) for tier in tiers]
     return tuple(records) if isinstance(tiers, tuple) else records  # version 1 told the two apart
 
 
 def _ratchet(ratchet: Ratchet | None) -> _Record | None:
-    return _Record("Ratchet", pick(ratchet, RATCHET)) if ratchet else None
+    return _Record("Ratchet", _pick(ratchet, RATCHET)) if ratchet else None
 
 
 def _hash(version: int, *parts: object) -> str:
@@ -174,7 +153,7 @@ def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementIn
             name=config.by_id[member].name or "",
             first_day=days.first,
             last_day=days.last,
-            battery=pick(battery, BATTERY) if battery else None,
+            battery=_pick(battery, BATTERY) if battery else None,
         )
     history_kw = readings.periods[0].history_kw
     history_kw = history_kw[history_kw.index < midnight(readings.priced.first, config.timezone)].fillna(0.0)
@@ -182,11 +161,10 @@ def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementIn
         name=config.name,
         timezone=config.timezone,
         interval_minutes=config.interval_minutes,
-        tariff=tariff_fingerprint(VERSIONS[0], workspace.tariff, config, readings.priced),
+        tariff=tariff_fingerprint(VERSIONS[0], workspace, readings.priced),
         members=members,
-        limits=pick(config.limits, "shapley_max_members rounds nodes"),
+        limits=_pick(config.limits, "shapley_max_members rounds nodes"),
         history_days=calendar_days(pd.DatetimeIndex(history_kw.index)).nunique(),
-        history={
-            str(member): readings_fingerprint(kw.to_numpy()) for member, kw in history_kw.items() if kw.any()
-        },
+        # These hashes are the same in every version.
+        history={str(member): _hash(1, kw.to_numpy()) for member, kw in history_kw.items() if kw.any()},
     )

@@ -1,16 +1,16 @@
-"""A period's folder in out/. The store holds every published file, so a missing one is written again."""
+"""A period's numbered revisions in out/. The store holds every file, so a missing one is written again."""
 
 import re
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager
 from pathlib import Path
 
-from peakpool.errors import InputError
+from peakpool.errors import InputError, PeakpoolError
 from peakpool.money import to_money
 from schemas.config.pool import minor_digits
-from tasks.readers.pool import LoadedWorkspace
+from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.store.connection import open_store
-from tasks.store.results import Revision, file_names, files_of, revisions_of
+from tasks.store.results import Provenance, Revision, file_names, files_of, last_approved, revisions_of
 from tasks.workspace.files import Cell, csv_text, read_text, remove_drafts, write_atomically
 from tasks.workspace.journal import locked
 
@@ -26,11 +26,25 @@ def revision_folder(workspace: LoadedWorkspace, period: str, number: int) -> Pat
     return period_folder(workspace, period) / f"revision-{number}"
 
 
-def highest_published(workspace: LoadedWorkspace, period: str) -> int:
-    numbers = [
-        path.name.removeprefix("revision-") for path in period_folder(workspace, period).glob("revision-*")
-    ]
-    return max((int(number) for number in numbers if number.isdecimal()), default=0)
+def revision_number(
+    workspace: LoadedWorkspace, period: str, provenance: Provenance, revisions: list[Revision]
+) -> int:
+    """The latest revision's number if this one repeats it and bills the same difference, or else the next."""
+    require_known_approvals(workspace, period, revisions)
+    if revisions:
+        *earlier, last = revisions
+        if last.fingerprint in provenance.fingerprints and last.takes_off(last_approved(earlier)):
+            return last.number
+    if load_workspace(workspace.root).texts != workspace.texts:
+        raise PeakpoolError(
+            f"pool.toml or the tariff changed while {period} was being settled, so this result is "
+            "out of date and was not published. Settle again."
+        )
+    # After a restore, out/ can be ahead of the store. Its files must not be taken for this revision's.
+    folders = period_folder(workspace, period).glob("revision-*")
+    suffixes = [folder.name.removeprefix("revision-") for folder in folders]
+    published = [int(suffix) for suffix in suffixes if suffix.isdecimal()]
+    return 1 + max([*published, *(each.number for each in revisions)], default=0)
 
 
 def require_known_approvals(
@@ -68,7 +82,9 @@ def write_out(workspace: LoadedWorkspace, period: str) -> list[str]:
     for path, content in missing.items():
         write_atomically(path, content)
     copies = {name: content for name, content in files.items() if not name.startswith("inputs/")}
-    replace_files(period_folder(workspace, period), copies | {LOG: _log(workspace, revisions).encode()})
+    replace_files(
+        period_folder(workspace, period), copies | {LOG: _revisions_csv(workspace, revisions).encode()}
+    )
     latest = revision_folder(workspace, period, revisions[-1].number)
     return [
         f"{latest / name} is no longer as it was published. Delete it and settle again to get it back."
@@ -87,7 +103,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
             path.unlink()
 
 
-def _log(workspace: LoadedWorkspace, revisions: Sequence[Revision]) -> str:
+def _revisions_csv(workspace: LoadedWorkspace, revisions: Sequence[Revision]) -> str:
     rows: list[list[Cell]] = []
     for revision in revisions:
         report = revision.report

@@ -53,7 +53,7 @@ def test_a_line_shows_the_hours_that_are_left_to_it_and_the_price_that_the_tarif
     prices = tariff(energy=rules, changes={date(2024, 7, 7): tariff(demand=[DemandCharge(2, per_day=True)])})
     times = days("2024-07-05", "2024-07-07")
     [exact] = bill(load(times, 1), prices)
-    lines = Wording(PeriodTariff(prices, times)).of(period_bill(exact, 2).lines)
+    lines = Wording(PeriodTariff(prices, times)).explain(period_bill(exact, 2).lines)
     assert [(each.name.partition(" (")[0], each.hours) for each in lines[:2]] == [
         ("other hours", "00:00-09:00, 21:00-24:00"),
         ("weekdays 09:00-12:00, 18:00-21:00; weekends 09:00-21:00", ""),
