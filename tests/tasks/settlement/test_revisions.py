@@ -176,12 +176,12 @@ def meanwhile(monkeypatch):
     """Each of these happens when a settlement is solved, and not yet published."""
     events = []
 
-    def made_from(*arguments, original=publish.made_from):
+    def provenance_of(*arguments, original=publish.provenance_of):
         if events:
             events.pop(0)()
         return original(*arguments)
 
-    monkeypatch.setattr(publish, "provenance_of", made_from)
+    monkeypatch.setattr(publish, "provenance_of", provenance_of)
     return events
 
 
