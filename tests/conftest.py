@@ -157,7 +157,7 @@ def used_home(api_url):
 
 
 @pytest.fixture
-def cli(api_url, charts, monkeypatch, capsys):
+def cli(monkeypatch, capsys):
     """Run the command in this process, which spares each test the seconds that the imports take."""
     from flows.cli import main
 

@@ -32,7 +32,7 @@ def ingest_and_remove(file, cli):
 
 
 def test_the_tutorial_leads_to_statements_and_every_other_command_works_there(
-    cli, clock, receiver, monkeypatch
+    api_url, charts, cli, clock, receiver, monkeypatch
 ):
     clock("2025-07-01 00:00", "Europe/Berlin")
     first, *others = commands_of(TUTORIAL)

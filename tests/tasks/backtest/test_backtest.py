@@ -17,7 +17,7 @@ RANGE = "--from", "2024-10-31", "--to", "2024-11-03"  # across a billing boundar
 
 
 @pytest.fixture(autouse=True)
-def _pool():
+def _pool(api_url):
     write_config(CONFIG.replace("= 1.0 }", "= 0.9, wear_per_kwh = 0.01 }"))
     drop("readings.csv", {"east_kw": EAST_KW, "west_kw": load(TIMES, 0)})
 
@@ -28,7 +28,7 @@ def setpoints_kw(run):
     return table["west.battery_kw"].set_axis(pd.to_datetime(table.index, utc=True).tz_convert(ZONE))
 
 
-def test_the_costs_are_the_bills_of_the_written_setpoints(ok):
+def test_the_costs_are_the_bills_of_the_written_setpoints(charts, ok):
     report = ok("backtest", *RANGE)
     cost, tariff = report["cost"], load_workspace(Path()).tariff
     for run, power_kw in {run: setpoints_kw(run) for run in ("schedule", "guarded")}.items():
@@ -82,7 +82,7 @@ def test_the_guard_gives_the_guarded_run_from_the_published_file(ok):
         assert live["west"] == pytest.approx(run_kw[now], abs=0.002)
 
 
-def test_the_report_stands_alone_and_says_what_the_guard_needs(cli):
+def test_the_report_stands_alone_and_says_what_the_guard_needs(charts, cli):
     write_config(CONFIG.replace("Test pool", "=1+1<script>"))
     outcome = cli("backtest", "--from", "2024-11-04", "--to", "2024-11-30")
     page = Path("out/backtest/report.html").read_text()

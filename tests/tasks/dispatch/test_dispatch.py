@@ -34,7 +34,7 @@ def plan_of(report):
     return pd.read_csv(report["file"])
 
 
-def test_an_exact_plan_is_published_and_stored(ok):
+def test_an_exact_plan_is_published_and_stored(api_url, charts, ok):
     forecast("2024-07-01")
     report = ok("dispatch", "--date", "2024-07-01", "--exact")
     plan = plan_of(report)
@@ -258,7 +258,7 @@ def test_forecast_errors_are_reported_once_the_readings_arrive(ok):
     assert ok("dispatch", "--date", "2024-07-02")["forecast_errors"] == errors
 
 
-def test_the_picture_shows_every_part_and_keeps_a_name_as_text(ok):
+def test_the_picture_shows_every_part_and_keeps_a_name_as_text(charts, ok):
     write_config(CONFIG.replace("Test pool", "$\\\\x$ <b>&工"))
     forecast("2024-07-01")
     picture = ElementTree.parse(ok("dispatch", "--date", "2024-07-01")["picture"])

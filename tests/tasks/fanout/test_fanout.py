@@ -16,7 +16,7 @@ SETTLE = "settle", "--period", "2024-07-01..2024-07-01"
 
 
 @pytest.fixture
-def solved(monkeypatch):
+def solved(api_url, monkeypatch):
     """Gives the number of coalitions that reached the engine since it was last asked."""
     counts, engine = [], batches.solve_coalitions
 

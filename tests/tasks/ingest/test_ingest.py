@@ -26,7 +26,7 @@ def _config():
     write_config()
 
 
-def test_ingesting_a_file_twice_changes_nothing(ok):
+def test_ingesting_a_file_twice_changes_nothing(api_url, ok):
     drop("day.csv", DAY)
     assert counts(ok("ingest")) == (1, 192, 0)
     stored = query("FROM raw_readings"), query("FROM files")

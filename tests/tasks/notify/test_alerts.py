@@ -22,7 +22,6 @@ from tasks.workspace.journal import JOURNAL
 from tests.support.daily import DELIVERED, hourly_pool, readings, tick
 from tests.support.pools import write_config
 
-pytestmark = pytest.mark.usefixtures("api_url")
 DISPATCH = "dispatch", "--date", "2024-06-10"
 
 
@@ -166,7 +165,7 @@ def test_the_service_sends_an_alert_once_even_if_it_cannot_note_that(receiver, m
     assert receiver.titles() == ["the disk needs attention"]
 
 
-def test_a_block_that_is_saved_in_prefect_gets_alerts_too(receiver, cli):
+def test_a_block_that_is_saved_in_prefect_gets_alerts_too(api_url, receiver, cli):
     message = {"subject": "saved: {{subject}}"}
     CustomWebhookNotificationBlock(name="ops", url=f"{receiver.url}/alerts", json_data=message).save("ops")
     hourly_pool('alert_blocks = ["custom-webhook/ops", "custom-webhook/absent"]')

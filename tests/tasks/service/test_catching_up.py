@@ -27,8 +27,6 @@ from tests.support.daily import hourly_pool, readings, tick
 from tests.support.pools import CONFIG, config_of, query, write_config
 from tests.support.processes import wait_for
 
-pytestmark = pytest.mark.usefixtures("api_url")
-
 
 @pytest.mark.parametrize(
     ("billing_day", "after_days", "period", "due"),
@@ -81,7 +79,7 @@ def test_a_slip_under_service_is_named_and_no_secret_is_repeated(refused, keys, 
     assert (message in error, "/secret" in error) == (True, False)
 
 
-def test_after_downtime_each_missing_plan_and_settlement_is_made_once(clock):
+def test_after_downtime_each_missing_plan_and_settlement_is_made_once(api_url, clock):
     hourly_pool()
     readings("2024-02-01", "2024-06-09")
     with edit_journal(Path()) as journal:
@@ -137,7 +135,7 @@ def test_a_plan_made_by_hand_after_a_fault_is_not_made_again(clock, ok):
     assert tick() == []
 
 
-def test_the_service_keeps_the_invoice_total_of_a_command_that_it_waited_for(monkeypatch):
+def test_the_service_keeps_the_invoice_total_of_a_command_that_it_waited_for(api_url, monkeypatch):
     @contextmanager
     def after_the_command(workspace, job):
         settle(workspace.root, "2024-05-01..2024-05-01", 4000)
@@ -226,7 +224,7 @@ def test_while_prefect_is_down_the_service_makes_the_plans_itself(clock, receive
 
 
 @pytest.fixture
-def deployed(request, clock):
+def deployed(api_url, request, clock):
     """The deployments' ids by job. Their own schedules are far off, and no runner takes their runs."""
     hourly_pool("ingest_minutes = 1440", name=request.node.name[5:40])
     readings("2024-05-01", "2024-06-09")

@@ -53,7 +53,7 @@ def test_a_budget_that_ends_first_is_said_in_words(ok, refused):
     assert "is missing" in refused("split", f"out/settlements/{DAY}/coalitions.csv")
 
 
-def test_a_bill_depends_neither_on_the_workers_nor_on_the_members_order(ok, monkeypatch, tmp_path):
+def test_a_bill_depends_neither_on_the_workers_nor_on_the_members_order(api_url, ok, monkeypatch, tmp_path):
     reports = []
     for workers, step in ((1, 1), (3, -1)):
         (tmp_path / str(workers)).mkdir()

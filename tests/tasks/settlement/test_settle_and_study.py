@@ -24,7 +24,7 @@ def meters(times, name="readings.csv"):
     return table
 
 
-def test_a_settlement_reaches_the_terminal_the_files_and_the_store(cli):
+def test_a_settlement_reaches_the_terminal_the_files_and_the_store(api_url, charts, cli):
     meters(days("2024-06-01", "2024-06-30"))
     outcome = cli("settle", "--period", "2024-06")
     assert outcome.status == 0
@@ -61,7 +61,7 @@ def test_anyone_can_redo_a_split_from_the_published_coalition_costs(ok):
     assert redone == {key: study[key] for key in redone}
 
 
-def test_neither_the_order_of_members_nor_the_number_of_workers_changes_a_result(ok, monkeypatch):
+def test_neither_the_order_of_members_nor_the_number_of_workers_changes_a_result(api_url, ok, monkeypatch):
     four_members()
     first = ok("settle", "--period", DAY), ok("study", "--period", DAY)
     head, *members = Path("pool.toml").read_text().split("[[members]]")

@@ -20,7 +20,7 @@ from tests.support.pools import CONFIG, drop, export, four_members, many_members
 DAY = "2024-07-01..2024-07-01"
 
 
-def test_every_statement_adds_up_and_shows_nothing_of_another_member(ok):
+def test_every_statement_adds_up_and_shows_nothing_of_another_member(charts, ok):
     many_members(4)
     tiered = "{ price = 0.10, tiers = [{ above_kwh = 2000, price = 0.07 }] }"
     text = Path("pool.toml").read_text().replace("{ price = 0.10 }", tiered)
