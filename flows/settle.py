@@ -50,6 +50,6 @@ def _settle_once(workspace: LoadedWorkspace, asked: Period | None, total: float 
         metered = price_meters(workspace, period_readings, wait_for=[readings])
         with fan_out(workspace, metered.period.game, after=metered) as fan:
             steps = allocation_steps(fan, metered.period.label)
-            hindsight, allocation = allocate_realised(metered, fan.solve, config.limits, steps)
+            hindsight, allocation = allocate_realised(metered, fan.solve, config.split, steps)
             results.append(fan.then(make_invoices)(metered, hindsight, allocation, total, config.decimals))
     return publish_settlement(workspace, readings, results, total)

@@ -27,6 +27,6 @@ def study(folder: Path, period: str) -> StudyReport:
     for period_readings in readings.periods:
         loads = recover_loads(workspace, period_readings, wait_for=[readings])
         with fan_out(workspace, loads.game, after=loads) as fan:
-            allocation = allocate(loads.game, fan.solve, config.limits, allocation_steps(fan, loads.label))
+            allocation = allocate(loads.game, fan.solve, config.split, allocation_steps(fan, loads.label))
             results.append(fan.then(compare_with_alone)(loads, allocation, config.decimals))
     return publish_study(workspace, readings, results)

@@ -8,7 +8,7 @@ from pydantic import AwareDatetime, BaseModel
 from schemas.results.common import Rejection
 
 Job = Literal["ingest", "dispatch", "settle"]
-Outcome = Literal["running", "done", "refused", "failed", "crashed", "interrupted"]
+RunOutcome = Literal["running", "done", "refused", "failed", "crashed", "interrupted"]
 AlertKind = Literal[
     "run.failed",
     "plan.fallback",
@@ -60,7 +60,7 @@ class Attempt(BaseModel):
     job: Job
     subject: str
     at: AwareDatetime  # when it began, and then when it ended
-    outcome: Outcome = "running"
+    outcome: RunOutcome = "running"
     message: str = ""
     failures: int = 0  # in a row
     failing_since: AwareDatetime | None = None

@@ -21,7 +21,7 @@ RANKS = 1 << 32
 LONGEST_MINUTES = 1 << 30  # beyond any reading, so that no priority is negative
 WHOLE = ""  # as a meter or a register: all of them together
 
-Span = tuple[float, float]  # in seconds
+TimeSpan = tuple[float, float]  # in seconds
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,7 +62,7 @@ class MemberSeries:
 
 
 def combine_readings(
-    received: Sequence[FileChannel], listed: Mapping[str, Span], start_s: Ints, minutes: int
+    received: Sequence[FileChannel], listed: Mapping[str, TimeSpan], start_s: Ints, minutes: int
 ) -> MemberSeries:
     """A member's series on these intervals. `listed` says when each meter in pool.toml is in service."""
     cells = _Cells(received, start_s, minutes)
@@ -103,7 +103,7 @@ def intervals_between(first_s: int, end_s: int, timezone: str, minutes: int) -> 
     return np.arange(first_s - 60 * (local.minute % minutes), end_s, 60 * minutes)
 
 
-def span_of(received: Sequence[FileChannel]) -> Span:
+def span_of(received: Sequence[FileChannel]) -> TimeSpan:
     """The span from the first of these channels' files to the last."""
     first_s = min((each.first_s for each in received), default=np.inf)
     return first_s, max((each.end_s for each in received), default=-np.inf)
@@ -202,10 +202,10 @@ def _in_files(received: Sequence[FileChannel], cells: _Cells) -> Flags:
     return covered
 
 
-def _in_service(name: str, spans: dict[str, Span]) -> Span:
+def _in_service(name: str, spans: dict[str, TimeSpan]) -> TimeSpan:
     """When a meter that pool.toml does not list is in service: always, unless one replaces another."""
 
-    def takes_over(later: Span, earlier: Span) -> bool:
+    def takes_over(later: TimeSpan, earlier: TimeSpan) -> bool:
         return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
 
     own = spans[name]

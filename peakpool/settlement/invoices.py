@@ -40,10 +40,6 @@ class MeteredCosts:
     wear: dict[str, float]
     effect: dict[str, float]  # of each battery: actual, less the same with that battery idle
 
-    def bill_saving(self, member: str) -> float:
-        """How much higher the pool's bill would have been with this member's battery at rest."""
-        return self.wear.get(member, 0.0) - self.effect.get(member, 0.0)
-
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement:

@@ -191,10 +191,6 @@ class PoolConfig(TariffOnlyConfig):
         )
 
     @property
-    def limits(self) -> SplitLimits:
-        return self.split
-
-    @property
     def billing_day(self) -> int:
         return self.tariff.billing_day
 

@@ -109,7 +109,7 @@ def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFram
     if batteries:
         start_kwh = sum(report.start_kwh.values()) if times[0] == report.begins else float("nan")
         for column, colour, style, words in (
-            ("soc_kwh", BLUE, "-", "charge of all batteries"),
+            ("soc_kwh", BLUE, "-", "state of charge"),
             ("guard_kwh", GREEN, ":", "what a guard steers for (needs a site controller)"),
         ):
             stored_kwh = table[[f"{member}.{column}" for member in batteries]].sum(axis=1, skipna=False)

@@ -10,9 +10,10 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.calendar.periods import DAY, DAY_S, midnight, seconds_of
 from peakpool.errors import listing
 from peakpool.readings.channels import METER_QUANTITIES
-from peakpool.readings.metering import WHOLE, FileChannel, MemberSeries, Span, combine_readings, span_of
+from peakpool.readings.metering import WHOLE, FileChannel, MemberSeries, TimeSpan, combine_readings, span_of
 from schemas.config.meter import MeterConfig
 from schemas.config.pool import MemberConfig, PoolConfig
+from tasks.store.channels import channels_at
 from tasks.store.connection import Store
 
 
@@ -61,17 +62,17 @@ def why_left_out(key: str, member: MemberConfig, start_s: Ints, config: PoolConf
     return f"the meter {meters[0].id} of {member.id} outside its dates"
 
 
-def _in_service(meter: MeterConfig, config: PoolConfig) -> Span:
+def _in_service(meter: MeterConfig, config: PoolConfig) -> TimeSpan:
     return span_of_days(meter.since, meter.until, config.timezone)
 
 
-def span_of_days(first: date | None, last: date | None, timezone: str) -> Span:
+def span_of_days(first: date | None, last: date | None, timezone: str) -> TimeSpan:
     """The span in seconds. Both days are included, and an end that is not given is open."""
     first_s = midnight(first, timezone).timestamp() if first else -np.inf
     return first_s, midnight(last + DAY, timezone).timestamp() if last else np.inf
 
 
-def _due(meter: MeterConfig, received: list[FileChannel], config: PoolConfig) -> Span:
+def _due(meter: MeterConfig, received: list[FileChannel], config: PoolConfig) -> TimeSpan:
     """When a meter must have readings. It is put in or taken out during a day, and its files show when."""
     first_s, end_s = _in_service(meter, config)
     put_in_s, taken_out_s = span_of([each for each in received if each.meter == meter.key])
@@ -108,15 +109,8 @@ def _serves(meter: MeterConfig, start_s: Ints, config: PoolConfig) -> Flags:
 
 def left_out_warnings(store: Store, config: PoolConfig, times: pd.DatetimeIndex) -> list[str]:
     """A warning about readings at these times whose member, meter or battery is not in pool.toml."""
-    rows = store.execute(
-        """
-        SELECT member, meter, quantity, first_start, last_end FROM current_channels
-        WHERE last_end > ? AND first_start <= ?
-        """,
-        [times[0], times[-1]],
-    ).fetchall()
     start_s, found = seconds_of(times), set()
-    for member, meter, quantity, first, end in rows:
+    for member, meter, quantity, first, end in channels_at(store, times):
         if member not in config.by_id:
             found.add(member)
         elif quantity == "battery_kw" and member not in config.batteries:

@@ -25,7 +25,7 @@ from schemas.results.common import QualityFlag
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.flags import flags_of_masks
 from tasks.readings.listed_meters import member_series, span_of_days
-from tasks.store.channels import current_channels, with_readings
+from tasks.store.channels import current_channels, span_of_readings, with_readings
 from tasks.store.connection import Store
 from tasks.store.forecasts import supplied_forecasts
 
@@ -198,17 +198,4 @@ def metered_span(
         (member.id, *span_of_days(member.joined if billed else None, member.left, config.timezone))
         for member in config.members
     ]
-    store.register("stays", pd.DataFrame(stays, columns=["member", "first_s", "end_s"]))
-    first, last = store.execute(
-        """
-        SELECT min(start), max(epoch_ms(start) + 60000 * minutes::BIGINT)
-        FROM raw_readings JOIN stays USING (member)
-        WHERE list_contains(?, quantity) AND epoch(start) >= first_s AND epoch(start) < end_s
-          AND epoch_ms(start) + 60000 * minutes::BIGINT <= ?
-        """,
-        [list(METER_QUANTITIES), 1000 * as_of.timestamp()],
-    ).fetchall()[0]
-    if first is None:
-        return None
-    end = pd.Timestamp(last, unit="ms", tz="UTC")
-    return pd.Timestamp(first).tz_convert(config.timezone), end.tz_convert(config.timezone)
+    return span_of_readings(store, stays, as_of, config.timezone)

@@ -6,7 +6,7 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from peakpool.errors import InputError, PeakpoolError
-from schemas.journal import Attempt, Job, Journal, Outcome
+from schemas.journal import Attempt, Job, Journal, RunOutcome
 from tasks.notify.alert_messages import describe_error
 from tasks.workspace import clock
 from tasks.workspace.folder import Workspace
@@ -66,7 +66,7 @@ def _new_attempt(journal: Journal, job: Job, subject: str, workspace: Workspace 
     )
 
 
-def _ended(started: Attempt, outcome: Outcome, message: str = "") -> Attempt:
+def _ended(started: Attempt, outcome: RunOutcome, message: str = "") -> Attempt:
     ended = started.model_copy(update={"outcome": outcome, "message": message})
     if outcome != "crashed":
         ended.at = clock.utc_now().to_pydatetime()
@@ -77,7 +77,7 @@ def _ended(started: Attempt, outcome: Outcome, message: str = "") -> Attempt:
     return ended
 
 
-def _outcome_of(error: BaseException) -> Outcome:
+def _outcome_of(error: BaseException) -> RunOutcome:
     if isinstance(error, InputError):
         return "refused"
     return "failed" if isinstance(error, Exception) else "interrupted"

@@ -9,7 +9,7 @@ from schemas.results.settlement import PeriodReport, SettleReport
 from tasks.readers.game_table import game_csv
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.flags import flag_warnings
-from tasks.workspace.files import Cell, csv_text
+from tasks.workspace.files import CsvCell, csv_text
 from tasks.workspace.folder import CONFIG
 
 
@@ -17,7 +17,7 @@ def split_files(
     report: PeriodReport, results: Sequence[PeriodResult], names: Mapping[str, str]
 ) -> dict[str, str]:
     """shares.csv, coalitions.csv and result.json, by name."""
-    columns: dict[str, Mapping[str, Cell]] = {
+    columns: dict[str, Mapping[str, CsvCell]] = {
         "name": names,
         "alone": report.alone,
         "shapley": report.shapley or dict.fromkeys(report.shares),
@@ -51,7 +51,7 @@ def invoices_csv(report: SettleReport, names: Mapping[str, str]) -> str:
     """invoices.csv: a row for each member, with a column for each line of its invoice."""
     zero = report.bill - report.bill
     no_lines: dict[str, Decimal] = dict.fromkeys(next(iter(report.lines.values())), zero)
-    rows: list[dict[str, Cell]] = []
+    rows: list[dict[str, CsvCell]] = []
     for member, due in report.due.items():
         amount = report.invoices.get(member, zero)
         rows.append(

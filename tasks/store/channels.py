@@ -3,13 +3,14 @@
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from datetime import datetime
 from itertools import compress
 
 import numpy as np
 import pandas as pd
 
 from peakpool.calendar.periods import DAY_S, Period
-from peakpool.readings.channels import Channel
+from peakpool.readings.channels import METER_QUANTITIES, Channel
 from peakpool.readings.metering import FileChannel
 from tasks.store.connection import Store
 
@@ -56,6 +57,33 @@ def days_of_last_files(store: Store, files: int, timezone: str) -> dict[Period, 
     for member, *edges in store.execute(query, [files]).fetchall():
         found[Period(*(pd.Timestamp(edge).tz_convert(timezone).date() for edge in edges))].append(member)
     return found
+
+
+def channels_at(store: Store, times: pd.DatetimeIndex) -> list[tuple[str, str, str, datetime, datetime]]:
+    """The member, meter, quantity, start and end of each current channel that overlaps these times."""
+    query = """
+        SELECT member, meter, quantity, first_start, last_end FROM current_channels
+        WHERE last_end > ? AND first_start <= ?
+    """
+    return store.execute(query, [times[0], times[-1]]).fetchall()
+
+
+def span_of_readings(
+    store: Store, stays: Sequence[tuple[str, float, float]], as_of: pd.Timestamp, timezone: str
+) -> tuple[pd.Timestamp, pd.Timestamp] | None:
+    """The span of the meter readings that had ended by `as_of`. A stay is a member, a start and an end."""
+    store.register("stays", pd.DataFrame(stays, columns=["member", "first_s", "end_s"]))
+    query = """
+        SELECT min(start), max(epoch_ms(start) + 60000 * minutes::BIGINT)
+        FROM raw_readings JOIN stays USING (member)
+        WHERE list_contains(?, quantity) AND epoch(start) >= first_s AND epoch(start) < end_s
+          AND epoch_ms(start) + 60000 * minutes::BIGINT <= ?
+    """
+    first, last = store.execute(query, [list(METER_QUANTITIES), 1000 * as_of.timestamp()]).fetchall()[0]
+    if first is None:
+        return None
+    end = pd.Timestamp(last, unit="ms", tz="UTC")
+    return pd.Timestamp(first).tz_convert(timezone), end.tz_convert(timezone)
 
 
 def with_readings(

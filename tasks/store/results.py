@@ -39,7 +39,7 @@ class Revision:
     def number(self) -> int:
         return self.report.revision
 
-    def takes_off(self, approved: "Revision | None") -> bool:
+    def builds_on(self, approved: "Revision | None") -> bool:
         """Whether this revision bills only the difference to the approved one, where it can."""
         if approved is None or approved.report.currency != self.report.currency:
             return self.report.compared_with is None

@@ -14,7 +14,7 @@ import pandas as pd
 
 from peakpool.errors import InputError, PeakpoolError
 
-Cell = str | float | Decimal | None
+CsvCell = str | float | Decimal | None
 
 LARGEST_FILE_BYTES = 400_000_000
 # Hidden files, an office program's lock files, and downloads that are still running.
@@ -69,7 +69,7 @@ def decode(data: bytes, source: str) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[Cell]]) -> str:
+def csv_text(header: Sequence[str], rows: Iterable[Sequence[CsvCell]]) -> str:
     text = io.StringIO()
     writer = csv.writer(text, lineterminator="\n")
     writer.writerow(header)
@@ -131,7 +131,7 @@ def remove_drafts(folder: Path) -> None:
             draft.unlink()
 
 
-def _escape_formula(cell: Cell) -> Cell:
+def _escape_formula(cell: CsvCell) -> CsvCell:
     """Put an apostrophe before text that a spreadsheet would run as a formula."""
     return f"'{cell}" if isinstance(cell, str) and cell.lstrip().startswith(("=", "+", "-", "@")) else cell
 

@@ -128,11 +128,12 @@ def _account(draft: DraftRevision, member: str) -> MemberAccount:
     battery_kw, battery_account = readings.battery_kw.get(member), None
     if battery_kw is not None:
         hours = config.interval_minutes / 60
-        bill_saving = sum(result.metered.bill_saving(member) for result in pieces)
+        wear = sum(result.metered.wear.get(member, 0.0) for result in pieces)
+        effect = sum(result.metered.effect.get(member, 0.0) for result in pieces)
         battery_account = BatteryAccount(
             discharged_kwh=battery_kw.clip(lower=0).sum() * hours,
             charged_kwh=-battery_kw.clip(upper=0).sum() * hours,
-            off_the_bill=to_money(bill_saving, config.decimals),
+            off_the_bill=to_money(wear - effect, config.decimals),
             wear=-report.lines[member]["own_wear"],
             adherence=readings.adherence[member],
             unmetered=[result.label for result in pieces if member not in result.metered.wear],

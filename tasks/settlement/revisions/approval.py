@@ -64,7 +64,7 @@ def _chosen(
             f"Revision {sent.number} of {period} has been approved, so the earlier {number} cannot be. "
             "To go back to its figures, put back its readings and pool.toml, and settle again."
         )
-    elif sent and not chosen.takes_off(sent):
+    elif sent and not chosen.builds_on(sent):
         raise InputError(
             f"Revision {number} of {period} does not take off what revision {sent.number} invoiced, as "
             "that was approved later. Settle again, and send and approve the new revision."

@@ -163,7 +163,7 @@ def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementIn
         interval_minutes=config.interval_minutes,
         tariff=tariff_fingerprint(VERSIONS[0], workspace, readings.priced),
         members=members,
-        limits=_pick(config.limits, "shapley_max_members rounds nodes"),
+        limits=_pick(config.split, "shapley_max_members rounds nodes"),
         history_days=calendar_days(pd.DatetimeIndex(history_kw.index)).nunique(),
         # These hashes are the same in every version.
         history={str(member): _hash(1, kw.to_numpy()) for member, kw in history_kw.items() if kw.any()},

@@ -11,7 +11,7 @@ from schemas.config.pool import minor_digits
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.store.connection import open_store
 from tasks.store.results import Provenance, Revision, file_names, files_of, last_approved, revisions_of
-from tasks.workspace.files import Cell, csv_text, read_text, remove_drafts, write_atomically
+from tasks.workspace.files import CsvCell, csv_text, read_text, remove_drafts, write_atomically
 from tasks.workspace.journal import locked
 
 LOG = "revisions.csv"
@@ -33,7 +33,7 @@ def revision_number(
     require_known_approvals(workspace, period, revisions)
     if revisions:
         *earlier, last = revisions
-        if last.fingerprint in provenance.fingerprints and last.takes_off(last_approved(earlier)):
+        if last.fingerprint in provenance.fingerprints and last.builds_on(last_approved(earlier)):
             return last.number
     if load_workspace(workspace.root).texts != workspace.texts:
         raise PeakpoolError(
@@ -104,7 +104,7 @@ def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
 
 
 def _revisions_csv(workspace: LoadedWorkspace, revisions: Sequence[Revision]) -> str:
-    rows: list[list[Cell]] = []
+    rows: list[list[CsvCell]] = []
     for revision in revisions:
         report = revision.report
         created, approved = (
