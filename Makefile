@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALLED := .venv/.installed
-PYTEST := $(BIN)/pytest --numprocesses 2 --dist load --maxschedchunk 1
+PYTEST := $(BIN)/pytest --dist load --maxschedchunk 1
 
 # The tests start dozens of processes, and each would compile the source again.
 unexport PYTHONDONTWRITEBYTECODE
@@ -13,10 +13,11 @@ demo: install
 
 # No command, so no Prefect server, and no property tests, which would double the time.
 quick: install
-	$(PYTEST) -m "not end_to_end and not hypothesis"
+	$(PYTEST) --numprocesses 2 -m "not end_to_end and not hypothesis"
 
+# Three workers on two cores, as one of them is often waiting for a server.
 test: install
-	$(PYTEST)
+	$(PYTEST) --numprocesses 3
 
 docs: install
 	$(BIN)/mkdocs build --strict

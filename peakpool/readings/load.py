@@ -4,7 +4,6 @@ import math
 
 import numpy as np
 import pandas as pd
-from scipy.signal import lfilter
 
 from peakpool.arrays import Floats
 from peakpool.calendar.membership import Membership
@@ -16,7 +15,10 @@ SMOOTHING_HOURS = 0.7  # a shorter surprise is a spike, and says little about th
 def moving_mean(surprise_kw: Floats, step_hours: float) -> Floats:
     """An exponential moving mean along the last axis, starting from zero."""
     memory = math.exp(-step_hours / SMOOTHING_HOURS)
-    return np.asarray(lfilter([1 - memory], [1, -memory], surprise_kw))
+    mean_kw = (1 - memory) * surprise_kw
+    for n in range(1, mean_kw.shape[-1]):  # scipy.signal would do it, but takes half a second to import
+        mean_kw[..., n] += memory * mean_kw[..., n - 1]
+    return mean_kw
 
 
 def load_of(net_kw: pd.DataFrame, battery_kw: pd.DataFrame) -> pd.DataFrame:

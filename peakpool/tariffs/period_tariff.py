@@ -1,5 +1,7 @@
 """A tariff laid over one billing period's intervals. The exact bill and the linear tariff come from it."""
 
+from functools import cache
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
@@ -54,6 +56,7 @@ class PeriodTariff:
         return [term.share * (term.remembered(past) @ past_kw) for term in self.demand]
 
 
+@cache
 def sample_clock(minutes: int) -> Clock:
     """A Monday and a Saturday of every month: each kind of moment that a tariff can tell apart."""
     mondays = pd.date_range("2024-01-01", periods=len(ALL_MONTHS), freq="WOM-1MON")

@@ -16,6 +16,9 @@ FRUGAL = {
     "PREFECT_SERVER_SERVICES_TRIGGERS_ENABLED": "false",
     "PREFECT_SERVER_UI_ENABLED": "false",
 }
+# No test of the shared server waits for these, and their loops take half of its idle time.
+IDLE_LOOPS = "CANCELLATION_CLEANUP CLEANUP_RECONCILER FOREMAN LATE_RUNS PAUSE_EXPIRATIONS REPOSSESSOR"
+SHARED = FRUGAL | {f"PREFECT_SERVER_SERVICES_{name}_ENABLED": "false" for name in IDLE_LOOPS.split()}
 
 
 def launch(config):
@@ -23,7 +26,7 @@ def launch(config):
     home = tempfile.TemporaryDirectory(prefix="server-", dir=os.environ["PREFECT_HOME"])
     config.add_cleanup(home.cleanup)
     with socket.create_server(("127.0.0.1", 0)) as listener, Path(home.name, "server.log").open("w") as log:
-        variables, descriptor = os.environ | FRUGAL | {"PREFECT_HOME": home.name}, listener.fileno()
+        variables, descriptor = os.environ | SHARED | {"PREFECT_HOME": home.name}, listener.fileno()
         server = Child(
             "flows.runtime.server_process", descriptor, log, variables, Path(home.name), [descriptor]
         )

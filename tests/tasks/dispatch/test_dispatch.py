@@ -263,7 +263,7 @@ def test_the_picture_shows_every_part_and_keeps_a_name_as_text(charts, ok):
     forecast("2024-07-01")
     picture = ElementTree.parse(ok("dispatch", "--date", "2024-07-01")["picture"])
     texts = {element.text for element in picture.iterfind(".//{*}text")}
-    assert {"expected load", "90% band", "import after batteries", "cap", "charge of all batteries"} <= texts
+    assert {"expected load", "90% band", "import after batteries", "cap", "state of charge"} <= texts
     assert "$\\x$ <b>&工: plan for Mon 2024-07-01 (optimal)" in texts
 
 
