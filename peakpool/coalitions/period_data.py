@@ -1,6 +1,7 @@
 """A pool's inputs for one billing period: checked, priced exactly, and turned into the game's data."""
 
 from collections.abc import Mapping
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -72,6 +73,7 @@ class BillingPeriodData:
         floors_kw = self.game.floors_kw(flagged(self.members, member)) if member else self._floors_kw
         return itemise(self.terms, grid_kw, floors_kw)
 
+    @cached_property
     def billed_peaks(self) -> list[Peak]:
         """The peaks that the metered bill charges for."""
         return peaks_of(self.terms, self.grid_kw, self._usage)

@@ -6,7 +6,6 @@ from importlib.util import find_spec
 from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
-from prefect import Task
 from prefect.futures import as_completed
 from prefect.task_runners import ThreadPoolTaskRunner
 
@@ -57,11 +56,12 @@ class FanOut:
         yield
         self._advance = before
 
-    def then(self, task: Task[P, R]) -> Callable[P, R]:
+    def then(self, task: Callable[P, R]) -> Callable[P, R]:
         """The task, placed in the run's graph after the last batches, or the last task so placed."""
 
-        def run(*arguments: P.args, **_: P.kwargs) -> R:
-            result: R = task(*arguments, wait_for=self._latest)
+        def run(*arguments: P.args, **options: P.kwargs) -> R:
+            options["wait_for"] = self._latest
+            result = task(*arguments, **options)
             self._latest = [result]
             return result
 

@@ -26,7 +26,7 @@ LINES = {
 def operator_page(draft: DraftRevision) -> str:
     config, readings, results, report = draft.workspace.config, draft.readings, draft.results, draft.report
     pool_kw = readings.net_kw.sum(axis=1)
-    peaks = [peak for result in results for peak in result.period.billed_peaks()]
+    peaks = [peak for result in results for peak in result.period.billed_peaks]
     day = peak_day(pool_kw, peaks)
     output_kw = readings.battery_kw.sum(axis=1) if len(readings.battery_kw.columns) else None
     used = [line for line in LINES if line == "share" or any(own[line] for own in report.lines.values())]

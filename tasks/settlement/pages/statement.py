@@ -66,7 +66,7 @@ def statements(draft: DraftRevision) -> dict[str, str]:
         """The pool's import on a member's days. Its other days, or its batteries, could be one member's."""
         seen_kw = pool_kw.where(stay.holds(calendar_days(pd.DatetimeIndex(pool_kw.index))))
         during = [result for result, days in zip(results, pieces, strict=True) if days.overlap(stay).days > 0]
-        peaks = [peak for result in during for peak in result.period.billed_peaks()]
+        peaks = [peak for result in during for peak in result.period.billed_peaks]
         day = peak_day(seen_kw, peaks)
         panels = load_panels(seen_kw, None, peaks, day, of_pool=True)
         return {"peaks": peaks, "peak_day": day, "pool_panels": panels}

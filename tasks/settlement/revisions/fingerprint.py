@@ -16,6 +16,7 @@ from pydantic_core import to_json
 from peakpool import Ratchet, Tier
 from peakpool.calendar.periods import Period, calendar_days, midnight
 from peakpool.tariffs.period_tariff import PeriodTariff
+from schemas.config.pool import PoolConfig
 from schemas.results.settlement import MemberInputs, PeriodReport, SettlementInputs, SettleReport
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
@@ -44,8 +45,9 @@ UNNUMBERED: dict[str, object] = {
 
 def provenance_of(workspace: LoadedWorkspace, readings: RangeReadings, report: PeriodReport) -> Provenance:
     """The result's inputs and fingerprints. An edit that touches no day and no amount of it is ignored."""
-    inputs = _inputs(workspace, readings)
-    fingerprints = [_fingerprint(version, workspace, readings, inputs, report) for version in VERSIONS]
+    tariffs = {version: tariff_fingerprint(version, workspace, readings.priced) for version in VERSIONS}
+    inputs = _inputs(workspace.config, readings, tariffs[VERSIONS[0]])
+    fingerprints = [_fingerprint(version, tariffs[version], readings, inputs, report) for version in VERSIONS]
     return Provenance(fingerprints, readings.last_file_id, workspace.texts, inputs)
 
 
@@ -66,14 +68,9 @@ def tariff_fingerprint(version: int, workspace: LoadedWorkspace, days: Period) -
 
 
 def _fingerprint(
-    version: int,
-    workspace: LoadedWorkspace,
-    readings: RangeReadings,
-    inputs: SettlementInputs,
-    report: PeriodReport,
+    version: int, tariff: str, readings: RangeReadings, inputs: SettlementInputs, report: PeriodReport
 ) -> str:
-    """The hash of a study's or a settlement's inputs and amounts."""
-    tariff = tariff_fingerprint(version, workspace, readings.priced)
+    """The hash of a study's or a settlement's inputs and amounts. `tariff` is that version's own hash."""
     members = {
         member: _pick(own, "name first_day last_day battery") for member, own in inputs.members.items()
     }
@@ -145,8 +142,8 @@ def _hash(version: int, *parts: object) -> str:
     return digest.hexdigest() if version == 1 else f"{version}:{digest.hexdigest()}"
 
 
-def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementInputs:
-    config, members = workspace.config, {}
+def _inputs(config: PoolConfig, readings: RangeReadings, tariff: str) -> SettlementInputs:
+    members = {}
     for member in readings.net_kw.columns:
         days, battery = config.membership.days_of(member, readings.priced), config.batteries.get(member)
         members[member] = MemberInputs(
@@ -161,7 +158,7 @@ def _inputs(workspace: LoadedWorkspace, readings: RangeReadings) -> SettlementIn
         name=config.name,
         timezone=config.timezone,
         interval_minutes=config.interval_minutes,
-        tariff=tariff_fingerprint(VERSIONS[0], workspace, readings.priced),
+        tariff=tariff,
         members=members,
         limits=_pick(config.split, "shapley_max_members rounds nodes"),
         history_days=calendar_days(pd.DatetimeIndex(history_kw.index)).nunique(),
