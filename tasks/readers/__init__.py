@@ -1,7 +1,7 @@
 """Readers of the files that users give.
 
 meters/          meter files. A new format goes in meters/formats.py
-words.toml       the header words and month names of every language. A new word goes here
+words/           the header words and month names of every language. A new word goes here
 prices.py        prices by interval. A new layout of price file goes here
 forecasts.py     an operator's load forecasts
 game_table.py    coalition costs

@@ -1,4 +1,4 @@
-"""What a header or a cell means, by the words of words.toml."""
+"""What a header or a cell means, by the word lists in words/."""
 
 import re
 import tomllib
@@ -13,7 +13,14 @@ import numpy as np
 
 from peakpool.readings.channels import KILO
 
-WORDS: dict[str, Any] = tomllib.loads((files("tasks.readers") / "words.toml").read_text(encoding="utf-8"))
+
+def word_list(name: str) -> dict[str, Any]:
+    """One of the files in words/."""
+    return tomllib.loads((files("tasks.readers") / "words" / f"{name}.toml").read_text(encoding="utf-8"))
+
+
+_QUANTITIES, _TIMES = word_list("quantities"), word_list("times")
+WORDS = _QUANTITIES | _TIMES | {"tags": _QUANTITIES["tags"] | _TIMES["tags"]}
 DIRECTIONS = frozenset({"import", "export", "use", "generation", "supply", "net"})
 IDENTIFIERS = ("point", "meter", "code", "site", "account")  # the best first
 PLAIN_MINUTES = (5, 10, 15, 20, 30, 60)  # other bare numbers are more likely something else
@@ -36,8 +43,8 @@ _IDENTIFIER = re.compile(r"\b(?=(?:[a-z]*\d){5})[a-z\d]{6,}\b", re.IGNORECASE)
 class Meaning:
     """What the words of a header or a cell say."""
 
-    tags: frozenset[str] = frozenset()  # keys of words.toml, such as "import", "date" or "kwh"
-    unknown: tuple[str, ...] = ()  # the words that words.toml lacks
+    tags: frozenset[str] = frozenset()  # keys of the word lists, such as "import", "date" or "kwh"
+    unknown: tuple[str, ...] = ()  # the words that the lists lack
     identifiers: tuple[str, ...] = ()  # such as a meter's number
 
     def has(self, *tags: str) -> bool:
@@ -55,7 +62,7 @@ class Meaning:
 
 @lru_cache(maxsize=20_000)
 def meaning_of(text: str) -> Meaning:
-    """Look a text up in words.toml: first its register codes, then its phrases, then its single words."""
+    """Look a text up in the word lists: first its register codes, then its phrases, then its single words."""
     text = text[:300]
     identifiers = tuple(_IDENTIFIER.findall(text.replace("_", " ")))
     for identifier in identifiers:

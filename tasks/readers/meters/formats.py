@@ -1,7 +1,7 @@
 """Read a meter file of any format into channels.
 
 To add a format, write a module beside this one that recognises it and reads it into channels, as nem12.py
-does, and give it a branch in `_read_document`. A table with new header words needs only words.toml.
+does, and give it a branch in `_read_document`. A table with new header words needs only words/.
 """
 
 from collections import defaultdict

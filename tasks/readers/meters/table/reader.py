@@ -1,4 +1,4 @@
-"""Read any table of interval readings. The reader knows no utility, only the words of words.toml."""
+"""Read any table of interval readings. The reader knows no utility, only the words in words/."""
 
 import re
 from collections import defaultdict
