@@ -62,7 +62,8 @@ def nem12(*streams, day="20240513"):
     """Each stream is (NMI, suffix, unit, minutes, values)."""
     rows = ["100,NEM12,202405150000,SENDER,RECEIVER"]
     for nmi, suffix, unit, minutes, values in streams:
-        rows.append(f"200,{nmi},E1B1,1,{suffix},N1,SERIAL1,{unit},{minutes},")
+        configuration = "".join(each[1] for each in streams if each[0] == nmi)
+        rows.append(f"200,{nmi},{configuration},1,{suffix},N{suffix[1]},SERIAL1,{unit},{minutes},")
         rows.append(f"300,{day},{','.join(map(str, values))},A,,,20240514010000,")
     return "\n".join([*rows, "900", ""])
 

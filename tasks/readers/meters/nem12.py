@@ -1,74 +1,30 @@
-"""NEM12, the Australian market's format for interval data.
+"""NEM12, the Australian market's format for interval data: which of an NMI's channels count, and when.
 
-The nemreader package is not used: it logs and skips a day with too few values, where a bill needs a refusal.
+A channel's suffix is a letter for what it measures, and then a character for the meter's element. Elements
+add up. For one element, E and B are the meter's own import and export, F and C those of a check meter, D and
+A the means of the two, and N the net.
 """
 
-import re
 from collections import defaultdict
-from dataclasses import dataclass
-from datetime import datetime, timedelta, timezone
-from operator import attrgetter
+from dataclasses import replace
+from datetime import datetime
 
 import numpy as np
 
-from peakpool.arrays import Flags, Floats, Ints
-from peakpool.calendar.periods import YEARS
-from peakpool.errors import InputError, listing, located
-from peakpool.readings.channels import KILO, Channel, Quantity
+from peakpool.arrays import Flags
+from peakpool.errors import listing
+from peakpool.readings.channels import KILO, Channel, is_energy, join_channels
 from tasks.readers.cells.context import NoReadingsError, ParseContext
-from tasks.readers.cells.grid import CUT_SHORT, Grid
-from tasks.readers.cells.numbers import LARGEST
-from tasks.readers.cells.shapes import Cell
+from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.zones import HOUR_S, standard_offset_s
+from tasks.readers.meters.combine import SAME_ENERGY
+from tasks.readers.meters.nem12_records import MARKET_TIME, DayRecord, read_days
 
-MARKET_TIME = timezone(timedelta(hours=10))
-# By a suffix's first letter. D and A are the means of a meter and its check meter.
-FLOWS: dict[str, Quantity] = {"E": "import", "B": "export", "D": "import", "A": "export", "N": "net"}
-SUPERSEDED_BY = {"D": "E", "A": "B", "N": "EBDA"}
-NOT_ACTUAL, NO_DATA = "EFS", "N"  # a quality's first letter
+# By a suffix's first letter: the letters of the registers that it measures.
+MEASURES = {"E": "E", "D": "E", "F": "E", "B": "B", "A": "B", "C": "B", "N": "EB"}
+BEST_FIRST = "EDBA"  # of those with one direction. A check meter is never billed.
 
-
-@dataclass(frozen=True)
-class DataStream:
-    """A 200 record: the meter, channel, unit and interval of the days that follow it."""
-
-    nmi: str
-    suffix: str
-    serial: str
-    unit: str
-    minutes: int
-
-
-@dataclass(eq=False)
-class DayRecord:
-    """A 300 record: one day's values of one stream."""
-
-    stream: DataStream
-    midnight_s: int
-    updated: str
-    values: Floats
-    estimated: Flags
-
-    @property
-    def minute(self) -> Ints:
-        """The minute of the day at which each interval starts."""
-        return self.stream.minutes * np.arange(len(self.values))
-
-    def nonzero_span(self) -> tuple[int, int]:
-        """The minutes from which and until which the values are not zero."""
-        nonzero = self.minute[np.nan_to_num(self.values) != 0]
-        return (int(nonzero[0]), int(nonzero[-1]) + self.stream.minutes) if len(nonzero) else (0, 0)
-
-    def overlaps(self, other: "DayRecord") -> Flags:
-        """The intervals in which the other has a value."""
-        by_minute = np.repeat(np.isfinite(other.values), other.stream.minutes)
-        return np.asarray(by_minute.reshape(-1, self.stream.minutes).any(axis=1))
-
-    def set_quality(self, first: int, last: int, quality: str) -> None:
-        """Apply a quality flag to these intervals, counted from 1."""
-        self.estimated[first - 1 : last] = quality[:1].upper() in tuple(NOT_ACTUAL)
-        if quality[:1].upper() == NO_DATA:
-            self.values[first - 1 : last] = np.nan
+Days = dict[int, list[DayRecord]]  # by their midnight
 
 
 def is_nem(grid: Grid) -> bool:
@@ -81,22 +37,17 @@ def is_nem(grid: Grid) -> bool:
 
 
 def read_nem12(grid: Grid, context: ParseContext) -> list[Channel]:
-    days = _read_records(grid)
-    context.load_options({day.stream.nmi for day in days})
-    pieces: dict[tuple[str, str], list[Channel]] = defaultdict(list)
-    active = [day for day in _latest(days) if day.stream.suffix[:1] in FLOWS and day.stream.unit in KILO]
-    _drop_padding(active)
-    active = [day for day in active if np.isfinite(day.values).any()]
-    present = {(day.stream.nmi, day.midnight_s, day.stream.suffix[0]) for day in active}
-    for day in active:
-        nmi, suffix = day.stream.nmi, day.stream.suffix
-        if not any((nmi, day.midnight_s, better) in present for better in SUPERSEDED_BY.get(suffix[0], "")):
-            pieces[nmi, suffix].append(_channel(day, context))
-    if not pieces:
+    records = read_days(grid)
+    by_nmi: dict[str, Days] = defaultdict(lambda: defaultdict(list))
+    for record in records:
+        by_nmi[record.stream.nmi][record.midnight_s].append(record)
+    context.load_options(set(by_nmi))
+    context.explain(f"It is a NEM12 file, whose clock is {context.options.clock or 'UTC+10'} all year.")
+    channels = [each for nmi, days in by_nmi.items() for each in _channels_of_nmi(nmi, days, context)]
+    if not channels:
         raise NoReadingsError(f"{grid.source} has no readings of active energy (E or B). Export those.")
-    clock = context.options.clock or "UTC+10"
-    context.explain(f"It is a NEM12 file, whose clock is {clock} all year.")
-    if left_out := {day.stream.suffix for day in days if (day.stream.nmi, day.stream.suffix) not in pieces}:
+    used = {(channel.meter, channel.label) for channel in channels}
+    if left_out := {suffix for _, suffix in {(r.stream.nmi, r.stream.suffix) for r in records} - used}:
         context.explain(f"Left out: the channels {listing(sorted(left_out))}.")
     with context.refusing_ambiguities():
         if context.timezone == "Australia/Perth" and not context.options.clock:
@@ -104,108 +55,168 @@ def read_nem12(grid: Grid, context: ParseContext) -> list[Channel]:
                 "the standard's clock is UTC+10, but files from Western Australia follow their own.",
                 "Say which: --clock Australia/Perth or --clock Australia/Brisbane.",
             )
-    return [channel for each in pieces.values() for channel in each]
+    return channels
 
 
-def _read_records(grid: Grid) -> list[DayRecord]:
-    days: list[DayRecord] = []
-    stream, is_open = None, False
-    for row in range(len(grid.lines)):
-        cells = [*grid.row(row), *[""] * 9]
-        with located(grid.place(row)):
-            match cells[0]:
-                case "100" if cells[1].upper() != "NEM12":
-                    raise InputError(f"{cells[1]:.20} holds no interval readings. Ask for a NEM12 file.")
-                case "100" | "900":
-                    is_open = cells[0] == "100"
-                case "200":
-                    stream = _read_stream(cells)
-                case "300" if stream:
-                    days.append(_read_day(stream, cells, grid.types[row]))
-                case "400" if days and cells[1].isdecimal() and cells[2].isdecimal() and len(cells[2]) < 5:
-                    days[-1].set_quality(max(int(cells[1][:5]), 1), int(cells[2]), cells[3])
-                case "500":
-                    pass
-                case record if stream or record == "300":
-                    raise InputError(
-                        f"the record {record!r:.20} is unknown or out of place. Export it again."
-                    )
-    if is_open:
-        raise InputError(f"{grid.source} lacks its closing 900 record. {CUT_SHORT}")
-    return days
-
-
-def _read_stream(cells: list[str]) -> DataStream:
-    if not re.fullmatch("0?[1-9][0-9]?", cells[8]) or 60 % int(cells[8]):
-        raise InputError(f"{cells[8]!r:.20} is no interval length. Export it again.")
-    suffix, unit = cells[4].upper(), cells[7].lower()
-    if suffix[:1] in ("E", "B") and unit not in KILO:
-        raise InputError(
-            f"{cells[7]!r:.20} is no unit of active energy, as {suffix:.9} needs. Export it again."
+def _channels_of_nmi(nmi: str, days: Days, context: ParseContext) -> list[Channel]:
+    registers: dict[str, list[Channel]] = defaultdict(list)
+    lost_kwh: dict[str, float] = defaultdict(float)
+    lacking: dict[str, list[int]] = defaultdict(list)
+    for midnight_s, records in sorted(days.items()):
+        used = _records_that_count(records)
+        pieces = [piece for record in used for piece in _pieces(record, context)]
+        for piece in pieces:
+            registers[piece.register].append(piece)
+        for record in records:
+            if record not in used and _is_lost(record, used):
+                lost_kwh[record.stream.suffix] += abs(_energy_kwh(record))
+        listed = {suffix for record in records for suffix in record.stream.configuration if suffix[0] in "EB"}
+        for suffix in listed - {piece.register for piece in pieces}:
+            lacking[suffix].append(midnight_s)
+    for suffix, energy_kwh in sorted(lost_kwh.items()):
+        context.warn(
+            f"{energy_kwh:,.1f} kWh in the channel {suffix:.9} of {nmi:.20} are left out, and the channels "
+            "that count do not repeat them. Ask the sender whether they are billed."
         )
-    return DataStream(cells[1], suffix, cells[6], unit, int(cells[8]))
-
-
-def _read_day(stream: DataStream, cells: list[str], types: np.ndarray) -> DayRecord:
-    expected = 24 * 60 // stream.minutes
-    quality = next((n for n in range(2, len(types)) if re.fullmatch(r"[A-Za-z]\d*", cells[n])), None)
-    found = (quality or int(np.flatnonzero(types != Cell.EMPTY)[-1]) + 1) - 2
-    if quality == 2:  # a day without values is a gap
-        cells, types = [*cells[:2], *[""] * expected, *cells[2:]], np.zeros(2 + expected)
-    elif found != expected:
-        raise InputError(
-            f"the day is declared as {stream.minutes}-minute, so {expected} values were expected, but "
-            f"{found} were found. Export it again."
+    for suffix, midnights_s in sorted(lacking.items()):
+        first = datetime.fromtimestamp(midnights_s[0], MARKET_TIME)
+        context.warn(
+            f"{nmi:.20} lists the channel {suffix}, but the file has no readings of it on "
+            f"{len(midnights_s):,} of its {len(days):,} days, first on {first:%F}. Unless another file has "
+            "them, ask for all channels."
         )
-    try:
-        midnight = datetime.strptime(cells[1], "%Y%m%d").replace(tzinfo=MARKET_TIME)
-        values = np.array([float(cell or "nan") for cell in cells[2 : 2 + expected]])
-    except ValueError as error:
-        raise InputError(f"a date or a number is damaged ({error!s:.80}). Export it again.") from None
-    if midnight.year not in YEARS or len(cells[1]) != 8 or (types[2 : 2 + expected] > Cell.NUMBER).any():
-        raise InputError("a date or a number is damaged. Export it again.")
-    if (np.abs(values) > LARGEST).any():
-        raise InputError("a number is too large. Export it again.")
-    estimated = np.zeros(expected, dtype=bool)
-    day = DayRecord(stream, int(midnight.timestamp()), cells[5 + expected], values, estimated)
-    day.set_quality(1, expected, cells[2 + expected])
-    return day
+    return [
+        each for pieces in registers.values() for each in _with_time_out_of_service(pieces, days, context)
+    ]
 
 
-def _latest(days: list[DayRecord]) -> list[DayRecord]:
-    """The last update of each day. On the day of a meter's exchange, both meters count."""
-    key = attrgetter("stream.nmi", "stream.suffix", "stream.serial", "midnight_s")
-    newest = {key(day): day.updated for day in sorted(days, key=lambda day: day.updated)}
-    return [day for day in days if day.updated == newest[key(day)]]
+def _registers_of(suffix: str) -> set[str]:
+    return {letter + suffix[1:] for letter in MEASURES.get(suffix[:1], "")}
 
 
-def _drop_padding(days: list[DayRecord]) -> None:
-    """On the day of a meter's exchange, blank the zeros that each meter has for the time of the other."""
-    alike: dict[tuple[str, str, int], list[DayRecord]] = defaultdict(list)
-    for day in days:
-        alike[day.stream.nmi, day.stream.suffix, day.midnight_s].append(day)
-    for pair in (each for each in alike.values() if len(each) == 2):
-        old, new = sorted(pair, key=DayRecord.nonzero_span)
-        exchange = old.nonzero_span()[1]
-        if old.stream.serial != new.stream.serial and exchange <= new.nonzero_span()[0]:
-            old.values[(old.minute >= exchange) & old.overlaps(new)] = np.nan
-            new.values[(new.minute < exchange) & new.overlaps(old)] = np.nan
+def _records_that_count(records: list[DayRecord]) -> list[DayRecord]:
+    """Of an NMI's records of one day, the best for each element and direction."""
+    active = [record for record in records if record.stream.unit in KILO]
+    best: dict[frozenset[str], str] = {}
+    for letter in BEST_FIRST:
+        for suffix in (record.stream.suffix for record in active if record.stream.suffix[:1] == letter):
+            best.setdefault(frozenset(_registers_of(suffix)), suffix)
+    used = [record for record in active if record.stream.suffix in best.values()]
+    for net in (record for record in active if record.stream.suffix[:1] == "N"):
+        parts = [record for record in used if _is_part_of(record, net) and record.stream.suffix[0] != "N"]
+        if not any(MEASURES[part.stream.suffix[0]] == "E" for part in parts):
+            used = [*(record for record in used if record not in parts), net]
+    return used
 
 
-def _channel(day: DayRecord, context: ParseContext) -> Channel:
-    stream, midnight_s = day.stream, day.midnight_s
-    if clock := context.options.clock:
-        midnight_s += 10 * HOUR_S - int(standard_offset_s(midnight_s, clock))
-    channel = Channel(
-        FLOWS[stream.suffix[0]],
-        stream.unit,
-        midnight_s + 60 * day.minute,
-        np.full(len(day.values), stream.minutes),
-        day.values,
-        day.estimated,
-        meter=stream.nmi,
-        register=stream.suffix.translate(str.maketrans("DA", "EB")),
-        label=stream.suffix,
-        aliases=(stream.serial,),
+def _is_part_of(part: DayRecord, whole: DayRecord) -> bool:
+    suffix = whole.stream.suffix
+    is_named = suffix[:1] == "N" and part.stream.net_suffix == suffix
+    return is_named or _registers_of(part.stream.suffix) <= _registers_of(suffix)
+
+
+def _energy_kwh(record: DayRecord) -> float:
+    unit = record.stream.unit
+    hours = 1 if is_energy(unit) or unit not in KILO else record.stream.minutes / 60
+    return float(np.nansum(record.values)) * KILO.get(unit, 1) * hours
+
+
+def _is_lost(record: DayRecord, used: list[DayRecord]) -> bool:
+    """Whether a record that is left out holds active energy that those in use do not repeat."""
+    if record.stream.unit not in KILO and record.stream.suffix[:1] not in MEASURES:
+        return False
+    parts = [each for each in used if _is_part_of(each, record)]
+    is_net = record.stream.suffix[:1] == "N"
+    signs = [-1 if is_net and MEASURES[each.stream.suffix[0]] == "B" else 1 for each in parts]
+    parts_kwh, own_kwh = np.array([_energy_kwh(each) for each in parts]), _energy_kwh(record)
+    return bool(own_kwh and abs(own_kwh - parts_kwh @ signs) > SAME_ENERGY * np.abs(parts_kwh).sum())
+
+
+def _on_the_clock_s(midnight_s: int, context: ParseContext) -> int:
+    clock = context.options.clock
+    return midnight_s + (10 * HOUR_S - int(standard_offset_s(midnight_s, clock)) if clock else 0)
+
+
+def _pieces(record: DayRecord, context: ParseContext) -> list[Channel]:
+    """A day's readings by register. A net channel fills two, so that it adds up with other elements."""
+    stream, values = record.stream, record.values
+    letters = MEASURES[stream.suffix[0]]
+    amounts = [values.clip(0), (0.0 - values).clip(0)] if letters[1:] else [values]
+    return [
+        Channel(
+            "import" if letter == "E" else "export",
+            stream.unit,
+            _on_the_clock_s(record.midnight_s, context) + 60 * record.minute,
+            np.full(len(values), stream.minutes),
+            own,
+            record.estimated,
+            meter=stream.nmi,
+            register=letter + stream.suffix[1:],
+            label=stream.suffix,
+            aliases=(stream.serial,),
+        ).take(np.isfinite(values))
+        for letter, own in zip(letters, amounts, strict=True)
+    ]
+
+
+def _with_time_out_of_service(pieces: list[Channel], days: Days, context: ParseContext) -> list[Channel]:
+    """A register's pieces, with zeros for the time in which the NMI's configuration does not have it.
+
+    Where that time follows its last reading to the end of the file, the register is marked as ended instead.
+    """
+    register = pieces[0].register
+    if not _configuration_is_whole(register, days):
+        return pieces
+    zeros = []
+    for midnight_s, records in sorted(days.items()):
+        if (is_out := _out_of_service(register, records)).any():
+            minutes = min(record.stream.minutes for record in records)
+            first_minutes = minutes * np.flatnonzero(is_out.reshape(-1, minutes).all(axis=1))
+            start_s, size = _on_the_clock_s(midnight_s, context) + 60 * first_minutes, len(first_minutes)
+            zeros.append(
+                replace(
+                    pieces[0],
+                    start_s=start_s,
+                    minutes=np.full(size, minutes),
+                    values=np.zeros(size),
+                    estimated=np.zeros(size, dtype=bool),
+                )
+            )
+    if not zeros or not len((idle := join_channels(zeros)).values):
+        return pieces
+    context.explain(
+        f"{register} is not in the NMI's configuration all the time, and counts as zero meanwhile."
     )
-    return channel.take(np.isfinite(day.values))
+    last_s = max(piece.end_s[-1] for piece in pieces)
+    ends = bool(idle.end_s[-1] > last_s and _out_of_service(register, days[max(days)]).any())
+    if ends and last_s in idle.start_s:  # else a gap comes first, which must stay one
+        idle = idle.take(idle.start_s < last_s)
+    return [replace(each, ends=ends) for each in (*pieces, idle) if len(each.values)]
+
+
+def _lists(record: DayRecord, register: str) -> bool:
+    """Whether a record allows for the register. A configuration without its own suffix says nothing."""
+    listed = record.stream.configuration
+    return record.stream.suffix not in listed or any(register in _registers_of(suffix) for suffix in listed)
+
+
+def _out_of_service(register: str, records: list[DayRecord]) -> Flags:
+    """The minutes of a day that have values only under configurations without the register."""
+    without, beside = np.zeros((2, 24 * 60), dtype=bool)
+    if not all(_lists(record, register) for record in records):
+        for record in records:
+            covered = beside if _lists(record, register) else without
+            covered |= record.has_value_by_minute()
+    return np.asarray(without & ~beside)
+
+
+def _configuration_is_whole(register: str, days: Days) -> bool:
+    """Some portals list only a stream's own suffix. Then other streams deny a register while it runs."""
+    denied_on = 0
+    for records in days.values():
+        others = [record for record in records if register not in _registers_of(record.stream.suffix)]
+        if others and len(others) < len(records):
+            if any(_lists(record, register) for record in others):
+                return True
+            denied_on += 1
+    return denied_on <= 1  # the day of an exchange
