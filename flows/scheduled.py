@@ -7,6 +7,7 @@ from prefect import flow
 
 from flows.dispatch import dispatch as dispatch_flow
 from flows.settle import settle_under_lock
+from schemas.results.settlement import SettleReport
 from tasks.dispatch.delivery import deliver_pending
 from tasks.fanout.solver import ALL_CORES
 from tasks.ingest.steps import check_new_readings, ingest_inbox
@@ -15,7 +16,7 @@ from tasks.service.catch_up import Agenda, day_to_plan, is_automatic, period_to_
 from tasks.service.review import has_unreviewed_files, review_data, review_peaks
 from tasks.service.unattended import load_for_run, log, unattended
 from tasks.step import name_run
-from tasks.store.summary import job_lock, summarise_store
+from tasks.store.summary import job_lock
 from tasks.workspace.clock import now
 
 
@@ -60,13 +61,19 @@ def dispatch(folder: Path, date: dt.date | None = None) -> None:
 
 
 @flow(task_runner=ALL_CORES, persist_result=False)
-def settle(folder: Path, period: str | None = None, invoice_total: float | None = None) -> None:
+def settle(
+    folder: Path,
+    period: str | None = None,
+    invoice_total: float | None = None,
+    drop_invoice_total: bool = False,
+) -> None:
     """Split a period's bill into statements.
 
     Args:
         folder: The pool's folder.
         period: The period to settle, such as 2025-06 or 2025-06-01..2025-06-15. By default the last.
-        invoice_total: The total of the utility's invoice. By default that of the period's latest revision.
+        invoice_total: The total of the utility's invoice. By default the one last given for the period.
+        drop_invoice_total: Forget that total, so that the invoices add up to the bill under the tariff.
     """
     workspace = load_for_run(folder)
     if not period:
@@ -75,9 +82,12 @@ def settle(folder: Path, period: str | None = None, invoice_total: float | None 
     name_run(workspace, label or "nothing due")
     if not label:
         return
-    # The last total is read under the lock, as a command that was ahead of us may have given a new one.
     with unattended(workspace, "settle", label), job_lock(workspace, "settle"):
-        if invoice_total is None and (latest := summarise_store(workspace).settlements.get(label)):
-            invoice_total = latest.invoice_total
-        report = settle_under_lock(workspace, label, invoice_total)
-        log(workspace, f"{label} is settled: revision {report.revision}")
+        report = settle_under_lock(workspace, label, invoice_total, drop_invoice_total)
+        log(workspace, f"{label} is settled: revision {report.revision}{_remarks(report)}")
+
+
+def _remarks(report: SettleReport) -> str:
+    carried = f", with the invoice total carried over from revision {report.invoice_total_from}"
+    overlap = f". Do not send it: some days are already invoiced under {', '.join(report.overlaps)}"
+    return carried * bool(report.invoice_total_from) + overlap * bool(report.overlaps)

@@ -1,5 +1,6 @@
 """The commands that work on a pool's folder. Each checks its arguments before it starts Prefect."""
 
+import io
 import sys
 from contextlib import AbstractContextManager, nullcontext
 from datetime import datetime
@@ -156,9 +157,17 @@ def backtest(folder: Path | None, first: datetime, last: datetime) -> None:
     "--invoice-total",
     type=float,
     metavar="AMOUNT",
-    help="The total of the utility's invoice. The members' invoices then add up to exactly this amount.",
+    help="The total of the utility's invoice. The members' invoices then add up to exactly this amount. "
+    "It is remembered for the period, until you give another or drop it.",
 )
-def settle(folder: Path | None, period: str | None, invoice_total: float | None) -> None:
+@click.option(
+    "--drop-invoice-total",
+    is_flag=True,
+    help="Forget the period's invoice total, so that the invoices add up to the bill under the tariff.",
+)
+def settle(
+    folder: Path | None, period: str | None, invoice_total: float | None, drop_invoice_total: bool
+) -> None:
     """Split the pool's bill, and write a statement for each member."""
     from tasks.workspace.arguments import period_request
 
@@ -168,9 +177,9 @@ def settle(folder: Path | None, period: str | None, invoice_total: float | None)
         from flows.settle import settle
         from tasks.settlement.summary import split_summary
 
-        report = settle(workspace.root, period, invoice_total)
+        report = settle(workspace.root, period, invoice_total, drop_invoice_total)
     closing = [_report_line(report.folder), f"Statements: {short_path(report.folder, 'statements')}"]
-    if not (report.approved or report.provisional):
+    if not (report.approved or report.provisional or report.overlaps):
         command = f"peakpool approve --period {report.period} --revision {report.revision}"
         closing.append(f"Once you have sent them: {command}")
     emit(report, split_summary(report), closing=closing)
@@ -183,13 +192,17 @@ def settle(folder: Path | None, period: str | None, invoice_total: float | None)
 def approve(folder: Path | None, period: str, revision: int | None) -> None:
     """Record that you have sent a settlement's statements.
 
-    Any later revision of that period bills only the difference.
+    Any later revision of that period bills only the difference. Days that are already invoiced under
+    another period are refused. If this command fails, nothing was approved.
     """
     from tasks.settlement.revisions.approval import approve
     from tasks.settlement.summary import approval_summary
 
     report = approve(_load(folder), period, revision)
-    emit(report, approval_summary(report), closing=[f"Files: {short_path(report.folder)}"])
+    try:
+        emit(report, approval_summary(report), closing=[f"Files: {short_path(report.folder)}"])
+    except (OSError, SystemExit):  # output to a full disk or a closed pipe: the approval stands all the same
+        sys.stdout = sys.stderr = io.StringIO()  # or the last flush would set the exit status
 
 
 @click.command()

@@ -4,6 +4,7 @@ from datetime import date
 
 from pydantic import BaseModel
 
+from peakpool.calendar.periods import Period
 from peakpool.coalitions.game import Rule
 from schemas.results.common import ByMember, Money, QualityFlag, Report, Stamp
 from schemas.results.tariff import LineReport
@@ -27,6 +28,7 @@ class SettlementInputs(BaseModel):
     limits: dict[str, int | None]
     history_days: int  # that a ratchet looks back on
     history: dict[str, str]  # by member, a hash of its readings of those days
+    drops_invoice_total: bool = False  # on purpose, so that later revisions do not take it up again
 
     @property
     def names(self) -> dict[str, str]:
@@ -74,6 +76,10 @@ class PeriodReport(SplitReport):
     version: str
     folder: str
 
+    @property
+    def days(self) -> Period:
+        return Period(self.first_day, self.last_day)
+
 
 class Piece(SplitReport):
     """One billing period's part of a range: one game."""
@@ -103,6 +109,7 @@ class SettlePiece(Piece):
 class SettleReport(PeriodReport):
     bill: Money
     invoice_total: Money | None
+    invoice_total_from: int | None = None
     realised: float
     invoices: ByMember
     lines: dict[str, dict[str, Money]]
@@ -112,6 +119,7 @@ class SettleReport(PeriodReport):
     compared_with: int | None = None
     differences: ByMember | None = None
     causes: list[str] = []
+    overlaps: list[str] = []
 
     @property
     def due(self) -> ByMember:

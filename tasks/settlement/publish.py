@@ -6,6 +6,7 @@ from pathlib import Path
 import pandas as pd
 
 from peakpool.allocation.split import SplitWithCosts
+from peakpool.errors import PeakpoolError
 from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
 from schemas.results.settlement import PeriodReport, SettleReport, StudyReport
 from tasks.pages.artifacts import markdown, show_summary
@@ -17,7 +18,6 @@ from tasks.settlement.pages.operator import operator_page
 from tasks.settlement.pages.statement import statements
 from tasks.settlement.pages.study import study_page
 from tasks.settlement.report import DraftRevision, settle_report, study_report
-from tasks.settlement.revisions.approval import overlap_warnings
 from tasks.settlement.revisions.changes import READINGS, RevisionData, change_warnings, changes_since
 from tasks.settlement.revisions.fingerprint import provenance_of
 from tasks.settlement.revisions.folder import (
@@ -27,11 +27,13 @@ from tasks.settlement.revisions.folder import (
     revision_number,
     write_out,
 )
+from tasks.settlement.revisions.invoice_total import InvoiceTotal, outdated_warnings
+from tasks.settlement.revisions.overlaps import Overlaps
 from tasks.settlement.summary import split_summary, stability_summary
 from tasks.step import step
 from tasks.store.connection import open_store, transaction
 from tasks.store.corrections import set_late_readings
-from tasks.store.results import add_result, approved_overlaps, last_approved, latest_study, revisions_of
+from tasks.store.results import add_result, last_approved, latest_study, revisions_of
 from tasks.workspace.files import time_series_csv
 
 
@@ -60,21 +62,24 @@ def publish_settlement(
     workspace: LoadedWorkspace,
     readings: RangeReadings,
     results: list[SettlementResult],
-    invoice_total: float | None,
+    total: InvoiceTotal,
 ) -> SettleReport:
     """Publish the settlement as a revision. It is stored whole, files and all, before any is in out/."""
-    report = settle_report(workspace.config, readings, results, invoice_total)
+    report = settle_report(workspace.config, readings, results, total.amount)
     provenance = provenance_of(workspace, readings, report)
+    provenance.inputs.drops_invoice_total = total.is_dropped
     columns = [readings.net_kw.add_suffix("_kw"), readings.battery_kw.add_suffix(".battery_kw")]
     current = RevisionData(report, provenance.inputs, pd.concat(columns, axis=1))
     with publishing(workspace):
         with open_store(workspace.store) as store:
             revisions = revisions_of(store, report.period)
-            overlaps = approved_overlaps(store, report)
+            overlaps = Overlaps.of(store, report, workspace.config.billing_day)
         number = revision_number(workspace, report.period, provenance, revisions)
         earlier = [each for each in revisions if each.number < number]
         stored = next((each for each in revisions if each.number == number), None)
         changes = changes_since(workspace, last_approved(earlier), current)
+        warnings = overlaps.warnings() + change_warnings(report, earlier)
+        warnings += outdated_warnings(total, report, workspace.config.decimals)
         report = report.model_copy(
             update={
                 "revision": number,
@@ -83,7 +88,9 @@ def publish_settlement(
                 "differences": changes and changes.differences,
                 "causes": [str(cause) for cause in changes.causes] if changes else [],
                 "folder": str(revision_folder(workspace, report.period, number)),
-                "warnings": overlap_warnings(overlaps) + change_warnings(report, earlier) + report.warnings,
+                "invoice_total_from": total.carried_from and total.carried_from.revision,
+                "overlaps": overlaps.blocking,
+                "warnings": warnings + report.warnings,
             }
         )
         names = (changes.approved.inputs.names if changes else {}) | provenance.inputs.names
@@ -94,7 +101,13 @@ def publish_settlement(
             if not stored:
                 add_result(store, report, number, provenance, _games(results), files)
             set_late_readings(store, report.period, provenance.last_file_id, 0)
-        report.warnings.extend(write_out(workspace, report.period))
+        try:
+            report.warnings.extend(write_out(workspace, report.period))
+        except (PeakpoolError, OSError) as error:
+            raise PeakpoolError(
+                f"Revision {number} of {report.period} is stored, but its files are not all in out/, so send "
+                f"none yet. {error}"
+            ) from None
     _show_split(workspace, report)
     return report
 

@@ -60,6 +60,8 @@ def _bill(report: SettleReport) -> str:
     sentence = f"The bill is {report.bill:,} {report.currency}."
     if report.invoice_total is not None:
         sentence += f" The invoices add up to the utility's {report.invoice_total:,}."
+    if report.invoice_total_from:
+        sentence += f" That total is carried over from revision {report.invoice_total_from}."
     if report.realised:
         sentence += f" The batteries made {report.realised:.0%} of the saving that hindsight allows."
     return sentence

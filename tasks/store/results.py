@@ -9,6 +9,7 @@ from datetime import datetime
 import pandas as pd
 
 from peakpool.allocation.split import SplitWithCosts
+from peakpool.calendar.periods import Period
 from schemas.results.settlement import PeriodReport, SettlementInputs, SettleReport
 from tasks.readers.game_table import game_rows
 from tasks.store.connection import Store, last_id, scalar
@@ -80,15 +81,14 @@ def settled_periods(store: Store) -> list[str]:
     return [period for (period,) in rows]
 
 
-def approved_overlaps(store: Store, report: SettleReport) -> list[str]:
-    """Other periods whose last approved revision has some of the same days."""
+def invoiced_days(store: Store) -> dict[str, Period]:
+    """The days of each period's last approved revision."""
     query = """
-        SELECT period FROM results JOIN approvals USING (result_id) WHERE period <> ? GROUP BY period
-        HAVING arg_max(report->>'first_day', revision)::DATE <= ?
-           AND arg_max(report->>'last_day', revision)::DATE >= ? ORDER BY period
+        SELECT period, arg_max(report->>'first_day', revision)::DATE,
+               arg_max(report->>'last_day', revision)::DATE
+        FROM results JOIN approvals USING (result_id) GROUP BY period ORDER BY 2, 1
     """
-    rows = store.execute(query, [report.period, report.last_day, report.first_day]).fetchall()
-    return [period for (period,) in rows]
+    return {period: Period(first, last) for period, first, last in store.execute(query).fetchall()}
 
 
 def add_approval(store: Store, revision: Revision) -> datetime:

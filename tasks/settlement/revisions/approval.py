@@ -1,23 +1,32 @@
 """Mark a revision as sent. This needs the store, and no Prefect."""
 
+from contextlib import suppress
+
 from peakpool.calendar.periods import Period
-from peakpool.errors import InputError, listing
+from peakpool.errors import InputError, PeakpoolError, listing
 from schemas.results.settlement import ApproveReport
 from tasks.readers.pool import LoadedWorkspace
-from tasks.settlement.revisions.folder import publishing, require_known_approvals, revision_folder, write_out
-from tasks.store.connection import Store, open_store
-from tasks.store.results import (
-    Revision,
-    add_approval,
-    approved_overlaps,
-    last_approved,
-    revisions_of,
-    settled_periods,
+from tasks.settlement.revisions.folder import (
+    LOG,
+    period_folder,
+    publishing,
+    require_known_approvals,
+    require_writable_log,
+    revision_folder,
+    write_log,
+    write_revisions,
 )
+from tasks.settlement.revisions.overlaps import Overlaps
+from tasks.store.connection import Store, open_store, transaction
+from tasks.store.results import Revision, add_approval, last_approved, revisions_of, settled_periods
 
 
 def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) -> ApproveReport:
-    """Mark a revision as sent, by default the latest. Later revisions bill only the difference to it."""
+    """Mark a revision as sent, by default the latest. Later revisions bill only the difference to it.
+
+    If this raises, nothing was approved. So all that can fail comes before the store takes the approval, and
+    a fault after that is only a warning.
+    """
     billing_day = workspace.config.billing_day
     period = Period.parse(period_text, billing_day).label(billing_day)
     if not workspace.store.exists():
@@ -25,8 +34,24 @@ def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) ->
     with publishing(workspace):
         with open_store(workspace.store) as store:
             chosen, warnings = _chosen(workspace, store, period, number)
-            approved_at = chosen.approved_at or add_approval(store, chosen)
-        warnings += write_out(workspace, period)
+            revisions = revisions_of(store, period)
+        if not (approved_at := chosen.approved_at):
+            try:
+                warnings += write_revisions(workspace, period, revisions)
+                require_writable_log(workspace, period, revisions)
+                with open_store(workspace.store) as store, transaction(store):
+                    approved_at = add_approval(store, chosen)
+                    revisions = revisions_of(store, period)
+            except (PeakpoolError, OSError) as error:
+                raise PeakpoolError(
+                    f"Revision {chosen.number} of {period} was not approved. {error}"
+                ) from None
+        try:
+            if chosen.approved_at:
+                warnings += write_revisions(workspace, period, revisions)
+            write_log(workspace, period, revisions)
+        except (PeakpoolError, OSError) as error:
+            warnings.append(f"The approval stands, but the files in out/ may not show it yet. {error}")
     return ApproveReport(
         period=period,
         revision=chosen.number,
@@ -35,15 +60,6 @@ def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) ->
         folder=str(revision_folder(workspace, period, chosen.number)),
         warnings=warnings,
     )
-
-
-def overlap_warnings(periods: list[str]) -> list[str]:
-    if not periods:
-        return []
-    return [
-        f"Some of these days were already invoiced under {listing(periods)}, and that is not taken off. "
-        "Members must not be asked to pay both."
-    ]
 
 
 def _chosen(
@@ -73,7 +89,22 @@ def _chosen(
         warnings.append(f"Revision {last} is later. Settle again for one that bills only the difference.")
     if chosen.report.provisional:
         warnings.append("This revision is provisional. A later one will bill the difference.")
-    return chosen, warnings + overlap_warnings(approved_overlaps(store, chosen.report))
+    overlaps = Overlaps.of(store, chosen.report, workspace.config.billing_day)
+    if not chosen.approved_at:
+        if overlaps.blocking:
+            raise InputError(overlaps.refusal())
+        _require_known_neighbours(workspace, store, chosen)
+    return chosen, warnings + ([] if overlaps.blocking else overlaps.warnings())
+
+
+def _require_known_neighbours(workspace: LoadedWorkspace, store: Store, chosen: Revision) -> None:
+    """After a restore, only out/ may know that some of these days were invoiced under another period."""
+    for log in sorted(period_folder(workspace, "").glob(f"*/{LOG}")):
+        label, shared_days = log.parent.name, 0
+        with suppress(InputError):  # a folder of the user's own
+            shared_days = Period.parse(label, workspace.config.billing_day).overlap(chosen.report.days).days
+        if shared_days > 0 and label != chosen.report.period:
+            require_known_approvals(workspace, label, revisions_of(store, label))
 
 
 def _unsettled(period: str, settled: list[str]) -> InputError:

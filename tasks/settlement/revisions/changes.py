@@ -30,7 +30,7 @@ class RevisionData:
 
     @property
     def days(self) -> Period:
-        return Period(self.report.first_day, self.report.last_day)
+        return self.report.days
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,15 @@ from schemas.config.pool import minor_digits
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.store.connection import open_store
 from tasks.store.results import Provenance, Revision, file_names, files_of, last_approved, revisions_of
-from tasks.workspace.files import CsvCell, csv_text, read_text, remove_drafts, write_atomically
+from tasks.workspace.files import (
+    CsvCell,
+    csv_text,
+    explaining_write_errors,
+    read_bytes,
+    read_text,
+    remove_drafts,
+    write_atomically,
+)
 from tasks.workspace.journal import locked
 
 LOG = "revisions.csv"
@@ -33,7 +41,8 @@ def revision_number(
     require_known_approvals(workspace, period, revisions)
     if revisions:
         *earlier, last = revisions
-        if last.fingerprint in provenance.fingerprints and last.builds_on(last_approved(earlier)):
+        is_same = last.fingerprint in provenance.fingerprints and last.builds_on(last_approved(earlier))
+        if is_same and not provenance.inputs.drops_invoice_total:  # only a new revision can record that
             return last.number
     if load_workspace(workspace.root).texts != workspace.texts:
         raise PeakpoolError(
@@ -73,6 +82,27 @@ def write_out(workspace: LoadedWorkspace, period: str) -> list[str]:
     """Write the period's folder from the store. Returns warnings of files that someone has edited."""
     with open_store(workspace.store) as store:
         revisions = revisions_of(store, period)
+    warnings = write_revisions(workspace, period, revisions)
+    write_log(workspace, period, revisions)
+    return warnings
+
+
+def write_log(workspace: LoadedWorkspace, period: str, revisions: Sequence[Revision]) -> None:
+    """Write revisions.csv, the only file in out/ that shows approvals."""
+    _write_changed(period_folder(workspace, period) / LOG, _revisions_csv(workspace, revisions).encode())
+
+
+def require_writable_log(workspace: LoadedWorkspace, period: str, revisions: Sequence[Revision]) -> None:
+    """Write revisions.csv again as it is. After a restore it may be the only record of an approval."""
+    log = period_folder(workspace, period) / LOG
+    write_atomically(
+        log, read_bytes(log, str(log)) if log.is_file() else _revisions_csv(workspace, revisions)
+    )
+
+
+def write_revisions(workspace: LoadedWorkspace, period: str, revisions: Sequence[Revision]) -> list[str]:
+    """`write_out`, but for revisions.csv."""
+    with open_store(workspace.store) as store:
         missing: dict[Path, bytes] = {}
         for revision in revisions:
             folder = revision_folder(workspace, period, revision.number)
@@ -82,9 +112,7 @@ def write_out(workspace: LoadedWorkspace, period: str) -> list[str]:
     for path, content in missing.items():
         write_atomically(path, content)
     copies = {name: content for name, content in files.items() if not name.startswith("inputs/")}
-    replace_files(
-        period_folder(workspace, period), copies | {LOG: _revisions_csv(workspace, revisions).encode()}
-    )
+    replace_files(period_folder(workspace, period), copies)
     latest = revision_folder(workspace, period, revisions[-1].number)
     return [
         f"{latest / name} is no longer as it was published. Delete it and settle again to get it back."
@@ -96,11 +124,16 @@ def write_out(workspace: LoadedWorkspace, period: str) -> list[str]:
 def replace_files(folder: Path, files: Mapping[str, bytes]) -> None:
     remove_drafts(folder)
     for name, content in files.items():
-        if not (path := folder / name).is_file() or path.read_bytes() != content:
-            write_atomically(path, content)
+        _write_changed(folder / name, content)
     for path in [path for pattern in VARYING_FILES for path in folder.glob(pattern)]:
         if path.relative_to(folder).as_posix() not in files:
-            path.unlink()
+            with explaining_write_errors(path):
+                path.unlink()
+
+
+def _write_changed(path: Path, content: bytes) -> None:
+    if not path.is_file() or path.read_bytes() != content:
+        write_atomically(path, content)
 
 
 def _revisions_csv(workspace: LoadedWorkspace, revisions: Sequence[Revision]) -> str:

@@ -140,7 +140,8 @@ def test_a_bill_so_far_is_followed_by_the_rest_and_by_the_utilitys_invoice(ok):
         "of 3,000.00.",
         "The figures are no longer provisional.",
     ]
-    assert "settle again with --invoice-total 3000" in ok("settle", *period)["warnings"][0]
+    dropped = ok("settle", *period, "--drop-invoice-total")
+    assert "settle again with --invoice-total 3000" in dropped["warnings"][0]
     assert "already invoiced under 2024-07-01..2024-07-02" in ok(*SETTLE)["warnings"][0]
 
 

@@ -1,0 +1,100 @@
+"""Days of a settlement that are already invoiced under another period, and how to bill the others."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from peakpool.calendar.periods import DAY, Period
+from peakpool.errors import listing
+from schemas.results.settlement import SettleReport
+from tasks.store.connection import Store
+from tasks.store.results import invoiced_days
+
+
+@dataclass(frozen=True)
+class Overlaps:
+    """A settlement's days, against those of each period's last approved revision."""
+
+    period: str
+    days: Period
+    invoiced: Mapping[str, Period]  # by period, its own among them
+    billing_day: int
+
+    @classmethod
+    def of(cls, store: Store, report: SettleReport, billing_day: int) -> "Overlaps":
+        return cls(report.period, report.days, invoiced_days(store), billing_day)
+
+    @property
+    def shared(self) -> dict[str, Period]:
+        """The days that it shares with each other period."""
+        others = {label: self.days.overlap(days) for label, days in self.invoiced.items()}
+        return {label: days for label, days in others.items() if days.days > 0 and label != self.period}
+
+    @property
+    def blocking(self) -> list[str]:
+        """The periods whose days an approval would bill again.
+
+        An older store can have days that were approved twice. A correction does not bill them a third time.
+        """
+        own = [self.invoiced[self.period]] if self.period in self.invoiced else []
+        return [label for label, days in self.shared.items() if _without(days, own)]
+
+    def warnings(self) -> list[str]:
+        if self.blocking:
+            return [
+                f"{self._fact()} Do not send these statements: approve will refuse them. {self._remedy()}"
+            ]
+        if self.shared:
+            return [
+                f"{self._fact()} Both periods were approved, so members were billed twice for those days. "
+                "Credit one of the two in your accounts, and correct only the other."
+            ]
+        return []
+
+    def refusal(self) -> str:
+        return f"{self._fact()} Members would pay for them twice, so nothing was approved. {self._remedy()}"
+
+    def _fact(self) -> str:
+        others = [f"{label} ({days.first} to {days.last})" for label, days in self.shared.items()]
+        return f"Days of {self.period} are already invoiced under {listing(others, most=12)}."
+
+    def _remedy(self) -> str:
+        sentences = []
+        if rest := _without(self.days, self.invoiced.values()):
+            commands = " and ".join(f"peakpool settle --period {self._label(days)}" for days in rest)
+            sentences.append(f"Settle and approve only the days that are left: {commands}.")
+            if any(days != Period.billing(days.first, self.billing_day) for days in self._pieces(rest)):
+                sentences.append(
+                    "Each part of a billing period is charged its peak in full. So that members pay no more "
+                    "than the utility bills, give as --invoice-total its total less what is already invoiced."
+                )
+        else:
+            sentences.append("None of its days is left to invoice.")
+        moved = [label for label in self.shared if self._has_moved(label)]
+        if kept := [label for label in self.shared if label not in moved]:
+            sentences.append(f"To correct the days that are invoiced, settle {listing(kept, most=12)} again.")
+        if moved:
+            sentences.append(
+                f"billing_day has changed since the approval of {listing(moved, most=12)}. To correct the "
+                "days invoiced there, put the old billing_day back while you settle and approve them again."
+            )
+        return " ".join(sentences)
+
+    def _has_moved(self, label: str) -> bool:
+        """Whether settling that period today would be about other days, or go under another name."""
+        today = Period.parse(label, self.billing_day)
+        return today.first != self.invoiced[label].first or self._label(today) != label
+
+    def _pieces(self, spans: list[Period]) -> list[Period]:
+        return [piece for days in spans for piece in days.split_at(self.billing_day)]
+
+    def _label(self, days: Period) -> str:
+        return days.label(self.billing_day)
+
+
+def _without(days: Period, taken: Iterable[Period]) -> list[Period]:
+    """The stretches of `days` that none of the `taken` holds."""
+    rest, first = [], days.first
+    for other in sorted(taken, key=lambda each: each.first):
+        rest.append(Period(first, min(days.last, other.first - DAY)))
+        first = max(first, other.last + DAY)
+    return [each for each in (*rest, Period(first, days.last)) if each.days > 0]
