@@ -73,11 +73,6 @@ def study_amounts(results: Sequence[StudyResult], decimals: int) -> dict[str, An
     return _range_amounts(results, whole, decimals) | {"usual_splits": usual}
 
 
-def losers(savings: Mapping[str, Decimal], decimals: int) -> list[str]:
-    """The members who pay more than alone, by more than rounding."""
-    return [member for member, saved in savings.items() if saved.scaleb(decimals) < -1]
-
-
 def _range_amounts(results: Sequence[PeriodResult], whole: SplitWithCosts, decimals: int) -> dict[str, Any]:
     def summed(amounts: Iterable[Mapping[str, float]]) -> dict[str, Decimal]:
         return by_id(_rounded(each, decimals) for each in amounts)

@@ -56,6 +56,14 @@ class Group(Report):
     excess: Money
 
 
+class WorseOff(Report):
+    """A member who pays more than it would alone, and by how much."""
+
+    member: str
+    amount: Money
+    causes: list[str]
+
+
 class PeriodReport(SplitReport):
     """A split of some days. `last_day` is the last one priced, which is early in a period still running."""
 
@@ -72,6 +80,8 @@ class PeriodReport(SplitReport):
     savings: ByMember
     saving_sources: dict[str, Money]
     closest_to_leaving: list[Group]
+    stable: bool | None = None  # neither proven nor refuted, or stored without it
+    worse_off: list[WorseOff] = []
     marks: list[QualityFlag]
     version: str
     folder: str

@@ -129,5 +129,6 @@ def _games(results: Sequence[PeriodResult]) -> dict[str, SplitWithCosts]:
 
 def _show_split(workspace: LoadedWorkspace, report: PeriodReport) -> None:
     topic = "settlement" if isinstance(report, SettleReport) else "study"
-    groups = f"\n\n{markdown(stability_summary(report))}" if report.closest_to_leaving else ""
+    shows_groups = report.closest_to_leaving and not report.worse_off  # its gains would belie their losses
+    groups = f"\n\n{markdown(stability_summary(report))}" if shows_groups else ""
     show_summary(workspace, topic, split_summary(report), groups)

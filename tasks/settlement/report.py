@@ -11,14 +11,16 @@ from peakpool.allocation.proof.generation import close_enough
 from peakpool.coalitions.period_data import FORMER_MEMBERS
 from peakpool.errors import listing
 from peakpool.money import to_money
-from peakpool.settlement.amounts import RATE_DIGITS, losers, settlement_amounts, split_amounts, study_amounts
+from peakpool.settlement.amounts import RATE_DIGITS, settlement_amounts, split_amounts, study_amounts
 from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
+from peakpool.settlement.stability import stability
 from schemas.config.pool import PoolConfig
 from schemas.results.settlement import Piece, SettlePiece, SettleReport, SplitReport, StudyReport
 from tasks.pages.bill_lines import period_bill
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
 from tasks.settlement.revisions.changes import Changes
+from tasks.settlement.stability import worse_off_warnings
 
 IN_THE_GAME = {
     "energy tiers": "energy tiers are priced at the margin that the pool reaches",
@@ -45,7 +47,13 @@ class DraftRevision:
 
 def split_report(split: Split, decimals: int = 2) -> SplitReport:
     amounts = split_amounts(split, decimals)
-    return SplitReport(**amounts, warnings=_empty_core_warnings(amounts))
+    warnings = _empty_core_warnings(amounts)
+    above = {member: share - amounts["alone"][member] for member, share in amounts["shares"].items()}
+    if warnings and (
+        members := [f"{member} by {amount:,}" for member, amount in above.items() if amount > 0]
+    ):
+        warnings[0] += f" So some pay more than they would alone: {listing(members, most=20)}."
+    return SplitReport(**amounts, warnings=warnings)
 
 
 def study_report(
@@ -57,6 +65,7 @@ def study_report(
         pieces=[Piece(**_period_fields(result, decimals)) for result in results],
         folder=str(workspace.out / "studies" / readings.label),
     )
+    report.warnings.extend(worse_off_warnings(report))
     if report.inexact_terms:
         exact = to_money(sum(result.exact_total for result in results), decimals)
         report.warnings.append(
@@ -87,7 +96,9 @@ def settle_report(
         )
         for result in results
     ]
-    return SettleReport(**fields, invoice_total=invoiced, pieces=pieces, folder="")
+    report = SettleReport(**fields, invoice_total=invoiced, pieces=pieces, folder="")
+    report.warnings.extend(worse_off_warnings(report))
+    return report
 
 
 def _period_fields(result: PeriodResult, decimals: int) -> dict[str, Any]:
@@ -99,7 +110,8 @@ def _range_fields(
 ) -> dict[str, Any]:
     split_warnings = _empty_core_warnings(amounts) + _budget_warnings(results)
     return amounts | {
-        "warnings": readings.warnings + split_warnings + _inexact_warnings(amounts, config.decimals),
+        **stability(results, amounts, config.membership, config.decimals),
+        "warnings": readings.warnings + split_warnings + _inexact_warnings(amounts["inexact_terms"]),
         "marks": readings.flags,
         "period": readings.label,
         "first_day": readings.priced.first,
@@ -119,24 +131,15 @@ def _empty_core_warnings(amounts: dict[str, Any]) -> list[str]:
     ]
 
 
-def _inexact_warnings(amounts: dict[str, Any], decimals: int) -> list[str]:
-    inexact, savings = amounts["inexact_terms"], amounts["savings"]
-    if not inexact:
-        return []
-    warnings = [f"In the game, {' and '.join(IN_THE_GAME[term] for term in inexact)}."]
-    if losses := [f"{member} {-savings[member]:,}" for member in losers(savings, decimals)]:
-        warnings.append(
-            f"Under the exact tariff, some pay more than they would alone: {listing(losses, most=20)}."
-        )
-    return warnings
+def _inexact_warnings(terms: Sequence[str]) -> list[str]:
+    return [f"In the game, {' and '.join(IN_THE_GAME[term] for term in terms)}."] if terms else []
 
 
 def _budget_warnings(results: Sequence[PeriodResult]) -> list[str]:
     return [
-        f"In {result.label} the budget ended before these shares were shown to be the fairest. They are "
-        f"proven stable, and their rates of saving lie {100 * split.spread:.2f} points apart; in any stable "
-        f"split they lie at least {100 * split.spread_lower_bound:.2f} apart. More rounds under [split] in "
-        "pool.toml may narrow that."
+        f"In {result.label} the budget ended before these shares were shown to be the fairest. Their "
+        f"rates of saving lie {100 * split.spread:.2f} points apart, and those of the fairest at least "
+        f"{100 * split.spread_lower_bound:.2f}. More rounds under [split] in pool.toml may narrow that."
         for result in results
         if (split := result.allocation.split).shapley is None
         and not close_enough(split.spread, split.spread_lower_bound)

@@ -70,7 +70,7 @@ def allocation_steps(fan: FanOut, label: str) -> algorithm.Steps:
                 run_log().info("After %d rounds the spread is %.2f%%, its bound %.2f%%.", rounds, *spreads)
 
             proven = prove(data, solve, limits, watch)
-        run_log().info("Nobody would leave: no excess is above %.2f.", proven.split.worst_excess)
+        run_log().info("In the game, no group's excess is above %.2f.", proven.split.worst_excess)
         return proven
 
     return algorithm.Steps(

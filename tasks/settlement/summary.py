@@ -5,6 +5,7 @@ from decimal import Decimal
 from peakpool.errors import listing
 from schemas.results.settlement import ApproveReport, PeriodReport, SettleReport, SplitReport
 from tasks.pages.summary import Summary
+from tasks.settlement.stability import limits_of_the_check, verdict
 
 OTHER_LINES = {
     "battery_result": "the batteries' own result",
@@ -21,14 +22,21 @@ def stability_summary(report: PeriodReport) -> Summary:
         for group in report.closest_to_leaving
     ]
     table = [["group", "its cost on its own", "what it would lose by leaving"], *rows]
-    return Summary("Stability check: the groups closest to leaving", [], [], table, has_total=False)
+    title = "Stability check: the groups closest to leaving"
+    if not report.stable:
+        title = f"The groups closest to leaving, {limits_of_the_check(report)}"
+    return Summary(title, [], [], table, has_total=False)
 
 
 def split_summary(report: SplitReport) -> Summary:
     unit = f" {report.currency}" if isinstance(report, PeriodReport) else ""
     saved = saving(report)
     together = f"Together the members pay {abs(saved):,}{unit} {'more' if saved < 0 else 'less'} than alone."
-    sentences = [together, *_stability(report, unit)]
+    sentences = [
+        together,
+        *_method(report, unit),
+        *(verdict(report) if isinstance(report, PeriodReport) else []),
+    ]
     title = "Split"
     if isinstance(report, SettleReport):
         title = f"Settlement of {report.period}, revision {report.revision}"
@@ -84,19 +92,16 @@ def _changes(report: SettleReport) -> list[str]:
     return sentences + report.causes
 
 
-def _stability(report: SplitReport, unit: str) -> list[str]:
+def _method(report: SplitReport, unit: str) -> list[str]:
+    """How the shares were found and, only where the amounts bear it out, that nobody would leave."""
     if len(report.shares) == 1:
         return []
+    is_stable = bool(report.stable) if isinstance(report, PeriodReport) else report.rule != "least-core"
+    claim = ": no member or group would gain by leaving." if is_stable else "."
     if report.shapley_worst_excess is None:
-        apart = f"The members' rates of saving lie {100 * report.spread:.2f} points apart"
-        least = f"{100 * report.spread_lower_bound:.2f}"
-        return [
-            "It is proven that no member or group would gain by leaving.",
-            f"{apart}. In any stable split they lie at least {least} apart.",
-            f"The Shapley value was skipped: {len(report.shares):,} members are above shapley_max_members.",
-        ]
+        return _without_shapley(report, is_stable)
     if report.rule == "shapley":
-        return ["The shares are the Shapley value: no member or group would gain by leaving."]
+        return [f"The shares are the Shapley value{claim}"]
     leavers = " + ".join(report.shapley_worst_coalition)
     objection = (
         f"Under the Shapley value, {leavers} would save {report.shapley_worst_excess:,}{unit} by leaving."
@@ -106,7 +111,22 @@ def _stability(report: SplitReport, unit: str) -> list[str]:
         objection = "In at least one billing period, a group would leave under the Shapley value."
     if report.rule == "least-core":
         return [objection, "The shares come from the least core."]
-    return [objection, "The shares are the fair core instead: no member or group would gain by leaving."]
+    return [objection, f"The shares are the fair core instead{claim}"]
+
+
+def _without_shapley(report: SplitReport, is_stable: bool) -> list[str]:
+    if isinstance(report, PeriodReport):
+        proof = "It is proven that no member or group would gain by leaving."
+        skipped = f"{len(report.shares):,} members are above shapley_max_members"
+    else:
+        proof = "No member, and no group that the table lists, would gain by leaving."
+        skipped = "the table does not list every group"
+    return [
+        proof if is_stable else f"The shares come from the {report.rule.replace('-', ' ')}.",
+        f"The members' rates of saving lie {100 * report.spread:.2f} points apart. In the fairest split they "
+        f"lie at least {100 * report.spread_lower_bound:.2f} apart.",
+        f"The Shapley value was skipped: {skipped}.",
+    ]
 
 
 def _table(report: SplitReport) -> list[list[str]]:
@@ -117,6 +137,7 @@ def _table(report: SplitReport) -> list[list[str]]:
         "saving": {member: report.alone[member] - share for member, share in report.shares.items()},
     }
     if isinstance(report, PeriodReport) and report.inexact_terms:
+        columns["exact alone"] = report.alone_exact
         columns["exact saving"] = report.savings
     if isinstance(report, SettleReport):
         columns["invoice"] = report.invoices

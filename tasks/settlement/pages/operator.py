@@ -4,13 +4,13 @@ from collections.abc import Mapping
 
 from peakpool.calendar.periods import Period
 from peakpool.money import added
-from peakpool.settlement.amounts import losers
 from schemas.results.settlement import SettleReport
 from tasks.pages.bill_lines import Wording
 from tasks.pages.charts import BLUE, PALE_GREY, Chart
 from tasks.pages.render import render
 from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
 from tasks.settlement.report import DraftRevision
+from tasks.settlement.stability import page_words
 from tasks.workspace.clock import now
 
 LINES = {
@@ -46,7 +46,7 @@ def operator_page(draft: DraftRevision) -> str:
         lines={line: LINES[line] for line in used},
         line_totals=added(report.lines.values()),
         redoable=all(result.allocation.follows_from_costs for result in results),
-        losers=losers(report.savings, config.decimals),
+        **page_words(report, draft.names),
         days_of_two=sum(len(config.membership.among(report.invoices, each)) == 2 for each in single_days),
         peaks=peaks,
         peak_day=day,

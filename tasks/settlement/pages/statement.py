@@ -14,6 +14,7 @@ from peakpool.calendar.periods import Period, calendar_days
 from peakpool.money import to_money
 from peakpool.settlement.adherence import Adherence
 from peakpool.settlement.invoices import StatementAmounts
+from peakpool.settlement.stability import above_alone_by_invoice
 from schemas.results.common import QualityFlag
 from schemas.results.settlement import SettleReport
 from schemas.results.tariff import LineReport
@@ -22,11 +23,14 @@ from tasks.pages.render import render
 from tasks.settlement.csv_files import reference
 from tasks.settlement.pages.charts import load_panels, peak_day
 from tasks.settlement.report import DraftRevision
+from tasks.settlement.stability import limits_of_the_check, reasons
 from tasks.step import progress
 from tasks.workspace.clock import now
 
 WORTH_A_BAR = 20  # members: some seconds of drawing
-POOL_FIELDS = "first_day last_day revision provisional bill invoice_total realised inexact_terms version"
+POOL_FIELDS = (
+    "first_day last_day revision provisional bill invoice_total realised inexact_terms stable version"
+)
 
 
 @dataclass(frozen=True)
@@ -85,6 +89,8 @@ def statements(draft: DraftRevision) -> dict[str, str]:
         "wording": {result.label: Wording(result.period.terms) for result in results},
     }
     pages, dues = {}, report.due
+    above_by_invoice = above_alone_by_invoice(report.lines, report.alone_exact)
+    worse_off = {each.member: (each.amount, reasons(each.causes)) for each in report.worse_off}
     bar = progress("Statements", len(dues)) if len(dues) > WORTH_A_BAR else nullcontext(lambda _: None)
     with bar as advance:
         for member, due in dues.items():
@@ -98,6 +104,8 @@ def statements(draft: DraftRevision) -> dict[str, str]:
                 reference=reference(report, member),
                 amounts=_amounts(report, member),
                 due=due,
+                worse_off=worse_off.get(member),
+                above_by_invoice=above_by_invoice.get(member),
                 account=account,
                 before=changes and _amounts(changes.approved.report, member),
                 causes=changes and list(dict.fromkeys(cause.told_to(member) for cause in changes.causes)),
@@ -111,6 +119,7 @@ def _pool_facts(report: SettleReport) -> dict[str, Any]:
     return {key: getattr(report, key) for key in POOL_FIELDS.split()} | {
         "rules": sorted({piece.rule for piece in report.pieces}),
         "is_fairest": all(close_enough(piece.spread, piece.spread_lower_bound) for piece in report.pieces),
+        "limits_of_the_check": limits_of_the_check(report),
         "size": len(report.invoices),
         "periods": len(report.pieces),
     }

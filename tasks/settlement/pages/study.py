@@ -9,7 +9,6 @@ from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import calendar_days
 from peakpool.money import by_id
-from peakpool.settlement.amounts import losers
 from peakpool.settlement.periods import StudyResult
 from schemas.results.settlement import StudyReport
 from tasks.pages import charts
@@ -18,6 +17,7 @@ from tasks.pages.render import render
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import member_chart
+from tasks.settlement.stability import page_words
 
 RUNS = {
     "idle": ("batteries at rest", PALE_GREY),
@@ -59,7 +59,7 @@ def study_page(
         provisional_reasons=readings.provisional_reasons,
         has_batteries=has_batteries,
         in_pool=in_pool,
-        losers=losers(report.savings, workspace.config.decimals),
+        **page_words(report, names),
         peaks_kw=peaks_kw.max(),
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),
