@@ -141,6 +141,17 @@ def disk_fault(folder: Path, fault: str, today: date) -> Alert:
     )
 
 
+def damaged_store(message: str, file_state: str) -> Alert:
+    fact, _, remedy = message.rpartition("\n")
+    return Alert(
+        kind="service.fault",
+        key=f"store {file_state}",
+        title="the store is damaged",
+        fact=f"{fact} Until it is restored, nothing is ingested, planned or settled.",
+        remedy=remedy,
+    )
+
+
 def describe_error(error: BaseException) -> str:
     text = str(error) if isinstance(error, PeakpoolError) else f"{type(error).__name__}: {error}"
     return without_passwords(text)

@@ -17,7 +17,8 @@ from tasks.service.attempts import attempt, record_crashes
 from tasks.service.catch_up import catch_up
 from tasks.service.status import GRACE, Health
 from tasks.step import in_a_run
-from tasks.store.connection import StoreBusyError
+from tasks.store.connection import StoreBusyError, file_state
+from tasks.store.damage import StoreDamagedError, reports_damage
 from tasks.store.summary import read_summary, summarise_store
 from tasks.workspace.clock import now
 from tasks.workspace.folder import Workspace
@@ -38,8 +39,13 @@ def load_for_service(roots: list[Path]) -> list[LoadedWorkspace]:
             )
         if fault := unusable_variables(workspace):
             raise InputError(f"{workspace.root}: {fault}")
-        with suppress(StoreBusyError):
-            summarise_store(workspace, wait_seconds=5)
+        try:
+            with suppress(StoreBusyError):
+                summarise_store(workspace, wait_seconds=5)
+        except StoreDamagedError:
+            with suppress(PeakpoolError):  # after a power cut, nobody is there to read the error
+                raise_due_alerts(workspace)
+            raise
     return list(by_slug.values())
 
 
@@ -82,10 +88,15 @@ def raise_due_alerts(
     journal, moment = read_journal(workspace.root), now(workspace.config)
     try:
         summary = read_summary(workspace, moment, wait_seconds=5)
+    except StoreDamagedError as error:  # all else that fails follows from this
+        damage = alert_messages.damaged_store(str(error), file_state(workspace.store))
+        raise_alerts(workspace, [damage, *others], remembered)
+        return
     except PeakpoolError:
         summary = journal.standing or StoreSummary(as_of=moment.to_pydatetime())
     findings = Health(workspace, summary, journal, moment).findings()
-    alerts = [alert_messages.failed_run(run) for run in journal.attempts.values() if run.went_wrong]
+    failed = [run for run in journal.attempts.values() if run.went_wrong and not reports_damage(run.message)]
+    alerts = [alert_messages.failed_run(run) for run in failed]
     alerts += [each for each in findings if isinstance(each, Alert)]
     # After downtime the readings wait in the inbox. Only a recent ingest shows that a meter is silent.
     ingest = journal.attempt("ingest", "inbox")

@@ -15,6 +15,7 @@ import pandas as pd
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import read_settings
+from tasks.store.damage import StoreDamagedError, cause_of, damaged, require_whole, wal_of
 from tasks.store.migrations import MIGRATIONS
 from tasks.workspace.files import drafting
 
@@ -23,6 +24,8 @@ Store = duckdb.DuckDBPyConnection
 IN_USE = ("Could not set lock", "used by another process")
 
 _thread_lock = threading.Lock()  # the file's lock keeps out only other processes
+# By path: the file's state when this process last had it, and the damage that it had found by then.
+_last_seen: dict[Path, tuple[str, str | None]] = {}
 
 
 class StoreBusyError(PeakpoolError):
@@ -33,10 +36,7 @@ class StoreBusyError(PeakpoolError):
 def open_store(path: Path, wait_seconds: float | None = None) -> Iterator[Store]:
     """Open the store, creating or migrating it if need be. Keep this short: other processes have to wait."""
     wait_seconds = read_settings().store_wait_seconds if wait_seconds is None else wait_seconds
-    if path.exists() and _wal_of(path).exists():
-        # Opening it to write would replay the log, and a store that is refused must stay as it is.
-        with _attached(path, wait_seconds, read_only=True) as store:
-            _format_of(store, path)
+    _check(path, wait_seconds)
     with _attached(path, wait_seconds) as store:
         version = _format_of(store, path)
         if 0 < version < len(MIGRATIONS):
@@ -69,7 +69,7 @@ def copy_store(store: Store, target: Path) -> None:
         finally:
             with suppress(duckdb.Error):
                 store.execute("DETACH the_copy")
-            _wal_of(draft).unlink(missing_ok=True)
+            wal_of(draft).unlink(missing_ok=True)
 
 
 def scalar(store: Store, query: str, *parameters: object) -> Any:
@@ -89,13 +89,40 @@ def append_rows(store: Store, table: str, rows: Iterable[tuple[object, ...]]) ->
         store.append(table, pd.DataFrame(rows))
 
 
+def file_state(path: Path) -> str:
+    """A text that changes whenever the store's file or its log is written, replaced or removed."""
+    states = []
+    for file in (path, wal_of(path)):
+        with suppress(OSError):
+            stat = file.stat()
+            states.append(f"{stat.st_ino} {stat.st_size} {stat.st_mtime_ns}")
+    return " ".join(states)
+
+
+def _check(path: Path, wait_seconds: float) -> None:
+    """Refuse a damaged store before anything is written. It is read whole only if others have changed it."""
+    state, damage = _last_seen.get(path.absolute(), (None, None))
+    if state == file_state(path):
+        if damage:
+            raise StoreDamagedError(damage)
+    elif wal_of(path).exists() and not path.exists():  # a new store would delete the log
+        raise damaged(path, "it is missing, and only its log is left")
+    elif path.exists():
+        # Opening it to write would replay the log, and a store that is refused must stay as it is.
+        with _attached(path, wait_seconds, read_only=True) as store:
+            _format_of(store, path)
+            require_whole(store, path)
+
+
 def _format_of(store: Store, path: Path) -> int:
     try:
-        version: int = scalar(store, "SELECT version FROM store_format")
-    except duckdb.CatalogException:
-        if scalar(store, "SELECT count(*) FROM duckdb_tables() WHERE database_name = 'store'"):
-            raise InputError(f"{path} was not made by peakpool. Move it away, and ingest again.") from None
-        return 0
+        version = scalar(store, "SELECT version FROM store_format")
+    except (duckdb.CatalogException, duckdb.BinderException):
+        if not scalar(store, "SELECT count(*) FROM duckdb_tables() WHERE database_name = 'store'"):
+            return 0
+        version = None
+    if not isinstance(version, int):
+        raise damaged(path, "it is a database that was not made by peakpool")
     if version > len(MIGRATIONS):
         raise InputError(
             f"{path} has format {version}, and this peakpool knows formats up to {len(MIGRATIONS)}. "
@@ -120,13 +147,21 @@ def _engine() -> Store:
 def _attached(path: Path, wait_seconds: float, read_only: bool = False) -> Iterator[Store]:
     with _thread_lock, _explaining_io_errors(path):
         try:
-            with _engine().cursor() as store:
+            with _explaining_damage(path), _engine().cursor() as store:
                 _attach_when_free(store, path, wait_seconds, read_only)
                 store.execute("USE store; SET TimeZone = 'UTC'")
                 store.execute("SET enable_progress_bar = false")  # it would print to standard output
                 yield store
+        except StoreDamagedError as error:
+            with suppress(duckdb.Error):  # or closing it would write the log into the damaged file
+                _engine().execute("PRAGMA disable_checkpoint_on_shutdown")
+            _close_engine()
+            _last_seen[path.absolute()] = file_state(path), str(error)
+            raise
         finally:
             _detach()
+        if not read_only:
+            _last_seen[path.absolute()] = file_state(path), None
 
 
 def _attach_when_free(store: Store, path: Path, wait_seconds: float, read_only: bool) -> None:
@@ -135,9 +170,11 @@ def _attach_when_free(store: Store, path: Path, wait_seconds: float, read_only: 
         try:
             return _attach(store, path, "store", read_only)
         except duckdb.Error as error:
+            if cause_of(error):
+                raise
             if not any(sign in str(error) for sign in IN_USE):
                 raise PeakpoolError(
-                    f"The store cannot be opened: {_sentence(error)} Check the free space and its "
+                    f"The store {path} cannot be opened: {_sentence(error)} Check the free space and its "
                     "permissions, or restore a backup."
                 ) from None
             if time.monotonic() >= deadline:
@@ -157,14 +194,23 @@ def _detach() -> None:
         _engine().execute("DETACH DATABASE IF EXISTS store")
     except duckdb.Error:
         # After a disk fault DuckDB refuses all work. What was committed is in the log.
-        with suppress(duckdb.Error):
-            _engine().close()
-        _engine.cache_clear()
+        _close_engine()
 
 
-def _wal_of(path: Path) -> Path:
-    """DuckDB's write-ahead log, which holds what is committed until it is in the file itself."""
-    return path.with_name(f"{path.name}.wal")
+def _close_engine() -> None:
+    with suppress(duckdb.Error):
+        _engine().close()
+    _engine.cache_clear()
+
+
+@contextmanager
+def _explaining_damage(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except duckdb.Error as error:
+        if cause := cause_of(error):
+            raise damaged(path, cause) from None
+        raise
 
 
 @contextmanager
@@ -172,6 +218,8 @@ def _explaining_io_errors(path: Path) -> Iterator[None]:
     try:
         yield
     except (duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+        if cause_of(error):  # of the store, while it is copied to this path
+            raise
         raise PeakpoolError(
             f"{path} cannot be written or read: {_sentence(error)} Check the free space and the permissions "
             "there, and run this again. The store keeps what it had."

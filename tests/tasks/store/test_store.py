@@ -70,7 +70,7 @@ def test_a_newer_store_that_was_left_unfinished_is_refused_untouched():
 
 def test_a_file_that_is_no_store_is_refused_untouched():
     PATH.write_text("not a database " * 2000)
-    with pytest.raises(PeakpoolError, match="cannot be opened"), open_store(PATH):
+    with pytest.raises(PeakpoolError, match="is damaged"), open_store(PATH):
         pass
     assert PATH.read_text() == "not a database " * 2000
 
