@@ -13,13 +13,14 @@ from schemas.results.common import Rejection
 from schemas.results.operations import AlertTestReport
 from tasks.notify import alert_messages
 from tasks.notify.channels import AlertChannel, alert_channels
+from tasks.notify.message import Message
 from tasks.step import in_a_run
 from tasks.workspace import clock
 from tasks.workspace.folder import Workspace
 from tasks.workspace.journal import JOURNAL_RETENTION, edit_journal, locked, read_journal
 
 RETRIED_FOR = timedelta(days=1)
-MAX_FACTS = 30
+TEST = "This is a test of peakpool's alerts.", "Nothing needs doing."
 EVENTS = "Prefect's events"
 
 RaisedAlerts = dict[str, RaisedAlert]  # by kind and key
@@ -57,10 +58,10 @@ def send_test(workspaces: Sequence[Workspace]) -> AlertTestReport:
     """Send a test message to every channel of every pool. Raises if any channel fails."""
     sent, faults = [], []
     for workspace in workspaces:
-        pool, by_channel = _pool_name(workspace), {}
+        pool, by_channel = " ".join(workspace.config.name.split()), {}
         for channel in alert_channels(workspace):
             try:
-                channel.send(f"{pool}: a test", "This is a test of peakpool's alerts. Nothing needs doing.")
+                channel.send(Message(pool, "a test", [TEST]))
                 sent.append(f"{pool}: {channel.name}")
             except PeakpoolError as error:
                 by_channel[channel.name] = str(error)
@@ -94,24 +95,15 @@ def _send(workspace: Workspace, channel: AlertChannel, alerts: list[RaisedAlert]
     fault = ""
     # A feed that stops silences every meter at once. That is one message.
     for title, group in by_title.items():
+        texts = [(alert.fact, alert.remedy) for alert in group]
         try:
-            channel.send(f"{_pool_name(workspace)}: {title}", _body(workspace, group))
+            channel.send(Message(workspace.config.name, title, texts, str(workspace.root)))
         except PeakpoolError as error:  # it may refuse only this message
             fault = str(error)
             continue
         for alert in group:
             alert.sent_to.append(channel.key)
     return fault if by_title else None
-
-
-def _body(workspace: Workspace, group: list[RaisedAlert]) -> str:
-    by_remedy = defaultdict(list)
-    for alert in group[:MAX_FACTS]:
-        by_remedy[alert.remedy].append(alert.fact)
-    parts = ["\n".join([*facts, remedy]) for remedy, facts in by_remedy.items()]
-    if len(group) > MAX_FACTS:
-        parts.append(f"There are {len(group) - MAX_FACTS:,} more of these.")
-    return "\n\n".join([*parts, f"The pool's folder is {workspace.root}."])
 
 
 def _emit_events(workspace: Workspace, alerts: list[RaisedAlert]) -> None:
@@ -127,7 +119,3 @@ def _record(workspace: Workspace, raised: RaisedAlerts, faults: dict[str, str]) 
     with edit_journal(workspace.root) as journal:
         journal.alerts = raised
         journal.alert_faults = {name: text for name, text in (journal.alert_faults | faults).items() if text}
-
-
-def _pool_name(workspace: Workspace) -> str:
-    return " ".join(workspace.config.name.split())

@@ -2,10 +2,10 @@
 
 import hashlib
 import logging
+import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from urllib.parse import urlsplit
 
 import httpx
 from prefect.blocks.abstract import NotificationBlock
@@ -16,7 +16,15 @@ from pydantic import SecretStr
 
 from peakpool.errors import InputError, PeakpoolError
 from schemas.settings import read_settings
+from tasks.notify.markup import notify
+from tasks.notify.message import Message
 from tasks.workspace.folder import Workspace
+
+# Webhooks that need their service's own JSON or escaping, which Apprise knows.
+CHAT_WEBHOOK = re.compile(
+    r"https://(?:(?:\w+\.)?discord(?:app)?\.com/api(?:/v\d+)?/webhooks/(?P<discord>\d+/[\w-]+/?(?:\?.*)?)"
+    r"|hooks\.slack\.com/services/\w+/\w+/\w+/?)"
+)
 
 for _library in ("apprise", "httpx", "httpcore"):  # they log addresses
     logging.getLogger(_library).setLevel(logging.CRITICAL + 1)
@@ -30,11 +38,9 @@ class AlertChannel:
     key: str  # what the journal knows it by
     load_block: Callable[[], NotificationBlock]
 
-    def send(self, subject: str, body: str) -> None:
+    def send(self, message: Message) -> None:
         try:
-            block = self.load_block()
-            with block.raise_on_failure():
-                block.notify(body, subject, _sync=True)  # type: ignore[call-arg, unused-coroutine]
+            notify(self.load_block(), message)
         except PeakpoolError:
             raise
         except Exception as error:
@@ -65,7 +71,9 @@ def is_a_web_address(url: str) -> bool:
 
 
 def _url_block(url: str) -> NotificationBlock:
-    if is_a_web_address(url):
+    if chat := CHAT_WEBHOOK.fullmatch(url):
+        url = f"discord://{chat['discord'].replace('thread_id=', 'thread=')}" if chat["discord"] else url
+    elif is_a_web_address(url):
         message = {"subject": "{{subject}}", "body": "{{body}}", "text": "{{subject}}\n{{body}}"}
         return CustomWebhookNotificationBlock(
             name="peakpool", url=url, json_data=message, headers=None, cookies=None
@@ -74,8 +82,6 @@ def _url_block(url: str) -> NotificationBlock:
 
     if not Apprise().add(url):
         raise InputError("That is no address. Write https://... for a webhook, or a URL that Apprise knows.")
-    if url.startswith("mailto") and "format=" not in url:  # as HTML, users' text would not stay text
-        url += f"{'&' if urlsplit(url).query else '?'}format=text"
     return AppriseNotificationBlock(url=SecretStr(url), notify_type="warning")
 
 
