@@ -6,12 +6,13 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
+from pathlib import Path
 from typing import cast
 from uuid import UUID
 
 import pandas as pd
 from prefect import get_client
-from prefect.settings import PREFECT_API_URL, get_current_settings, temporary_settings
+from prefect.settings import PREFECT_API_URL, Settings, get_current_settings, temporary_settings
 
 from flows import scheduled
 from flows.runtime.child_process import Child
@@ -218,12 +219,7 @@ class Service:
 
     def _start_server(self) -> None:
         if self._listener:
-            defaults = {
-                "PREFECT_SERVER_UI_API_URL": "/api",  # by whatever name a browser reached it
-                "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(self._home / "peakpool-ui"),
-                "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address_of(self._listener),
-            }
-            descriptor, variables = self._listener.fileno(), defaults | environment()
+            descriptor, variables = self._listener.fileno(), server_variables(self._home, self._listener)
             self._server, _ = start_server(self._home, "peakpool-serve.log", descriptor, variables)
 
     def _start_runner(self) -> None:
@@ -242,6 +238,19 @@ class Service:
         self._runner = Child("flows.runtime.runner_process", served, environment=variables, folder=empty)
         if not self._runner.await_ready():
             raise PeakpoolError("Prefect's runner did not start. PEAKPOOL_DEBUG=1 shows why.")
+
+
+def server_variables(home: Path, listener: socket.socket) -> dict[str, str]:
+    """The environment of the service's own Prefect server: our defaults, under the user's settings."""
+    defaults = {
+        "PREFECT_SERVER_UI_API_URL": "/api",  # by whatever name a browser reached it
+        "PREFECT_SERVER_UI_STATIC_DIRECTORY": str(home / "peakpool-ui"),
+        "PREFECT_SERVER_CORS_ALLOWED_ORIGINS": address_of(listener),
+    }
+    # Prefect keeps runs for ever. It is asked, as a variable would outrank its profiles and prefect.toml.
+    if "enabled" not in Settings().server.services.db_vacuum.model_fields_set:
+        defaults["PREFECT_SERVER_SERVICES_DB_VACUUM_ENABLED"] = "events,flow_runs"
+    return defaults | environment()
 
 
 def _stop_on_signals() -> None:
