@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 
@@ -99,6 +100,8 @@ def _charges(rate: Rate, kind: str) -> list[DemandCharge]:
                 )
                 for months in months_by_hours.values()
             ]
+    if any(map(_has_price, charges)):
+        _warn_of_missing_unit(rate, kind)
     return charges
 
 
@@ -106,8 +109,27 @@ def _has_price(charge: DemandCharge) -> bool:
     return bool(charge.price or any(tier.price for tier in charge.tiers))
 
 
+def _stated_unit(rate: Rate, kind: str) -> str | None:
+    """The unit in a charge's own field, or else in its tiers."""
+    steps = chain.from_iterable(getattr(rate, f"{kind}structure") or [])
+    units = [getattr(rate, f"{kind}unit"), *(step.unit for step in steps)]
+    return next((" ".join(unit.split()) for unit in units if unit and unit.strip()), None)
+
+
 def _unit_text(rate: Rate, kind: str) -> str:
-    return (getattr(rate, f"{kind}unit") or rate.demandunits or "kW").strip()
+    return _stated_unit(rate, kind) or "kW"
+
+
+def _warn_of_missing_unit(rate: Rate, kind: str) -> None:
+    """A charge without a unit is per kW and month. That is in doubt where the rate has another unit too."""
+    units = {field: getattr(rate, field) for field in ("demandunits", *(f"{each}unit" for each in KINDS))}
+    others = [(field, unit) for field, unit in units.items() if unit and unit.strip().lower() != "kw"]
+    if others and not _stated_unit(rate, kind):
+        field, unit = others[0]
+        rate.warn(
+            f"{kind}unit: this field is missing, so the {KINDS[kind][0]} charge is billed per kW and month, "
+            f"though {field} is {unit!r}. Check the rate sheet, and add the field."
+        )
 
 
 def _unit(rate: Rate, kind: str) -> tuple[float, bool]:

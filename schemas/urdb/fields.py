@@ -19,6 +19,7 @@ SPELLINGS = {
     "coincidentrateunits": "coincidentrateunit",
     "demandrateunits": "demandrateunit",
     "demandreactpwrcharge": "demandreactivepowercharge",
+    "demandunit": "demandunits",
     "flatdemandunits": "flatdemandunit",
 }
 ENDINGS = {"strux": "structure", "sched": "schedule"}
@@ -84,7 +85,7 @@ class Rate(BaseModel):
     coincidentratestructure: list[list[RateTier]] | None = None
     coincidentschedule: PeriodsByHour | None = None
     coincidentrateunit: str | None = None
-    demandunits: str | None = None
+    demandunits: str | None = None  # of the limits on who may take the rate, and not of any price
     demandwindow: int | None = None
     demandreactivepowercharge: float | None = None
 

@@ -69,7 +69,11 @@ def billed(fields, load_kw=None):
         (FLAT, 770),
         (BY_TIME, 810),
         (FLAT | {"flatdemandunit": "kW daily"}, 720 + 1500),
-        (FLAT | {"demandUnits": "hp"}, 720 + 50 / 0.746),
+        (FLAT | {"flatDemandUnits": "hp"}, 720 + 50 / 0.746),
+        (FLAT | {"flatdemandunit": "hp daily", "demandunits": "kW"}, 720 + 1500 / 0.746),
+        (FLAT | {"flatdemandunit": "kW", "demandunits": "hp daily"}, 770),
+        (FLAT | {"flatdemandstructure": [[{"rate": 5, "unit": "kW daily"}]] * 2}, 720 + 1500),
+        (BY_TIME | {"demandRateUnits": "kW daily"}, 720 + 90 * 30),
         (FLAT | {"demandwindow": 60.0, "lookbackpercent": 0, "demandratchetpercentage": [0] * 12}, 770),
         ({"fixedchargefirstmeter": 2, "fixedchargeunits": "$/day"}, 780),
         ({"fixedchargefirstmeter": 120, "fixedchargeunits": "$/year"}, 730),
@@ -137,6 +141,10 @@ def test_exports_follow_the_rates_rules(rules, total):
     [
         ({"demandReactPwrCharge": 0.25}, 720, "demandreactivepowercharge"),
         (FLAT | {"flatdemandunit": "kVA"}, 770, "flatdemandunit"),
+        (BY_TIME | {"demandrateunit": "kVA daily"}, 720 + 90 * 30, "demandrateunit"),
+        (FLAT | {"demandUnits": "hp"}, 770, "flatdemandunit"),
+        (FLAT | {"demandunits": "kW daily"}, 770, "flatdemandunit"),
+        (FLAT | BY_TIME | {"flatdemandunit": "kW daily"}, 720 + 1500 + 90, "demandrateunit"),
         (
             {"coincidentratestructure": [[{"rate": 3}]], "coincidentrateschedule": schedule()},
             750,
