@@ -1,6 +1,7 @@
 """Days, billing periods and the intervals inside them, on a local clock."""
 
 import re
+from calendar import monthrange
 from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
 
@@ -33,18 +34,18 @@ class Period:
 
     @classmethod
     def billing(cls, day: date, billing_day: int) -> "Period":
-        """The billing period that holds the day."""
-        first = day.replace(day=billing_day)
-        if first > day:
-            first = _add_months(first, -1)
-        return cls(first, _add_months(first, 1) - DAY)
+        """The billing period that holds the day. A month that lacks `billing_day` uses its last day."""
+        months = -1 if day < _billing_date(day, billing_day) else 0
+        return cls(_billing_date(day, billing_day, months), _billing_date(day, billing_day, months + 1) - DAY)
 
     @classmethod
     def parse(cls, text: str, billing_day: int) -> "Period":
         """Read `2019-07` (the billing period that starts in that month) or `2019-07-01..2019-07-15`."""
         try:
             if month := re.fullmatch(r"(\d{4})-(\d{2})", text):
-                period = cls.billing(date(int(month[1]), int(month[2]), billing_day), billing_day)
+                period = cls.billing(
+                    _billing_date(date(int(month[1]), int(month[2]), 1), billing_day), billing_day
+                )
             else:
                 first, last = text.split("..")
                 period = cls(date.fromisoformat(first), date.fromisoformat(last))
@@ -76,7 +77,9 @@ class Period:
 
     def shifted(self, months: int) -> "Period":
         """The billing period so many months after this billing period, or before it if negative."""
-        return Period.billing(_add_months(self.first, months), self.first.day)
+        # Of two months in a row one has 31 days, so this period or the next starts on the billing day.
+        billing_day = max(self.first.day, (self.last + DAY).day)
+        return Period.billing(_billing_date(self.first, billing_day, months), billing_day)
 
     def preceding(self, months: int) -> "Period":
         """The days of the `months` billing periods before this one."""
@@ -152,6 +155,7 @@ def interval_minutes(times: pd.DatetimeIndex) -> int:
     return minutes
 
 
-def _add_months(day: date, months: int) -> date:
+def _billing_date(day: date, billing_day: int, months: int = 0) -> date:
+    """The date on which a billing period starts in the month of `day`, or so many months later."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return day.replace(year=year, month=month + 1)
+    return date(year, month + 1, min(billing_day, monthrange(year, month + 1)[1]))

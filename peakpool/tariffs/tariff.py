@@ -188,8 +188,8 @@ class Tariff:
         for key in ("fixed_per_period", "fixed_per_day", "minimum_per_period", "minimum_per_day"):
             if not 0 <= getattr(self, key) < LARGEST_PRICE:
                 raise InputError(f"{key} = {getattr(self, key):g} is impossible. Give zero or more.")
-        if self.billing_day not in range(1, 29):
-            raise InputError(f"billing_day = {self.billing_day} is not in every month. Give 1 to 28.")
+        if self.billing_day not in range(1, 32):
+            raise InputError(f"billing_day = {self.billing_day} is no day of a month. Give 1 to 31.")
         if any(type(day) is not date or day.year not in YEARS for day in self.changes):
             raise InputError(f"A change must start on a date from {YEARS[0]} to {YEARS[-1]}. Check it.")
         if any(later.changes for later in self.changes.values()):

@@ -22,7 +22,10 @@ def plan_deadline(config: PoolConfig, day: date) -> pd.Timestamp:
 
 def settlement_day(config: PoolConfig) -> int:
     """The day of the month on which to settle. Every month has it, so that a cron line can name it."""
-    return (config.billing_day + config.service.settle_after_days - 1) % DAYS_OF_EVERY_MONTH + 1
+    after_days = config.service.settle_after_days
+    if config.billing_day > DAYS_OF_EVERY_MONTH:
+        return max(after_days, 1)  # counted from the month's last day, by which the period has ended
+    return (config.billing_day + after_days - 1) % DAYS_OF_EVERY_MONTH + 1
 
 
 def settlement_due(config: PoolConfig, period: Period) -> pd.Timestamp:
