@@ -15,6 +15,7 @@ NoticeCode = Literal[
     "solve_failed",
     "target_missed",
     "overload_expected",
+    "readings_stale",
     # What a plan cannot promise.
     "overload_possible",
     "no_guard_reserve",
@@ -44,6 +45,7 @@ class Notice:
     at: datetime | None = None
     intervals: int | None = None
     gaps: Spans = field(default_factory=dict)
+    last_days: Mapping[str, date | None] = field(default_factory=dict)  # of members' readings, if any
     import_kw: float | None = None
     limit_kw: float | None = None
     end_kwh: float | None = None

@@ -42,6 +42,7 @@ class Plan:
     charges: Ints  # a bit for each demand charge that applies
     demand_block: Ints
     peaks: PeakFloors
+    stale_members: list[str]  # whose readings are overdue
     fallback_reason: Notice | None  # why the best plan could not be had
     notices: list[Notice]  # that reason first
 

@@ -1,8 +1,8 @@
 """Make a day's plan. There is always one: where the best cannot be had, a safe fallback."""
 
-from collections.abc import Mapping
+from collections.abc import Container, Mapping
 from dataclasses import dataclass, field
-from datetime import date
+from datetime import date, timedelta
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from peakpool.dispatch.peak_pricing import planning_rates
 from peakpool.dispatch.plan import TOLERANCE_KW, TOLERANCE_KWH, Plan, as_published, setpoints_along
 from peakpool.dispatch.problem import DispatchProblem
 from peakpool.dispatch.schedule import optimise_soc
+from peakpool.dispatch.stale_readings import USUAL_DELAY, stale_readings
 from peakpool.errors import InfeasibleError, SolveError
 from peakpool.forecasting.scenarios import BAND, LoadScenarios
 from peakpool.forecasting.snapshot import Snapshot
@@ -32,6 +33,7 @@ class PoolSpec:
     connection_limit_kw: float | None = None
     time_limit_s: float | None = None
     membership: Membership = field(default_factory=Membership)
+    longest_delay: timedelta = USUAL_DELAY  # of readings; older ones make a plan a fallback
 
     def batteries_on(self, day: date) -> dict[str, Battery]:
         owners = self.membership.among(sorted(self.batteries), Period(day, day))
@@ -55,6 +57,9 @@ def plan_day(
 
     overloads = _overload(problem, load_kw - output_kw, "overload_expected")
     reasons = ([failure] if failure else _missed_targets(problem, soc_kwh)) + overloads
+    stale = stale_readings(snapshot, problem.times, spec.longest_delay)
+    if stale and not scenarios.is_blank:
+        reasons.append(Notice("readings_stale", last_days=stale))
     worst_kw = problem.rest(scenarios.worst_kw)
     notices = [] if overloads else _overload(problem, worst_kw - output_kw, "overload_possible")
     if batteries and not failure and np.isfinite(cap_kw).any():
@@ -82,9 +87,19 @@ def plan_day(
         charges=charges,
         demand_block=blocks,
         peaks=floors,
+        stale_members=list(stale),
         fallback_reason=reasons[0] if reasons else None,
-        notices=reasons + notices + scenarios.notices + gaps,
+        notices=reasons + notices + _not_said_twice(scenarios.notices, stale) + gaps,
     )
+
+
+def _not_said_twice(notices: list[Notice], stale: Container[str]) -> list[Notice]:
+    """The forecast's notices, without those that a member's readings end early if they are stale too."""
+    return [
+        notice
+        for notice in notices
+        if notice.code != "readings_end_early" or not all(member in stale for member in notice.members)
+    ]
 
 
 def _setpoints(problem: DispatchProblem, paths_kwh: Mapping[str, Floats]) -> dict[str, Floats]:

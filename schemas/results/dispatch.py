@@ -22,6 +22,7 @@ class DispatchReport(Report):
     peak_to_come_kw: dict[str, float]
     start_kwh: dict[str, float]
     forecast_errors: list[ForecastError]
+    stale_members: list[str] = []
     delivered: bool | None = None
     warnings: list[str]
 

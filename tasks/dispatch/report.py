@@ -42,6 +42,7 @@ def plan_report(
         peak_to_come_kw=_rounded(plan.peaks.remaining_kw),
         start_kwh=_rounded(plan.start_kwh),
         forecast_errors=errors,
+        stale_members=plan.stale_members,
         warnings=sentences(plan.notices) + warnings,
     )
 

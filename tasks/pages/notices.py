@@ -1,7 +1,8 @@
 """The sentence for each `Notice`."""
 
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from datetime import date
 
 import pandas as pd
 
@@ -21,6 +22,9 @@ SENTENCES: dict[NoticeCode, str] = {
     "target_missed": "The battery of {members} cannot reach its target of {target_kwh:,.1f} kWh {causes}. "
     "It ends at {end_kwh:,.1f} kWh.",
     "overload_expected": "The import is expected to " + OVERLOAD,
+    "readings_stale": "The plan may misjudge the load and the period's peak so far, as {last_days}. Put "
+    "newer meter files in inbox/. If they always come this late, raise silent_hours under [service] in "
+    "pool.toml.",
     "overload_possible": "The import could " + OVERLOAD,
     "no_guard_reserve": "A guard will follow the planned soc_kwh, and keep no reserve: {solver_error}",
     "member_load_unknown": "{members}: there is neither a full forecast nor a recent reading, so the plan "
@@ -50,6 +54,7 @@ def sentence(notice: Notice) -> str:
     lists = {
         "members": listing(notice.members),
         "gaps": _spans_in_words(notice.gaps),
+        "last_days": _last_days_in_words(notice.last_days),
         "causes": " and ".join(CAUSES[cause] for cause in notice.causes),
     }
     return SENTENCES[notice.code].format_map(vars(notice) | lists)
@@ -67,6 +72,14 @@ def gap_warnings(code: NoticeCode, table: pd.DataFrame, minutes: int) -> list[st
 def gaps_in(table: pd.DataFrame, minutes: int) -> str:
     """The table's missing values in words, by column and span. Empty if it has none."""
     return _spans_in_words(spans_of(table.isna(), minutes))
+
+
+def _last_days_in_words(last_days: Mapping[str, date | None]) -> str:
+    members_by_words = defaultdict(list)
+    for member, day in sorted(last_days.items(), key=lambda pair: pair[1] or date.min):
+        words = f"the readings end on {day}" if day else "there are no recent readings"
+        members_by_words[words].append(member)
+    return "; ".join(f"{words}: {listing(members)}" for words, members in members_by_words.items())
 
 
 def _spans_in_words(spans: Spans) -> str:
