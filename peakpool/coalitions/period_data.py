@@ -51,14 +51,14 @@ class BillingPeriodData:
         # The utility remembers the peaks of those who have left, but they are no players.
         past_kw = [np.ascontiguousarray(kw.T) for kw in self.terms.ratchet_demands(history_kw)]
         ratchet_kw = tuple(kw[flagged(everyone, self.members)] for kw in past_kw)
-        self._floors_kw, game_floors_kw = ratchet_floors_kw(past_kw), ratchet_floors_kw(ratchet_kw)
+        self.floors_kw, game_floors_kw = ratchet_floors_kw(past_kw), ratchet_floors_kw(ratchet_kw)
 
         self.grid_kw = net_kw[list(self.members)].to_numpy(dtype=float).sum(axis=1)
         self.bill = self.exact_bill(self.grid_kw)
-        self._usage = usage_of(self.terms, self.grid_kw, self._floors_kw)
+        self._usage = usage_of(self.terms, self.grid_kw, self.floors_kw)
         rates = linear_tariff(self.terms, self._usage).above(game_floors_kw)
         self.inexact_terms = rates.inexact_terms
-        if not np.allclose(game_floors_kw, self._floors_kw, rtol=1e-12):
+        if not np.allclose(game_floors_kw, self.floors_kw, rtol=1e-12):
             self.inexact_terms += (FORMER_MEMBERS,)
 
         by_member_kw = np.array(load_kw[list(self.members)].T, dtype=float, order="C")
@@ -70,7 +70,7 @@ class BillingPeriodData:
 
     def exact_bill(self, grid_kw: Floats, member: str | None = None) -> Bill:
         """The bill for this import: of the whole pool, or of one member on its own."""
-        floors_kw = self.game.floors_kw(flagged(self.members, member)) if member else self._floors_kw
+        floors_kw = self.game.floors_kw(flagged(self.members, member)) if member else self.floors_kw
         return itemise(self.terms, grid_kw, floors_kw)
 
     @cached_property
@@ -79,11 +79,16 @@ class BillingPeriodData:
         return peaks_of(self.terms, self.grid_kw, self._usage)
 
     def best_run(self, member: str | None = None) -> tuple[float, Floats]:
-        """The best schedule of the pool, or of one member: its exact bill plus wear, and its import."""
+        """The best schedule of the pool, or of one member: its exact bill plus wear, and its import.
+
+        The game's schedule can lose money under terms that the game leaves out. Then the batteries rest.
+        """
         coalition = flagged(self.members, member or self.members)
         cost, grid_kw = best_import(self.game, coalition)
-        wear = cost - self.game.inputs_of(coalition)[0].cost(grid_kw)
-        return self.exact_bill(grid_kw, member).total + wear, grid_kw
+        rates, load_kw = self.game.inputs_of(coalition)
+        wear = cost - rates.cost(grid_kw)
+        total, idle = self.exact_bill(grid_kw, member).total + wear, self.exact_bill(load_kw, member).total
+        return (idle, load_kw) if self.inexact_terms and idle < total else (total, grid_kw)
 
 
 def _on_the_clock(history_kw: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:

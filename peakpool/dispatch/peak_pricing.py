@@ -19,7 +19,7 @@ from peakpool.readings.load import import_at_least
 from peakpool.storage.battery import Fleet
 from peakpool.tariffs.billing import Usage, usage_of
 from peakpool.tariffs.demand import DemandTerm, demand_terms, highest, months_remembered, ratchet_reach
-from peakpool.tariffs.linear import LinearTariff, PeakRate, linear_tariff
+from peakpool.tariffs.linear import LinearTariff, PeakRate, dearer_tiers, linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Tariff
 
@@ -66,7 +66,7 @@ def planning_rates(
     floors_kw = [floors.highest_kw(term.name) for term in terms.demand]
     usage = _projected_usage(terms, np.nan_to_num(scenarios.expected_kw[ahead]), this_period_kw, floors_kw)
     rates = linear_tariff(terms, usage).above(floors_kw)
-    peaks = rates.peaks + _dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
+    peaks = rates.peaks + dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
     days = [days for _, days in remaining.values()]
     days += [max(days, default=1)] * (len(peaks) - len(days))
     rates = replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True)))
@@ -92,18 +92,6 @@ def _projected_usage(
     mean_kw = float(np.nanmean(np.concatenate([this_period_kw, load_kw])))
     days = terms.billing.days
     return replace(usage_of(terms, load_kw, floors_kw), energy_kwh=mean_kw * 24 * days, days=days)
-
-
-def _dearer_tiers(terms: PeriodTariff, usage: Usage) -> tuple[PeakRate, ...]:
-    """A rate for each dearer demand tier above the margin. Without them a plan would charge up into those."""
-    steps = []
-    for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
-        paid = term.blocks(billed_kw)[-1].price
-        for tier in term.charge.tiers:
-            if tier.above_kw and tier.above_kw >= billed_kw and tier.price * term.weight > paid:
-                steps.append(PeakRate(tier.price * term.weight - paid, averaging, floor_kw=tier.above_kw))
-                paid = tier.price * term.weight
-    return tuple(steps)
 
 
 def _later_peaks(terms: PeriodTariff, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:

@@ -5,16 +5,22 @@ from dataclasses import dataclass, replace
 
 import pandas as pd
 
-from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period, calendar_days, midnight
-from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.control.guard import run_guard
 from peakpool.dispatch.plan import Plan, check_plan
 from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
-from peakpool.pool import Pool
-from peakpool.storage.battery import soc_path, wear_cost
+from peakpool.simulation.hindsight import with_hindsight
+from peakpool.simulation.outcome import (
+    BatteryFlows,
+    Outcome,
+    during,
+    net_import_with,
+    outcome_of,
+    period_data,
+)
+from peakpool.storage.battery import soc_path
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,15 +29,6 @@ class Replay:
 
     battery_kw: pd.DataFrame  # as run
     plans: list[Plan]
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """The result of one way of running the batteries, in one billing period."""
-
-    cost: float  # the exact bill, and wear
-    grid_kw: pd.Series
-    cycles: dict[str, float]  # energy drawn from each battery, in capacities
 
 
 def replay_days(
@@ -73,26 +70,12 @@ def outcomes(
 
     Ratchets remember this run's own import.
     """
-    hours, days = history.minutes / 60, calendar_days(pd.DatetimeIndex(history.net_kw.index))
-    load_kw = spec.membership.masked(history.load_kw)
-    net_kw, dates, results = spec.membership.masked(history.net_kw).copy(), vars(spec.membership), []
+    if battery_kw is None:
+        return [each.outcome for each in with_hindsight(spec, history, period)]
+    past_kw, results = net_import_with(history, during(period, battery_kw)), []
     for billed in period.split_at(spec.tariff.billing_day):
-        inside = billed.holds(days)
-        if battery_kw is None:
-            best = Pool(load_kw[inside], spec.tariff, spec.batteries, history_kw=net_kw, **dates).schedule()
-            discharge_kw = best.discharge_kw.reindex(columns=list(spec.batteries), fill_value=0.0)
-            output_kw = discharge_kw.sub(best.charge_kw, fill_value=0.0)
-        else:
-            output_kw = battery_kw.loc[load_kw.index[inside]]
-            discharge_kw = output_kw.clip(lower=0)
-        net_kw.loc[inside] = load_kw[inside].sub(output_kw, fill_value=0.0)[net_kw.columns]
-        cost = BillingPeriodData(net_kw[inside], spec.tariff, {}, Membership(), net_kw).bill.total
-        cost += sum(wear_cost(unit, discharge_kw[m].to_numpy(), hours) for m, unit in spec.batteries.items())
-        cycles = {
-            member: float(discharge_kw[member].sum()) * hours / unit.one_way_efficiency / unit.capacity_kwh
-            for member, unit in spec.batteries.items()
-        }
-        results.append(Outcome(cost, net_kw[inside].sum(axis=1), cycles))
+        flows = BatteryFlows.of_setpoints(during(billed, battery_kw))
+        results.append(outcome_of(spec, period_data(spec, history, billed, past_kw), flows))
     return results
 
 

@@ -93,3 +93,15 @@ def linear_tariff(terms: PeriodTariff, usage: Usage) -> LinearTariff:
         fixed=terms.fixed,
         inexact_terms=tuple(name for name, applies in inexact.items() if applies),
     )
+
+
+def dearer_tiers(terms: PeriodTariff, usage: Usage) -> tuple[PeakRate, ...]:
+    """A rate for each dearer demand tier above the margin. Without them an LP would charge up into those."""
+    steps = []
+    for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
+        paid = term.blocks(billed_kw)[-1].price
+        for tier in term.charge.tiers:
+            if tier.above_kw and tier.above_kw >= billed_kw and tier.price * term.weight > paid:
+                steps.append(PeakRate(tier.price * term.weight - paid, averaging, floor_kw=tier.above_kw))
+                paid = tier.price * term.weight
+    return tuple(steps)

@@ -9,9 +9,13 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import Period, calendar_days
+from peakpool.errors import listing
 from peakpool.money import to_money
-from peakpool.simulation.backtest import Outcome, Replay, captured
+from peakpool.simulation.backtest import Replay, captured
+from peakpool.simulation.hindsight import Hindsight, StudyDifference
+from peakpool.simulation.outcome import Outcome
 from peakpool.storage.battery import DECIMALS
+from schemas.config.pool import PoolConfig
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import BacktestPeriod, BacktestReport, BacktestTotals
 from tasks.pages import charts
@@ -27,6 +31,14 @@ NEEDS_CONTROLLER = (
     "The guarded figures need a site controller that runs the guard on the live import. They assume one that "
     "never lags or fails, so a real one will save somewhat less."
 )
+STUDY_DIFFERENCES: dict[StudyDifference, str] = {
+    "ratchet": "A study's ratchet looks back on the metered peaks, and hindsight's on those that the "
+    "batteries would have left.",
+    "inexact_terms": "Hindsight is billed under the exact tariff, but a study's total simplifies it: "
+    "{terms}.",
+    "state_of_charge": "A replay was cheapest, and counts as hindsight. Unlike in a study, its batteries "
+    "did not begin and end the period at target_soc.",
+}
 COLOURS = dict(zip(COLUMNS, (GREY, BLUE, GREEN, ORANGE), strict=True))
 LABELS = {run: run for run in COLUMNS} | {"guarded": "guarded (needs a site controller)"}
 
@@ -89,6 +101,27 @@ def replay_warnings(
             counts = ", ".join(f"{count:,} {run}" for run, count in over.items())
             warnings.append(f"Intervals in which the import was above connection_limit_kw: {counts}.")
     return warnings
+
+
+def study_warnings(config: PoolConfig, days: Period, results: Sequence[Hindsight]) -> list[str]:
+    """A warning if hindsight's cost is not the total of a study of the same days, with the reasons."""
+    labels = [period.label(config.billing_day) for period in days.split_at(config.billing_day)]
+    differing = {
+        label: each
+        for label, each in zip(labels, results, strict=True)
+        if each.differences and to_money(each.outcome.cost - each.study_total, config.decimals)
+    }
+    if not differing:
+        return []
+    cost = sum(to_money(each.outcome.cost, config.decimals) for each in results)
+    total = sum(to_money(each.study_total, config.decimals) for each in results)
+    terms = ", ".join(dict.fromkeys(term for each in differing.values() for term in each.inexact_terms))
+    causes = dict.fromkeys(cause for each in differing.values() for cause in each.differences)
+    return [
+        f"Hindsight costs {cost:,} here, and a study of the same days has a total of {total:,}. They differ "
+        f"in {listing(list(differing))}. "
+        + " ".join(STUDY_DIFFERENCES[cause].format(terms=terms) for cause in causes)
+    ]
 
 
 def backtest_summary(report: BacktestReport) -> Summary:

@@ -9,11 +9,19 @@ import pandas as pd
 from peakpool.calendar.periods import Period, calendar_days, midnight
 from peakpool.errors import listing
 from peakpool.forecasting.snapshot import MeterHistory
-from peakpool.simulation.backtest import Outcome, Replay, outcomes, replay_days
+from peakpool.simulation.backtest import Replay, outcomes, replay_days
+from peakpool.simulation.hindsight import with_hindsight
+from peakpool.simulation.outcome import Outcome
 from peakpool.tariffs.demand import ratchet_reach
 from schemas.results.dispatch import BacktestReport
 from schemas.results.ingest import IngestReport
-from tasks.backtest.report import backtest_page, backtest_report, backtest_summary, replay_warnings
+from tasks.backtest.report import (
+    backtest_page,
+    backtest_report,
+    backtest_summary,
+    replay_warnings,
+    study_warnings,
+)
 from tasks.pages.artifacts import show_summary
 from tasks.pages.notices import gap_warnings
 from tasks.readers.pool import LoadedWorkspace
@@ -33,6 +41,14 @@ class BacktestInputs:
 
     days: Period
     history: MeterHistory
+    warnings: list[str]
+
+
+@dataclass(frozen=True, eq=False)
+class BilledRuns:
+    """Each run's outcome in each billing period, and a warning where hindsight differs from a study."""
+
+    outcomes: dict[str, list[Outcome]]
     warnings: list[str]
 
 
@@ -80,15 +96,17 @@ def replay(workspace: LoadedWorkspace, inputs: BacktestInputs, run: str) -> Repl
 
 
 @step("bill the runs")
-def bill_runs(
-    workspace: LoadedWorkspace, inputs: BacktestInputs, replays: dict[str, Replay]
-) -> dict[str, list[Outcome]]:
-    """The outcomes of idle batteries, of hindsight and of each replay, by billing period."""
-    setpoints_kw = {"idle": replays["schedule"].battery_kw * 0, "hindsight": None}
-    setpoints_kw |= {run: replayed.battery_kw for run, replayed in replays.items()}
-    return {
-        run: outcomes(workspace.spec, inputs.history, inputs.days, kw) for run, kw in setpoints_kw.items()
+def bill_runs(workspace: LoadedWorkspace, inputs: BacktestInputs, replays: dict[str, Replay]) -> BilledRuns:
+    """The outcomes of idle batteries, of hindsight and of each replay."""
+    spec, history, days = workspace.spec, inputs.history, inputs.days
+    setpoints_kw = {run: replayed.battery_kw for run, replayed in replays.items()}
+    best = with_hindsight(spec, history, days, list(setpoints_kw.values()))
+    runs = {
+        "idle": outcomes(spec, history, days, setpoints_kw["schedule"] * 0),
+        "hindsight": [each.outcome for each in best],
     }
+    runs |= {run: outcomes(spec, history, days, kw) for run, kw in setpoints_kw.items()}
+    return BilledRuns(runs, study_warnings(workspace.config, days, best))
 
 
 @step("publish the backtest")
@@ -96,11 +114,12 @@ def publish_backtest(
     workspace: LoadedWorkspace,
     inputs: BacktestInputs,
     replays: dict[str, Replay],
-    runs: dict[str, list[Outcome]],
+    billed: BilledRuns,
 ) -> BacktestReport:
     planned = pd.concat([pd.DataFrame(plan.columns(), plan.times) for plan in replays["schedule"].plans])
     errors = forecast_errors(inputs.history, planned, planned.index)
-    warnings = inputs.warnings + replay_warnings(workspace, replays, runs)
+    runs = billed.outcomes
+    warnings = inputs.warnings + replay_warnings(workspace, replays, runs) + billed.warnings
     report = backtest_report(workspace, inputs.days, runs, errors, warnings)
     files = {
         f"{run}.csv": time_series_csv(replays[run].battery_kw.add_suffix(".battery_kw")) for run in replays

@@ -60,6 +60,19 @@ def best_import(data: GameData, coalition: Flags) -> tuple[float, Floats]:
     return solution.cost + data.rates.fixed, (inputs.load - output) * inputs.unit_kw
 
 
+def best_flows(data: GameData) -> tuple[Floats, Floats]:
+    """Charging and discharging in kW, by interval and battery, behind the whole pool's `best_import`."""
+    if not data.batteries:
+        return (none_kw := np.zeros((data.load_kw.shape[1], 0))), none_kw
+    inputs = CoalitionData.of(data, everyone := np.ones(len(data.members), dtype=bool))
+    solution = _optimise(data, everyone, inputs, None, steady=True)[1]
+    charge_kw, discharge_kw = (
+        np.repeat(totals / solution.lengths[:, None], solution.lengths, axis=0) * inputs.unit_kw
+        for totals in (solution.charge, solution.discharge)
+    )
+    return charge_kw, discharge_kw
+
+
 def _optimise(
     data: GameData, coalition: Flags, inputs: CoalitionData, time_limit_s: float | None, steady: bool = False
 ) -> tuple[MergedLP, SegmentSolution]:
