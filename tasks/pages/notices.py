@@ -79,7 +79,7 @@ def _last_days_in_words(last_days: Mapping[str, date | None]) -> str:
     for member, day in sorted(last_days.items(), key=lambda pair: pair[1] or date.min):
         words = f"the readings end on {day}" if day else "there are no recent readings"
         members_by_words[words].append(member)
-    return "; ".join(f"{words}: {listing(members)}" for words, members in members_by_words.items())
+    return "; ".join(f"{words}: {listing(ids, most=20)}" for words, ids in members_by_words.items())
 
 
 def _spans_in_words(spans: Spans) -> str:
