@@ -42,13 +42,15 @@ def to_utc(wall_s: Ints, offset_s: Floats, zone: str) -> UtcTimes:
 def starts_to_utc(wall_s: Ints, offset_s: Floats, back_s: Ints, zone: str) -> UtcTimes:
     """The intervals' starts in UTC. `back_s` leads from each timestamp to its interval's start.
 
-    Around a change of the clock, some files stamp an end on the clock of its start, and some on its own.
+    Around a change of the clock, some files stamp an end on the clock of its start, and some on its own. Some
+    give the moment of the change on the old clock. The first of these that places the most rows counts.
     """
     times = to_utc(wall_s - back_s, offset_s, zone)
-    if not back_s.any() or not _collisions(times):
+    if not _collisions(times):
         return times
-    ends = to_utc(wall_s, offset_s, zone)
-    return min(times, UtcTimes(ends.utc_s - back_s, ends.unpaired_s), key=_collisions)
+    ends, early = to_utc(wall_s, offset_s, zone), to_utc(wall_s - back_s - 1, offset_s, zone)
+    others = UtcTimes(ends.utc_s - back_s, ends.unpaired_s), UtcTimes(early.utc_s + 1, early.unpaired_s + 1)
+    return min(times, *others, key=_collisions)
 
 
 def usual_minutes(stamps_s: Ints) -> int:

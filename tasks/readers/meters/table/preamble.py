@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 
 from tasks.readers.cells.words import IDENTIFIERS, meaning_of, minutes_in
 from tasks.readers.cells.zones import names_a_clock, stated_offset_s
+from tasks.readers.meters.table.edge_notes import EdgeNote, edge_notes
 
 LONGEST_FACT = 80  # characters. A longer cell is prose, and its words are not about this table.
 AN_EXPORT = "an export"  # of energy, or only of data
@@ -22,6 +23,7 @@ class Preamble:
     zone: str = ""  # a clock's name, which may have summer time
     multiplier: str = ""
     hint: str = ""  # words that could mean an export, or something else than electricity
+    edge_notes: tuple[EdgeNote, ...] = ()  # on whether a time is a start or an end
     per_meter: bool = False  # the tags stand below the meter's name, so they may not hold for the next
 
     def is_of_another_meter(self, earlier: "Preamble") -> bool:
@@ -39,11 +41,16 @@ class Preamble:
             stated["offset_s"] = self.offset_s
         return replace(earlier, **stated)
 
+    def with_notes(self, otherwise: tuple[EdgeNote, ...], footnotes: tuple[EdgeNote, ...]) -> "Preamble":
+        return replace(self, edge_notes=(self.edge_notes or otherwise) + footnotes)
+
 
 def read_preamble(rows: list[list[str]]) -> Preamble:
     ranked: list[tuple[int, str]] = []
-    found = Preamble()
+    found = Preamble(edge_notes=read_edge_notes(rows))
     for key, value in _facts(rows):
+        if not 0 < len(value) <= LONGEST_FACT:
+            continue
         label, said = meaning_of(key), meaning_of(value)
         ranks = [rank for rank, kind in enumerate(IDENTIFIERS) if label.has(kind) and kind != "code"]
         if label.has("zone") or _is_of_the_clock(key, value):
@@ -66,6 +73,13 @@ def read_preamble(rows: list[list[str]]) -> Preamble:
         if _hints(key, value):
             found = replace(found, hint=f"{key} {value}".strip())
     return replace(found, identifiers=tuple(dict.fromkeys(value for _, value in sorted(ranked))))
+
+
+def read_edge_notes(rows: list[list[str]]) -> tuple[EdgeNote, ...]:
+    """The notes on starts and ends. A sentence with commas may have been cut into cells."""
+    prose = [row for row in rows if any(len(cell.split()) > 4 for cell in row)]
+    facts = [f"{key} {value}" for key, value in _facts([row for row in rows if row not in prose]) if value]
+    return edge_notes([*(", ".join(filter(None, row)) for row in prose), *map(str.strip, facts)])
 
 
 def _measured(key: str, value: str) -> frozenset[str]:
@@ -120,4 +134,4 @@ def _facts(rows: list[list[str]]) -> list[tuple[str, str]]:
                 key, colon, value = cell.partition(": ")
                 facts.append((key, value.strip()) if colon else ("", cell))
         above = row if len(cells) > 2 and not any(map(str.isdigit, "".join(cells))) else []
-    return [(key, value) for key, value in facts if 0 < len(value) <= LONGEST_FACT]
+    return facts

@@ -4,24 +4,21 @@ from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
-import pandas as pd
 
-from peakpool.arrays import Flags, Floats, Ints, runs_of
+from peakpool.arrays import Flags, Ints, runs_of
 from peakpool.errors import InputError
 from tasks.readers.cells.context import NoReadingsError
 from tasks.readers.cells.grid import CUT_SHORT, Codes, Grid, grid_of
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.stamps import NOT_A_TIME
 from tasks.readers.cells.words import IDENTIFIERS, Meaning, meaning_of
-from tasks.readers.meters.table.preamble import Preamble, read_preamble
+from tasks.readers.meters.table.number_dates import with_dates_spelled_out, with_times_spelled_out
+from tasks.readers.meters.table.preamble import Preamble, read_edge_notes, read_preamble
 
 MOST_NOTES = 100  # rows above a table that are searched for its header and its preamble
 MOST_TABLES = 5_000
 SLOTS_OF_A_DAY = 23  # at least
 PER_DAY = (24, 48, 96, 144, 288)  # intervals, of each usual length
-COMPACT = {8: "%Y%m%d", 12: "%Y%m%d%H%M", 14: "%Y%m%d%H%M%S"}
-SPREADSHEET_DAYS = (32_874, 73_051)  # 1990 to 2100
-UNIX_SECONDS = (6e8, 4e9)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +76,13 @@ def find_tables(grid: Grid) -> list[MeterTable]:
     """The grid's tables, above and beside each other. Rarer layouts are first brought to the usual one."""
     has_number = (grid.types == Cell.NUMBER).any(axis=1)
     has_date = (grid.types == Cell.DATE).any(axis=1)
-    if (has_number & has_date).sum() <= has_number.sum() / 2:
-        grid = _dates_spelled_out(grid) or _days_as_rows(grid) or grid
+    if (has_number & has_date).sum() > has_number.sum() / 2:
+        grid = with_times_spelled_out(grid)
+    elif spelled := with_dates_spelled_out(grid):
+        grid = with_times_spelled_out(spelled)
+    else:
+        grid = with_times_spelled_out(grid)
+        grid = _days_as_rows(grid) or grid
     return [part for table in _stacked_tables(grid) for part in _side_by_side(table)]
 
 
@@ -128,7 +130,11 @@ def _stacked_tables(grid: Grid) -> list[MeterTable]:
         _refuse_a_lost_row(grid, row, anchor, numeric, header, in_the_table=False)
     if len(tables) > MOST_TABLES:
         raise InputError(f"{grid.source} holds more than {MOST_TABLES:,} tables. Split it into files.")
-    return [MeterTable(grid, np.concatenate(rows), *key) for key, rows in tables.items()]
+    footnotes = read_edge_notes([grid.row(row) for row in range(done, len(is_data))[:MOST_NOTES]])
+    return [  # a note between two blocks may be the first one's footnote
+        MeterTable(grid, np.concatenate(rows), names, above.with_notes(preamble.edge_notes, footnotes))
+        for (names, above), rows in tables.items()
+    ]
 
 
 def _require_direction(said: Preamble, above: Preamble, header: tuple[str, ...], place: str) -> None:
@@ -225,50 +231,6 @@ def _side_by_side(table: MeterTable) -> list[MeterTable]:
         )
         tables += _stacked_tables(part)
     return tables
-
-
-def _dates_spelled_out(grid: Grid) -> Grid | None:
-    """Rewrite dates that are numbers: 20240701, Unix time, a spreadsheet's days, or year, month and day."""
-    for row in range(-1, min(MOST_NOTES, len(grid.codes) - 1)):
-        names = [meaning_of(name) for name in (grid.row(row) if row >= 0 else ["date"])]  # -1: no header
-        below = grid.types[row + 1] == Cell.NUMBER
-        dated = [n for n, name in enumerate(names) if below[n] and name.has("date", "time", "start", "end")]
-        year, month = (
-            [n for n, name in enumerate(names) if below[n] and name.has(part)] for part in ("year", "month")
-        )
-        days = [n for n in dated if names[n].has("date")]
-        spelled = grid
-        for column in days[:1] if year and month else dated:
-            rows = row + 1 + np.flatnonzero(grid.types[row + 1 :, column] == Cell.NUMBER)
-            cells = pd.Series(grid.texts[grid.codes[rows, column]], dtype=str)
-            if year and month:
-                years, months = (grid.texts[grid.codes[rows, part[0]]] for part in (year, month))
-                spelled = spelled.rewritten(rows, column, list(years + "-" + months + "-" + cells.to_numpy()))
-                spelled.codes[rows[:, None], [year[0], month[0]]] = 0
-            elif stamps := _numbers_as_stamps(cells, is_named=row >= 0):
-                spelled = spelled.rewritten(rows, column, stamps)
-        if spelled is not grid:
-            return spelled
-    return None
-
-
-def _numbers_as_stamps(cells: pd.Series, is_named: bool) -> list[str]:
-    numbers: Floats = pd.to_numeric(cells.str.replace(",", "."), errors="coerce").to_numpy(dtype=float)
-    if layout := COMPACT.get(len(cells[0]) if cells[0].isdigit() else 0):
-        ends_the_day = cells.str[8:10] == "24"
-        cells = cells.mask(ends_the_day, cells.str[:8] + "00" + cells.str[10:])
-        times = pd.to_datetime(cells, format=layout, errors="coerce") + pd.to_timedelta(1 * ends_the_day, "D")
-        suffix = ""
-    elif is_named and np.all((numbers >= SPREADSHEET_DAYS[0]) & (numbers < SPREADSHEET_DAYS[1])):
-        times, suffix = pd.Series(pd.to_datetime(numbers, unit="D", origin="1899-12-30").round("min")), ""
-    else:
-        seconds = numbers / 1000 if numbers[0] > 1e11 else numbers
-        if not np.all((seconds >= UNIX_SECONDS[0]) & (seconds < UNIX_SECONDS[1])) or np.ptp(seconds) == 0:
-            return []
-        times, suffix = pd.Series(pd.to_datetime(seconds, unit="s")), "Z"
-    if times.isna().mean() > 0.5:
-        return []
-    return list((times.dt.strftime("%Y-%m-%d %H:%M:%S") + suffix).fillna(cells + "?"))
 
 
 def _days_as_rows(grid: Grid) -> Grid | None:

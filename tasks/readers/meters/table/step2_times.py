@@ -108,7 +108,14 @@ def read_timing(table: MeterTable, times: list[TimeColumn], context: ParseContex
         likely_ends = table.meanings[first.columns[-1]].has("likely_end")
         return replace(timing_of(first.wall_s, first.offset_s, first.edge), likely_ends=likely_ends), used
     timing = timing_of(first.wall_s, first.offset_s, "start", end.wall_s)
-    return _across_clock_changes(timing, end.offset_s, context.clock), used
+    timing = _across_clock_changes(timing, end.offset_s, context.clock)
+    table.refuse(
+        (end.wall_s < first.wall_s) & (timing.minutes >= 22 * 60) & (timing.minutes < 24 * 60),
+        end.columns[-1],
+        "lies before the row's start. If the clocks went back then, the file is not on the clock of "
+        f"{context.clock}: name its own with --clock ZONE. Else correct the time.",
+    )
+    return timing, used
 
 
 def timing_of(wall_s: Floats, offset_s: Floats | float, edge: str, end_s: Floats | None = None) -> Timing:
@@ -117,7 +124,8 @@ def timing_of(wall_s: Floats, offset_s: Floats | float, edge: str, end_s: Floats
     minutes = np.full(len(wall_s), np.nan)
     if end_s is not None:
         minutes = (np.round(end_s / 60) - minute_s / 60) % (24 * 60)
-        minutes[(minutes == 0) | (end_s - wall_s > DAY_S)] = 24 * 60
+        minutes[minutes == 0] = 24 * 60
+        minutes = np.where(end_s - wall_s > DAY_S, np.round(end_s / 60) - minute_s / 60, minutes)
         minutes += minutes % 5 == 4
     elif (minute_s % 300 == 240).all() and len(wall_s) > 1:
         minute_s, edge = minute_s + 60, edge or "end"
@@ -285,14 +293,24 @@ def _stated_minutes(table: MeterTable, numbered: int) -> int:
 
 
 def _across_clock_changes(timing: Timing, end_offset_s: Floats, zone: str) -> Timing:
-    """Correct the lengths at a clock change: 01:45 to 03:00 is 15 minutes when the clock goes forward."""
-    minutes, usual = timing.minutes.copy(), pd.Series(timing.minutes).mode()[0]
-    odd = np.flatnonzero(minutes != usual)
-    before_s, after_s = (offsets_s(timing.wall_s[odd] + n * HOUR_S, zone)[0] for n in (-3, 3))
+    """Correct the rows that begin on one side of a clock change and end on the other.
+
+    In Chicago, 01:45 to 03:00 is a quarter-hour in spring. So is 02:00 to 01:15 in autumn, which begins at
+    the moment of the change, but on the old clock.
+    """
+    wall_s, minutes, usual = timing.wall_s.copy(), timing.minutes.copy(), pd.Series(timing.minutes).mode()[0]
+    odd = np.flatnonzero((minutes != usual) & (minutes <= 24 * 60))
+    before_s, after_s = (offsets_s(wall_s[odd] + n * HOUR_S, zone)[0] for n in (-3, 3))
     stated_s = np.nan_to_num((end_offset_s - timing.offset_s)[odd])
     shift_s = np.where(stated_s != 0, stated_s, after_s - before_s)
-    minutes[odd[(minutes[odd] - shift_s / 60) % (24 * 60) == usual]] = usual
-    return replace(timing, minutes=minutes)
+    true_minutes = (minutes[odd] - shift_s / 60) % (24 * 60)
+    is_near = (stated_s != 0) | (offsets_s(wall_s[odd] - 60, zone)[0] == before_s)
+    is_other_length = np.isin(true_minutes, minutes[minutes <= 60]) & (minutes[odd] > 60)
+    crosses = ((true_minutes == usual) | is_other_length) & is_near & (shift_s != 0)
+    minutes[odd[crosses]] = true_minutes[crosses]
+    on_old_clock = crosses & np.isnan(timing.offset_s[odd]) & (offsets_s(wall_s[odd], zone)[0] != before_s)
+    wall_s[odd[on_old_clock]] += shift_s[on_old_clock].astype(np.int64)
+    return replace(timing, wall_s=wall_s, minutes=minutes)
 
 
 def _counted_timing(day_s: Floats, numbers: Floats, step_s: int) -> Timing:

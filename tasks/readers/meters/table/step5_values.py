@@ -12,7 +12,14 @@ from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.numbers import LARGEST, NOT_A_NUMBER, Numbers, read_numbers
 from tasks.readers.cells.words import BLANKS, unit_symbol
 from tasks.readers.cells.zones import offsets_s
-from tasks.readers.meters.cumulative import counts_up, rarely_falls
+from tasks.readers.meters.cumulative import (
+    RISES_OF_NO_LOAD,
+    counts_up,
+    is_smoother_than_a_load,
+    rarely_falls,
+    runs_both_ways,
+)
+from tasks.readers.meters.table.long_sums import without_long_sums
 from tasks.readers.meters.table.step3_series import MeterSeries
 
 UNITS = "--unit kwh, kw, wh, w, mwh or mw"
@@ -29,26 +36,36 @@ def read_series_values(series: list[MeterSeries], context: ParseContext) -> list
         raise NoReadingsError(f"{context.source}: every value is empty. Export it again, with the data.")
     for each in series:
         each.unit = _unit(each, _unify_cell_units(each, numbers, context), context)
+    series = without_long_sums(series, context)
     for each, is_cumulative in zip(series, _are_cumulative(series, context), strict=True):
         each.is_cumulative = is_cumulative
+        if is_cumulative and not each.direction and runs_both_ways(_in_order(each), each.label):
+            each.direction = "net"
     return series
 
 
 def _values(series: MeterSeries, numbers: Numbers, context: ParseContext) -> Floats:
     """The cells' numbers. NaN where a cell is blank, or its status calls it missing."""
     table, values = series.table, numbers.values[series.codes]
-    for code in np.unique(series.codes[~(np.abs(values) <= LARGEST)]):
-        if code and table.grid.texts[code].lower() not in BLANKS:
-            row = table.rows[series.rows[np.argmax(series.codes == code)]]
+    for code in np.unique(series.codes[~(np.abs(values) <= LARGEST) & ~series.void]):
+        if not _is_blank(series, code):
+            row = table.rows[series.rows[np.argmax((series.codes == code) & ~series.void)]]
             cause = NOT_A_NUMBER if np.isnan(numbers.values[code]) else "is too large. Correct it."
             raise table.grid.cell_error(row, series.name.removeprefix("column "), code, cause)
-    if (void := series.void & (np.nan_to_num(values) != 0)).any():
+    is_blank = np.isin(
+        series.codes, [code for code in np.unique(series.codes[series.void]) if _is_blank(series, code)]
+    )
+    if (void := (series.void & ~is_blank) | (series.missing & (values == 0))).any():
         context.warn(
             f"its status calls {void.sum():,} of the values of {series.label!r} invalid or missing, first in "
             f"row {table.grid.lines[table.rows[series.rows[void.argmax()]]]}. They were left out."
         )
-    values[void | (series.missing & (values == 0))] = np.nan
+    values[void] = np.nan
     return values
+
+
+def _is_blank(series: MeterSeries, code: int) -> bool:
+    return not code or series.table.grid.texts[code].lower() in BLANKS
 
 
 def _count_from_midnight(series: MeterSeries, context: ParseContext) -> None:
@@ -127,20 +144,36 @@ def _are_cumulative(series: list[MeterSeries], context: ParseContext) -> list[bo
         raise context.error("power cannot be cumulative. Check the unit, or leave that out.")
     if asked is not None:
         return [asked] * len(series)
-    in_order = [each.values[np.argsort(each.stamps_s, kind="stable")] for each in series]
-    in_order = [values[np.isfinite(values)] for values in in_order]
-    verdicts = [
-        is_energy(each.unit) and counts_up(values, each.meaning.has("cumulative"))
-        for each, values in zip(series, in_order, strict=True)
-    ]
+    in_order = list(map(_in_order, series))
+    verdicts = [_counts_up(each, values) for each, values in zip(series, in_order, strict=True)]
     found = []
     for each, values, verdict in zip(series, in_order, verdicts, strict=True):
         never_falls = is_energy(each.unit) and bool((np.diff(values) >= 0).all())
         may_be = never_falls or (verdict is None and rarely_falls(values))
-        found.append(bool(verdict) or (may_be and (each.meaning.has("cumulative") or True in verdicts)))
+        is_beside_one = True in verdicts and not each.meaning.has("period")
+        found.append(bool(verdict) or (may_be and (each.meaning.has("cumulative") or is_beside_one)))
         if verdict is None and not found[-1]:
             context.ambiguous(
                 f"{each.label!r} moves as a counter does, so it could be a register's running total.",
                 "Say which: --cumulative or --no-cumulative.",
             )
     return found
+
+
+def _in_order(series: MeterSeries) -> Floats:
+    values = series.values[np.argsort(series.stamps_s, kind="stable")]
+    return np.asarray(values[np.isfinite(values)])
+
+
+def _counts_up(series: MeterSeries, values: Floats) -> bool | None:
+    """Whether the values are a running total, or None. What the file says weighs against a mere rise."""
+    is_named = series.meaning.has("cumulative")
+    verdict = is_energy(series.unit) and counts_up(values, is_named)
+    if verdict is False or is_named:
+        return verdict
+    is_long, is_smooth = (np.diff(values) > 0).sum() >= RISES_OF_NO_LOAD, is_smoother_than_a_load(values)
+    if series.meaning.has("period"):  # as in "Interval consumption"
+        return None if is_long or is_smooth else False
+    has_lengths = np.isfinite(series.timing.minutes).all() or series.table.preamble.minutes
+    may_be_a_load = has_lengths or (series.meaning.has("use") and not is_smooth)
+    return None if may_be_a_load and not is_long else verdict

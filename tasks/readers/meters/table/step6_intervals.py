@@ -11,12 +11,14 @@ from peakpool.readings.channels import is_energy
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.intervals import (
     ROWS_THAT_SHOW_A_STEP,
+    UtcTimes,
     interval_minutes,
     may_be_longer,
     starts_to_utc,
     usual_minutes,
 )
 from tasks.readers.cells.zones import HOUR_S, offsets_s, standard_offset_s
+from tasks.readers.meters.table.edge import find_edge
 from tasks.readers.meters.table.step2_times import Timing
 from tasks.readers.meters.table.step3_series import MeterSeries
 
@@ -36,19 +38,21 @@ def find_intervals(series: list[MeterSeries], context: ParseContext) -> None:
     is_scattered = max(len(each.values) for each in series) < ROWS_THAT_SHOW_A_STEP
     if is_scattered and 0 < context.pool_minutes < usual and np.isinf(stated) and not said_above:
         raise context.error(f"its few rows do not show how long an interval is. {CORRECTIONS}")
-    edge = "" if all(each.is_cumulative for each in series) else _find_edge(series, usual, context)
+    edge = "" if all(each.is_cumulative for each in series) else find_edge(series, usual, context)
     for each in series:
         each.minutes = _minutes(each, edge, usual, context)
     backs_s = [60 * each.minutes * (edge == "end" and not each.is_cumulative) for each in series]
     for each, start_s in zip(series, _starts_in_utc(series, backs_s, context), strict=True):
         each.start_s = np.where(_of_unknown_length(each, edge, context), np.nan, start_s)
+        _refuse_a_repeated_hour(each, context)
 
 
 def require_intervals(timing: Timing, are_stated: bool, context: ParseContext) -> None:
     """Refuse a table whose rows are over an hour apart, such as one of daily sums."""
     step = usual_minutes(timing.wall_s)
     if np.isfinite(timing.minutes).any():
-        step = int(np.nanmedian(timing.minutes))
+        has_intervals = (timing.minutes <= 60).sum() >= ROWS_THAT_SHOW_A_STEP  # among however many sums
+        step = int(np.nanmin(timing.minutes) if has_intervals else np.nanmedian(timing.minutes))
     if step > 60 or (not step and not are_stated):
         raise _too_coarse(step, context)
 
@@ -87,52 +91,6 @@ def _with_closing_midnights(timing: Timing) -> Timing:
     return timing
 
 
-def _whole_day_edge(series: list[MeterSeries], minutes: int, zone: str) -> str:
-    """The edge under which the timestamps make up whole days, on the file's clock or on the local one."""
-    wall_s = np.concatenate([each.timing.wall_s for each in series])
-    offset_s = np.concatenate([each.timing.offset_s for each in series])
-    outer = [wall_s.argmin(), wall_s.argmax()]
-    clocks = [wall_s[outer]]
-    if np.isfinite(offset_s[outer]).all():
-        local = pd.to_datetime(wall_s[outer] - offset_s[outer], unit="s", utc=True).tz_convert(zone)
-        clocks.insert(0, local.tz_localize(None).as_unit("s").asi8)
-    edges = {(0, DAY_S - 60 * minutes): "start", (60 * minutes, 0): "end"}
-    shown = {edges.get((first % DAY_S, last % DAY_S), "") for first, last in clocks} - {""}
-    return shown.pop() if len(shown) == 1 else ""
-
-
-def _find_edge(series: list[MeterSeries], minutes: int, context: ParseContext) -> str:
-    """Whether a timestamp is the "start" or the "end" of its interval."""
-    timing, asked = series[0].timing, context.options.stamps
-    if timing.edge and (timing.numbered or np.isfinite(timing.minutes).all() or asked in (None, timing.edge)):
-        edge, reason = timing.edge, "as the file says"
-    elif timing.edge:
-        raise context.error(
-            f"its header says that a time is an interval's {timing.edge}, but the stamps "
-            f"were given as {asked}. Leave the option out, or correct the header."
-        )
-    elif asked:
-        edge, reason = asked, "as you said"
-    else:
-        first = int(interval_minutes(series[0].stamps_s, False, minutes)[series[0].stamps_s.argmin()])
-        edge = _whole_day_edge(series, minutes, context.clock)
-        edge = edge or _whole_day_edge(series, first, context.clock)
-        reason = "as only then do the readings make up whole days"
-        if edge == "start" and timing.likely_ends:
-            context.ambiguous(
-                "its times are named like the ends of intervals, but begin at midnight as starts do.",
-                "Say which: --stamps end if rows were picked by their date, or else --stamps start.",
-            )
-    if not edge:
-        context.ambiguous(
-            "a time could be the start or the end of its interval, as no header says which and the readings "
-            "do not make up whole days.",
-            "Say which: --stamps start or --stamps end.",
-        )
-    context.explain(f"A time is the {edge} of its interval, {reason}.")
-    return edge
-
-
 def _minutes(each: MeterSeries, edge: str, usual: int, context: ParseContext) -> Ints:
     """Each value's interval length: as the file states it, or else as its timestamps show it."""
     present, found = np.isfinite(each.values), np.full(len(each.values), usual)
@@ -153,10 +111,7 @@ def _minutes(each: MeterSeries, edge: str, usual: int, context: ParseContext) ->
 def _starts_in_utc(series: list[MeterSeries], backs_s: list[Ints], context: ParseContext) -> list[Floats]:
     """Each series' interval starts. Values in a skipped hour show a clock without summer time."""
     pairs = list(zip(series, backs_s, strict=True))
-    times = [
-        starts_to_utc(each.timing.wall_s, each.timing.offset_s, back_s, context.clock)
-        for each, back_s in pairs
-    ]
+    times = [_to_utc(each.timing, back_s, context.clock) for each, back_s in pairs]
     skipped_s = [
         each.timing.wall_s[np.isnan(at.utc_s) & _is_real(each, np.isnan(at.utc_s))]
         for each, at in zip(series, times, strict=True)
@@ -183,6 +138,32 @@ def _starts_in_utc(series: list[MeterSeries], backs_s: list[Ints], context: Pars
     else:
         context.explain(f"Times are on the clock of {context.clock}.")
     return [at.utc_s for at in times]
+
+
+def _to_utc(timing: Timing, back_s: Ints, zone: str) -> UtcTimes:
+    """The starts in UTC. Where rows state their length, their ends may be what follows the clock."""
+    is_stated = timing.edge == "start" and not timing.by_day
+    length_s = (60 * np.nan_to_num(timing.minutes) * is_stated).astype(np.int64)
+    return starts_to_utc(timing.wall_s + length_s, timing.offset_s, back_s + length_s, zone)
+
+
+def _refuse_a_repeated_hour(each: MeterSeries, context: ParseContext) -> None:
+    """Refuse two values for one time in a night when clocks change. Unlike other conflicts, both are real."""
+    rows = np.flatnonzero(np.isfinite(each.values) & np.isfinite(each.start_s))
+    rows = rows[np.argsort(each.start_s[rows], kind="stable")]
+    is_again = np.diff(each.start_s[rows]) == 0
+    wall_s = each.timing.wall_s[rows[1:][is_again & (np.diff(each.values[rows]) != 0)]]
+    if not len(wall_s):
+        return
+    night = pd.to_datetime(wall_s + 2 * HOUR_S, unit="s")
+    may_change = (night.hour < 7) & (night.day_of_week == 6) & night.month.isin([3, 4, 9, 10, 11])  # anywhere
+    before_s, after_s = (offsets_s(wall_s + n * HOUR_S, context.timezone)[0] for n in (-4, 4))
+    if (may_change | (before_s != after_s)).all():
+        raise context.error(
+            f"{each.label!r} has two values for {_wall_time(wall_s[0])}, a time that the clock of "
+            f"{context.clock} has only once. If clocks changed that night, both are real, so delete neither. "
+            "Name the file's clock with --clock ZONE, or export it in UTC or with the right UTC offsets."
+        )
 
 
 def _is_real(each: MeterSeries, skipped: np.ndarray) -> np.ndarray:
