@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from fnmatch import translate
 from functools import lru_cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -26,8 +27,21 @@ IDENTIFIERS = ("point", "meter", "code", "site", "account")  # the best first
 PLAIN_MINUTES = (5, 10, 15, 20, 30, 60)  # other bare numbers are more likely something else
 BLANKS = frozenset(WORDS["blank"])
 
+OUTWARD = ("export", "generation")
+# What a word does not say where it is part of a site's name.
+IN_NAMES = frozenset({*OUTWARD, "net", "other", "register", "phase", "extreme", "cumulative", "status"})
+# These tags only hint. A word that has no other still counts as unknown.
+HINTS = frozenset({"yes", "outward", "name_ending", "premises", "calendar", "way"})
+
+
+def _plain(text: str) -> str:
+    """The text in small letters, without accents."""
+    decomposed = unicodedata.normalize("NFKD", text.casefold())
+    return "".join(letter for letter in decomposed if not unicodedata.combining(letter))
+
+
 _ENTRIES = [
-    (" ".join(entry.split()), tag)
+    (" ".join(_plain(entry).split()), tag)
     for tag, entries in (WORDS["units"] | WORDS["tags"]).items()
     for entry in entries.split(",")
 ]
@@ -46,6 +60,7 @@ class Meaning:
     tags: frozenset[str] = frozenset()  # keys of the word lists, such as "import", "date" or "kwh"
     unknown: tuple[str, ...] = ()  # the words that the lists lack
     identifiers: tuple[str, ...] = ()  # such as a meter's number
+    literal: "Meaning | None" = None  # of a site's name such as Gas Works, if it were no name
 
     def has(self, *tags: str) -> bool:
         """Whether it has any of these tags."""
@@ -59,6 +74,12 @@ class Meaning:
     def directions(self) -> frozenset[str]:
         return self.tags & DIRECTIONS
 
+    @property
+    def stem(self) -> frozenset[str]:
+        """The unknown words that could name a site or a direction: no numbers, letters or days."""
+        words = (word for word in self.unknown if not word.isdigit() and (word[1:] or not word.isascii()))
+        return frozenset(word for word in words if "calendar" not in _tags_of(word))
+
 
 @lru_cache(maxsize=20_000)
 def meaning_of(text: str) -> Meaning:
@@ -68,22 +89,39 @@ def meaning_of(text: str) -> Meaning:
     for identifier in identifiers:
         text = text.replace(identifier, " ", 1)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{3})", " ", re.sub("k(?=[WV])", "K", text))
-    decomposed = unicodedata.normalize("NFKD", spaced.casefold())
-    plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
-    tags = set()
+    plain, tags = _plain(spaced), set()
     for tag, pattern in _CODES.items():
         if pattern.search(plain.strip()) or pattern.search(text.casefold()):
             plain = pattern.sub(" ", plain.strip())
             tags.add(tag)
     words = " {} ".format(" ".join(re.findall(r"[^\W\d_]+|\d+", plain)))
+    literal = _look_up(words, tags, identifiers)
+    if not literal.has("name_ending"):
+        return literal
+    split = words.split()
+    names = [word for word, after in pairwise(split) if _is_a_name(word, after)]
+    if "net zero" in words:
+        names.append("net")
+    if not names:
+        return literal
+    rest = _look_up(f" {' '.join(word for word in split if word not in names)} ", tags, identifiers)
+    return Meaning(rest.tags, (*names, *rest.unknown), identifiers, literal)
+
+
+def _is_a_name(word: str, after: str) -> bool:
+    return "name_ending" in _tags_of(after) and not IN_NAMES.isdisjoint(_tags_of(word))
+
+
+def _look_up(words: str, of_codes: set[str], identifiers: tuple[str, ...]) -> Meaning:
+    """The meaning of words that each stand between spaces."""
+    tags, unknown = set(of_codes), []
     for phrase, tag in _PHRASES:
         if f" {phrase} " in words:
             words = words.replace(f" {phrase} ", " ").replace(f" {phrase} ", " ")
             tags.add(tag)
-    unknown = []
     for word in words.split():
         tags |= (known := _tags_of(word))
-        if known <= {"yes"}:
+        if known <= HINTS:
             unknown.append(word)
     return Meaning(frozenset(tags), tuple(unknown), identifiers)
 

@@ -11,6 +11,7 @@ from peakpool.errors import InputError, listing
 from peakpool.readings.channels import Channel, is_energy, join_channels
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.words import Meaning
+from tasks.readers.meters.direction import NAME_ALL, checked_directions
 
 SAME_ENERGY = 0.02  # two series of one flow differ by rounding, and by an hour at a change of the clock
 PEAK_MARGIN = 0.25  # an interval's highest power is about so much above its mean, at most
@@ -63,8 +64,9 @@ def with_positive_export(channel: Channel) -> Channel:
 def combine_series(series: list[Candidate], context: ParseContext) -> list[Channel]:
     """For each meter its import and export channels, or its net channel."""
     by_meter: dict[str, dict[str, list[Candidate]]] = defaultdict(lambda: defaultdict(list))
-    for each in series:
-        by_meter[each.channel.meter][each.channel.quantity].append(each)
+    checked = checked_directions([(each.channel, each.meaning) for each in series], context)
+    for each, channel in zip(series, checked, strict=True):
+        by_meter[channel.meter][channel.quantity].append(replace(each, channel=channel))
     channels: list[Channel] = []
     for by_quantity in by_meter.values():
         found = {quantity: _combine_one_direction(alike, context) for quantity, alike in by_quantity.items()}
@@ -77,7 +79,7 @@ def combine_series(series: list[Candidate], context: ParseContext) -> list[Chann
 
 def _combine_one_direction(series: list[Candidate], context: ParseContext) -> Channel:
     """One channel from the series of one meter and direction: the best of them, or their sum."""
-    labels = [each.channel.label for each in series]
+    offered, labels = series, [each.channel.label for each in series]
     energies = [each for each in series if is_energy(each.channel.unit) and not each.was_cumulative]
     for is_better in (
         lambda each: each.channel.values.any(),
@@ -110,7 +112,32 @@ def _combine_one_direction(series: list[Candidate], context: ParseContext) -> Ch
             one = _extended(one, other)
     if left_out := [repr(label) for label in dict.fromkeys(labels) if label not in one.label.split(" + ")]:
         context.explain(f"Left out, as it adds nothing: {listing(left_out)}.")
+    _warn_of_what_differs([each for each in offered if each not in series], series, one, context)
     return one
+
+
+def _warn_of_what_differs(
+    passed_over: list[Candidate], used: list[Candidate], one: Channel, context: ParseContext
+) -> None:
+    """Warn of series that were passed over for their kind, but whose values or names show another flow."""
+    flowing = [each for each in passed_over if each.channel.values.any()]
+    registers = [each.channel for each in flowing if each.was_cumulative and _is_register(each)]
+    are_its_parts = bool(registers) and _same_energy(one, registers)
+    for each in flowing:
+        is_named_alike = any(each.meaning.stem == other.meaning.stem for other in used)
+        is_explained = (are_its_parts and _is_register(each)) if each.was_cumulative else is_named_alike
+        if not is_explained and not _same_energy(one, [each.channel]):
+            context.warn(
+                f"{each.channel.label!r} was left out, though it differs from {one.label!r}. {NAME_ALL}"
+            )
+
+
+def _same_energy(one: Channel, terms: list[Channel]) -> bool:
+    """Whether the terms add up to `one` for as long as all run, though a register may lag by an interval."""
+    first_s, end_s = max(c.start_s[0] for c in (one, *terms)), min(c.end_s[-1] for c in (one, *terms))
+    own_kwh, *terms_kwh = (c.energy_kwh[(c.start_s >= first_s) & (c.end_s <= end_s)] for c in (one, *terms))
+    margin_kwh = SAME_ENERGY * abs(own_kwh.sum()) + np.abs(own_kwh).max(initial=0)
+    return bool(abs(own_kwh.sum() - sum(each.sum() for each in terms_kwh)) <= margin_kwh)
 
 
 def _is_the_peak_of(energy: Candidate, power: Candidate) -> bool:

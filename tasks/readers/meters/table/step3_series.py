@@ -1,6 +1,7 @@
 """Step 3: find what each other column is for, and cut the table into a series for each meter and quantity."""
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass, field, replace
 from functools import cache, partial
 
@@ -11,14 +12,16 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.errors import InputError
 from tasks.readers.cells.grid import Codes
 from tasks.readers.cells.shapes import Cell
-from tasks.readers.cells.words import BLANKS, DIRECTIONS, IDENTIFIERS, Meaning, meaning_of, minutes_in
+from tasks.readers.cells.words import BLANKS, DIRECTIONS, IDENTIFIERS, WORDS, Meaning, meaning_of, minutes_in
 from tasks.readers.meters.table.day_rows import ValueColumns
+from tasks.readers.meters.table.direction_cells import MOST_DIRECTIONS, direction_codes, gives_direction
 from tasks.readers.meters.table.step1_layout import MeterTable
 from tasks.readers.meters.table.step2_times import Timing
 
 MOST_KINDS = 50  # of cells in a column that describes its rows
 SUPPLY_POINT_DIGITS = 13  # at least. No reading has so many.
 MOST_SERIES = 20_000
+FLAGS = WORDS["flags"]
 QUANTITY_TAGS = ("value", "energy", "power", "cumulative", *DIRECTIONS)
 
 
@@ -38,6 +41,7 @@ class MeterSeries:
     estimated: Flags
     missing: Flags  # by their status, if they are zero
     void: Flags  # by their status, whatever their value
+    spare: tuple[int, ...] = ()  # the table's columns with few kinds of cells, and no known use
     # Set by step 4.
     meaning: Meaning = field(init=False)  # of its label
     direction: str = ""  # one of DIRECTIONS, or none
@@ -54,6 +58,14 @@ class MeterSeries:
     @property
     def label(self) -> str:
         return " / ".join([self.name, *self.described])
+
+    def where(self, which: Flags, text: str) -> "MeterSeries":
+        """Before step 4: the part of the series in these rows, which the text describes."""
+        arrays = ("rows", "codes", "day_s", "estimated", "missing", "void")
+        parts = {name: getattr(self, name)[which] for name in arrays}
+        part = copy(self)
+        vars(part).update(parts, described=(*self.described, text), timing=self.timing.take(which))
+        return part
 
     @property
     def stamps_s(self) -> Ints:
@@ -76,7 +88,7 @@ class ColumnRoles:
 
 def column_roles(table: MeterTable, taken: set[int]) -> ColumnRoles:
     roles, counts, ranks = ColumnRoles(), table.counts, {}
-    for column, name in enumerate(table.header):
+    for column in range(len(table.header)):
         if column in taken or counts[Cell.EMPTY][column] == len(table.rows):
             continue
         meaning, distinct = table.meanings[column], pd.unique(table.codes[:, column])
@@ -89,6 +101,10 @@ def column_roles(table: MeterTable, taken: set[int]) -> ColumnRoles:
         may_identify = is_whole and (is_few or not numbers or digits > 7) and not is_measure
         if meaning.has("duration") and not meaning.units and texts and all(minutes_in(t) > 0 for t in texts):
             roles.durations.append(column)
+        elif not is_measure and meaning.has("estimated", "missing", "valid") and _are_flags(texts):
+            roles.statuses.append(column)
+        elif meaning.has("way") and is_whole and not is_measure and len(texts) <= MOST_DIRECTIONS:
+            roles.describing.append(column)
         elif may_identify and meaning.has(*IDENTIFIERS) and not meaning.has("kind", "status"):
             rank = next(rank for rank, kind in enumerate(IDENTIFIERS) if meaning.has(kind))
             ranks[column] = 0 if digits >= SUPPLY_POINT_DIGITS and not meaning.has("account") else rank
@@ -97,21 +113,26 @@ def column_roles(table: MeterTable, taken: set[int]) -> ColumnRoles:
         elif numbers and (is_measure or numbers >= counts[Cell.TEXT][column] or len(texts) > MOST_KINDS):
             roles.numeric.append(column)
             roles.spare += [column] * (is_few and is_whole and not is_measure)
+        elif len(texts) <= MOST_KINDS and gives_direction(table, column):
+            roles.describing.append(column)
         elif meaning.has("status", "estimated") and not meaning.directions:
             roles.statuses.append(column)
-        elif len(texts) <= MOST_KINDS and any(_describes(meaning, _worded(name, text)) for text in texts):
+        elif len(texts) <= MOST_KINDS and any(_describes(meaning, text) for text in texts):
             roles.describing.append(column)
+        elif is_few and not meaning.has("remark") and any(map(_is_a_status, texts)):
+            roles.statuses.append(column)
         elif is_few:
             roles.spare.append(column)
     roles.identifying = sorted(ranks, key=ranks.__getitem__)
     return roles
 
 
-def _worded(name: str, text: str) -> str:
-    """A cell's text, with a letter under a name such as Import/Export spelled out."""
-    if {"import", "export"} <= meaning_of(name).directions:
-        return {"I": "import", "E": "export", "X": "export"}.get(text.upper(), text)
-    return text
+def _are_flags(texts: list[str]) -> bool:
+    return {text.lower() for text in texts} <= {*FLAGS["yes"], *FLAGS["no"]}
+
+
+def _is_a_status(text: str) -> bool:
+    return meaning_of(text).has("estimated", "missing") and not meaning_of(text).stem
 
 
 def _describes(header: Meaning, text: str) -> bool:
@@ -135,11 +156,14 @@ def cut_into_series(
     if splitter in meters:
         meters = [splitter, *(column for column in meters if column != splitter)]
     made, groups_by = 0, cache(partial(_groups, table))
+    spelled_out = cache(partial(direction_codes, table))
     for values in quantities:
         if values.columns == [splitter]:
             continue
         own = _beside(values, roles.describing, table, quantities)
         own += [splitter] if splitter is not None and splitter not in meters else []
+        spelled = {column: spelled_out(column) for column in own}
+        spare = tuple(column for column in roles.spare if column != splitter)
         width, timing = len(values.columns), values.timing
         for column in _beside(values, roles.durations, table, quantities)[:1]:
             timing = _with_durations(table, values, column)
@@ -157,7 +181,7 @@ def cut_into_series(
                 table,
                 values.name,
                 values.columns[0],
-                tuple(_worded(table.header[n], text) for n, text in zip(own, said, strict=True) if text),
+                tuple(spelled[n].get(text, text) for n, text in zip(own, said, strict=True) if text),
                 tuple(text for codes in names for text in table.grid.texts[codes] if text),
                 at,
                 table.codes[rows[:, None], values.columns].ravel(),
@@ -166,6 +190,7 @@ def cut_into_series(
                 estimated[at],
                 missing[at],
                 void[at],
+                spare,
             )
 
 
@@ -233,12 +258,19 @@ def _statuses(table: MeterTable, columns: list[int]) -> tuple[Flags, Flags, Flag
     """The rows that the utility calls estimated; missing or unknown; and missing with no estimate."""
     estimated, missing, void = np.zeros((3, len(table.rows)), dtype=bool)
     for column in columns:
-        is_flag = table.meanings[column].has("estimated")
+        header = table.meanings[column]
         for code in pd.unique(table.codes[:, column])[:MOST_KINDS]:
             text, rows = table.grid.texts[code], table.codes[:, column] == code
             meaning = meaning_of(text)
-            if meaning.has("estimated") or text in ("E", "S") or (is_flag and meaning.has("yes")):
+            is_yes = meaning.has("yes") or text.lower() in FLAGS["yes"]
+            if meaning.has("estimated") or text in ("E", "S") or (is_yes and header.has("estimated")):
                 estimated |= rows
-            missing |= rows & meaning.has("missing", "unknown")
-            void |= rows & meaning.has("missing")
+            is_denied = header.has("valid") and not header.has("missing") and text.lower() in FLAGS["no"]
+            is_void = (
+                meaning.has("missing")
+                or is_denied
+                or (header.has("missing") and text.lower() in FLAGS["yes"])
+            )
+            missing |= rows & (is_void or meaning.has("unknown"))
+            void |= rows & is_void
     return estimated, missing, void & ~estimated

@@ -1,31 +1,57 @@
 """Step 4: select the series that are a meter's import and export, by their names or by the options."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 
 from peakpool.errors import listing
 from tasks.readers.cells.context import NoReadingsError, ParseContext
-from tasks.readers.cells.words import IDENTIFIERS, Meaning, meaning_of, without_unit
+from tasks.readers.cells.words import DIRECTIONS, IDENTIFIERS, OUTWARD, Meaning, meaning_of, without_unit
+from tasks.readers.meters.direction import BY_WORDS, WHICH_WAY
+from tasks.readers.meters.table.direction_cells import SPELLED_OUT
 from tasks.readers.meters.table.preamble import AN_EXPORT
+from tasks.readers.meters.table.site_names import tell_names_from_words
 from tasks.readers.meters.table.step3_series import QUANTITY_TAGS, MeterSeries
+from tasks.readers.meters.table.turns import keep_the_rows_interval
+from tasks.readers.meters.table.unused_columns import account_for_the_rest, split_as_named
 
-OUTWARD = ("export", "generation")
+__all__ = ["OUTWARD", "select_series"]
 
 
 def select_series(series: list[MeterSeries], context: ParseContext) -> list[MeterSeries]:
     """The series that count, each with its direction: those that options name, or else by their words."""
+    series = [part for each in series for part in split_as_named(each, context)]
     for each in series:
         _interpret_label(each, context)
+    tell_names_from_words(series)
+    for each in series:
+        each.direction = _direction_of(each)
     if context.options.column or context.options.export_column:
         chosen = _picked(series, context)
     else:
         chosen = _nearest_to_the_meter(_electric(series, context), context)
     if left_out := [each for each in series if each not in chosen]:
         context.explain(f"Left out: {_quoted(left_out)}.")
+    if not context.options.column:
+        account_for_the_rest(chosen, left_out, context)
+    for each in chosen:
+        if not each.is_picked:
+            _note_the_evidence(each)
+    keep_the_rows_interval(series)
     return chosen
 
 
+def _note_the_evidence(series: MeterSeries) -> None:
+    """Add to the series' meaning what `direction.py` needs to check it against the values."""
+    tags = {BY_WORDS, *series.table.preamble.tags & {"import", "use"}}
+    if series.meter:
+        tags.add("site")
+    if _is_in_english(series):
+        tags.add("english")
+    series.meaning = replace(series.meaning, tags=series.meaning.tags | tags)
+
+
 def _interpret_label(series: MeterSeries, context: ParseContext) -> None:
-    """Set a series' meter, direction and meaning from its column's name and the cells that describe it."""
+    """Set a series' meter and meaning from its column's name and the cells that describe it."""
     name = series.name
     words = without_unit(name).replace("_", " _").split()
     for size in range(min(len(words), 6), 0, -1):  # "east", or "east import"
@@ -35,15 +61,29 @@ def _interpret_label(series: MeterSeries, context: ParseContext) -> None:
             series.meter, name = start, f"{after} {' '.join(meaning_of(name).units)}"
             break
     own, cells = meaning_of(name), [meaning_of(text) for text in series.described]
+    series.meaning = _joined(own, cells)
+    if any(each.literal for each in (own, *cells)):
+        literal = _joined(own.literal or own, [cell.literal or cell for cell in cells])
+        series.meaning = replace(series.meaning, literal=literal)
+
+
+def _joined(own: Meaning, cells: list[Meaning]) -> Meaning:
     rows = Meaning(frozenset(tag for cell in cells for tag in cell.tags))
-    series.direction = _direction(rows) or _direction(own)
-    if _direction(own) in ("import", "export") and series.direction in ("use", "generation"):
-        series.direction = _direction(own)
-    series.meaning = Meaning(
+    return Meaning(
         (own.tags | rows.tags) - own.units | (rows.units or own.units),
         tuple(word for each in (own, *cells) for word in each.unknown),
         tuple(name for each in (own, *cells) for name in each.identifiers),
     )
+
+
+def _direction_of(series: MeterSeries) -> str:
+    """The direction that the cells give, or else the column's name. Words of a site's name give none."""
+    in_name, *in_cells = (
+        (each.literal or each).tags & series.meaning.tags
+        for each in map(meaning_of, (series.name, *series.described))
+    )
+    own, rows = _direction(Meaning(in_name)), _direction(Meaning(frozenset[str]().union(*in_cells)))
+    return own if own in ("import", "export") and rows in ("use", "generation") else rows or own
 
 
 def _direction(meaning: Meaning) -> str:
@@ -55,39 +95,72 @@ def _direction(meaning: Meaning) -> str:
 
 def _picked(series: list[MeterSeries], context: ParseContext) -> list[MeterSeries]:
     """The series that --column and --export-column name."""
-    chosen: list[MeterSeries] = []
-    for names, outward in ((context.options.export_column, True), (context.options.column, False)):
-        for name in names or []:
-            wanted = " ".join(name.casefold().split())
-            if not (found := [each for each in series if wanted in _spellings(each)]):
-                raise NoReadingsError(
-                    f"{context.source} has no column {name!r}. Name one of: {_quoted(series, 12)}."
-                )
-            for each in (each for each in found if each not in chosen):
-                if outward or each.direction not in (*OUTWARD, "net"):
-                    each.direction = "export" if outward else "import"
-                each.is_picked = True
-                chosen.append(each)
+    exports = _named(series, context.options.export_column or [], context)
+    imports = [each for each in _named(series, context.options.column or [], context) if each not in exports]
+    is_swapped = any(each.direction in ("import", "use") for each in exports)
+    has_import = any(each.direction in ("import", "use") for each in imports)
+    for each in exports:
+        each.direction, each.is_picked = "export", True
+    for each in imports:
+        # A plain export stays one, so that --column can list all that count.
+        may_be_drawn = each.meaning.has("two_sided") or (each.meaning.has("sun") and each.meaning.stem)
+        if each.direction in OUTWARD and may_be_drawn and not has_import:
+            each.direction, each.meaning = "import", replace(each.meaning, literal=each.meaning)
+        elif each.direction not in (*OUTWARD, "net") or (is_swapped and each.direction in OUTWARD):
+            each.direction = "import"
+        each.is_picked = True
+    chosen = exports + imports
     if not context.options.column:  # naming the export leaves the import to its words
         rest = [each for each in series if each not in chosen and not each.meaning.has("other")]
-        chosen += [each for each in rest if each.direction in ("import", "use")]
+        inward = [each for each in rest if each.direction in ("import", "use")]
+        undirected = [each for each in _likeliest(rest) if not each.direction and not inward]
+        if any(each.meter for each in undirected) or any(
+            _share_a_column(each, chosen) for each in undirected
+        ):
+            inward = undirected
+        chosen += inward
     return chosen
+
+
+def _named(series: list[MeterSeries], names: Sequence[str], context: ParseContext) -> list[MeterSeries]:
+    named: list[MeterSeries] = []
+    for name in names:
+        wanted = " ".join(name.casefold().split())
+        if not (found := [each for each in series if wanted in _spellings(each)]):
+            raise NoReadingsError(
+                f"{context.source} has no column {name!r}. Name one of: {_quoted(series, 12)}."
+            )
+        named += found
+    return list(dict.fromkeys(named))
+
+
+def _share_a_column(series: MeterSeries, others: list[MeterSeries]) -> bool:
+    return any(each.table is series.table and each.column == series.column for each in others)
 
 
 def _spellings(series: MeterSeries) -> set[str]:
     names = series.label, series.name, without_unit(series.name), f"column {series.column + 1}"
-    return {name.casefold() for name in (*names, *series.described)}
+    codes = [
+        part for text in series.described if (match := SPELLED_OUT.fullmatch(text)) for part in match.groups()
+    ]
+    return {name.casefold() for name in (*names, *series.described, *codes)}
 
 
 def _is_a_quantity(each: MeterSeries) -> bool:
     """Whether the column's own name, or a unit in its rows, says that it holds readings."""
     own = meaning_of(each.name)
-    return bool(each.meter or each.meaning.units or own.identifiers) or own.has("register", *QUANTITY_TAGS)
+    return bool(each.meter or each.meaning.units or own.identifiers) or _own_name_has(
+        each, "register", *QUANTITY_TAGS
+    )
 
 
 def _is_explicit(each: MeterSeries) -> bool:
+    return bool(each.meter or each.meaning.units) or _own_name_has(each, "register", *DIRECTIONS)
+
+
+def _own_name_has(each: MeterSeries, *tags: str) -> bool:
     own = meaning_of(each.name)
-    return bool(each.meter or each.meaning.units or own.directions) or own.has("register")
+    return not ((own.literal or own).tags & each.meaning.tags).isdisjoint(tags)
 
 
 def _has_a_name(each: MeterSeries) -> bool:
@@ -105,6 +178,15 @@ PREFERENCES: tuple[Callable[[MeterSeries], bool], ...] = (
 )
 
 
+def _likeliest(possible: list[MeterSeries]) -> list[MeterSeries]:
+    """The series that are most likely readings, and whatever else their columns hold in other rows."""
+    left = possible
+    for is_better in PREFERENCES:
+        left = list(filter(is_better, left)) or left
+    columns = {(each.table, each.column) for each in left}
+    return [each for each in possible if (each.table, each.column) in columns]
+
+
 def _electric(series: list[MeterSeries], context: ParseContext) -> list[MeterSeries]:
     """The series that may hold active energy or power."""
     tags = {tag for each in series for tag in each.table.preamble.tags}
@@ -118,21 +200,13 @@ def _electric(series: list[MeterSeries], context: ParseContext) -> list[MeterSer
         )
     if left[0].table.columns_with("of_gas"):
         raise NoReadingsError(f"{context.source} is of gas, to judge by its columns. Export the electricity.")
-    for each in series:
-        if each.meaning.units and each.meaning.unknown and each.meaning.has("other"):
-            context.warn(f"{each.label!r} was left out for its name. If it counts, name it with --column.")
     if any(each.meaning.has("energy") for each in left):  # without units, power beside it is only in the way
         left = [
             each
             for each in left
             if each.meaning.units or each.meaning.has("energy") or not each.meaning.has("power")
         ]
-    possible = left
-    for is_better in PREFERENCES:
-        left = list(filter(is_better, left)) or left
-    # Whatever else a chosen column holds in other rows counts too.
-    columns = {(each.table, each.column) for each in left}
-    left = [each for each in possible if (each.table, each.column) in columns]
+    possible, left = left, _likeliest(left)
     if len(left) < len(possible) and all(each.direction in OUTWARD for each in left):
         context.ambiguous(
             f"{_quoted(left)} is an export, and nothing says which of the others is the import.",
@@ -151,6 +225,8 @@ def _nearest_to_the_meter(left: list[MeterSeries], context: ParseContext) -> lis
         has_import = any(each.table.preamble.tags & {"import", "use"} for each in left)
         for each in left:
             _direction_from_preamble(each, has_import, context)
+    if any(each.direction == "import" for each in left):
+        left = [each for each in left if each.direction == "import" or not each.meaning.has("self_use")]
     _name_meters_by_column(left)
     directions = {each.direction for each in left}
     if "supply" in directions:
@@ -186,10 +262,7 @@ def _direction_from_preamble(each: MeterSeries, has_import: bool, context: Parse
 
 
 def _ask_which_way(chosen: list[MeterSeries], context: ParseContext) -> None:
-    context.ambiguous(
-        f"{_quoted(chosen)} could be drawn from the grid or fed into it.",
-        "Name it with --column if it is drawn, or with --export-column.",
-    )
+    context.ambiguous(f"{_quoted(chosen)} could be drawn from the grid or fed into it.", WHICH_WAY)
 
 
 def _name_meters_by_column(left: list[MeterSeries]) -> None:
@@ -210,10 +283,14 @@ def _name_meters_by_column(left: list[MeterSeries]) -> None:
 
 def _may_name_a_meter(each: MeterSeries) -> bool:
     header, meaning = each.table.header, each.meaning
-    in_english = "".join(header).isascii() and bool(each.table.columns_with("english"))
     if each.direction or meaning.has("register", "phase", "total", "cumulative"):
         return False
-    return bool(header[each.column]) and (meaning.has(*IDENTIFIERS) or (in_english and bool(meaning.unknown)))
+    is_a_name = meaning.has("name_ending", "premises") or (_is_in_english(each) and bool(meaning.unknown))
+    return bool(header[each.column]) and (meaning.has(*IDENTIFIERS) or is_a_name)
+
+
+def _is_in_english(each: MeterSeries) -> bool:
+    return "".join(each.table.header).isascii() and bool(each.table.columns_with("english"))
 
 
 def _quoted(chosen: list[MeterSeries], most: int = 5) -> str:
