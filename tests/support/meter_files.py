@@ -1,6 +1,7 @@
 """Small meter files. Unless a test says otherwise: Vienna, 13 and 14 May 2024, and quarter-hours."""
 
 import io
+import re
 import zipfile
 
 import numpy as np
@@ -118,3 +119,40 @@ def read(content, zone=ZONE, **options):
 
 def by_start(values):
     return {int(start.timestamp()): round(value, 9) for start, value in values.items()}
+
+
+def mscons_line(values, obis="1-1?:1.29.0", unit=":KWH", stamp="{:%Y%m%d%H%M%z}"):
+    """The segments of one series. `stamp` formats a time, whose offset then loses its minutes."""
+
+    def dtm(qualifier, time):
+        text = re.sub(r"\+(\d\d)00$", r"?+\1", stamp.format(time))
+        return f"DTM+{qualifier}:{text}:{303 if '+' in text else 203}"
+
+    segments = ["LIN+1", f"PIA+5+{obis}:SRW"]
+    for start, value in values.items():
+        segments += [f"QTY+220:{value}{unit}", dtm(163, start), dtm(164, start + QUARTER)]
+    return segments
+
+
+def mscons(*messages):
+    """Each message is (location, the segments of its lines). Each is dated a day after the one before."""
+    segments = ["UNB+UNOC:3+SENDER:500+RECEIVER:500+240601:0000+REF"]
+    for n, (location, lines) in enumerate(messages, start=1):
+        own = [f"UNH+{n}+MSCONS:D:04B:UN:2.4c", f"BGM+7+IT?'S{n}??+9", f"DTM+137:202406{n:02}0000:203"]
+        own += ["UNS+D", "NAD+DP", f"LOC+172+{location}", *lines]
+        segments += [*own, f"UNT+{len(own) + 1}+{n}"]
+    return "UNA:+.? '" + "'".join([*segments, f"UNZ+{len(messages)}+REF", ""])
+
+
+def eiep13a(*registers, adjustment=""):
+    """Each register is ("serial,flow,content code", half-hourly values by start)."""
+    half_hour, second = 2 * QUARTER, pd.Timedelta(seconds=1)
+    rows = [
+        f"DET,,ICP1,000,{adjustment},{name},24,{start + second:%d/%m/%Y %T},{start + half_hour:%d/%m/%Y %T},"
+        f"RD,{value},"
+        for name, values in registers
+        for start, value in values.items()
+    ]
+    return "\n".join(
+        [f"HDR,ICPCONS,1.4,SEND,SEND,CUST,01/12/2024,1,{len(rows)},01/01/2024,30/11/2024", *rows, ""]
+    )

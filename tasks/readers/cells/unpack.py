@@ -1,10 +1,12 @@
-"""From a file's bytes to grids. Its content shows whether it is a zip, a workbook, XML or delimited text."""
+"""From a file's bytes to grids. Its content shows whether it is a zip, a workbook, a table or other text."""
 
 import csv
+import gzip
 import io
 import re
 import warnings
 import zipfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import replace
@@ -18,10 +20,11 @@ import numpy as np
 
 from peakpool.errors import InputError
 from tasks.readers.cells.grid import CUT_SHORT, Grid, grid_of
+from tasks.readers.cells.other_formats import is_no_table, refuse_binary, refuse_zipped
 from tasks.readers.cells.shapes import Cell
 from tasks.workspace.files import LARGEST_FILE_BYTES, decode, is_ignored, too_large_error
 
-ZIP = b"PK"
+ZIP, GZIP = b"PK", b"\x1f\x8b"
 MOST_ENTRIES = 10_000
 MOST_PACKING = 200  # times. Readings pack about tenfold, and a zip bomb about a thousandfold.
 HARMLESS_BYTES = 20_000_000
@@ -37,21 +40,25 @@ CHUNK = 1 << 20
 
 
 def unpack(data: bytes, source: str) -> Iterator[tuple[str, Grid | str]]:
-    """Yield each table as a grid and each XML document as text, with its path."""
+    """Yield each table as a grid and each other document, such as XML, as text, with its path."""
     yield from _unpack(data, source, 0, [LARGEST_FILE_BYTES])
 
 
 def _unpack(data: bytes, source: str, depth: int, allowance: list[int]) -> Iterator[tuple[str, Grid | str]]:
     """`allowance` holds one number, shared by nested zips: the bytes that may still be unpacked."""
+    if data.startswith(GZIP):
+        data = _gunzipped(data, source, allowance)
+    refuse_binary(data, source)
     if data.startswith((ZIP + b"\3\4", ZIP + b"\5\6")):
         archive = _open(data, source, allowance)
+        refuse_zipped(archive.namelist(), source)
         if "[Content_Types].xml" not in archive.namelist():
             for name, content in _entries(archive, source, depth):
                 yield from _unpack(content, f"{source}/{name}", depth + 1, allowance)
             return
     if data.startswith((ZIP + b"\3\4", OLD_EXCEL)):
         yield from ((source, grid) for grid in _workbook_grids(data, source))
-    elif (text := decode(data, source))[:1000].lstrip().startswith("<"):
+    elif is_no_table(text := decode(data, source)):
         yield source, text
     else:
         grid = _csv_grid(text, source)
@@ -78,6 +85,24 @@ def _open(data: bytes, source: str, allowance: list[int]) -> zipfile.ZipFile:
     if any(entry.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for entry in entries):
         raise InputError(f"{source} is packed by an unusual method. Unpack it yourself.")
     return archive
+
+
+def _gunzipped(data: bytes, source: str, allowance: list[int]) -> bytes:
+    """A gzip file's content, within the limits of a zip's."""
+    most = min(allowance[0], max(HARMLESS_BYTES, MOST_PACKING * len(data)))
+    try:
+        content = gzip.GzipFile(fileobj=io.BytesIO(data)).read(most + 1)
+    except (OSError, EOFError, zlib.error) as error:
+        raise _damaged(source, error) from None
+    if len(content) > allowance[0]:
+        raise too_large_error(f"{source}, unpacked,")
+    if len(content) > most:
+        raise InputError(
+            f"{source} unpacks to over {MOST_PACKING} times its size, as a zip bomb does. If you trust it, "
+            "unpack it yourself."
+        )
+    allowance[0] -= len(content)
+    return content
 
 
 def _entries(archive: zipfile.ZipFile, source: str, depth: int) -> Iterator[tuple[str, bytes]]:

@@ -1,7 +1,8 @@
 """Read a meter file of any format into channels.
 
 To add a format, write a module beside this one that recognises it and reads it into channels, as nem12.py
-does, and give it a branch in `_read_document`. A table with new header words needs only words/.
+does, and give it a branch in `_read_document`. A table with new header words needs only words/. A format
+that is only to be refused by name gets a line in cells/other_formats.py.
 """
 
 from collections import defaultdict
@@ -16,9 +17,12 @@ from peakpool.readings.channels import METER_QUANTITIES, Channel
 from schemas.tables import validate_channels
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Grid
+from tasks.readers.cells.other_formats import EDIFACT, refuse_text
 from tasks.readers.cells.unpack import unpack
 from tasks.readers.meters.combine import with_positive_export, without_repeats
+from tasks.readers.meters.eiep13a import is_eiep13a, read_eiep13a
 from tasks.readers.meters.green_button import read_green_button
+from tasks.readers.meters.mscons import read_mscons
 from tasks.readers.meters.nem12 import is_nem, read_nem12
 from tasks.readers.meters.own_layout import find_own_table, read_own_readings
 from tasks.readers.meters.table.reader import read_table
@@ -83,12 +87,17 @@ def commonest_minutes(channels: Sequence[Channel]) -> int:
 
 def _read_document(path: str, content: Grid | str, context: ParseContext) -> Document:
     own_table = None
-    if isinstance(content, str):
+    if isinstance(content, str) and EDIFACT.match(content):
+        channels = read_mscons(content, context)
+    elif isinstance(content, str):
+        refuse_text(content, context.source)
         channels = read_green_button(content, context)
     elif not len(content.codes):
         raise NoReadingsError(f"{context.source} is empty. Export it again, with the data.")
     elif is_nem(content):
         channels = read_nem12(content, context)
+    elif is_eiep13a(content):
+        channels = read_eiep13a(content, context)
     elif own_table := find_own_table(content, context):
         channels = read_own_readings(own_table, context)
     else:

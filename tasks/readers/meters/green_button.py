@@ -1,186 +1,194 @@
-"""Green Button: the ESPI standard's Atom feed of usage points, meter readings and interval blocks."""
-
-import io
-from collections import defaultdict
-from dataclasses import dataclass, field, replace
-from xml.etree.ElementTree import Element, ParseError
+"""Green Button: what the codes of the ESPI standard (espi.xsd) say of a series of readings."""
 
 import numpy as np
-from defusedxml import DefusedXmlException
-from defusedxml.ElementTree import DefusedXMLParser, iterparse
 
+from peakpool.arrays import Floats
 from peakpool.errors import InputError
-from peakpool.readings.channels import KILO, Channel, Quantity
-from tasks.readers.cells.context import NoReadingsError, ParseContext
-from tasks.readers.cells.grid import CUT_SHORT
-from tasks.readers.cells.words import Meaning
-from tasks.readers.meters.combine import Candidate, combine_series, without_repeats
-from tasks.readers.meters.cumulative import counts_up
+from peakpool.readings.channels import KILO, Channel, Quantity, is_energy, join_channels
+from tasks.readers.cells.context import ParseContext
+from tasks.readers.meters.coded_series import (
+    LONGEST_MINUTES,
+    PHASE,
+    CodedSeries,
+    Part,
+    added,
+    as_states,
+    is_running_total,
+    meter_channels,
+    with_gaps,
+)
+from tasks.readers.meters.combine import without_repeats
+from tasks.readers.meters.green_button_feed import (
+    TARIFF_FIELDS,
+    IntervalBlock,
+    IntervalReading,
+    MeterReading,
+    meter_readings_of,
+)
 
-# The standard's codes.
 UNITS = {"72": "wh", "38": "w"}
-FLOWS: dict[str, Quantity] = {"0": "import", "1": "import", "4": "net", "19": "export"}
-ELECTRICITY = ("0", "1", "2")
-RUNNING_TOTALS = ("1", "2", "3", "9")
-SINGLE_PHASES = ("32", "33", "64", "65", "128", "129")
-NOT_MEASURED = {"7", "8", "9", "10", "11", "12"}
-RESOURCES = ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock")
-
-IntervalReading = tuple[str, str, str, bool | None]  # start, duration, value, and whether it is estimated
-
-
-@dataclass(eq=False)
-class Entry:
-    """An entry of the feed: one of RESOURCES, with its links and the text of its elements."""
-
-    kind: str = ""
-    links: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
-    fields: dict[str, str] = field(default_factory=dict)
-    readings: list[IntervalReading] = field(default_factory=list)
-
-    @property
-    def address(self) -> str:
-        return "".join(self.links["self"][:1])
+ELECTRICITY = ("0", "1", "2", "26")
+# Besides forward and reverse: quadrants 1 and 4, and quadrants 2 and 3.
+FLOWS: dict[str, Quantity] = {
+    **dict.fromkeys(("0", "1", "8"), "import"),
+    **dict.fromkeys(("19", "10"), "export"),
+    "4": "net",
+}
+RUNNING_TOTALS = ("1", "2", "3", "9", "13", "14")
+INSTANTANEOUS = "12"
+# Each phase has a code of its own, and one with the neutral. S1 and S2 are the legs of a split phase.
+PHASES = {
+    "A": ("128", "129"),
+    "B": ("64", "65"),
+    "C": ("32", "33"),
+    "S1": ("512", "528"),
+    "S2": ("256", "272"),
+}
+# For each field: the codes under which a value is what flowed in its interval, and what it is under others.
+PLAIN_CODES = {
+    "dataQualifier": (("0", "2", "12", "26"), "maxima, minima or thresholds"),
+    "kind": (("0", "8", "12", "37"), "losses, limits or the like"),
+    "flowDirection": (tuple(FLOWS), "single quadrants, or import and export added together"),
+    "numerator": (("0", "1"), "harmonics"),
+}
+# For each field: the codes under which it is something else.
+OTHER_CODES = {
+    "accumulationBehaviour": (("10",), "delayed values"),
+    "measuringPeriod": (tuple(map(str, range(57, 78))), "rolling demands"),
+    "phase": (("16", "17"), "values of the neutral conductor"),
+}
+# Qualities. A value that is not measured counts as the utility's estimate.
+NOT_MEASURED = frozenset({"7", "8", "9", "10", "11", "12", "13"})
+PROJECTED, WEATHER_ADJUSTED = "12", "15"
 
 
 def read_green_button(text: str, context: ParseContext) -> list[Channel]:
-    entries = _entries(text, context.source)
-    points, meter_readings, types, blocks = ([e for e in entries if e.kind == kind] for kind in RESOURCES)
-    grouped: dict[Entry | None, list[Entry]] = defaultdict(list)
-    for block in blocks:
-        grouped[_parent(block, meter_readings, entries, context)].append(block)
-    series = []
-    for meter_reading, own in grouped.items():
-        point = _parent(meter_reading or own[0], points, entries, context)
-        fields = own[0].fields | _reading_type(meter_reading, types, context)
-        is_electric = not point or point.fields.get("kind", "0") == "0"
-        if is_electric and (channel := _channel(own, fields, context)):
-            name = _meter_name(point, points) if point else ""
-            channel = without_repeats([replace(channel, meter=name)], context.source, context.timezone)
-            series.append(Candidate(channel, Meaning(frozenset({"register"} if _part_label(fields) else ()))))
-    if not series:
-        raise NoReadingsError(
-            f"{context.source} has no Green Button readings of electricity at intervals of an hour or less. "
-            "Export those."
-        )
+    meter_readings = meter_readings_of(text, context)
+    context.load_options({each.meter for each in meter_readings} - {""})
     context.explain("It is a Green Button file, which gives each interval's start in UTC.")
-    if left_out := len(grouped) - len(series):
-        context.explain(f"Left out: {left_out} series of other quantities or of long intervals.")
     with context.refusing_ambiguities():
-        remedy = "Export only the energy delivered and received."
-        return combine_series(series, replace(context, remedy=remedy))
+        series = [found for each in meter_readings if (found := _series(each, context))]
+        if left_out := len(meter_readings) - len(series):
+            context.explain(f"Left out: {left_out} series of other quantities.")
+        _warn_of_a_lone_leg(series, context)
+        return meter_channels(series, "Green Button", context)
 
 
-def _meter_name(point: Entry, points: list[Entry]) -> str:
-    """The end of a usage point's address, or all of it if another's ends alike."""
-    name = point.address.rpartition("/")[2]
-    if len({each.address for each in points if each.address.rpartition("/")[2] == name}) > 1:
-        return point.address
-    return name or (f"usage point {points.index(point) + 1}" if points[1:] else "")
-
-
-def _part_label(fields: dict[str, str]) -> str:
-    """The phase or the time-of-use rate that a series is confined to, if any."""
-    if fields.get("phase") in SINGLE_PHASES:
-        return f" of phase {fields['phase']}"
-    return "" if fields.get("tou", "0") == "0" else f" of rate {fields['tou']:.9}"
-
-
-def _entries(text: str, source: str) -> list[Entry]:
-    entries, entry = [], Entry()
-    parser = DefusedXMLParser(encoding="utf-8")  # the text has been decoded, whatever it declares
-    try:
-        for event, element in iterparse(io.BytesIO(text.lstrip().encode()), ("start", "end"), parser):
-            name = element.tag.rpartition("}")[2]
-            if event == "start":
-                entry = Entry() if name == "entry" else entry  # the feed has links of its own
-                continue
-            if name == "IntervalReading":
-                entry.readings.append(_interval_reading(element))
-            elif name == "link":
-                entry.links[element.get("rel", "")].append(element.get("href", "").rstrip("/"))
-            elif name in RESOURCES:
-                entry.kind = name
-                entry.fields = {key: text for key, text in _leaves(element).items() if text}
-            elif name == "entry":
-                entries.append(entry)
-                entry = Entry()
-            else:
-                continue
-            element.clear()
-    except DefusedXmlException:
-        raise InputError(
-            f"{source} declares XML entities, which no meter file needs. Export it again."
-        ) from None
-    except (ParseError, ValueError, LookupError) as error:
-        raise InputError(f"{source} is not whole, valid XML ({error}). {CUT_SHORT}") from None
-    return [*entries, entry]
-
-
-def _leaves(element: Element) -> dict[str, str]:
-    return {leaf.tag.rpartition("}")[2]: (leaf.text or "").strip() for leaf in element.iter()}
-
-
-def _interval_reading(element: Element) -> IntervalReading:
-    leaves = _leaves(element)
-    start, duration, value = (leaves.get(name, "") for name in ("start", "duration", "value"))
-    qualities = {(leaf.text or "").strip() for leaf in element.iter() if leaf.tag.endswith("quality")}
-    return start, duration, value, bool(qualities & NOT_MEASURED) if qualities else None
-
-
-def _parent(child: Entry, parents: list[Entry], entries: list[Entry], context: ParseContext) -> Entry | None:
-    """The entry that `child` belongs to: by the links, or by the feed's order where they lead nowhere."""
-    own = {*child.links["up"], child.address, child.address.rpartition("/")[0]} - {""}
-    by_address = [each for each in parents if each.address and child.address.startswith(f"{each.address}/")]
-    linked = [each for each in parents if own.intersection(each.links["related"])] or by_address
-    earlier = [] if len(linked) == 1 else entries[: entries.index(child)]
-    before = [each for each in earlier if each in (linked or parents)]
-    if len(linked or parents) > 1 and not before:
-        raise context.error("its links do not say whose readings it holds. Export it again.")
-    return next(iter(before[::-1] or linked or parents), None)
-
-
-def _reading_type(meter_reading: Entry | None, types: list[Entry], context: ParseContext) -> dict[str, str]:
-    related = meter_reading.links["related"] if meter_reading else []
-    linked = [each for each in types if each.address in related]
-    linked = linked or [each for each in types if each.address.rpartition("/")[0] in related] or types
-    if any(each.fields != linked[0].fields for each in linked):
-        raise context.error("its links do not say which unit its values have. Export it again.")
-    return linked[0].fields if linked else {}
-
-
-def _channel(blocks: list[Entry], fields: dict[str, str], context: ParseContext) -> Channel | None:
-    """The blocks' readings. None for gas, reactive energy, daily sums and the like."""
-    rows = [row for block in blocks for row in block.readings if row[2]]
+def _series(meter_reading: MeterReading, context: ParseContext) -> CodedSeries | None:
+    """None for gas, reactive energy and the like."""
+    meter, fields, blocks = meter_reading
     unit = UNITS.get(fields.get("uom", "")) or fields.get("unitOfMeasure", "").lower()
-    quantity = FLOWS.get(fields.get("flowDirection", "1"))
-    if rows and not unit and "uom" not in fields:
-        raise InputError(f"{context.source} has no ReadingType with a unit. Export it again.")
-    if not rows or unit not in KILO or not quantity or fields.get("commodity", "1") not in ELECTRICITY:
+    if not any(reading.value for block in blocks for reading in block.readings):
         return None
-    usual_s = fields.get("intervalLength") or fields.get("secondsPerInterval", "")
-    texts = [(start, duration or usual_s, value) for start, duration, value, _ in rows]
-    try:
-        start_s, seconds, values = np.array(texts, dtype=float).T
-        power = int(fields.get("powerOfTenMultiplier", "0"))
-        if not (np.abs([start_s, seconds, values]) < 1e15).all() or abs(power) > 12 or (start_s > 7e9).any():
-            raise ValueError("it is out of range")
-    except ValueError as error:
-        raise context.error(f"a time or a value is damaged ({error!s:.80}). Export it again.") from None
-    minutes = np.round(seconds / 60).astype(np.int64)
-    estimated_by_default = fields.get("defaultQuality") in NOT_MEASURED
+    if not unit and "uom" not in fields:
+        raise InputError(f"{context.source} has no ReadingType with a unit. Export it again.")
+    if unit not in KILO or fields.get("commodity", "1") not in ELECTRICITY:
+        return None
+    readings, start_s, seconds, values = _numbers(blocks, fields, context)
+    qualities = [reading.qualities or {fields.get("defaultQuality", "")} for reading in readings]
+    quantity, part = FLOWS.get(fields.get("flowDirection", "1"), "import"), _part(fields)
     channel = Channel(
         quantity,
         unit,
         np.round(start_s / 60).astype(np.int64) * 60,
-        minutes,
-        values * 10.0**power if power >= 0 else values / 10.0**-power,
-        np.array([estimated_by_default if estimated is None else estimated for *_, estimated in rows]),
-        label=f"the {quantity} readings{_part_label(fields)}",
-    ).take((minutes > 0) & (minutes <= 60) & (start_s > 0))
-    in_order = channel.values[channel.start_s.argsort()]
-    never_falls = in_order.any() and (np.diff(in_order) >= 0).all()
-    is_total = fields.get("accumulationBehaviour") in RUNNING_TOTALS  # some say that of intervals too
-    if not len(in_order) or (is_total and (never_falls or counts_up(in_order) is not False)):
-        return None
-    return channel
+        np.round(seconds / 60).astype(np.int64),
+        values,
+        np.array([not NOT_MEASURED.isdisjoint(each) for each in qualities], dtype=bool),
+        meter=meter,
+        label=f"the {quantity} readings" + "".join(f" of {name} {code:.9}" for name, code in part),
+    )
+    is_adjusted = np.array([WEATHER_ADJUSTED in each for each in qualities], dtype=bool)
+    if reason := _reason_to_leave_out(fields, unit):
+        return CodedSeries(channel, part, left_out_as=reason)
+    if all(PROJECTED in each or WEATHER_ADJUSTED in each for each in qualities):
+        return CodedSeries(channel, part, left_out_as="forecasts or values adjusted for the weather")
+    channel = with_gaps(channel, is_adjusted, "are adjusted for the weather, not metered", context)
+    accumulation = fields.get("accumulationBehaviour")
+    if is_running_total(channel, accumulation in RUNNING_TOTALS, context):
+        return CodedSeries(as_states(channel), part, is_register=True)
+    if accumulation == INSTANTANEOUS and not is_energy(unit):
+        context.warn(
+            f"{channel.label} are samples of power. Any that count are taken as their interval's mean."
+        )
+    tariffs = [reading.tariff for reading, is_out in zip(readings, is_adjusted, strict=True) if not is_out]
+    return CodedSeries(_with_tariffs_added(channel, tariffs, context), part)
+
+
+def _reason_to_leave_out(fields: dict[str, str], unit: str) -> str:
+    reasons = [reason for name, (codes, reason) in PLAIN_CODES.items() if fields.get(name, "0") not in codes]
+    reasons += [reason for name, (codes, reason) in OTHER_CODES.items() if fields.get(name) in codes]
+    if fields.get("accumulationBehaviour") in ("2", "3", "13") and not is_energy(unit):
+        reasons.append("cumulative demands")
+    return reasons[0] if reasons else ""
+
+
+def _part(fields: dict[str, str]) -> Part:
+    """The phase, time-of-use rate, critical peak period and tier that a series is confined to, if any."""
+    phases = [(PHASE, name) for name, codes in PHASES.items() if fields.get("phase") in codes]
+    return (*phases, *((name, fields[name]) for name in TARIFF_FIELDS if fields.get(name, "0") != "0"))
+
+
+def _warn_of_a_lone_leg(series: list[CodedSeries], context: ParseContext) -> None:
+    for flow in {(each.channel.meter, each.channel.quantity) for each in series}:
+        alike = [each for each in series if (each.channel.meter, each.channel.quantity) == flow]
+        if {dict(each.part).get(PHASE) for each in alike if not each.left_out_as} in ({"S1"}, {"S2"}):
+            context.warn(f"it has the {flow[1]} of only one leg of a split phase. Export the meter's total.")
+
+
+def _with_tariffs_added(channel: Channel, tariffs: list[tuple[str, ...]], context: ParseContext) -> Channel:
+    """An interval in which the tier or the rate changes has a reading for each. They add up."""
+    is_short = (channel.minutes > 0) & (channel.minutes <= LONGEST_MINUTES)
+    numbers = {tariff: number for number, tariff in enumerate(dict.fromkeys(tariffs))}
+    is_plain = np.array([not any(code.strip("0") for code in tariff) for tariff in tariffs])
+    number = np.where(is_short & ~is_plain, [numbers[tariff] for tariff in tariffs], -1)
+    if len(distinct := np.unique(number[number >= 0])) < 2:
+        return channel
+    parts = [without_repeats([channel.take(number == n)], context.source, context.timezone) for n in distinct]
+    return join_channels([added(parts, context), channel.take(number < 0)])
+
+
+def _numbers(
+    blocks: list[IntervalBlock], fields: dict[str, str], context: ParseContext
+) -> tuple[list[IntervalReading], Floats, Floats, Floats]:
+    """The readings that have a value, with their starts and durations in seconds, and their values."""
+    usual_s = fields.get("intervalLength") or fields.get("secondsPerInterval", "")
+    readings = [reading for block in blocks for reading in block.readings]
+    try:
+        start_s, seconds = np.array([time for block in blocks for time in _times(block, usual_s, context)]).T
+        values = np.array([reading.value or "0" for reading in readings], dtype=float)
+        power = int(fields.get("powerOfTenMultiplier", "0"))
+        if not (np.abs([start_s, seconds, values]) < 1e15).all() or abs(power) > 12:
+            raise ValueError("it is out of range")
+        if (np.maximum(start_s, seconds) > 7e9).any() or (seconds < 0).any():
+            raise ValueError("it is out of range")
+    except InputError:
+        raise
+    except ValueError as error:
+        raise context.error(f"a time or a value is damaged ({error!s:.80}). Export it again.") from None
+    values = values * 10.0**power if power >= 0 else values / 10.0**-power
+    kept = np.flatnonzero(np.array([bool(reading.value) for reading in readings]) & (start_s > 0))
+    return [readings[at] for at in kept], start_s[kept], seconds[kept], values[kept]
+
+
+def _times(block: IntervalBlock, usual_s: str, context: ParseContext) -> list[tuple[float, float]]:
+    """Each reading's start and duration. One without a timePeriod follows the one before it in its block."""
+    count, has_no_times = len(block.readings), not any(reading.start for reading in block.readings)
+    if count and has_no_times:
+        if not block.start or not (usual_s or block.duration):
+            raise context.error(
+                "a block's readings have no timePeriod, and it has no interval. Export it again."
+            )
+        usual_s = usual_s or str(float(block.duration) / count)
+    times, next_s = [], float(block.start or "nan") if count and not block.readings[0].start else np.nan
+    for reading in block.readings:
+        is_blank = not reading.value and not (reading.duration or usual_s)
+        times.append(
+            (float(reading.start or next_s), 0.0 if is_blank else float(reading.duration or usual_s))
+        )
+        next_s = sum(times[-1])
+    if count and has_no_times and block.duration and next_s != float(block.start) + float(block.duration):
+        raise context.error(
+            f"a block of {block.duration:.12} seconds has {count:,} readings of {usual_s:.12} seconds, and "
+            "no timePeriod says when each was taken. Export it again."
+        )
+    return times

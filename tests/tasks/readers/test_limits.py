@@ -1,5 +1,6 @@
 """Any bytes give readings or a clear error, and what would exhaust the machine is refused unread."""
 
+import gzip
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +10,19 @@ from hypothesis import strategies as st
 
 from peakpool import InputError
 from tasks.workspace.files import LARGEST_FILE_BYTES, read_bytes
-from tests.support.meter_files import TIMES, documents, green_button, kwh, nem12, read, table, zipped
+from tests.support.meter_files import (
+    TIMES,
+    documents,
+    eiep13a,
+    green_button,
+    kwh,
+    mscons,
+    mscons_line,
+    nem12,
+    read,
+    table,
+    zipped,
+)
 from tests.tasks.readers.test_tables import BOTH_WAYS, LAYOUTS
 
 SAMPLES = [
@@ -20,6 +33,8 @@ SAMPLES = [
         table("timestamp,east_kw,east.soc_kwh", "{s:%FT%T%z},{v},{w}", TIMES[:12]),
         nem12(("NMI1", "E1", "kWh", 30, range(48)), ("NMI1", "B1", "kWh", 30, range(48))),
         green_button(("7", 1, 72, 0, kwh(TIMES[:8]))),
+        mscons(("DE1", mscons_line(kwh(TIMES[:4])))),
+        eiep13a(("M1,X,UN", kwh(TIMES[:12:2]))),
     )
 ]
 JUNK = st.binary(max_size=6) | st.text('",;.\n\t:T-+/ 0129e<>', max_size=6).map(str.encode)
@@ -51,7 +66,21 @@ def test_a_damaged_file_gives_readings_or_a_clear_error(sample, edits):
     assert readings_or_a_clear_error(data)
 
 
-@given(st.sampled_from([b"", b"PK\3\4", b"\xd0\xcf\x11\xe0", b"<", b"100,NEM12\n", b"\xff\xfe"]), st.binary())
+@given(
+    st.sampled_from(
+        [
+            b"",
+            b"PK\3\4",
+            b"\xd0\xcf\x11\xe0",
+            b"<",
+            b"100,NEM12\n",
+            b"\xff\xfe",
+            b"\x1f\x8b",
+            b"UNA:+.? 'UNH+",
+        ]
+    ),
+    st.binary(),
+)
 def test_any_bytes_give_readings_or_a_clear_error(start, rest):
     assert readings_or_a_clear_error(start + rest)
 
@@ -66,6 +95,11 @@ def test_xml_entities_are_refused(entity):
 def test_a_zip_bomb_is_refused(others):
     with pytest.raises(InputError, match="zip bomb"):
         read(zipped(zeros=bytes(30_000_000), **others))
+
+
+def test_a_gzip_bomb_is_refused():
+    with pytest.raises(InputError, match="zip bomb"):
+        read(gzip.compress(bytes(21_000_000)))
 
 
 def test_zips_within_zips_end():

@@ -62,7 +62,7 @@ def test_nem12_in_western_australia_needs_its_clock():
         (ONE_DAY.replace("20240513,1,", "20240513,1e308,"), "row 3: a number is too large"),
         (FEED[:-200], "not whole, valid XML"),
         (green_button(("7", 1, 169, 0, kwh())), "no Green Button readings of electricity"),
-        ("<html><body>Please log in</body></html>", "no Green Button readings"),
+        ("<html><body>Please log in</body></html>", "is a web page"),
     ],
     ids=lambda value: value[:25],
 )
