@@ -71,6 +71,12 @@ def test_a_running_total_without_its_code_is_asked_about():
     assert sum(wh(series(STATES), cumulative=True).values()) == LOAD[1:].sum()
 
 
+def test_a_net_register_runs_both_ways():
+    net = LOAD * np.tile(np.repeat([1, -1], 12), 2)
+    states = series(9_000_000 + net.cumsum(), accumulationBehaviour=1, flowDirection=4)
+    assert wh(states, quantity="net") == dict(enumerate(net[1:], start=1))
+
+
 @pytest.mark.parametrize(
     ("codes", "name"),
     [
