@@ -103,6 +103,10 @@ def _doubt_of_unnamed_import(
         if not literal.has("sun"):
             context.warn(f"{channel.label!r} was read as a site's name, and not as an export. {AMONG_SITES}")
         return ""
+    if literal and literal.has("other") and not channel.by_column:
+        context.warn(
+            f"{channel.label!r} was read as a site's name. If it is electricity, name it with --column."
+        )
     if meaning.has("outward") and not meaning.has("premises"):
         return "could be drawn from the grid or fed into it"
     if not meaning.stem or is_a_site:

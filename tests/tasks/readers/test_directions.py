@@ -89,7 +89,12 @@ def test_the_sun_shows_through_a_registers_states():
 
 
 @pytest.mark.parametrize(
-    ("name", "values", "warning"), [("Consumption", SUN, "as solar power is"), ("Acme", LOAD, "'acme'")]
+    ("name", "values", "warning"),
+    [
+        ("Consumption", SUN, "as solar power is"),
+        ("Acme", LOAD, "'acme'"),
+        ("Gas Works", LOAD, "a site's name"),
+    ],
 )
 def test_an_import_with_some_evidence_is_read_with_a_warning(name, values, warning):
     totals, warnings = outcome(f"Start,{name} kWh", values)
@@ -144,6 +149,7 @@ def test_the_same_words_keep_their_meaning_where_the_file_bears_it_out(names, se
         ("Usage", "Solar Heights"),
         ("Office", "Current Affairs"),
         ("Office", "Hall export"),
+        ("Office", "Battery Building"),
     ],
 )
 def test_what_may_be_another_site_is_asked_about(first, name):

@@ -131,11 +131,10 @@ def _possible_energy(left_out: list[MeterSeries], chosen: list[MeterSeries]) -> 
         is_like_them = (
             bool(meaning_of(each.name).units) or (each.table, each.column) in columns or are_bare_sites
         )
+        is_a_name = bool(meaning.stem - words) or meaning.has("site")
         is_named = meaning.has(*NO_READINGS) and not (meaning.has(*OF_TIME) and meaning.units)
         if is_named or (meaning.has(*NOT_AT_THE_METER) and not meaning.has("estimated")):
-            is_possible = (
-                is_like_them and bool(meaning.stem - words) and bool(meaning.units or are_bare_sites)
-            )
+            is_possible = is_like_them and is_a_name and bool(meaning.units or are_bare_sites)
         else:
             is_possible = (
                 is_like_them or meaning.has("value", "energy", "estimated", "net") or not _counts(each)
