@@ -140,7 +140,7 @@ def minutes_in(text: str) -> float:
 
 def without_unit(label: str) -> str:
     """A column's name less its unit: `east` for `east_kwh` or `east (kW)`."""
-    return re.sub(r"(?i)(?:[\s_,-]+(?:in )?|\s*[(\[]|^)[km]?w(?:hs?)?\b[)\]]?", "", label).strip()
+    return re.sub(r"(?i)(?:[\s_,-]+(?:in )?|\s*[(\[\uff08]|^)[km]?w(?:hs?)?\b[)\]\uff09]?", "", label).strip()
 
 
 def unit_symbol(unit: str) -> str:

@@ -121,9 +121,10 @@ def test_a_sites_name_is_no_register_or_export(name):
 
 
 def test_sites_are_known_without_units_and_in_rows():
-    expected = {"High Moor import": 125, "Library import": 250}, ""
-    assert outcome("Start,High Moor,Library", LOAD, 2 * LOAD, unit="kwh") == expected
-    names, values = ["High Moor", "Library"] * 24, np.c_[LOAD, 2 * LOAD].ravel()
+    expected = {"High School import": 125, "Library import": 250}, ""
+    assert outcome("Start,High School,Library", LOAD, 2 * LOAD, unit="kwh") == expected
+    assert outcome("Start,High School\uff08kWh\uff09,Library\uff08kWh\uff09", LOAD, 2 * LOAD) == expected
+    names, values = ["High School", "Library"] * 24, np.c_[LOAD, 2 * LOAD].ravel()
     assert outcome("Start,Description,kWh", names, values, times=HOURS.repeat(2)) == expected
 
 
