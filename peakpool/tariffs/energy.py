@@ -6,11 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Flags, Floats
+from peakpool.arrays import Flags, Floats, Ints
 from peakpool.calendar.periods import calendar_days, minute_of_day
 from peakpool.calendar.windows import Clock, covered, in_words
 from peakpool.errors import InputError, listing
 from peakpool.tariffs.tariff import Tariff, Tier, Version
+
+ROWS_THAT_SHOW_A_STEP = 12  # in a day
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,11 +70,7 @@ def _interval_prices(prices: pd.Series, times: pd.DatetimeIndex, minutes: int) -
     if (stamps.tz is None) != (times.tz is None):
         raise InputError("Of the prices and the loads, only one has a time zone. Give both the same.")
     stamps = stamps.tz_convert(times.tz) if times.tz else stamps
-    # A day's own stamps show its step, which a market may change. So a missing row is never papered over.
-    day = pd.factorize(calendar_days(stamps))[0]
-    step_minutes = np.full(day.max() + 1, 60)
-    np.gcd.at(step_minutes, day, minute_of_day(stamps).to_numpy())
-    ends = stamps + pd.to_timedelta(step_minutes[day], unit="min")
+    ends = stamps + pd.to_timedelta(_step_minutes(stamps), unit="min")
 
     moments = times.repeat(minutes) + pd.to_timedelta(np.tile(np.arange(minutes), len(times)), unit="min")
     row = stamps.get_indexer(moments, method="ffill")
@@ -84,3 +82,19 @@ def _interval_prices(prices: pd.Series, times: pd.DatetimeIndex, minutes: int) -
             f"{listing(missing, most=8)}. Add their rows: energy without a price is never taken as free."
         )
     return mean
+
+
+def _step_minutes(stamps: pd.DatetimeIndex) -> Ints:
+    """How long each price lasts. A day's own stamps show its step, so a missing row is never papered over."""
+    day = pd.factorize(calendar_days(stamps))[0]
+    by_day = np.full(day.max() + 1, 60)
+    np.gcd.at(by_day, day, minute_of_day(stamps).to_numpy())
+    minutes: Ints = by_day[day]
+    # A market moves to a finer step at its own midnight, so a day's first rows may keep the step before.
+    apart = np.diff(stamps.as_unit("s").asi8) // 60
+    for before in np.flatnonzero((np.diff(by_day) < 0) & (np.bincount(day)[:-1] >= ROWS_THAT_SHOW_A_STEP)):
+        row = int(np.searchsorted(day, before + 1))
+        while row < len(apart) and apart[row - 1] == apart[row] == by_day[before]:
+            minutes[row] = by_day[before]
+            row += 1
+    return minutes

@@ -1,5 +1,6 @@
 """The [tariff] of pool.toml. It may name files, so the task that reads them puts the tariff together."""
 
+import unicodedata
 from collections.abc import Container
 from datetime import date
 from typing import Annotated, Any, Self
@@ -8,6 +9,8 @@ import holidays
 from pydantic import field_validator, model_validator
 
 from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tariff, Tier
+from peakpool.errors import suggestion
+from peakpool.tariffs.tariff import LARGEST_PRICE
 from schemas.config.section import Day, Section, doc, table_of
 
 TIER = table_of(
@@ -57,8 +60,13 @@ class TermsConfig(Section):
     """The keys of `[tariff]` that can change on a date."""
 
     urdb: str | None = doc(None, "A JSON file with one rate of the US Utility Rate Database.")
-    energy: list[Annotated[EnergyPrice, ENERGY]] = doc([], "Prices per kWh. Later ones take precedence.")
+    energy: list[Annotated[EnergyPrice, ENERGY]] = doc([], "Prices per kWh. Later ones replace earlier ones.")
     prices: str | None = doc(None, "A file with a price for each interval, in place of `energy`.")
+    price_column: str | None = doc(
+        None, 'The column or zone of that file, such as `"DK1"`, if it has several.'
+    )
+    price_factor: float = doc(1, "What the file's price per kWh is multiplied by.")
+    price_plus: float = doc(0, "What is then added to it, per kWh.")
     demand: list[Annotated[DemandCharge, DEMAND]] = doc([], "Charges per kW of peak import. They add up.")
     export_price: float | str = doc(Tariff.export_price, 'Per kWh exported, or `"net"` for the import price.')
     hourly_netting: bool = doc(False, "Import and export offset each other within each hour of the clock.")
@@ -67,6 +75,20 @@ class TermsConfig(Section):
     minimum_per_period: float = doc(0, "The lowest total of energy, demand and fixed charges in a period.")
     minimum_per_day: float = doc(0, "The same minimum, stated per day.")
 
+    @field_validator("price_factor")
+    @classmethod
+    def _a_factor(cls, factor: float) -> float:
+        if not 0 < factor <= 1e6:
+            raise InputError(f"{factor:g} is impossible. Give a factor above zero, such as 1.03 for 3% more.")
+        return factor
+
+    @field_validator("price_plus")
+    @classmethod
+    def _a_price(cls, price: float) -> float:
+        if not abs(price) < LARGEST_PRICE:
+            raise InputError(f"{price:g} is impossible. Give a price per kWh.")
+        return price
+
     @model_validator(mode="after")
     def _one_source(self) -> Self:
         if self.urdb is not None and (twice := sorted(self.model_fields_set & IN_A_URDB_RATE)):
@@ -74,8 +96,9 @@ class TermsConfig(Section):
         return self
 
 
+OF_A_PRICE_FILE = {"price_column", "price_factor", "price_plus"}
 # A URDB rate states all of these.
-IN_A_URDB_RATE = set(TermsConfig.model_fields) - {"urdb", "export_price"}
+IN_A_URDB_RATE = set(TermsConfig.model_fields) - {"urdb", "export_price"} - OF_A_PRICE_FILE
 
 
 class ChangeConfig(TermsConfig):
@@ -83,7 +106,10 @@ class ChangeConfig(TermsConfig):
 
 
 class TariffConfig(TermsConfig):
-    billing_day: int = doc(1, "The day of the month on which a billing period starts, up to 28.")
+    billing_day: int = doc(
+        1,
+        "The day of the month on which a billing period starts, up to 31; in a shorter month, its last day.",
+    )
     holidays: Any = doc(None, 'Days that count as weekends: dates, a region such as `"US-CA"`, or both.')
     changes: list[ChangeConfig] = doc([], "Changes of the tariff on later dates.")
 
@@ -121,8 +147,28 @@ def _calendar(entry: object) -> Container[object]:
         if isinstance(entry, str):
             country, _, region = entry.upper().partition("-")
             if country in holidays.list_supported_countries():
-                return holidays.country_holidays(country, subdiv=region or None)
-    except (ValueError, NotImplementedError):
+                return _region_calendar(country, region, entry)
+    except InputError:
+        raise
+    except ValueError:
         pass
     remedy = 'List dates such as 2025-12-25, or give a region by its ISO 3166 code, such as "US-CA" or "DE".'
     raise InputError(f"{entry!r} is neither a date nor a known region. {remedy}")
+
+
+def _region_calendar(country: str, region: str, entry: str) -> Container[object]:
+    """The holidays of a country, or of a subdivision by its code or name, in any case."""
+    whole = holidays.country_holidays(country)
+    names = [*whole.subdivisions_aliases, *whole.subdivisions]
+    known = {_folded(name): name for name in names}
+    try:
+        return holidays.country_holidays(country, subdiv=known.get(_folded(region), region) or None)
+    except NotImplementedError:
+        regions = [f"{country}-{name}" for name in names]
+        remedy = suggestion(f"{country}-{region.title()}", regions or [country])
+        raise InputError(f"{entry!r} is neither a date nor a known region. {remedy}") from None
+
+
+def _folded(name: str) -> str:
+    """A name without case, accents, spaces and dashes."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", name.casefold())))

@@ -43,9 +43,9 @@ def view_tariff(source: TariffSource, year: int) -> TariffReport:
             TariffVersion(
                 starts=None if version.days.first == ALWAYS.first else version.days.first,
                 seasons=_seasons(version.tariff),
-                notes=_notes(version.tariff, tariff.billing_day),
+                notes=[*how_read, *_notes(version.tariff, tariff.billing_day)],
             )
-            for version in versions(tariff)
+            for version, how_read in zip(versions(tariff), source.price_notes or [[]], strict=True)
         ],
         warnings=source.warnings,
     )
@@ -132,7 +132,8 @@ def _notes(tariff: Tariff, billing_day: int) -> list[str]:
         if details:
             notes.append(f"Demand, {charge.name}: {'; '.join(details)}.")
     if tariff.prices is not None:
-        first, last = tariff.prices.index[[0, -1]]
+        priced = tariff.prices["price"].dropna()
+        first, last = (priced if len(priced) else tariff.prices).index[[0, -1]]
         exports = ", with export prices of their own" if "export_price" in tariff.prices else ""
         low, high = tariff.prices["price"].min(), tariff.prices["price"].max()
         span = f"from {first:%F %R} to {last:%F %R} UTC"

@@ -2,7 +2,7 @@
 
 meters/          meter files. A new format goes in meters/formats.py
 words/           the header words and month names of every language. A new word goes here
-prices.py        prices by interval. A new layout of price file goes here
+prices/          prices by interval. What a market's download leaves unsaid goes in words/prices.toml
 forecasts.py     an operator's load forecasts
 game_table.py    coalition costs
 own_table.py     what those three share with peakpool's own layout of readings: a table with a fixed header

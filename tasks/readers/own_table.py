@@ -2,7 +2,7 @@
 
 import re
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,11 +14,15 @@ from peakpool.calendar.periods import seconds_of
 from peakpool.errors import InputError
 from schemas.tables import series_values, validate
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.cells.grid import Codes, Grid, require_whole_last_row
+from tasks.readers.cells.grid import Codes, Grid, grid_of, require_whole_last_row
 from tasks.readers.cells.intervals import steady_minutes, to_utc
 from tasks.readers.cells.numbers import NOT_A_NUMBER, read_numbers
+from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.stamps import NOT_A_TIME, read_stamps
 from tasks.readers.cells.unpack import unpack
+from tasks.readers.cells.words import BLANKS, meaning_of, unit_symbol
+from tasks.readers.cells.zones import names_a_clock
+from tasks.readers.meters.table.number_dates import with_dates_spelled_out
 
 HEADER_WITHIN_ROWS = 20
 CURRENCY = re.compile(" *[$€£¥] *")
@@ -69,6 +73,19 @@ class OwnTable:
             if CURRENCY.search("".join(cells)):
                 grid = grid.rewritten(self.rows, self.columns[column], [CURRENCY.sub("", c) for c in cells])
         return replace(self, grid=grid)
+
+    def without(self, blanks: Container[str], columns: list[str]) -> "OwnTable":
+        """A copy in which these columns are empty where they say one of `blanks`, such as n/a."""
+        grid = self.grid
+        words = np.flatnonzero(grid.type_by_code == Cell.TEXT).tolist()
+        if not (found := [code for code in words if grid.texts[code].lower() in blanks]):
+            return self
+        codes, cells = (
+            grid.codes.copy(),
+            np.ix_(self.rows, np.array([self.columns[name] for name in columns])),
+        )
+        codes[cells] = np.where(np.isin(codes[cells], found), 0, codes[cells])
+        return replace(self, grid=replace(grid, codes=codes))
 
     def refuse(self, faulty: Flags, column: str, cause: str) -> None:
         """Raise an error that quotes the first faulty cell, if there is one."""
@@ -170,14 +187,46 @@ def read_time_series(table: OwnTable, columns: list[str], context: ParseContext)
     codes = table.codes("timestamp")
     if not (is_total := np.isin(codes, table.grid.total_codes(codes))).all():
         table = replace(table, rows=table.rows[~is_total])
+    table, clock_note = _below_units(table, columns)
     with context.refusing_ambiguities():
-        values = read_values(table, columns, context)
-        stamps = _read_stamp_columns(table, context)
+        values = read_values(table.without(BLANKS, columns), columns, context)
+        stamps = _read_stamp_columns(_with_plain_dates(table), clock_note, context)
     table.validate(series_values(columns), values)
     return _merge_repeats(pd.concat([stamps, values], axis=1), table, columns)
 
 
-def _read_stamp_columns(table: OwnTable, context: ParseContext) -> pd.DataFrame:
+def _below_units(table: OwnTable, columns: list[str]) -> tuple[OwnTable, str]:
+    """The table less a first row of units, which must fit the names, and what that row says of the times."""
+    cells = {name: table.grid.texts[table.codes(name)[0]] for name in ("timestamp", *columns)}
+    units = {name: meaning_of(cells[name]).units for name in columns if cells[name]}
+    has_digits = any(letter.isdigit() for name in units for letter in cells[name])
+    if len(table.rows) == 1 or not units or not all(units.values()) or has_digits:
+        return table, ""
+    if table.grid.type_by_code[table.codes("timestamp")[0]] not in (Cell.EMPTY, Cell.TEXT):
+        return table, ""
+    for name, unit in units.items():
+        if unit != {own := name.casefold().rpartition("_")[2]}:
+            cause = (
+                f"is not {unit_symbol(own)}, as the column's name says. Convert its values, or correct it."
+            )
+            raise table.grid.cell_error(table.rows[0], name, table.codes(name)[0], cause)
+    return replace(table, rows=table.rows[1:]), cells["timestamp"]
+
+
+def _with_plain_dates(table: OwnTable) -> OwnTable:
+    """Rewrite times that are numbers, such as a spreadsheet's count of days."""
+    grid = table.grid
+    for name in filter(table.columns.__contains__, STAMP_COLUMNS):
+        codes = table.codes(name)
+        if (is_number := table.grid.type_by_code[codes] == Cell.NUMBER).any():
+            cells = ["timestamp", *grid.texts[codes[is_number]]]
+            if column := with_dates_spelled_out(grid_of(grid.source, enumerate([cell] for cell in cells))):
+                stamps = list(column.texts[column.codes[1:, 0]])
+                grid = grid.rewritten(table.rows[is_number], table.columns[name], stamps)
+    return replace(table, grid=grid)
+
+
+def _read_stamp_columns(table: OwnTable, clock_note: str, context: ParseContext) -> pd.DataFrame:
     names = [name for name in reversed(STAMP_COLUMNS) if name in table.columns]
     found = read_stamps(table.grid, [table.codes(name) for name in names], context)
     utc_s = {name: np.full(len(table.rows), np.nan) for name in STAMP_COLUMNS}
@@ -186,6 +235,10 @@ def _read_stamp_columns(table: OwnTable, context: ParseContext) -> pd.DataFrame:
         table.refuse(given & (~np.isfinite(stamps.wall_s) | bool(more)), name, NOT_A_TIME)
         if name == "timestamp" and np.isnan(stamps.time_s).all():
             table.refuse(given, name, NOT_A_TIME)
+        if names_a_clock(clock_note) and np.isnan(stamps.offset_s[given]).any():
+            raise context.error(
+                f"its row of units names the clock {clock_note!r}. Give each time its UTC offset."
+            )
         issues = np.nan_to_num(utc_s["issued_at"])[given]
         utc_s[name][given] = _utc_s(stamps.wall_s[given], stamps.offset_s[given], issues, name, context)
         is_skipped = given & np.isnan(utc_s[name])

@@ -8,20 +8,17 @@ from typing import Any
 import pandas as pd
 
 from peakpool import InputError, Tariff
-from peakpool.calendar.windows import in_words
 from peakpool.errors import located
-from peakpool.tariffs.period_tariff import overridden_prices
 from schemas.config.pool import MemberConfig, TariffOnlyConfig
-from schemas.config.tariff import IN_A_URDB_RATE, DaysOff, TermsConfig
+from schemas.config.tariff import IN_A_URDB_RATE, OF_A_PRICE_FILE, DaysOff, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
-from tasks.readers.prices import read_prices
+from tasks.readers.prices.checks import check_price_file, unlikely_prices, unused_prices
+from tasks.readers.prices.reader import read_prices
 from tasks.workspace.files import read_bytes, read_text, time_series_csv
 from tasks.workspace.folder import CONFIG, read_config
 
-BELOW_ONE_A_KWH = {"AUD", "CAD", "CHF", "EUR", "GBP", "NZD", "USD"}  # currencies in which a wrong unit shows
-RARE_PRICE = 5  # a kWh in those. A market in a crisis can stay above it for days.
-IMPOSSIBLE_PRICE = 25
+WRITE_PRICES_PLAINLY = f"{WRITE_IT_PLAINLY} Give times their UTC offset."
 IN_TWO_UNITS = ({"fixed_per_period", "fixed_per_day"}, {"minimum_per_period", "minimum_per_day"})
 
 
@@ -33,6 +30,9 @@ class TariffSource:
     tariff: Tariff
     warnings: list[str]
     files: dict[str, str] = field(default_factory=dict)  # the text of each further file that it was read from
+    price_notes: list[list[str]] = field(
+        default_factory=list
+    )  # for each version, how its price file was read
     timezone: str | None = None
     currency: str | None = None
     decimals: int = 2
@@ -64,25 +64,21 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> TariffSource:
     config = pool.tariff
     warnings: list[str] = []
     files: dict[str, str] = {}
-
-    def prices_of(name: str) -> pd.DataFrame:
-        context = ParseContext(name, pool.timezone or "", remedy=WRITE_IT_PLAINLY)
-        prices = read_prices(read_bytes(toml.parent / name, name), context)
-        warnings.extend(context.warnings)
-        files[name] = time_series_csv(prices)  # as text, though it may have been a workbook
-        return prices
-
+    price_notes = []
     built = []
     in_force: dict[str, Any] = {}
     changes = [(f"tariff.changes[{change.starts}]", change) for change in config.changes]
     for place, section in [("tariff", config), *changes]:
         with located(f"{toml}, {place}"):
             in_force = _apply_change(in_force, section)
-            keys = dict(in_force)
+            doubts = [*unlikely_prices(section, pool.currency), *unused_prices(section.energy)]
+            warnings += [f"{toml.name}, {place}.{doubt}" for doubt in doubts]
+            keys = {key: value for key, value in in_force.items() if key not in OF_A_PRICE_FILE}
+            notes: list[str] = []
             if keys.get("prices") is not None:
-                keys["prices"] = prices_of(keys["prices"])
-                if pool.currency in BELOW_ONE_A_KWH:
-                    warnings += _check_unit(keys["prices"]["price"].median(), in_force["prices"])
+                keys["prices"], notes, of_the_file = _interval_prices(in_force, pool, toml.parent, files)
+                warnings += of_the_file
+            price_notes.append(notes)
             if (name := keys.pop("urdb", None)) is not None:
                 files[name] = read_text(toml.parent / name, name)
                 rate = read_urdb(files[name], name, own_export_price="export_price" in keys)
@@ -96,11 +92,7 @@ def load_tariff(pool: TariffOnlyConfig, toml: Path) -> TariffSource:
             holidays=DaysOff(config.holidays),
             changes={change.starts: later for change, later in zip(config.changes, built[1:], strict=True)},
         )
-    warnings += [
-        f"{toml.name}, tariff.energy: the price for {in_words(rule)} never applies, as later ones cover it."
-        for rule in overridden_prices(tariff)
-    ]
-    return TariffSource(toml, tariff, list(dict.fromkeys(warnings)), files)
+    return TariffSource(toml, tariff, list(dict.fromkeys(warnings)), files, price_notes)
 
 
 def read_urdb(text: str, source: str, own_export_price: bool = False) -> TariffSource:
@@ -113,25 +105,48 @@ def read_urdb(text: str, source: str, own_export_price: bool = False) -> TariffS
     return TariffSource(Path(source), tariff, [f"{source}, {warning}" for warning in warnings])
 
 
-def _check_unit(median: float, source: str) -> list[str]:
-    """Refuse prices that cannot be per kWh. Returns a warning where that is only unlikely."""
-    sentence = f"{source}: a typical price is {median:g}. Give them per kWh, not MWh, and not in cents."
-    if median > IMPOSSIBLE_PRICE:
-        raise InputError(sentence)
-    return [sentence] if median > RARE_PRICE else []
+def _interval_prices(
+    keys: dict[str, Any], pool: TariffOnlyConfig, folder: Path, files: dict[str, str]
+) -> tuple[pd.DataFrame, list[str], list[str]]:
+    """The contract's prices, sentences on how they were read, and warnings. The file's text joins `files`."""
+    name, factor, plus = keys["prices"], keys.get("price_factor"), keys.get("price_plus", 0)
+    context = ParseContext(name, pool.timezone or "", remedy=WRITE_PRICES_PLAINLY)
+    data = read_bytes(folder / name, name)
+    file = read_prices(data, context, pool.currency, keys.get("price_column"), "export_price" not in keys)
+    text = time_series_csv(file.prices)  # as text, though it may have been a workbook
+    if files.setdefault(name, text) != text and text not in files.values():  # another of its columns
+        files[f"{name}-{len(files) + 1}.csv"] = text
+    factor = None if factor == 1 else factor
+    warnings = context.warnings + check_price_file(file, factor, pool.currency, pool.timezone or "UTC")
+    prices, notes = file.prices, [f"{name}: {' '.join(context.how_read)}"]
+    if factor or plus:
+        prices = prices.assign(price=prices["price"] * (factor or 1) + plus)
+        is_net = "export_price" not in prices and keys.get("export_price", "net") == "net"
+        notes.append(
+            f"A kWh costs the file's price times {factor or 1:g}, plus {plus:g}. "
+            + ("An exported kWh earns the same." if is_net else "Export prices are left as they are.")
+        )
+    return prices, notes, warnings
 
 
 def _apply_change(in_force: dict[str, Any], section: TermsConfig) -> dict[str, Any]:
     """The keys in force after a change. What it does not name stays, but new prices or units end the old."""
     named = {key: value for key, value in section.given().items() if key in TermsConfig.model_fields}
     kept = {key: value for key, value in in_force.items() if "urdb" not in named or key not in IN_A_URDB_RATE}
-    for keys in IN_TWO_UNITS:
-        if len(unnamed := keys - named.keys()) == 1:
-            if all(kept.get(key) for key in keys):
+    for both in IN_TWO_UNITS:
+        if len(unnamed := both - named.keys()) == 1:
+            if all(kept.get(key) for key in both):
                 raise InputError(f"{min(unnamed)} could stay or end here. Name it too, with 0 if it ends.")
             kept.pop(min(unnamed), None)
     no_prices = {"energy": (), "prices": None} if named.keys() & {"energy", "prices"} else {}
-    return kept | no_prices | named
+    keys = kept | no_prices | named
+    if keys.get("prices") is not None:
+        return keys
+    if stray := sorted(named.keys() & OF_A_PRICE_FILE):
+        raise InputError(
+            f"{stray[0]} applies to a price file, and there is none. Name one with prices, or remove it."
+        )
+    return {key: value for key, value in keys.items() if key not in OF_A_PRICE_FILE}
 
 
 def _override_rate(rate: Tariff, keys: dict[str, Any]) -> dict[str, Any]:

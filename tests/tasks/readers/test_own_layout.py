@@ -10,7 +10,7 @@ from peakpool import InputError
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.forecasts import read_forecasts
 from tasks.readers.game_table import split_table
-from tasks.readers.prices import read_prices
+from tasks.readers.prices.reader import read_prices
 from tests.support.meter_files import workbook
 from tests.support.pools import config_of, routed
 
@@ -63,6 +63,8 @@ def forecast(text):
         workbook([line.split(",") for line in CLEAN.splitlines()]),
         CLEAN.replace("-1.25", "\N{MINUS SIGN}1.25"),
         CLEAN.replace("\n", ",Remarks\n"),
+        CLEAN.replace("20,\n", "20,N/A\n"),
+        HEADER + ",kW,[kW],kWh\n" + FIRST + SECOND.replace("\n", "\n2024-11-03T09:15Z,-,nan,#N/A\n"),
         CLEAN.replace("2024-11-03T01:45:00-07:00", "2024-11-03 08:45Z"),
         HEADER + FIRST.replace(",20,", ",,") + SECOND + FIRST.replace("10.5", ""),
     ],
@@ -84,11 +86,11 @@ def test_the_same_readings_however_they_were_saved(content):
         (CLEAN.replace("west_kw", "East_kw"), "'east_kw' occurs twice"),
         (CLEAN.replace("east_kw", ""), "values but no name"),
         (CLEAN.replace("timestamp", "time"), "--stamps"),
-        (CLEAN.replace("-1.25", "n/a"), "row 3, column east_kw: 'n/a' is not a number. Write it like"),
+        (CLEAN.replace("-1.25", "off"), "row 3, column east_kw: 'off' is not a number. Write it like"),
         ("Title\n\n" + CLEAN.replace("-1.25", "12 kW"), "row 5, column east_kw: '12 kW' is not a number"),
         *[
             (CLEAN.replace("20,", f"{text},"), "row 2, column west_kw")
-            for text in ("nan", "inf", "1_0", "1e999", "9.9e37")
+            for text in ("inf", "1_0", "1e999", "9.9e37")
         ],
         (HEADER + '2024-11-03T01:45:00-07:00,"1,234",20,\n', "could set off thousands or decimals"),
         ("timestamp;east_kw\n2024-11-03T01:45:00-07:00;1.234\n", "could set off thousands or decimals"),
@@ -118,6 +120,8 @@ def test_the_same_readings_however_they_were_saved(content):
             + "".join(f"2024-07-01T0{n // 4}:{n % 4 * 15:02}Z,5,{'' if n % 2 else 5}\n" for n in range(8)),
             "column west_kw: the values are 30 minutes apart",
         ),
+        (HEADER + ",kWh,kW,kWh\n" + FIRST, "row 2, column east_kw: 'kWh' is not kW"),
+        (HEADER + "UTC,kW,kW,kWh\n2024-07-01 00:00,1,2,3\n", "names the clock 'UTC'"),
         (HEADER, "no rows"),
         (HEADER + "2024-11-03T01:45:00-07:00,,,\n", "every value is empty"),
         ("", "is empty"),
@@ -148,6 +152,16 @@ def test_a_forecast_that_a_spreadsheet_rewrote_is_on_the_pools_clock():
     assert values.iloc[0].tolist() == expected
 
 
+def test_serial_dates_are_on_the_pools_clock():
+    values = forecast("timestamp;issued_at;east_kw\n45486,0104167;45485,75;1,5\n")
+    expected = [pd.Timestamp("2024-07-13 07:15Z"), pd.Timestamp("2024-07-13 01:00Z"), "east", 1.5]
+    assert values.iloc[0].tolist() == expected
+    assert read("timestamp,east_kw\n45486.5,1\n45486.51042,2\n") == {
+        ("east", "net", "19:00", 1),
+        ("east", "net", "19:15", 2),
+    }
+
+
 def test_a_forecast_must_be_at_the_pools_interval():
     with pytest.raises(InputError, match="60 minutes apart"):
         forecast("timestamp,east_kw\n" + "".join(f"2024-07-01T0{hour}:00Z,5\n" for hour in range(6)))
@@ -174,4 +188,4 @@ def test_money_may_have_its_currency_sign():
     Path("game.csv").write_text('coalition,cost\na,"$2,000.50"\nb,-$5\na+b,"$1,500.25"\n')
     assert split_table(Path("game.csv"))[0].total == 1500.25
     prices = read_prices("timestamp;price\n2024-07-01 00:00;0,25 €\n".encode(), ParseContext("p.csv", "UTC"))
-    assert list(prices["price"]) == [0.25]
+    assert list(prices.prices["price"]) == [0.25]
