@@ -65,7 +65,7 @@ from tests.support.pools import CONFIG, config_of, write_config
         ("price = 0.10", "price = 0.1, months = [13]", "List months from 1 to 12"),
         ("[tariff]", '[tariff]\nexport_price = "nett"', 'Give a number, or "net"'),
         ("[tariff]", "[tariff]\nexport_price = [1]", "tariff.export_price: [1] does not fit"),
-        ("[tariff]", "[tariff]\nbilling_day = 31", "Give 1 to 28"),
+        ("[tariff]", "[tariff]\nbilling_day = 32", "Give 1 to 31"),
         ('"east"', '"WEST"', "Two members have the id"),
         ('"east"', '"../x"', "cannot be an id"),
         ('"east"', '"=1+1"', "cannot be an id"),

@@ -126,7 +126,7 @@ def test_the_same_readings_however_they_were_saved(content):
         (HEADER + "2024-11-03T01:45:00-07:00,,,\n", "every value is empty"),
         ("", "is empty"),
         (b"PK\x03\x04\x14\x00\x00\x00\xff", "not a whole zip file"),
-        (b"\x89PNG\x00\x01\x02\xff", "not a text file"),
+        (b"\x89PNG\x00\x01\x02\xff", "is a picture"),
     ],
 )
 def test_a_fault_is_named_with_file_row_and_cause(content, message):
