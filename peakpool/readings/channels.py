@@ -32,7 +32,7 @@ class Channel:
     label: str = ""  # what the file calls it
     aliases: tuple[str, ...] = ()  # the meter's other identifiers
     by_column: bool = False  # only a column's name makes it a meter of its own
-    ends: bool = False  # the file says that the register is out of service after its last reading
+    complete: bool = False  # the file lists the meter's registers, and has them all
 
     @property
     def end_s(self) -> Ints:
@@ -73,6 +73,6 @@ def join_channels(channels: list[Channel]) -> Channel:
         minutes=np.concatenate([part.minutes for part in parts]),
         values=np.concatenate([part.values for part in parts]),
         estimated=np.concatenate([part.estimated for part in parts]),
-        ends=max(parts, key=lambda part: part.end_s.max(initial=0)).ends,
+        complete=all(part.complete for part in parts),
     )
     return whole.take(np.lexsort((whole.minutes, whole.start_s)))

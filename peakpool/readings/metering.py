@@ -9,6 +9,7 @@ parts are.
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import permutations
 
 import numpy as np
 
@@ -35,6 +36,7 @@ class FileChannel:
     first_s: int  # the span that the file has for this meter
     end_s: int
     flows: bool  # whether any value is not zero
+    complete: bool  # whether the file has every register that the meter then had
     channel: Channel | None = None
 
 
@@ -46,6 +48,7 @@ class Track:
     priority: Ints  # fineness * RANKS + the rank of its file, or -1 where it is missing
     spread: Flags  # whether it is a share of a longer reading
     estimated: Flags  # by the utility
+    both_ways_kw: Floats  # what the import and export registers both have, so that `kw` lacks it
 
     @property
     def rank(self) -> Ints:
@@ -65,14 +68,17 @@ def combine_readings(
     received: Sequence[FileChannel], listed: Mapping[str, TimeSpan], start_s: Ints, minutes: int
 ) -> MemberSeries:
     """A member's series on these intervals. `listed` says when each meter in pool.toml is in service."""
-    cells = _Cells(received, start_s, minutes)
-    by_meter = _grouped(received, lambda each: each.meter)
+    cells = Cells(received, start_s, minutes)
+    by_meter = grouped(received, lambda each: each.meter)
     names = sorted({*listed, *by_meter} - {WHOLE})
     if len(names) <= 1:
         return MemberSeries(cells.averaged(_meter(received, cells)), {}, {})
     spans = {name: span_of(by_meter[name]) for name in names if by_meter[name]}
     meters = {name: _meter(by_meter[name], cells) for name in names}
     due = {name: cells.within(*(listed.get(name) or _in_service(name, spans))) for name in names}
+    for old, new in permutations(spans, 2):
+        if takes_over(spans[new], spans[old]) and spans[new][0] < spans[old][1]:
+            meters[old] = _less_repeats(meters[old], meters[new])
     total = _preferred(_meter(by_meter[WHOLE], cells), _sum_of([(meters[name], due[name]) for name in names]))
     lacking = {name: due[name] & np.isnan(meters[name].kw) & np.isnan(total.kw) for name in names}
     return MemberSeries(
@@ -91,7 +97,14 @@ def file_channels(channels: Sequence[Channel], rank: int) -> list[FileChannel]:
         spans[channel.meter] = min(first_s, so_far[0]), max(end_s, so_far[1])
     return [
         FileChannel(
-            each.meter, each.quantity, each.register, rank, *spans[each.meter], bool(each.values.any()), each
+            each.meter,
+            each.quantity,
+            each.register,
+            rank,
+            *spans[each.meter],
+            flows=bool(each.values.any()),
+            complete=each.complete,
+            channel=each,
         )
         for each in channels
     ]
@@ -109,7 +122,12 @@ def span_of(received: Sequence[FileChannel]) -> TimeSpan:
     return first_s, max((each.end_s for each in received), default=-np.inf)
 
 
-class _Cells:
+def takes_over(later: TimeSpan, earlier: TimeSpan) -> bool:
+    """Whether a meter whose readings have the later span looks like the replacement of the other."""
+    return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
+
+
+class Cells:
     """Time cut so finely that every reading and every interval is made of whole cells."""
 
     def __init__(self, received: Sequence[FileChannel], start_s: Ints, minutes: int) -> None:
@@ -124,9 +142,16 @@ class _Cells:
     def within(self, first_s: float, end_s: float) -> Flags:
         return (self.start_s >= first_s) & (self.start_s < end_s)
 
+    def in_files(self, received: Iterable[FileChannel]) -> Flags:
+        covered = np.zeros(len(self.start_s), dtype=bool)
+        for each in received:
+            covered[slice(*np.searchsorted(self.start_s, [each.first_s, each.end_s]))] = True
+        return covered
+
     def track_of(self, received: Iterable[FileChannel]) -> Track:
         size = len(self.start_s)
-        track = Track(np.full(size, np.nan), np.full(size, -1), *np.zeros((2, size), dtype=bool))
+        spread, estimated = np.zeros((2, size), dtype=bool)
+        track = Track(np.full(size, np.nan), np.full(size, -1), spread, estimated, np.zeros(size))
         for each in received:
             if not (channel := each.channel):
                 continue
@@ -145,27 +170,63 @@ class _Cells:
     def averaged(self, track: Track) -> Track:
         at = self.of_intervals
         kw = track.kw[at].mean(axis=1)
-        marked = (flags[at].any(axis=1) & np.isfinite(kw) for flags in (track.spread, track.estimated))
-        return Track(kw, track.priority[at].max(axis=1), *marked)
+        spread, estimated = (
+            each[at].any(axis=1) & np.isfinite(kw) for each in (track.spread, track.estimated)
+        )
+        return Track(
+            kw, track.priority[at].max(axis=1), spread, estimated, track.both_ways_kw[at].mean(axis=1)
+        )
 
 
-def _meter(received: Sequence[FileChannel], cells: _Cells) -> Track:
+def _meter(received: Sequence[FileChannel], cells: Cells) -> Track:
     imports, exports = ([each for each in received if each.quantity == way] for way in ("import", "export"))
     net = cells.track_of(each for each in received if each.quantity not in ("import", "export"))
     if not imports and not exports:
         return net
-    imported, exported = _direction(imports, cells), _direction(exports, cells)
-    # Some files leave one direction blank while the other flows.
-    due_in = bool(imports) & ~(_in_files(imports, cells) & (exported.kw > 0))
-    due_out = _due(exports, cells) & ~(_in_files(exports, cells) & (imported.kw > 0))
-    return _preferred(net, _sum_of([(imported, due_in), (replace(exported, kw=-exported.kw), due_out)]))
+    imported, exported = _direction(imports, received, cells), _direction(exports, received, cells)
+    due_in = bool(imports) & ~_blank_means_zero(imports, exported, cells)
+    due_out = _due(exports, cells) & ~_blank_means_zero(exports, imported, cells)
+    due_in &= ~_out_of_service(imports, received, cells)
+    due_out &= ~_out_of_service(exports, received, cells)
+    both = _sum_of([(imported, due_in), (replace(exported, kw=-exported.kw), due_out)])
+    both_ways_kw = np.nan_to_num(np.minimum(imported.kw, exported.kw)).clip(0)
+    return _preferred(net, replace(both, both_ways_kw=both_ways_kw))
 
 
-def _direction(received: Sequence[FileChannel], cells: _Cells) -> Track:
-    registers = _grouped(received, lambda each: each.register)
+def _direction(received: Sequence[FileChannel], of_meter: Sequence[FileChannel], cells: Cells) -> Track:
+    registers = grouped(received, lambda each: each.register)
     whole = cells.track_of(registers.pop(WHOLE, []))
-    parts = [(cells.track_of(own), _due(own, cells)) for own in registers.values()]
+    parts = [
+        (cells.track_of(own), _due(own, cells) & ~_out_of_service(own, of_meter, cells))
+        for own in registers.values()
+    ]
     return _preferred(whole, _sum_of(parts)) if parts else whole
+
+
+def _out_of_service(own: Sequence[FileChannel], of_meter: Sequence[FileChannel], cells: Cells) -> Flags:
+    """Where a complete file lacks these channels, though its registers came together with them before.
+
+    Some portals send each register in a file of its own, which lists only that one.
+    """
+    ranks = {each.rank for each in own}
+    companions = {each.register for each in of_meter if each.rank in ranks}
+    complete = (each for each in of_meter if each.complete and each.register in companions)
+    return cells.in_files(complete) & ~cells.in_files(own)
+
+
+def _blank_means_zero(received: Sequence[FileChannel], other: Track, cells: Cells) -> Flags:
+    """Some files leave one direction blank while the other flows. In a named register, a blank is a gap."""
+    whole = cells.in_files(each for each in received if each.register == WHOLE)
+    named = cells.in_files(each for each in received if each.register != WHOLE)
+    return whole & ~named & (other.kw > 0)
+
+
+def _less_repeats(old: Track, new: Track) -> Track:
+    """A replaced meter's track, with zeros for the intervals of the exchange that its successor repeats."""
+    both = np.isfinite(old.kw + new.kw)
+    if not np.allclose(old.kw[both], new.kw[both], rtol=1e-9, atol=0):  # each has its own part
+        return old
+    return replace(old, kw=np.where(both, 0, old.kw), both_ways_kw=np.where(both, 0, old.both_ways_kw))
 
 
 def _sum_of(parts: list[tuple[Track, Flags]]) -> Track:
@@ -181,6 +242,7 @@ def _sum_of(parts: list[tuple[Track, Flags]]) -> Track:
         np.where(missing, -1, mean_fineness * RANKS + rank.max(axis=0)),
         np.any([track.spread for track, _ in parts], axis=0),
         np.any([track.estimated for track, _ in parts], axis=0),
+        np.sum([track.both_ways_kw for track, _ in parts], axis=0),
     )
 
 
@@ -189,31 +251,20 @@ def _preferred(one: Track, other: Track) -> Track:
     return Track(**{name: np.where(wins, own, vars(other)[name]) for name, own in vars(one).items()})
 
 
-def _due(received: Sequence[FileChannel], cells: _Cells) -> Flags:
+def _due(received: Sequence[FileChannel], cells: Cells) -> Flags:
     """Where an export or a further register must have readings: from its first flow until it is overdue."""
     first_s, end_s = span_of([each for each in received if each.flows])
     return cells.within(first_s, end_s + LATE_S)
 
 
-def _in_files(received: Sequence[FileChannel], cells: _Cells) -> Flags:
-    covered = np.zeros(len(cells.start_s), dtype=bool)
-    for each in received:
-        covered[slice(*np.searchsorted(cells.start_s, [each.first_s, each.end_s]))] = True
-    return covered
-
-
 def _in_service(name: str, spans: dict[str, TimeSpan]) -> TimeSpan:
     """When a meter that pool.toml does not list is in service: always, unless one replaces another."""
-
-    def takes_over(later: TimeSpan, earlier: TimeSpan) -> bool:
-        return -DAY_S < later[0] - earlier[1] < LATE_S and later[0] > earlier[0] and later[1] > earlier[1]
-
     own = spans[name]
     first_s = own[0] if any(takes_over(own, other) for other in spans.values()) else -np.inf
     return first_s, min((other[0] for other in spans.values() if takes_over(other, own)), default=np.inf)
 
 
-def _grouped(
+def grouped(
     received: Iterable[FileChannel], key: Callable[[FileChannel], str]
 ) -> dict[str, list[FileChannel]]:
     groups: dict[str, list[FileChannel]] = defaultdict(list)

@@ -34,16 +34,16 @@ class PeriodTariff:
         self.averaging = [term.averaging(self.clock) for term in self.demand]
 
         self.fixed = self.minimum = 0.0
-        netted = np.zeros(len(times), dtype=bool)
+        self.netted = np.zeros(len(times), dtype=bool)
         for version in versions(tariff):
             days, stated = max(0, version.days.overlap(self.priced).days), version.tariff
             share = days / self.billing.days
             self.fixed += stated.fixed_per_period * share + stated.fixed_per_day * days
             self.minimum += stated.minimum_per_period * share + stated.minimum_per_day * days
-            netted |= stated.hourly_netting & version.days.holds(self.clock.day)
-        hourly = block_means(self.clock, netted, 60)
+            self.netted |= stated.hourly_netting & version.days.holds(self.clock.day)
+        hourly = block_means(self.clock, self.netted, 60)
         # Turns import into what the meter registers: itself, or the mean of its hour.
-        self.netting = sparse.csr_array((hourly > 0).T @ hourly + sparse.diags_array(1.0 - netted))
+        self.netting = sparse.csr_array((hourly > 0).T @ hourly + sparse.diags_array(1.0 - self.netted))
 
     def ratchet_demands(self, history_kw: pd.DataFrame) -> list[Floats]:
         """For each charge, the ratchet's share of each past demand (a row) by member (a column).

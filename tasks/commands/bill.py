@@ -1,6 +1,6 @@
 """`peakpool bill`: the itemised bills of a meter file, to check a tariff against an invoice."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import pandas as pd
@@ -8,7 +8,9 @@ import pandas as pd
 from peakpool import InputError, bill
 from peakpool.calendar.periods import WHOLE_MINUTES, Period, calendar_days
 from peakpool.errors import listing, located
-from peakpool.readings.metering import combine_readings, file_channels, intervals_between
+from peakpool.readings.channels import Channel
+from peakpool.readings.metering import combine_readings, file_channels, intervals_between, span_of
+from peakpool.readings.reconciliation import reconcile
 from peakpool.tariffs.demand import ratchet_reach
 from peakpool.tariffs.period_tariff import check_whole_year
 from schemas.config.meter import ReadOptions
@@ -21,6 +23,19 @@ from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import by_meter, commonest_minutes, read_meter_file
 from tasks.readers.meters.routing import Owner, Router
 from tasks.readers.tariff import TariffSource
+from tasks.readings.reconciliation import NOT_AS_READ, difference_warnings
+
+LACKS_A_PART = "The rest of those intervals is missing, such as a register, so they are not billed."
+
+
+@dataclass(frozen=True, eq=False)
+class FileReadings:
+    """A file's readings by local time, on its own interval."""
+
+    net_kw: pd.DataFrame  # by meter
+    export_kw: pd.Series  # of all meters, less what one of them imports from another
+    minutes: int
+    warnings: list[str]
 
 
 def bill_file(source: TariffSource, readings: Path, timezone: str | None, options: ReadOptions) -> BillReport:
@@ -32,8 +47,10 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
         )
     with located("--timezone"):
         known_zone(zone)
-    net_kw, minutes, file_warnings = _net_import(readings, Router(source.members, zone), options)
-    warnings += file_warnings
+    channels, file_warnings = _read_channels(readings, Router(source.members, zone), options)
+    metered = _metered(channels, str(readings), zone)
+    net_kw, minutes = metered.net_kw, metered.minutes
+    warnings += dict.fromkeys(file_warnings + metered.warnings)
     if source.timezone not in (None, zone):
         warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
     if source.interval_minutes not in (None, minutes):
@@ -43,7 +60,7 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
     warnings += _check_coverage(net_kw, minutes, source, str(readings))
     with located(f"{source.path}, on the {minutes}-minute readings of {readings}"):
         check_whole_year(source.tariff, minutes)
-        bills = bill(net_kw.sum(axis=1), source.tariff)
+        bills = bill(net_kw.sum(axis=1), source.tariff, export_kw=metered.export_kw)
     return BillReport(
         currency=source.currency,
         timezone=zone,
@@ -102,8 +119,8 @@ def _row(line: LineReport) -> list[str]:
     return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]
 
 
-def _net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.DataFrame, int, list[str]]:
-    """A file's net import in kW, by local time and meter; its interval in minutes; and warnings.
+def _read_channels(path: Path, router: Router, options: ReadOptions) -> tuple[list[Channel], list[str]]:
+    """A file's channels of meters, each with a meter's name, and its warnings.
 
     A meter that is a member's has that member's multiplier, and its options unless others are given.
     """
@@ -127,19 +144,34 @@ def _net_import(path: Path, router: Router, options: ReadOptions) -> tuple[pd.Da
             if factor != 1:
                 warnings.append(f"{meter} was multiplied by {factor:g}, as pool.toml says.")
     meters = by_meter(channels, str(path), router.timezone)
-    minutes = min(map(commonest_minutes, meters.values()))
+    return [channel for own in meters.values() for channel in own], warnings
+
+
+def _metered(channels: list[Channel], name: str, timezone: str) -> FileReadings:
+    """The channels on the file's own interval, combined as a member's would be."""
+    minutes = commonest_minutes(channels)
     if minutes not in WHOLE_MINUTES:
-        raise InputError(f"{path}: its {minutes}-minute intervals do not divide an hour. Export others.")
-    first_s, end_s = min(each.start_s[0] for each in channels), max(each.end_s[-1] for each in channels)
-    start_s = intervals_between(first_s, end_s, router.timezone, minutes)
-    tracks = {
-        name: combine_readings(file_channels(own, 0), {}, start_s, minutes).total
-        for name, own in meters.items()
-    }
-    if spread := [name for name, track in tracks.items() if track.spread.any()]:
+        raise InputError(f"{name}: its {minutes}-minute intervals do not divide an hour. Export others.")
+    received = file_channels(channels, 0)
+    first_s, end_s = span_of(received)
+    start_s = intervals_between(int(first_s), int(end_s), timezone, minutes)
+    times = pd.to_datetime(start_s, unit="s", utc=True).tz_convert(timezone)
+    series = combine_readings(received, {}, start_s, minutes)
+    tracks = series.meters or {channels[0].meter: series.total}
+    meter_kw = pd.DataFrame({meter: track.kw for meter, track in tracks.items()}, times)
+    is_read = meter_kw.notna().any(axis=1)
+    if not is_read.any():
+        raise InputError(f"{name}: no interval has all of a meter's readings. Export it again.")
+    warnings = []
+    if spread := [meter for meter, track in tracks.items() if track.spread.any()]:
         warnings.append(f"Longer readings of {listing(spread)} were spread evenly, which may hide a peak.")
-    times = pd.to_datetime(start_s, unit="s", utc=True).tz_convert(router.timezone)
-    net_kw = pd.DataFrame({name: track.kw for name, track in tracks.items()}, times).dropna(how="all")
-    if net_kw.empty:
-        raise InputError(f"{path}: no interval has all of a meter's readings. Export it again.")
-    return net_kw, minutes, list(dict.fromkeys(warnings))
+    for meter, lacking in series.lacking.items():
+        if meter_kw[meter].isna()[is_read & ~lacking].any():
+            meter_kw[meter] = meter_kw[meter].fillna(0).mask(lacking)
+            warnings.append(f"{meter} replaces another meter or is replaced, to judge by their readings.")
+    found = reconcile(received, series.total.kw, start_s, minutes)
+    causes = {LACKS_A_PART: ~is_read.to_numpy(), NOT_AS_READ: is_read.to_numpy()}
+    warnings += difference_warnings(name, found, causes, times, minutes)
+    export_kw = pd.Series((-series.total.kw).clip(0) + series.total.both_ways_kw, times)
+    in_file_order = list(dict.fromkeys(channel.meter for channel in channels))
+    return FileReadings(meter_kw.loc[is_read, in_file_order], export_kw[is_read], minutes, warnings)

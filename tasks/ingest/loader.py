@@ -21,7 +21,7 @@ from tasks.ingest.checks import (
     without_padding,
 )
 from tasks.ingest.inbox_files import FileContent, InboxFile, list_inbox, read_files, rejection
-from tasks.ingest.writer import StoreWriter, readings_digest
+from tasks.ingest.writer import COMPLETE, StoreWriter, readings_digest
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.forecasts import read_forecasts
 from tasks.readers.meters.routing import RoutedFile, Router
@@ -193,7 +193,7 @@ class _Loader:
                 return
         self._record(file, self.writer.add_readings(file, routed.by_member), routed.warnings)
         self.warnings += future_warnings(name, routed, zone, now_s)
-        if earlier and earlier.digest != digest:
+        if earlier and earlier.digest not in (digest, digest.removesuffix(COMPLETE)):
             self.warnings.append(
                 f"{name} now reads differently, or is another member's. What was stored from it is withdrawn."
             )

@@ -19,6 +19,8 @@ from tasks.store.corrections import add_corrections
 from tasks.store.files import StoredFile, add_files, drop_warnings_about, stored_files
 from tasks.store.forecasts import add_forecasts
 
+COMPLETE = " complete"  # ends the digest of a file that has all of a meter's registers. Format 1 lacked it.
+
 
 @dataclass
 class _Batch:
@@ -174,7 +176,7 @@ def readings_digest(by_member: dict[str, list[Channel]]) -> str:
             digest.update(repr((member, each.meter, each.quantity, each.register, each.unit)).encode())
             for array in (_interval_keys(each), each.values, each.estimated):
                 digest.update(array.tobytes())
-    return digest.hexdigest()
+    return digest.hexdigest() + COMPLETE * any(each.complete for own in by_member.values() for each in own)
 
 
 def _span_s(channels: list[Channel]) -> tuple[int, int]:

@@ -19,6 +19,7 @@ from tasks.readings.filling import fill_gaps, metered_batteries
 from tasks.readings.flags import flag_warnings, flags_of_table, peak_warnings
 from tasks.readings.listed_meters import left_out_warnings
 from tasks.readings.priced_days import errors_with_warnings, priced_days
+from tasks.readings.reconciliation import unbilled_warnings
 from tasks.readings.series import net_import, screen_readings
 from tasks.step import step
 from tasks.store.connection import open_store
@@ -73,6 +74,7 @@ def read_billed_readings(
         remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
         history_kw = membership.masked(net_import(store, config, remembered).kw.fillna(net_kw))
         left_out, last_file = left_out_warnings(store, config, times), last_file_id(store)
+        left_out += unbilled_warnings(store, config, net_kw, flags)
         notes = file_warnings(store, times) + undone_corrections(store, times)
         earlier = screen_readings(store, config, reach).flags if reach.days else []
         planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)

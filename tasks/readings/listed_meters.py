@@ -21,11 +21,10 @@ def member_series(
     member: MemberConfig, received: list[FileChannel], start_s: Ints, config: PoolConfig
 ) -> MemberSeries:
     """A member's series, from the meters that count and with their multipliers."""
-    received = [each for each in received if _counts(each.meter, member)]
     due = {meter.key: _due(meter, received, config) for meter in member.meter}
 
     def multiplied_by(choose: np.ufunc) -> MemberSeries:
-        listed = [_as_listed(each, member, config, choose) for each in received]
+        listed = listed_channels(member, received, config, choose)
         return combine_readings(listed, due, start_s, config.interval_minutes)
 
     found = multiplied_by(np.fmin)
@@ -38,6 +37,13 @@ def member_series(
         has_a_meter = np.any([_serves(meter, start_s, config) for meter in member.meter], axis=0)
         found.total.kw[~has_a_meter & np.isnan(found.total.kw)] = 0
     return found
+
+
+def listed_channels(
+    member: MemberConfig, received: list[FileChannel], config: PoolConfig, choose: np.ufunc = np.fmin
+) -> list[FileChannel]:
+    """The readings that pool.toml has a place for, times their multipliers."""
+    return [_as_listed(each, member, config, choose) for each in received if _counts(each.meter, member)]
 
 
 def _counts(meter: str, member: MemberConfig) -> bool:

@@ -3,7 +3,7 @@
 Bills take them from `screen_readings`. Plans, backtests and forecast scores take them from `read_history`.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from functools import partial
@@ -160,19 +160,32 @@ def _read_series(
 ) -> dict[str, MemberSeries]:
     if times.empty or not members:
         return {}
-    start_s, minutes = seconds_of(times), config.interval_minutes
-    channels, found = current_channels(store), {}
+    start_s, found = seconds_of(times), {}
+    for member, stored in received_by_member(store, config, members, quantities, times):
+        received = [_cut_off(each, ended_by) for each in stored]
+        if quantities == METER_QUANTITIES:
+            found[member] = member_series(config.by_id[member], received, start_s, config)
+        else:
+            found[member] = combine_readings(received, {}, start_s, config.interval_minutes)
+    return found
+
+
+def received_by_member(
+    store: Store,
+    config: PoolConfig,
+    members: list[str],
+    quantities: tuple[Quantity, ...],
+    times: pd.DatetimeIndex,
+) -> Iterator[tuple[str, list[FileChannel]]]:
+    """Each member with its stored channels of these quantities, and their readings at these times."""
+    channels = current_channels(store)
+    first_s, last_s = seconds_of(times[[0, -1]]).tolist()
     for first in range(0, len(members), MEMBERS_AT_ONCE):
         some = members[first : first + MEMBERS_AT_ONCE]
         stored = [each for name in some for each in channels[name] if each.received.quantity in quantities]
-        stored = with_readings(store, stored, int(start_s[0]), int(start_s[-1]) + 60 * minutes)
+        stored = with_readings(store, stored, first_s, last_s + 60 * config.interval_minutes)
         for member in some:
-            received = [_cut_off(each.received, ended_by) for each in stored if each.member == member]
-            if quantities == METER_QUANTITIES:
-                found[member] = member_series(config.by_id[member], received, start_s, config)
-            else:
-                found[member] = combine_readings(received, {}, start_s, minutes)
-    return found
+            yield member, [each.received for each in stored if each.member == member]
 
 
 def _cut_off(received: FileChannel, moment: pd.Timestamp | None) -> FileChannel:

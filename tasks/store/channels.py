@@ -35,7 +35,7 @@ def current_channels(store: Store) -> dict[str, list[StoredChannel]]:
     """The channels that are not retired, by member and without their readings."""
     query = """
         SELECT channel_id, file_id, member, unit, meter, quantity, register, rank,
-               epoch(first_start)::BIGINT, epoch(last_end)::BIGINT, flows
+               epoch(first_start)::BIGINT, epoch(last_end)::BIGINT, flows, complete
         FROM current_channels ORDER BY channel_id
     """
     found = defaultdict(list)
@@ -122,7 +122,8 @@ def add_channels(store: Store, stored: Sequence[StoredChannel]) -> None:
     store.register("new_channels", pd.DataFrame(rows).drop(columns=["received", "channel"]))
     query = """
         INSERT INTO channels SELECT channel_id, file_id, member, meter, quantity, register, label, unit,
-                                    to_timestamp(first_s), to_timestamp(end_s), flows FROM new_channels
+                                    to_timestamp(first_s), to_timestamp(end_s), flows, complete
+        FROM new_channels
     """
     store.execute(query)
     batches = np.cumsum([len(channel.values) for channel in channels.values()]) // ROWS_AT_ONCE

@@ -140,4 +140,13 @@ CREATE TABLE result_coalitions (
 CREATE TABLE late_readings (period VARCHAR PRIMARY KEY, file_id INTEGER NOT NULL, readings INTEGER NOT NULL);
 """
 
-MIGRATIONS = [FORMAT_1]
+FORMAT_2 = """
+-- Whether the file lists the meter's registers, and has them all.
+ALTER TABLE channels ADD COLUMN complete BOOLEAN DEFAULT false;
+CREATE OR REPLACE VIEW current_channels AS
+SELECT channels.*, path, rank FROM channels JOIN files USING (file_id)
+WHERE channel_id NOT IN (SELECT channel_id FROM retired_channels);
+DELETE FROM inbox_seen;  -- so that the inbox is read again, for this column
+"""
+
+MIGRATIONS = [FORMAT_1, FORMAT_2]

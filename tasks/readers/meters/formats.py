@@ -19,6 +19,7 @@ from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.other_formats import EDIFACT, refuse_text
 from tasks.readers.cells.unpack import unpack
+from tasks.readers.meters.checks import less_exchange_repeats, with_blanks_as_gaps
 from tasks.readers.meters.combine import with_positive_export, without_repeats
 from tasks.readers.meters.eiep13a import is_eiep13a, read_eiep13a
 from tasks.readers.meters.green_button import read_green_button
@@ -106,5 +107,6 @@ def _read_document(path: str, content: Grid | str, context: ParseContext) -> Doc
     if not channels:
         raise NoReadingsError(f"{context.source}: every value is empty. Export it again, with the data.")
     if not own_table:  # which was validated cell by cell
+        channels = with_blanks_as_gaps(less_exchange_repeats(channels, context))
         validate_channels(channels, context.source, context.timezone)
     return Document(path, channels, context, own_table.header_place if own_table else "")

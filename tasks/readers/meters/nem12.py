@@ -85,8 +85,12 @@ def _channels_of_nmi(nmi: str, days: Days, context: ParseContext) -> list[Channe
             f"{len(midnights_s):,} of its {len(days):,} days, first on {first:%F}. Unless another file has "
             "them, ask for all channels."
         )
+    streams = {record.stream for records in days.values() for record in records}
+    complete = not lacking and all(stream.suffix in stream.configuration for stream in streams)
     return [
-        each for pieces in registers.values() for each in _with_time_out_of_service(pieces, days, context)
+        replace(each, complete=complete)
+        for pieces in registers.values()
+        for each in _with_time_out_of_service(pieces, days, context)
     ]
 
 
@@ -160,10 +164,7 @@ def _pieces(record: DayRecord, context: ParseContext) -> list[Channel]:
 
 
 def _with_time_out_of_service(pieces: list[Channel], days: Days, context: ParseContext) -> list[Channel]:
-    """A register's pieces, with zeros for the time in which the NMI's configuration does not have it.
-
-    Where that time follows its last reading to the end of the file, the register is marked as ended instead.
-    """
+    """A register's pieces, with zeros for the time in which the NMI's configuration does not have it."""
     register = pieces[0].register
     if not _configuration_is_whole(register, days):
         return pieces
@@ -187,11 +188,7 @@ def _with_time_out_of_service(pieces: list[Channel], days: Days, context: ParseC
     context.explain(
         f"{register} is not in the NMI's configuration all the time, and counts as zero meanwhile."
     )
-    last_s = max(piece.end_s[-1] for piece in pieces)
-    ends = bool(idle.end_s[-1] > last_s and _out_of_service(register, days[max(days)]).any())
-    if ends and last_s in idle.start_s:  # else a gap comes first, which must stay one
-        idle = idle.take(idle.start_s < last_s)
-    return [replace(each, ends=ends) for each in (*pieces, idle) if len(each.values)]
+    return [*pieces, idle]
 
 
 def _lists(record: DayRecord, register: str) -> bool:

@@ -16,33 +16,33 @@ def nem12_of(*streams):
 
 
 def registers(*streams):
-    """Each register's kWh, days with readings and whether it ends; and the warnings."""
+    """Each register's kWh, days with readings and whether the file is complete; and the warnings."""
     [document] = documents(nem12_of(*streams))
-    found = {c.register: (c.energy_kwh.sum(), c.minutes.sum() / 1440, c.ends) for c in document.channels}
+    found = {c.register: (c.energy_kwh.sum(), c.minutes.sum() / 1440, c.complete) for c in document.channels}
     return found, " ".join(document.context.warnings)
 
 
-def test_a_channel_that_leaves_the_configuration_ends_and_one_that_joins_it_was_zero():
+def test_a_channel_that_leaves_the_configuration_or_joins_it_is_zero_meanwhile():
     old = [("E1E2", "E1", [1, 2], 1), ("E1E2", "E2", [1, 2], 2)]
     new = [("E1B1", "E1", [3, 4], 1), ("E1B1", "B1", [3, 4], 3)]
-    assert registers(*old, *new) == ({"E1": (192, 4, False), "E2": (192, 2, True), "B1": (288, 4, False)}, "")
+    assert registers(*old, *new) == ({"E1": (192, 4, True), "E2": (192, 4, True), "B1": (288, 4, True)}, "")
 
 
 def test_an_exchange_at_noon_leaves_no_gap():
     morning, evening = [1] * 24 + [""] * 24, [""] * 24 + [1] * 24
     old = [("E1E2", suffix, [1], morning) for suffix in ("E1", "E2")]
     new = [("E1B1", suffix, [1], evening) for suffix in ("E1", "B1")]
-    assert registers(*old, *new) == ({"E1": (48, 1, False), "E2": (24, 0.5, True), "B1": (24, 1, False)}, "")
+    assert registers(*old, *new) == ({"E1": (48, 1, True), "E2": (24, 1, True), "B1": (24, 1, True)}, "")
 
 
 def test_a_pause_in_the_configuration_is_zero():
     streams = [("E1E2", "E1", [1, 3], 1), ("E1E2", "E2", [1, 3], 1), ("E1", "E1", [2], 1)]
-    assert registers(*streams)[0]["E2"] == (96, 3, False)
+    assert registers(*streams)[0]["E2"] == (96, 3, True)
 
 
 def test_a_listed_channel_without_readings_is_a_gap_even_just_before_it_ends():
     found, warnings = registers(("E1E2", "E1", [1, 2], 1), ("E1E2", "E2", [1], 1), ("E1", "E1", [3], 1))
-    assert found["E2"] == (48, 2, True)  # the first day, and zeros on the third
+    assert found["E2"] == (48, 2, False)  # the first day, and zeros on the third
     assert (
         "channel E2, but the file has no readings of it on 1 of its 3 days, first on 2024-05-02" in warnings
     )
@@ -52,7 +52,7 @@ def test_a_listed_channel_without_readings_is_a_gap_even_just_before_it_ends():
 @pytest.mark.parametrize("configurations", [("E1", "E2"), ("", "")])
 def test_a_configuration_that_is_not_filled_in_makes_no_zeros(configurations):
     one, other = configurations
-    assert registers((one, "E1", [1, 2, 3, 4], 1), (other, "E2", [2, 3], 1))[0]["E2"] == (96, 2, False)
+    assert registers((one, "E1", [1, 2, 3, 4], 1), (other, "E2", [2, 3], 1))[0]["E2"][:2] == (96, 2)
 
 
 @pytest.mark.parametrize(
