@@ -1,5 +1,7 @@
 """Notes on starts and ends, rows across a clock change, sums among the intervals, and serial dates."""
 
+from itertools import pairwise
+
 import pandas as pd
 import pytest
 
@@ -37,6 +39,7 @@ NOTES = {
         "The time is not the start but the end of the interval",
         "Time stamp = interval end (00:15 is 00:00 to 00:15)",
         "Each value covers the preceding half hour",
+        "Usage is for the 15 minutes up to the time shown",
         "Der Zeitstempel bezeichnet das Ende der Viertelstunde",
         "Zeitangabe: Intervallende",
         "De tijd is het einde van het kwartier",
@@ -61,6 +64,10 @@ NOTES = {
         "Start and end times of each interval are local",
         "Values are higher than in the previous billing period",
         "Site: West End",
+        "Consumption in the previous period 312 kWh",
+        "Meter reading at end of period 48211.5",
+        "Data is updated at the end of each hour",
+        "Time of use periods end at 9pm",
         "Zeitraum Ende 30.06.2024",
     ],
 }
@@ -123,6 +130,7 @@ CONVENTIONS = {
     "both on the start's": lambda s, e: f"{wall(s, s)},{wall(e, s)}",
     "both on the end's": lambda s, e: f"{wall(s, e)},{wall(e, e)}",
     "the change on the old clock": lambda s, e: f"{wall(s, s - SECOND)},{wall(e, e - SECOND)}",
+    "an end on the clock of an hour ago": lambda s, e: f"{wall(s, s)},{wall(e, e - 4 * QUARTER)}",
     "only starts, so": lambda s, _: f"{wall(s, s - SECOND)},",
 }
 CHANGES = [  # the first moment on the new clock, and the interval
@@ -208,6 +216,19 @@ def test_a_sum_that_the_intervals_do_not_account_for_is_named(row, warning):
     assert warning in warnings
 
 
+@pytest.mark.parametrize("label", ["A100002,import", "A100001,export"])
+def test_another_meters_or_directions_sum_is_no_sum_of_the_intervals(label):
+    content = table("Meter,Direction,From,To,kWh", "A100001,import,{s:%F %R},{e:%F %R},{v}", DAY)
+    found = read(f"{content}{label},2024-05-13 00:00,2024-05-14 00:00,77\n")
+    assert found[tuple(label.split(","))] == {DAY[0].timestamp(): 77}
+
+
+def test_a_few_intervals_are_found_among_many_sums():
+    edges = pd.date_range("2024-01-01", "2024-05-13")
+    channel, _ = with_sums(DAY, *(f"{first:%F},{end:%F},5" for first, end in pairwise(edges)))
+    assert list(channel.values) == [5] * 133 + list(kwh(DAY))
+
+
 def test_a_day_that_has_only_its_sum_counts_as_a_steady_load():
     channel, warnings = with_sums(days("2024-04-01", zone=ZONE), "2024-03-31 00:00,2024-04-01 00:00,46")
     assert (channel.start_s[0], channel.minutes[0], channel.power_kw[0]) == (
@@ -240,6 +261,7 @@ SERIAL = {
     "from and to": serial("From,To,kWh", "{t},{u},{v}"),
     "date and time": serial("Date,Time,kWh", "{d},{s:.3f},{v}"),
     "date, from and to": serial("Date,From,To,kWh", "{d},{s},{e},{v}"),
+    "a row of units": serial("Date,Time,Usage\n,,kWh", "{d},{s},{v}"),
     "a written date": serial("Date,End,kWh", "2024-05-13,{e},{v}"),
     "an unknown name": serial("Když,Import kWh", "{t},{v}"),
     "a date above": serial("Printed,Date\nonce,45430\n\nNote,Start,kWh", "A,{t},{v}"),

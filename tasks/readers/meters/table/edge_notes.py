@@ -13,8 +13,8 @@ from tasks.readers.cells.words import WORDS
 EDGES = ("start", "end")
 LONGEST_NOTE = 1000  # characters
 NEAR = 5  # words
-MOMENT = re.compile(r"\d\d?:\d\d|\d[-./]\d+[-./]\d|\d{4}")
-EXAMPLE = re.compile(r"\([^()]*\d:\d[^()]*\)|\b(?:e\. ?g|i\. ?e|z\. ?b|d\. ?h)\b.*")
+# An example, or a UTC offset.
+ASIDE = re.compile(r"\([^()]*\d:\d[^()]*\)|\b(?:e\. ?g|i\. ?e|z\. ?b|d\. ?h)\b.*|\b(?:utc|gmt) ?[-+][\d:]+")
 _PATTERNS = {
     tag: re.compile("|".join(translate(word.strip()) for word in words.split(",")))
     for tag, words in WORDS["edge_notes"].items()
@@ -41,48 +41,75 @@ def edge_notes(texts: Iterable[str]) -> tuple[EdgeNote, ...]:
 def _notes_in(text: str) -> list[EdgeNote]:
     notes = []
     for sentence in re.split(r"(?<=\w\w[.;!]) +(?=\D)", text):
-        spaced = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", sentence)
-        letters = unicodedata.normalize("NFKD", EXAMPLE.sub(" ", spaced.casefold()))
-        plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
-        words = [_tags_of(word) for word in re.findall(r"[^\W\d_]+|\d(?:[-\d./:]*\d)?", plain)]
-        said, denied, last = set[str](), set[str](), 0
-        for at in (at for at, tags in enumerate(words) if tags & {*EDGES, "earlier", "later"}):
-            if any("not" in tags for tags in words[max(at - 3, last) : at]):
+        words = _tagged_words(sentence)
+        is_pair = any(
+            "start" in tags and _any(words[at + 2 : at + 3], "end") for at, tags in enumerate(words)
+        )
+        if is_pair and not _any(words, "not"):
+            continue  # "start and end times are local"
+        named, said, denied, last = frozenset[str]().union(*words), set[str](), set[str](), 0
+        for at in (at for at, tags in enumerate(words) if tags & {*EDGES, "earlier", "later", "until"}):
+            if _any(words[max(at - 3, last) : at], "not"):
                 denied |= words[at].intersection(EDGES)
-            elif edge := _edge_at(words, at):
+            elif edge := _edge_at(words, at) or _edge_by_reach(words, at):
                 said.add(edge)
             last = at
-        named = frozenset[str]().union(*words)
-        is_plain = len(said | (named.intersection(EDGES) - denied)) == 1 and bool(named & {"time", "value"})
-        opposites = {
-            edge for edge in EDGES if denied - {edge} and "interval" in named and "other" not in named
-        }
-        notes += [EdgeNote(sentence, edge, is_plain) for edge in sorted(said or opposites)]
+        edges = said | (named.intersection(EDGES) - denied)
+        is_of_values = "value" in named and (
+            "participle" in named or ("length" in named and not edges & named)
+        )
+        is_on_times = "interval" in named and len(words) > NEAR + 2 and _any(words[:3], "time")
+        if not said and is_on_times and len(edges) < 2:
+            said, is_plain = edges or {edge for edge in EDGES if denied - {edge}}, False
+        else:
+            is_plain = len(edges) == 1 and ("time" in named or is_of_values)
+        notes += [EdgeNote(sentence, edge, is_plain) for edge in sorted(said)]
     return notes
+
+
+def _tagged_words(sentence: str) -> list[Tags]:
+    """Each word's tags. A number is of something else, unless it is an interval's length."""
+    spaced = re.sub("(?<=[a-z]{2})(?=[A-Z])", " ", sentence)
+    letters = unicodedata.normalize("NFKD", ASIDE.sub(" ", spaced.casefold()))
+    plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
+    words = re.findall(r"[^\W\d_]+|\d(?:[-\d./:]*\d)?", plain)
+    return [
+        _tags_of(word)
+        for word, following in zip(words, [*words, ""][1:], strict=True)
+        if not (word.isdigit() and "length" in _tags_of(following))
+    ]
 
 
 def _edge_at(words: list[Tags], at: int) -> str:
     """The edge that this word names, if it is one of an interval, and not of a report or a billing period."""
     before, after = words[max(at - 3, 0) : at + 1], words[at : at + NEAR + 1]
-    if words[at] & {"earlier", "later"}:  # "each value is of the preceding 15 minutes"
-        is_of_values = any("value" in tags for tags in words[:at])
-        is_of_an_interval = any("interval" in tags for tags in before + after[:4])
-        if not is_of_values or not is_of_an_interval or any(tags & {"other", *EDGES} for tags in words):
-            return ""
-        return "end" if "earlier" in words[at] else "start"
-    if not (edge := next((edge for edge in EDGES if edge in words[at]), "")):
+    edge = next((edge for edge in EDGES if edge in words[at]), "")
+    noun = next((n for n, tags in enumerate(after) if tags & {"interval", "other"}), None)
+    if _any(words[:at], "event"):
         return ""
-    nouns = [n for n, tags in enumerate(after) if tags & {"interval", "other"}]
-    if nouns and "other" not in after[nouns[0]]:  # "the end of its interval"
-        return "" if any("other" in tags for tags in after[nouns[0] + 1 : nouns[0] + 2]) else edge
-    if any("other" in tags for tags in before + after[:4]):
+    if noun is not None and "other" not in after[noun]:  # "the end of its interval"
+        return "" if _any(words[at + noun + 1 : at + noun + 2], "other") else edge
+    is_short = len(words) <= 2 * NEAR and _any(words[:at], "time")  # "times are ends"
+    return edge if (is_short or _any(before, "interval")) and not _any(before + after[:4], "other") else ""
+
+
+def _edge_by_reach(words: list[Tags], at: int) -> str:
+    """The edge in "each value is of the preceding 15 minutes", or "of the hour up to its time"."""
+    before, after = words[max(at - 3, 0) : at], words[at + 1 : at + 4]
+    if not _any(words[:at], "value") or _any(words, "other", "event", *EDGES):
         return ""
-    is_short = len(words) <= 2 * NEAR and any("time" in tags for tags in words[:at])  # "times are ends"
-    return edge if is_short or any("interval" in tags for tags in before) else ""
+    if "until" in words[at]:
+        return "end" if _any(before, "interval") and _any(after, "time") else ""
+    return ("end" if "earlier" in words[at] else "start") if _any(before + after, "interval") else ""
+
+
+def _any(words: list[Tags], *tags: str) -> bool:
+    return any(not word.isdisjoint(tags) for word in words)
 
 
 @lru_cache(maxsize=10_000)
 def _tags_of(word: str) -> Tags:
-    if MOMENT.search(word) or (word in MONTHS and word not in ("may", "out", "set")):
+    if word[:1].isdigit() or (word in MONTHS and word not in ("may", "out", "set")):
         return frozenset({"other"})
-    return frozenset(tag for tag, pattern in _PATTERNS.items() if pattern.match(word))
+    tags = frozenset(tag for tag, pattern in _PATTERNS.items() if pattern.match(word))
+    return tags | {"interval"} if "length" in tags else tags

@@ -1,5 +1,7 @@
 """For step 5: rows that sum up a day or a month, among the rows of intervals."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
@@ -9,8 +11,10 @@ from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.intervals import starts_to_utc
 from tasks.readers.cells.zones import offsets_s
 from tasks.readers.meters.table.step3_series import MeterSeries
+from tasks.readers.meters.table.step4_selection import OUTWARD
 
 ROUNDING = 0.005  # of a sum, by which its intervals may differ from it
+LONGEST_DAY_MINUTES = 25 * 60
 
 Rows = Floats  # three arrays with an entry for each row: the start and the end in UTC, and the kWh
 
@@ -21,17 +25,22 @@ def without_long_sums(series: list[MeterSeries], context: ParseContext) -> list[
     for each in has_intervals:
         if len(np.unique(each.timing.minutes)) > 1 and np.isfinite(each.timing.minutes).all():
             _take_out_sums(each, np.empty((3, 0)), context)
-    for each in (
-        each for each in series if each not in has_intervals
-    ):  # a label of their own sets them apart
-        beside = [other for other in has_intervals if other.table is each.table]
-        alike = [other for other in beside if other.direction == each.direction] or beside
-        alike = [other for other in alike if other.identifiers[:1] == each.identifiers[:1]] or alike
-        alike = [other for other in alike if other.column == each.column] or alike
-        if alike:
-            shorter = [_rows(other, np.isfinite(other.values), context) for other in alike]
-            _take_out_sums(each, np.hstack(shorter), context)
+    for each in series:
+        if each not in has_intervals:  # a label of their own sets these sums apart
+            parts = [_rows(part, np.isfinite(part.values), context) for part in _parts(each, has_intervals)]
+            _take_out_sums(each, np.hstack([np.empty((3, 0)), *parts]), context)
     return [each for each in series if np.isfinite(each.values).any()]
+
+
+def _parts(sums: MeterSeries, others: list[MeterSeries]) -> list[MeterSeries]:
+    """The series that these sums may be of: not another meter's, nor those of the other direction."""
+    parts = [each for each in others if each.table is sums.table]
+    if sums.direction:
+        parts = [each for each in parts if (each.direction in OUTWARD) == (sums.direction in OUTWARD)]
+    name = sums.identifiers[:1]
+    if any(map(str.isdigit, "".join(name))):
+        parts = [each for each in parts if each.identifiers[:1] == name]
+    return [each for each in parts if each.column == sums.column] or parts
 
 
 def _take_out_sums(series: MeterSeries, shorter: Rows, context: ParseContext) -> None:
@@ -39,13 +48,13 @@ def _take_out_sums(series: MeterSeries, shorter: Rows, context: ParseContext) ->
     minutes, present = series.timing.minutes.copy(), np.isfinite(series.values)
     kwh, covered_kwh = np.zeros((2, len(minutes)))
     covers, agrees = np.zeros((2, len(minutes)), dtype=bool)
-    is_long, is_too_long = minutes > 60, minutes > DAY_S / 60
+    is_long, is_too_long = minutes > 60, minutes > LONGEST_DAY_MINUTES
     for length in np.unique(minutes[present]):
         at = present & (series.timing.minutes == length)
         rows = _rows(series, at, context)
         kwh[at], minutes[at] = rows[2], np.nan_to_num((rows[1] - rows[0]) / 60, nan=length)
         covers[at], covered_kwh[at], agrees[at] = _compare(rows, shorter)
-        if length <= DAY_S / 60:
+        if length <= LONGEST_DAY_MINUTES:
             shorter = np.hstack([shorter, rows[:, ~covers[at]]])
 
     def warn(which: Flags, finding: str) -> None:
@@ -78,6 +87,8 @@ def _rows(series: MeterSeries, which: Flags, context: ParseContext) -> Rows:
     """These rows of a series. A day from midnight to midnight has 23 or 25 hours when the clocks change."""
     timing = series.timing.take(which)
     length_s = (60 * np.nan_to_num(timing.minutes)).astype(np.int64)
+    if timing.edge == "end":
+        timing = replace(timing, wall_s=timing.wall_s - length_s)
     start_s = starts_to_utc(timing.wall_s + length_s, timing.offset_s, length_s, context.clock).utc_s
     before_s, after_s = (offsets_s(timing.wall_s + n * length_s, context.clock)[0] for n in (0, 1))
     is_local = (timing.minutes > 60) & (np.isnan(timing.offset_s) | (timing.offset_s == before_s))

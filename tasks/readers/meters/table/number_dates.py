@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from peakpool.arrays import Floats
+from peakpool.arrays import Flags, Floats
 from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.words import Meaning, meaning_of
@@ -21,7 +21,7 @@ def with_dates_spelled_out(grid: Grid) -> Grid | None:
     """Rewrite 20240701, Unix time, a spreadsheet's serial dates, or year, month and day."""
     for row in range(-1, min(HEADER_WITHIN_ROWS, len(grid.codes) - 1)):
         names = [meaning_of(name) for name in (grid.row(row) if row >= 0 else ["date"])]  # -1: no header
-        below = grid.types[row + 1] == Cell.NUMBER
+        below = _has_a_number_below(grid, row)
         dated = [n for n, name in enumerate(names) if below[n] and _names_a_time(name)]
         year, month = (
             [n for n, name in enumerate(names) if below[n] and name.has(part)] for part in ("year", "month")
@@ -51,7 +51,8 @@ def with_dates_spelled_out(grid: Grid) -> Grid | None:
 def with_times_spelled_out(grid: Grid) -> Grid:
     """Rewrite times that are a spreadsheet's share of a day, and a header of serial dates."""
     top = grid.types[: HEADER_WITHIN_ROWS + 1]
-    for row, column in np.argwhere((top[:-1] == Cell.TEXT) & (top[1:] == Cell.NUMBER)):
+    heads = [(top[row] == Cell.TEXT) & _has_a_number_below(grid, row) for row in range(len(top) - 1)]
+    for row, column in np.argwhere(np.atleast_2d(heads)):
         name = meaning_of(grid.texts[grid.codes[row, column]])
         if _names_a_time(name) and name.has("time", "hour", "start", "end") and not name.has("duration"):
             rows, cells = _numbers_below(grid, row, column)
@@ -79,6 +80,12 @@ def _names_a_time(name: Meaning) -> bool:
     """Whether a column may hold times. "End reading" and "Day kWh" may hold any number."""
     is_vague = name.has("start", "end", "period", "hour") and not name.has("value", "cumulative", "code")
     return (name.has("date", "time") or is_vague) and not name.units and not name.directions
+
+
+def _has_a_number_below(grid: Grid, row: int) -> Flags:
+    """For each column: whether a number follows, perhaps after the empty cell of a row of units."""
+    below = grid.types[row + 1 : row + 3]
+    return np.asarray(np.where(below[0] == Cell.EMPTY, below[-1], below[0]) == Cell.NUMBER)
 
 
 def _numbers_below(grid: Grid, row: int, column: int) -> tuple[np.ndarray, pd.Series]:

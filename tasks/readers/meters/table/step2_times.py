@@ -308,6 +308,10 @@ def _across_clock_changes(timing: Timing, end_offset_s: Floats, zone: str) -> Ti
     is_other_length = np.isin(true_minutes, minutes[minutes <= 60]) & (minutes[odd] > 60)
     crosses = ((true_minutes == usual) | is_other_length) & is_near & (shift_s != 0)
     minutes[odd[crosses]] = true_minutes[crosses]
+    # An end alone may be on the wrong clock. The next row then begins where this one should end.
+    is_off = (minutes[odd] + shift_s / 60) % (24 * 60) == usual
+    is_off |= (true_minutes == usual) & ~is_near
+    minutes[odd[is_off & (shift_s != 0) & np.isin(wall_s[odd] + 60 * usual, wall_s)]] = usual
     on_old_clock = crosses & np.isnan(timing.offset_s[odd]) & (offsets_s(wall_s[odd], zone)[0] != before_s)
     wall_s[odd[on_old_clock]] += shift_s[on_old_clock].astype(np.int64)
     return replace(timing, wall_s=wall_s, minutes=minutes)

@@ -97,8 +97,8 @@ def _minutes(each: MeterSeries, edge: str, usual: int, context: ParseContext) ->
     found[present] = interval_minutes(each.stamps_s[present], edge == "end", usual)
     stated = each.timing.minutes
     declared = np.where(np.isfinite(stated), stated, each.table.preamble.minutes or 0).astype(np.int64)
-    if (found < declared)[present].mean() > 0.5:
-        row = int(np.argmax(present & (found < declared)))
+    if (is_crowded := present & (found < declared) & (declared <= 60))[present].mean() > 0.5:
+        row = int(is_crowded.argmax())
         day = each.timing.wall_s // DAY_S == each.timing.wall_s[row] // DAY_S
         raise context.error(
             f"it declares {declared[row]}-minute intervals, so {1440 // declared[row]} "
