@@ -13,6 +13,7 @@ from tasks.readers.cells.words import WORDS
 EDGES = ("start", "end")
 LONGEST_NOTE = 1000  # characters
 NEAR = 5  # words
+SENTENCE_END = re.compile(r"(?<=\w\w[.;!]) +(?=\D)")
 # An example, or a UTC offset.
 ASIDE = re.compile(r"\([^()]*\d:\d[^()]*\)|\b(?:e\. ?g|i\. ?e|z\. ?b|d\. ?h)\b.*|\b(?:utc|gmt) ?[-+][\d:]+")
 _PATTERNS = {
@@ -34,37 +35,39 @@ class EdgeNote:
 
 def edge_notes(texts: Iterable[str]) -> tuple[EdgeNote, ...]:
     """The notes among these texts."""
-    return tuple(dict.fromkeys(note for text in texts for note in _notes_in(text[:LONGEST_NOTE])))
+    sentences = [sentence for text in texts for sentence in SENTENCE_END.split(text[:LONGEST_NOTE])]
+    return tuple(note for sentence in dict.fromkeys(sentences) for note in _notes_in(sentence))
 
 
 @lru_cache(maxsize=10_000)
-def _notes_in(text: str) -> list[EdgeNote]:
-    notes = []
-    for sentence in re.split(r"(?<=\w\w[.;!]) +(?=\D)", text):
-        words = _tagged_words(sentence)
-        is_pair = any(
-            "start" in tags and _any(words[at + 2 : at + 3], "end") for at, tags in enumerate(words)
-        )
-        if is_pair and not _any(words, "not"):
-            continue  # "start and end times are local"
-        named, said, denied, last = frozenset[str]().union(*words), set[str](), set[str](), 0
-        for at in (at for at, tags in enumerate(words) if tags & {*EDGES, "earlier", "later", "until"}):
-            if _any(words[max(at - 3, last) : at], "not"):
-                denied |= words[at].intersection(EDGES)
-            elif edge := _edge_at(words, at) or _edge_by_reach(words, at):
-                said.add(edge)
-            last = at
-        edges = said | (named.intersection(EDGES) - denied)
-        is_of_values = "value" in named and (
-            "participle" in named or ("length" in named and not edges & named)
-        )
-        is_on_times = "interval" in named and len(words) > NEAR + 2 and _any(words[:3], "time")
-        if not said and is_on_times and len(edges) < 2:
-            said, is_plain = edges or {edge for edge in EDGES if denied - {edge}}, False
-        else:
-            is_plain = len(edges) == 1 and ("time" in named or is_of_values)
-        notes += [EdgeNote(sentence, edge, is_plain) for edge in sorted(said)]
-    return notes
+def _notes_in(sentence: str) -> list[EdgeNote]:
+    words = _tagged_words(sentence)
+    tags, (said, denied) = frozenset[str]().union(*words), _said_and_denied(words)
+    if not denied and any(
+        "start" in one and "end" in two for one, two in zip(words, words[2:], strict=False)
+    ):
+        return []  # "start and end times are local"
+    edges = said | (tags.intersection(EDGES) - denied)
+    if said:
+        is_of_values = "participle" in tags or ("length" in tags and tags.isdisjoint(EDGES))
+        is_plain = len(edges) == 1 and ("time" in tags or ("value" in tags and is_of_values))
+        return [EdgeNote(sentence, edge, is_plain) for edge in sorted(said)]
+    # A whole sentence on the times is not passed over just because it is not understood.
+    is_on_times = "interval" in tags and len(words) > NEAR + 2 and _any(words[:3], "time")
+    edges = edges or {edge for edge in EDGES if denied - {edge}}
+    return [EdgeNote(sentence, edges.pop(), False)] if is_on_times and len(edges) == 1 else []
+
+
+def _said_and_denied(words: list[Tags]) -> tuple[set[str], set[str]]:
+    """The edges that the words give to an interval, and those that follow a "not"."""
+    said, denied, last = set[str](), set[str](), 0
+    for at in (at for at, tags in enumerate(words) if tags & {*EDGES, "earlier", "later", "until"}):
+        if _any(words[max(at - 3, last) : at], "not"):
+            denied |= words[at].intersection(EDGES)
+        elif edge := _edge_at(words, at) or _edge_by_reach(words, at):
+            said.add(edge)
+        last = at
+    return said, denied
 
 
 def _tagged_words(sentence: str) -> list[Tags]:
