@@ -99,6 +99,12 @@ def test_a_register_that_runs_both_ways_is_net(name, first):
     assert (channel.quantity, list(channel.values), warnings) == ("net", list(NET), "")
 
 
+def test_an_import_register_that_runs_backwards_is_net_with_a_warning():
+    channel, warnings = read(states_of(NET), "Time,Import meter reading (kWh)")
+    assert (channel.quantity, list(channel.values)) == ("net", list(NET))
+    assert "runs backwards" in warnings
+
+
 @pytest.mark.parametrize("offset", [4_000, -4_000])
 def test_a_net_registers_new_meter_is_neither_import_nor_export(offset):
     channel, warnings = read(states_of(NET) + offset * LATER, "Time,Net meter reading (kWh)")

@@ -21,6 +21,7 @@ from tasks.readers.meters.cumulative import (
 )
 from tasks.readers.meters.table.long_sums import without_long_sums
 from tasks.readers.meters.table.step3_series import MeterSeries
+from tasks.readers.meters.table.step4_selection import OUTWARD
 
 UNITS = "--unit kwh, kw, wh, w, mwh or mw"
 
@@ -39,8 +40,10 @@ def read_series_values(series: list[MeterSeries], context: ParseContext) -> list
     series = without_long_sums(series, context)
     for each, is_cumulative in zip(series, _are_cumulative(series, context), strict=True):
         each.is_cumulative = is_cumulative
-        if is_cumulative and not each.direction and runs_both_ways(_in_order(each), each.label):
-            each.direction = "net"
+        if is_cumulative and runs_both_ways(_in_order(each), each.label):
+            if each.meaning.directions - {"net"}:
+                context.warn(f"{each.label!r} runs backwards at times. That counts as a flow the other way.")
+            each.direction = each.direction if each.direction in OUTWARD else "net"
     return series
 
 
