@@ -36,9 +36,14 @@ METER_FILE_OPTIONS = (
         "--column",
         multiple=True,
         metavar="NAME",
-        help="The column of imports. Repeat this to add up several.",
+        help="The column of imports, or of a battery's charge. Repeat this to add up several.",
     ),
-    click.option("--export-column", multiple=True, metavar="NAME", help="The column of exports to the grid."),
+    click.option(
+        "--export-column",
+        multiple=True,
+        metavar="NAME",
+        help="The column of exports to the grid, or of a battery's discharge.",
+    ),
     click.option("--clock", metavar="ZONE", help="The file's time zone, such as UTC, if not the site's own."),
     click.option(
         "--decimal-mark",

@@ -61,6 +61,7 @@ class MemberConfig(ReadOptions):
     joined: Day | None = doc(None, "Its first day in the pool.")
     left: Day | None = doc(None, "Its last day in the pool.")
     battery: Annotated[Battery, BATTERY] | None = doc(None, "Its battery, if it has one.")
+    battery_files: ReadOptions = doc(ReadOptions(), "Options for the files in `inbox/<id>/battery/`.")
 
     @model_validator(mode="after")
     def _dates_in_order(self) -> Self:

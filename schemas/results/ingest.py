@@ -38,7 +38,25 @@ class MeterReport(Report):
     note: str
 
 
+class BatteryReport(Report):
+    """`battery` is empty where the file does not name its member."""
+
+    file: str
+    battery: str
+    timezone: str
+    interval_minutes: int
+    intervals: int
+    first_start: Stamp
+    last_start: Stamp
+    charge_kwh: float
+    discharge_kwh: float
+    peak_charge_kw: float
+    peak_discharge_kw: float
+    note: str
+
+
 class InspectReport(Report):
     meters: list[MeterReport]
+    batteries: list[BatteryReport] = []
     how_read: list[str]
     warnings: list[str]

@@ -15,6 +15,7 @@ from schemas.results.common import Rejection
 from schemas.settings import read_settings
 from tasks.fanout.processes import Submit, processes, read_job
 from tasks.readers.meters.routing import RoutedFile, Router
+from tasks.readers.meters.table.reader import OPTIONS_OF_A_BATTERY
 from tasks.workspace.files import is_ignored, read_bytes
 from tasks.workspace.folder import FORECASTS, INBOX
 
@@ -90,7 +91,8 @@ def read_files(files: list[InboxFile], router: Router) -> Generator[FileContent 
 
 def rejection(file: InboxFile, error: InputError) -> Rejection:
     """Why a file is rejected. Where the error asks for a flag, this adds that a pool has keys instead."""
-    reason = f"{error} {OPTIONS_HINT}" if re.search(r" --[a-z]", str(error)) else str(error)
+    needs_hint = re.search(r" --[a-z]", str(error)) and OPTIONS_OF_A_BATTERY not in str(error)
+    reason = f"{error} {OPTIONS_HINT}" if needs_hint else str(error)
     return Rejection(file=file.name, reason=reason)
 
 

@@ -1,10 +1,11 @@
 """The state of parsing one file: its options, and the notes, warnings and ambiguities found so far."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 
 from peakpool.errors import InputError
+from peakpool.storage.battery import Battery
 from schemas.config.meter import ReadOptions
 
 WRITE_IT_PLAINLY = "Save it with commas between cells, numbers like 1234.5, and dates like 2024-07-01."
@@ -23,6 +24,12 @@ class ParseContext:
     options: ReadOptions = field(default_factory=ReadOptions)
     options_for: Callable[[set[str]], ReadOptions] | None = None  # by the meters' and members' names in it
     is_known: Callable[[str], bool] = lambda _: False  # whether a name is a member's or a meter's
+    multiplier_for: Callable[[Sequence[str]], float] = lambda _: 1.0  # in pool.toml, by a meter's names
+    battery_options: ReadOptions | None = (
+        None  # set if the file is a battery's, and then in place of the others
+    )
+    battery: Battery | None = None  # whose file it is, if there is a pool
+    battery_folder: str = "inbox/<id>/battery/"  # where a battery's file belongs
     pool_minutes: int = 0  # the pool's interval, if there is a pool
     remedy: str = ""  # for every ambiguity, in a file that takes no options
     how_read: list[str] = field(default_factory=list)  # in sentences

@@ -18,6 +18,7 @@ from tasks.readers.cells.grid import Grid
 from tasks.readers.cells.intervals import interval_minutes, steady_minutes, usual_minutes
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.words import meaning_of
+from tasks.readers.meters.battery.headers import is_battery_export
 from tasks.readers.own_table import REMARKS, OwnTable, header_row_of, read_time_series, table_at
 
 ENDINGS: dict[str, Quantity] = {".battery_kw": "battery_kw", ".soc_kwh": "soc_kwh", "_kw": "net"}
@@ -34,6 +35,8 @@ def find_own_table(grid: Grid, context: ParseContext) -> OwnTable | None:
     owners = [name.removesuffix("_kw") for name in names if name.endswith("_kw")]
     if "issued_at" in names or any(name.endswith(BATTERY_ENDINGS) for name in names):
         is_own = True
+    elif context.battery_options:  # there, <id>_kw would be no meter
+        is_own = False
     elif any(map(context.is_known, owners)):
         is_own = not any(re.search("_(?:[km]?wh|m?w)$|_(?:im|ex)port_kw$", name) for name in names)
     else:
@@ -42,6 +45,7 @@ def find_own_table(grid: Grid, context: ParseContext) -> OwnTable | None:
         are_flows = len(meanings) > 1 and all(meaning.directions for meaning in meanings)
         are_dates = (grid.types[row + 1 : row + 3] == Cell.DATE).any()
         is_own = len(owners) == len(names) > 0 and bool(are_dates) and not (are_words or are_flows)
+        is_own = is_own and not is_battery_export(names)
     if not is_own:
         return None
     return table_at(grid, row).renamed(lambda name: "timestamp" if name.casefold() == "timestamp" else name)

@@ -12,6 +12,8 @@ from schemas.config.pool import MemberConfig
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import Document, merge_channels, read_documents
 
+BATTERY_FOLDER = "battery"
+
 
 @dataclass(frozen=True, eq=False)
 class Owner:
@@ -19,6 +21,7 @@ class Owner:
 
     member: MemberConfig
     meter: str = WHOLE
+    is_battery: bool = False  # the file is in the member's folder for its battery
 
 
 @dataclass(frozen=True, eq=False)
@@ -56,8 +59,47 @@ class Router:
             is_a_member = bool(owner and (not folder or owner.member is folder.member))
             return is_a_member or meter_key(name) in self._by_meter
 
-        return ParseContext(
-            path, self.timezone, options_for=options_for, is_known=is_known, pool_minutes=self.minutes
+        def multiplier_for(names: Sequence[str]) -> float:
+            named = [
+                self._by_id[name.casefold()]
+                for name in names
+                if is_known(name) and name.casefold() in self._by_id
+            ]
+            if not (owner := next(iter(self._listed(names) or named), folder)):
+                return 1.0
+            member = owner.member
+            factors = {member.multiplier_of(meter.key) for meter in member.listed(owner.meter)}
+            return max(factors, default=member.multiplier) if len(factors) <= 1 else 1.0
+
+        context = ParseContext(
+            path,
+            self.timezone,
+            options_for=options_for,
+            is_known=is_known,
+            multiplier_for=multiplier_for,
+            pool_minutes=self.minutes,
+        )
+        if folder:
+            context.battery_folder = _battery_folder(folder.member)
+        if folder and folder.is_battery:
+            if not folder.member.battery:
+                raise InputError(
+                    f"{path}: {context.battery_folder} is for a battery's files, but {folder.member.id} has "
+                    f"none in pool.toml. Add it there. A meter's file goes in inbox/{folder.member.id}/."
+                )
+            context.battery, context.battery_options = folder.member.battery, folder.member.battery_files
+        return context
+
+    def battery_settings(self, path: str) -> str:
+        """What of pool.toml decides how this file is read as a battery's. Empty if it cannot be one."""
+        if path.lower().endswith(".zip"):  # it may hold such folders
+            members = [owner.member for owner in self._by_id.values()]
+        else:
+            members = [folder.member] if (folder := self._folder(path)) and folder.is_battery else []
+        return "".join(
+            f" {each.battery.capacity_kwh} {each.battery.power_kw} {each.battery_files.stated()}"
+            for each in members
+            if each.battery
         )
 
     def read(self, source: str, data: bytes) -> RoutedFile:
@@ -92,6 +134,13 @@ class Router:
         """The channel's owner, or else a sentence that says why it has none."""
         names = [name for name in (channel.meter, *channel.aliases) if name]
         folder = self._folder(document.path)
+        if folder and folder.is_battery and not document.own_header:
+            if channel.quantity in METER_QUANTITIES:
+                raise InputError(
+                    f"{document.context.source} has a meter's format, but is in a battery's folder. Move it "
+                    f"to inbox/{folder.member.id}/, or export the battery's readings as a table."
+                )
+            return folder
         if listed := self._listed(names):
             if listed[0].member is not listed[-1].member:
                 owners = listing([owner.member.id for owner in listed])
@@ -134,10 +183,26 @@ class Router:
 
     def _folder(self, path: str) -> Owner | None:
         """The owner after whom the innermost folder of the path is named, if any."""
-        for name in reversed(path.split("/")[1:-1]):
-            if owner := self._by_meter.get(meter_key(name)) or self._by_id.get(name.casefold()):
-                return owner
-        return None
+        found = None
+        for name in path.split("/")[1:-1]:
+            owner = self._by_meter.get(meter_key(name)) or self._by_id.get(name.casefold())
+            if found and name.casefold() == BATTERY_FOLDER and _is_for_its_battery(found, owner):
+                owner = replace(found, is_battery=True)
+            found = owner or found
+        return found
+
+
+def _battery_folder(member: MemberConfig) -> str:
+    """Where a member's battery files go: one level down if it has a meter that is called battery."""
+    return f"inbox/{member.id}/" + f"{BATTERY_FOLDER}/" * (1 + bool(member.listed(BATTERY_FOLDER)))
+
+
+def _is_for_its_battery(parent: Owner, namesake: Owner | None) -> bool:
+    """Whether a folder called battery is for the parent's battery. A meter or a member may be so called."""
+    if not namesake or namesake is parent:
+        return True
+    is_its_meter = bool(namesake.meter) and namesake.member is parent.member
+    return bool(parent.member.battery) and not is_its_meter
 
 
 def _unlisted(channel: Channel, member: MemberConfig) -> Owner | str:

@@ -1,6 +1,5 @@
 """Read any table of interval readings. The reader knows no utility, only the words in words/."""
 
-import re
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
@@ -15,9 +14,17 @@ from peakpool.readings.channels import Channel, Quantity
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.grid import Grid, require_whole_last_row
 from tasks.readers.cells.words import IDENTIFIERS, meaning_of, without_unit
+from tasks.readers.meters.battery.columns import (
+    battery_series,
+    header_of,
+    where_a_battery_goes,
+    without_battery_columns,
+)
+from tasks.readers.meters.battery.reader import read_battery, with_plain_numbers
 from tasks.readers.meters.combine import Candidate, combine_series, with_positive_export, without_repeats
 from tasks.readers.meters.cumulative import differences
 from tasks.readers.meters.table.day_rows import ValueColumns, day_columns
+from tasks.readers.meters.table.multipliers import check_multipliers
 from tasks.readers.meters.table.step1_layout import MeterTable, find_tables
 from tasks.readers.meters.table.step2_times import read_time_columns, read_timing
 from tasks.readers.meters.table.step3_series import MeterSeries, column_roles, cut_into_series
@@ -25,25 +32,53 @@ from tasks.readers.meters.table.step4_selection import OUTWARD, select_series
 from tasks.readers.meters.table.step5_values import read_series_values
 from tasks.readers.meters.table.step6_intervals import find_intervals, require_intervals
 
-ONE = re.compile(r"(1([.,]0*)?)?")
+OPTIONS_OF_A_BATTERY = (
+    "For a battery in a pool, such an option goes in its member's battery_files in pool.toml, like "
+    'battery_files = { unit = "w", export_column = "Power" }.'
+)
 
 
 def read_table(grid: Grid, context: ParseContext) -> list[Channel]:
     """Run the steps in order. Steps 1 to 6 have a module each. Step 7, below, makes the channels."""
+    if context.battery_options:
+        context.options = context.battery_options
+        return _read_battery_table(grid, context)
     tables = find_tables(grid)  # step 1
     context.load_options(_meter_names(tables))
-    with context.refusing_ambiguities():
-        last_rows = max(tables, key=lambda table: table.rows[-1]).rows
-        context.warnings += require_whole_last_row(tables[-1].grid, last_rows)
-        series = _series_of_all(tables, context)  # steps 2 and 3
-        series = select_series(series, context)  # step 4
-        series = read_series_values(series, context)  # step 5
-        by_table = defaultdict(list)
-        for each in series:
-            by_table[each.table].append(each)
-        for own in by_table.values():
-            find_intervals(own, context)  # step 6
-        return combine_series(_candidates(chain(*by_table.values()), context), context)  # step 7
+    series: list[MeterSeries] = []
+    try:
+        with context.refusing_ambiguities():
+            series = _series_of_all(tables, context)  # steps 2 and 3
+            return _read_meters(without_battery_columns(series, context), context)
+    except InputError as error:
+        has_battery = any(header_of(each).has("battery", "soc") for each in battery_series(series, context))
+        if has_battery and context.battery_folder not in str(error):
+            raise type(error)(f"{error} {where_a_battery_goes(context)}") from None
+        raise
+
+
+def _read_meters(series: list[MeterSeries], context: ParseContext) -> list[Channel]:
+    series = select_series(series, context)  # step 4
+    for each in series:
+        check_multipliers(each, _names(each), context)
+    series = read_series_values(series, context)  # step 5
+    by_table = defaultdict(list)
+    for each in series:
+        by_table[each.table].append(each)
+    for own in by_table.values():
+        find_intervals(own, context)  # step 6
+    return combine_series(_candidates(chain(*by_table.values()), context), context)  # step 7
+
+
+def _read_battery_table(grid: Grid, context: ParseContext) -> list[Channel]:
+    """Run steps 1 to 3. A battery has its own ways to select and to join its series."""
+    try:
+        with context.refusing_ambiguities():
+            return read_battery(_series_of_all(find_tables(with_plain_numbers(grid)), context), grid, context)
+    except InputError as error:
+        if context.battery and " --" in str(error):
+            raise type(error)(f"{error} {OPTIONS_OF_A_BATTERY}") from None
+        raise
 
 
 def _meter_names(tables: list[MeterTable]) -> set[str]:
@@ -60,6 +95,8 @@ def _meter_names(tables: list[MeterTable]) -> set[str]:
 
 def _series_of_all(tables: list[MeterTable], context: ParseContext) -> list[MeterSeries]:
     """The series of all tables. A table of daily sums or of dates beside the real one is skipped."""
+    last_rows = max(tables, key=lambda table: table.rows[-1]).rows
+    context.warnings += require_whole_last_row(tables[-1].grid, last_rows)
     series, refusals = [], []
     for table in tables:
         draft = context.draft()
@@ -92,13 +129,6 @@ def _series_of(table: MeterTable, context: ParseContext) -> list[MeterSeries]:
     if not quantities:
         raise NoReadingsError(f"{context.source}: no column holds values. Export it again, with the data.")
     require_intervals(quantities[0].timing, bool(roles.durations or table.preamble.minutes), context)
-    multipliers = [n for n in roles.numeric if table.meanings[n].has("multiplier")]
-    for factor in (table.preamble.multiplier, *table.grid.texts[table.codes[0, multipliers]]):
-        if not ONE.fullmatch(factor):
-            context.warn(
-                f"it names a multiplier of {factor:.20}, and only the member's multiplier in pool.toml "
-                "is applied. That must be the same if the file's values lack it."
-            )
     return list(cut_into_series(table, quantities, roles))
 
 
@@ -112,13 +142,17 @@ def _refuse_nameless(table: MeterTable, numeric: list[int]) -> None:
         )
 
 
-def _channel(series: MeterSeries) -> Channel:
-    """A series' readings as the file has them, under its meter's names. The first name may be empty."""
+def _names(series: MeterSeries) -> list[str]:
+    """The names of a series' meter, the best first. That one may be empty."""
     if series.meter:
-        names = [series.meter, *series.meaning.identifiers]
-    else:
-        names = [*series.identifiers, *series.table.preamble.identifiers] or [""]
-        names = list(dict.fromkeys([*names, *series.meaning.identifiers]))
+        return [series.meter, *series.meaning.identifiers]
+    names = [*series.identifiers, *series.table.preamble.identifiers] or [""]
+    return list(dict.fromkeys([*names, *series.meaning.identifiers]))
+
+
+def _channel(series: MeterSeries) -> Channel:
+    """A series' readings as the file has them, under its meter's names."""
+    names = _names(series)
     return Channel(
         "import",
         series.unit,

@@ -1,0 +1,1 @@
+"""A battery vendor's export: its charge, its discharge and its state of charge."""
