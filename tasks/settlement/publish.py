@@ -78,7 +78,7 @@ def publish_settlement(
         earlier = [each for each in revisions if each.number < number]
         stored = next((each for each in revisions if each.number == number), None)
         changes = changes_since(workspace, last_approved(earlier), current)
-        warnings = overlaps.warnings() + change_warnings(report, earlier)
+        warnings = overlaps.warnings() + change_warnings(report, earlier) + overlaps.peak_warnings(report)
         warnings += outdated_warnings(total, report, workspace.config.decimals)
         report = report.model_copy(
             update={

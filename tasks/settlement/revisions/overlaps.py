@@ -9,6 +9,11 @@ from schemas.results.settlement import SettleReport
 from tasks.store.connection import Store
 from tasks.store.results import invoiced_days
 
+PEAK_IN_EACH_PART = (
+    "Each part of a billing period is charged its peak in full. So that members pay just what the utility "
+    "bills, give the last part an --invoice-total: the utility's total, less what the other parts invoiced."
+)
+
 
 @dataclass(frozen=True)
 class Overlaps:
@@ -50,6 +55,20 @@ class Overlaps:
             ]
         return []
 
+    def peak_warnings(self, report: SettleReport) -> list[str]:
+        """A warning if another part of the same billing period has already charged members for a peak."""
+        has_peak = any(line.kind == "demand" for piece in report.pieces for line in piece.bill_lines)
+        if self.shared or not has_peak or report.invoice_total is not None:
+            return []
+        first, last = (Period.billing(day, self.billing_day) for day in (self.days.first, self.days.last))
+        whole = Period(first.first, last.last)
+        parts = [label for label, days in self.invoiced.items() if days.overlap(whole).days > 0]
+        if not (others := [label for label in parts if label != self.period]):
+            return []
+        return [
+            f"Other days of this billing period are invoiced under {listing(others)}. {PEAK_IN_EACH_PART}"
+        ]
+
     def refusal(self) -> str:
         return f"{self._fact()} Members would pay for them twice, so nothing was approved. {self._remedy()}"
 
@@ -63,10 +82,7 @@ class Overlaps:
             commands = " and ".join(f"peakpool settle --period {self._label(days)}" for days in rest)
             sentences.append(f"Settle and approve only the days that are left: {commands}.")
             if any(days != Period.billing(days.first, self.billing_day) for days in self._pieces(rest)):
-                sentences.append(
-                    "Each part of a billing period is charged its peak in full. So that members pay no more "
-                    "than the utility bills, give as --invoice-total its total less what is already invoiced."
-                )
+                sentences.append(PEAK_IN_EACH_PART)
         else:
             sentences.append("None of its days is left to invoice.")
         moved = [label for label in self.shared if self._has_moved(label)]
@@ -77,11 +93,19 @@ class Overlaps:
                 f"billing_day has changed since the approval of {listing(moved, most=12)}. To correct the "
                 "days invoiced there, put the old billing_day back while you settle and approve them again."
             )
+        if freed := [label for label in moved if self._today(label).overlap(self.days).days < 1]:
+            sentences.append(
+                f"To move those days to {self.period} instead, first settle and approve "
+                f"{listing(freed, most=12)} under the new billing_day, which pays them back."
+            )
         return " ".join(sentences)
+
+    def _today(self, label: str) -> Period:
+        return Period.parse(label, self.billing_day)
 
     def _has_moved(self, label: str) -> bool:
         """Whether settling that period today would be about other days, or go under another name."""
-        today = Period.parse(label, self.billing_day)
+        today = self._today(label)
         return today.first != self.invoiced[label].first or self._label(today) != label
 
     def _pieces(self, spans: list[Period]) -> list[Period]:

@@ -93,6 +93,7 @@ def test_days_that_are_invoiced_are_refused_and_the_rest_can_be_billed(ok, cli, 
     message = refused("approve", "--period", "2024-07")
     assert f"already invoiced under {DAY} (2024-07-01 to 2024-07-01)" in message
     assert f"peakpool settle --period {NEXT_DAY}." in message
+    assert "charged its peak in full" in ok("settle", "--period", NEXT_DAY)["warnings"][0]
     assert ok("settle", "--period", NEXT_DAY, "--invoice-total", 200)["overlaps"] == []
     ok("approve", "--period", NEXT_DAY)
     assert query("SELECT sum(invoice) FROM result_members JOIN approvals USING (result_id)") == [(2800,)]
@@ -125,6 +126,7 @@ def test_after_a_new_billing_day_the_days_of_the_old_period_are_not_billed_again
     assert "under 2024-06 (2024-07-01 to 2024-07-14)" in message
     assert "--period 2024-07-15..2024-07-31" in message
     assert "put the old billing_day back" in message
+    assert "first settle and approve 2024-06 under the new billing_day" in message
 
 
 def test_days_that_an_older_version_approved_twice_can_still_be_corrected_but_no_more_added():
