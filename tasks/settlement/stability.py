@@ -28,25 +28,29 @@ def reasons(causes: Iterable[str]) -> str:
     return "; ".join(REASONS[cause] for cause in causes)
 
 
-def worse_off_warnings(report: PeriodReport, names: Mapping[str, str] | None = None) -> list[str]:
-    """A warning for each set of causes, with its members, the largest amounts first."""
+def worse_off_warnings(report: PeriodReport) -> list[str]:
+    some = "Under the exact tariff, some" if report.inexact_terms else "Some"
+    return [f"{some} pay more than they would alone: {words}" for words in _who_and_why(report, {})]
+
+
+def _who_and_why(report: PeriodReport, names: Mapping[str, str]) -> list[str]:
+    """For each set of causes: its members, the largest amounts first, and the reasons."""
     by_causes: dict[tuple[str, ...], list[str]] = {}
     for each in sorted(report.worse_off, key=lambda each: -each.amount):
-        name = (names or {}).get(each.member) or each.member
+        name = names.get(each.member) or each.member
         by_causes.setdefault(tuple(each.causes), []).append(f"{name} by {each.amount:,} {report.currency}")
     return [
-        f"{'Under the exact tariff, some' if causes[0] in report.inexact_terms else 'Some'} pay more than "
-        f"they would alone: {listing(members, most=MOST_NAMED)}. That is because {reasons(causes)}."
+        f"{listing(members, most=MOST_NAMED)}. That is because {reasons(causes)}."
         for causes, members in by_causes.items()
     ]
 
 
-def verdict(report: PeriodReport, names: Mapping[str, str] | None = None) -> list[str]:
+def verdict(report: PeriodReport, names: Mapping[str, str]) -> list[str]:
     """What may be said of the amounts that members pay, where that is not simply that nobody would leave."""
-    sentences, count = [], len(report.worse_off)
-    if count:
-        who = "1 member pays" if count == 1 else f"{count:,} members pay"
-        sentences.append(f"{who} more than alone, and so would gain by leaving.")
+    sentences = []
+    if report.worse_off:
+        who = listing([names.get(each.member) or each.member for each in report.worse_off], most=MOST_NAMED)
+        sentences.append(f"By what members really pay, {who} would gain by leaving.")
         if report.inexact_terms and (saved := sum(report.savings.values())) < 0:
             sentences.append(
                 f"The pool as a whole costs {-saved:,} {report.currency} more than its members alone, so no "
@@ -60,7 +64,7 @@ def verdict(report: PeriodReport, names: Mapping[str, str] | None = None) -> lis
     if isinstance(report, SettleReport) and (
         above := above_alone_by_invoice(report.lines, report.alone_exact)
     ):
-        members = [f"{(names or {}).get(member) or member} by {amount:,}" for member, amount in above.items()]
+        members = [f"{names.get(member) or member} by {amount:,}" for member, amount in above.items()]
         sentences.append(
             "With the difference to the utility's invoice, some invoices are above the cost alone at the "
             f"tariff: {listing(members, most=MOST_NAMED)}. That cost has no taxes or levies in it, which a "
@@ -84,6 +88,6 @@ def page_words(report: PeriodReport, names: Mapping[str, str]) -> dict[str, obje
     return {
         "verdict": verdict(report, names),
         "limits_of_the_check": limits_of_the_check(report),
-        "worse_off_words": worse_off_warnings(report, names),
+        "worse_off_words": [f"Worse off in the pool: {words}" for words in _who_and_why(report, names)],
         "other_warnings": [warning for warning in report.warnings if warning not in shown],
     }

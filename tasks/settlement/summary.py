@@ -35,7 +35,7 @@ def split_summary(report: SplitReport) -> Summary:
     sentences = [
         together,
         *_method(report, unit),
-        *(verdict(report) if isinstance(report, PeriodReport) else []),
+        *(verdict(report, {}) if isinstance(report, PeriodReport) else []),
     ]
     title = "Split"
     if isinstance(report, SettleReport):

@@ -73,9 +73,7 @@ def test_an_owner_whose_battery_lost_money(run):
         {"west": (1000, "battery loss")},
         {},
     )
-    assert (
-        "You pay 1,000.00 USD more than you would have alone. That is because the batteries" in said["west"]
-    )
+    assert "You are 1,000.00 USD worse off than you would have been alone" in said["west"]
     assert ("not every member can say so" in said["east"], "west" in said["east"]) == (True, False)
 
 
