@@ -1,5 +1,6 @@
 """A battery's power from its columns: counters become intervals, parts add up, and duplicates drop out."""
 
+import re
 from collections import defaultdict
 from dataclasses import dataclass, replace
 
@@ -30,7 +31,7 @@ class Flow:
     """A column's mean power in kW, with the sign that the file gives it."""
 
     channel: Channel
-    is_part: bool  # such as the charge from the grid, or that of one unit of several
+    part: tuple[str, ...]  # empty for the whole. Else such as the charge from the grid, or one unit's.
     measure: int  # the best is the lowest: an interval's energy, a power, a counter
     notes: ParseContext  # which matter only if the column counts
 
@@ -64,7 +65,7 @@ def flows_of(series: list[MeterSeries], context: ParseContext) -> list[Flow]:
         unit_name = next(iter([*each.identifiers, *each.table.preamble.identifiers]), "")
         groups[each.label, each.column, unit_name].append(each)
     flows, are_several_units = [], len({unit_name for *_, unit_name in groups}) > 1
-    for first, *others in groups.values():
+    for (*_, unit_name), (first, *others) in groups.items():
         pieces, notes = [channel_of(each) for each in (first, *others)], context.draft()
         if not is_energy(first.unit):
             pieces = list(map(held_until_the_next, pieces))
@@ -72,9 +73,10 @@ def flows_of(series: list[MeterSeries], context: ParseContext) -> list[Flow]:
         if first.is_cumulative:
             channel = _advances(channel, notes)
         header = header_of(first)
-        is_part = are_several_units or header.has("grid", "source", "number", "part")
+        part = sorted(header.tags & {"grid", "source", "part"}) + [unit_name] * are_several_units
+        part += re.findall(r"\d+", first.label) * header.has("number")
         measure = 2 if first.is_cumulative else 0 if is_energy(first.unit) else 1
-        flows.append(Flow(channel.in_unit("kw"), is_part, measure, notes))
+        flows.append(Flow(channel.in_unit("kw"), tuple(part), measure, notes))
     return flows
 
 
@@ -130,7 +132,7 @@ def how_measured(series: MeterSeries) -> str:
 def whole_flow(flows: list[Flow], are_named: bool, context: ParseContext) -> list[Channel]:
     """The columns that add up to one direction: those that were named, or the whole, or else its parts."""
     flowing = [each for each in flows if each.channel.values.any()] or flows
-    wholes, parts = (_best([each for each in flowing if each.is_part == way]) for way in (False, True))
+    wholes, parts = (_best([each for each in flowing if bool(each.part) == way]) for way in (False, True))
     if wholes and not are_named:
         whole_kwh = _moved_kwh(wholes[:1])
         are_alike = all(np.isclose(_moved_kwh([each]), whole_kwh, rtol=SAME_ENERGY) for each in wholes)
@@ -174,8 +176,12 @@ def added(channels: list[Channel], context: ParseContext) -> Channel:
 
 
 def _best(flows: list[Flow]) -> list[Flow]:
-    best = min((each.measure for each in flows), default=0)
-    return [each for each in flows if each.measure == best]
+    """The flows less those that another measures better."""
+    return [
+        each
+        for each in flows
+        if not any(one.part == each.part and one.measure < each.measure for one in flows)
+    ]
 
 
 def _moved_kwh(flows: list[Flow]) -> float:
