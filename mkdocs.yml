@@ -49,6 +49,8 @@ nav:
       - Commands: reference/commands.md
       - pool.toml: reference/pool-toml.md
       - Tariffs: reference/tariffs.md
+      - Price files: reference/price-files.md
+      - Meter formats: reference/meter-formats.md
       - Meter files: reference/meter-files.md
       - Files and folders: reference/files.md
       - Statements and reports: reference/statements.md

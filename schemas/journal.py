@@ -28,7 +28,7 @@ class PlanSummary(BaseModel):
     day: date
     as_of: AwareDatetime
     fallback: str | None  # why it is a fallback, if it is one
-    outdated: bool  # it was made with nothing known of the load, and files have come since
+    outdated: bool  # it was made with no readings or stale ones, and files that may mend that have come since
 
 
 class SettlementSummary(BaseModel):

@@ -8,11 +8,11 @@ from scipy import sparse
 
 from peakpool.arrays import Floats
 from peakpool.calendar.periods import DAY, Period, interval_minutes
-from peakpool.calendar.windows import ALL_MONTHS, Clock, covered
+from peakpool.calendar.windows import ALL_MONTHS, Clock
 from peakpool.errors import InputError
 from peakpool.tariffs.demand import DemandTerm, block_means, demand_terms, ratchet_reach
 from peakpool.tariffs.energy import energy_terms
-from peakpool.tariffs.tariff import EnergyPrice, Tariff, Version, versions
+from peakpool.tariffs.tariff import Tariff, Version, versions
 
 
 class PeriodTariff:
@@ -63,19 +63,6 @@ def sample_clock(minutes: int) -> Clock:
     days = mondays.append(mondays + 5 * DAY).sort_values()
     offsets = pd.timedelta_range(0, DAY, freq=f"{minutes}min", closed="left")
     return Clock(pd.DatetimeIndex(np.add.outer(days.to_numpy(), offsets.to_numpy()).ravel()), minutes)
-
-
-def overridden_prices(tariff: Tariff) -> list[EnergyPrice]:
-    """Prices for a window that later ones cover entirely: most likely the list is upside down."""
-    clock, hidden = sample_clock(minutes=1), []
-    for version in versions(tariff):
-        later = np.zeros(len(clock.times), dtype=bool)
-        for rule in reversed(version.tariff.energy):
-            own = covered(rule, clock, rule.months)
-            if not own.all() and not (own & ~later).any():
-                hidden.append(rule)
-            later |= own
-    return hidden
 
 
 def check_whole_year(tariff: Tariff, minutes: int) -> None:

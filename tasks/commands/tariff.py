@@ -60,7 +60,8 @@ def tariff_summaries(report: TariffReport) -> list[Summary]:
             title = since + months_in_words(season.months).replace("all year", "All year")
             notes = [*version.notes, ""] if version.notes and season is version.seasons[-1] else []
             summaries.append(Summary(title, notes, [], _week(season), text_columns=6, has_total=False))
-    sentences = [f"A billing period starts on day {report.billing_day} of the month."]
+    shorter = ", or on the last day of a shorter one" if report.billing_day > 28 else ""
+    sentences = [f"A billing period starts on day {report.billing_day} of the month{shorter}."]
     if report.holidays:
         days = ", ".join(f"{day.day} {day:%b}" for day in report.holidays)
         sentences.append(f"In {report.holidays[0].year} these holidays count as weekends: {days}.")

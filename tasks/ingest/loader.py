@@ -29,7 +29,14 @@ from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.late_readings import note_late_readings
 from tasks.store.connection import Store, open_store
 from tasks.store.corrections import undone_corrections
-from tasks.store.files import StoredFile, drop_cured_warnings, first_ingested_s, seen_states, set_seen_states
+from tasks.store.files import (
+    StoredFile,
+    add_missing_warnings,
+    drop_cured_warnings,
+    first_ingested_s,
+    seen_states,
+    set_seen_states,
+)
 from tasks.workspace import clock
 from tasks.workspace.files import read_bytes
 from tasks.workspace.folder import INBOX
@@ -61,11 +68,14 @@ def load_inbox(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> Ing
 
 def settings_digest(config: PoolConfig) -> str:
     """A hash of all that affects how a file is read. When it changes, every file is read again."""
-    members = []
+    members: list[tuple[object, ...]] = []
     for member in config.members:
         stated = member.stated()
         options = {key: stated[key] for key in HASHED_OPTIONS if key in stated}
         members.append((member.id, [meter.id for meter in member.meter], options, bool(member.battery)))
+        multipliers = [member.multiplier_of(meter.key) for meter in member.meter] or [member.multiplier]
+        if set(multipliers) != {1}:  # they decide whether a multiplier in a file is warned of
+            members[-1] += (multipliers,)
     settings = version("peakpool"), config.timezone, config.interval_minutes, members
     return hashlib.sha256(repr(settings).encode()).hexdigest()[:16]
 
@@ -108,7 +118,8 @@ class _Loader:
         seen, digest = seen_states(self.store), settings_digest(self.config)
 
         def state(file: InboxFile) -> str:
-            return f"{file.size} {file.modified_ns} {file.changed_ns} {digest}"
+            settings = digest + self.router.battery_settings(file.name)
+            return f"{file.size} {file.modified_ns} {file.changed_ns} {settings}"
 
         states = {name: seen[name] for name, file in self.inbox.items() if seen.get(name) == state(file)}
         if changed := [file for name, file in self.inbox.items() if name not in states]:
@@ -217,6 +228,8 @@ class _Loader:
         history = self.writer.index.history(file.path)
         if earlier.path == file.path:
             drop_cured_warnings(self.store, earlier, warnings)
+            if earlier.file_id not in self._added_file_ids:  # else they are about to be written
+                self.warnings += add_missing_warnings(self.store, earlier, warnings)
         elif self._is_gone(earlier):
             drop_cured_warnings(self.store, replace(earlier, path=file.path), warnings)
             self.writer.add_entry(replace(file, kind="move"))

@@ -1,10 +1,12 @@
 """A pool's folder with its tariff loaded: all that a flow works on."""
 
 from dataclasses import dataclass
+from datetime import timedelta
 from pathlib import Path
 
 from peakpool import Tariff
 from peakpool.dispatch.planner import PoolSpec
+from peakpool.dispatch.stale_readings import USUAL_DELAY
 from peakpool.errors import located
 from peakpool.tariffs.period_tariff import check_whole_year
 from schemas.settings import read_settings
@@ -22,7 +24,8 @@ class LoadedWorkspace(Workspace):
     def spec(self) -> PoolSpec:
         """What the planner needs to know of the pool."""
         limits = self.config.connection_limit_kw, read_settings().solver_time_limit_seconds
-        return PoolSpec(self.tariff, self.config.batteries, *limits, self.config.membership)
+        longest_delay = max(USUAL_DELAY, timedelta(hours=self.config.service.silent_hours))
+        return PoolSpec(self.tariff, self.config.batteries, *limits, self.config.membership, longest_delay)
 
 
 def load_workspace(root: Path) -> LoadedWorkspace:

@@ -138,7 +138,8 @@ class Health:
             yield Check(part="delivery", subject=str(day), state="failed", problem=alert.in_words)
 
     def _settlement(self, period: Period, is_latest: bool) -> Iterator[Finding]:
-        config, label = self.workspace.config, period.label(self.workspace.config.billing_day)
+        config = self.workspace.config
+        label = period.label(config.billing_day)
         settled, last = self.summary.settlements.get(label), self.journal.attempt("settle", label)
         failure, remedy = self._last_failure("settle", label), f"Run: peakpool settle --period {label}"
         check = partial(Check, part="settlement", subject=label)
@@ -155,8 +156,6 @@ class Health:
         else:
             detail = f"revision {settled.revision}" + ", provisional" * settled.provisional
             detail += ", approved" if settled.approved else ", not approved"
-            if settled.invoice_total is not None:
-                remedy += f" --invoice-total {settled.invoice_total:.{config.decimals}f}"
             if changed := settled.late_readings:
                 problem = f"{changed:,} of the readings behind {label} have changed. {failure}{remedy}"
                 yield check(state="stale", detail=detail, problem=None if is_under_way else problem)

@@ -68,9 +68,7 @@ def study_report(
     report.warnings.extend(worse_off_warnings(report))
     if report.inexact_terms:
         exact = to_money(sum(result.exact_total for result in results), decimals)
-        report.warnings.append(
-            f"Under the exact tariff, the schedule behind this study's total would cost {exact:,}."
-        )
+        report.warnings.append(f"Under the exact tariff, this study's total comes to {exact:,}.")
     return report
 
 

@@ -61,6 +61,15 @@ def drop_cured_warnings(store: Store, file: StoredFile, remaining: list[str]) ->
     store.execute(query, [file.file_id, remaining, file.path])
 
 
+def add_missing_warnings(store: Store, file: StoredFile, warnings: list[str]) -> list[str]:
+    """Store the warnings that a file gives only under new settings, and return them."""
+    query = "SELECT replace(warning, path, ?) FROM file_warnings JOIN files USING (file_id) WHERE file_id = ?"
+    stored = store.execute(query, [file.path, file.file_id]).fetchall() if warnings else []
+    missing = [warning for warning in dict.fromkeys(warnings) if (warning,) not in stored]
+    append_rows(store, "file_warnings", [(file.file_id, warning) for warning in missing])
+    return missing
+
+
 def drop_warnings_about(store: Store, paths: list[str]) -> None:
     """Delete other files' warnings that they disagree with these."""
     for path in paths:

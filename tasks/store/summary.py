@@ -73,9 +73,16 @@ def _plans(store: Store, as_of: datetime) -> list[PlanSummary]:
         SELECT day, epoch(as_of), CASE status WHEN 'fallback' THEN report->>'$.warnings[0]' END,
                (report->>'expected_peak_kw') IS NULL
                    AND coalesce(created_at < (SELECT max(ingested_at) FROM files), false)
+               OR EXISTS (
+                   FROM files JOIN (
+                       SELECT file_id, member FROM channels WHERE list_contains(?, quantity)
+                       UNION SELECT file_id, member FROM raw_forecasts
+                   ) USING (file_id)
+                   WHERE ingested_at > created_at AND list_contains(report->>'$.stale_members[*]', member)
+               )
         FROM plans WHERE as_of <= ? QUALIFY plan_id = max(plan_id) OVER (PARTITION BY day)
     """
-    rows = store.execute(query, [as_of]).fetchall()
+    rows = store.execute(query, [list(METER_QUANTITIES), as_of]).fetchall()
     return [
         PlanSummary(day=day, as_of=datetime.fromtimestamp(known_s, UTC), fallback=reason, outdated=outdated)
         for day, known_s, reason, outdated in rows

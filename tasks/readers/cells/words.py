@@ -128,6 +128,8 @@ def _look_up(words: str, of_codes: set[str], identifiers: tuple[str, ...]) -> Me
 
 def minutes_in(text: str) -> float:
     """The interval length that a text gives, such as 15, 900, 15 min, PT1H or 00:15. NaN if it gives none."""
+    if text.lower() in ("p1d", "1440", "86400", "24:00"):
+        return 24 * 60
     if clock := re.fullmatch(r"0?([01]):(\d\d)(?::00)?", text):
         return int(clock[1]) * 60 + int(clock[2]) or np.nan
     if not (match := re.fullmatch(r"(?:pt)?([1-9]\d{0,3})(?:[.,]0+)?[ -]?([mh]?)[a-z.()]*", text.lower())):

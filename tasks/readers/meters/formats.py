@@ -77,7 +77,10 @@ def by_meter(channels: Sequence[Channel], source: str, zone: str) -> dict[str, l
     for channel in merge_channels(of_meters, source, zone):
         found[channel.meter].append(channel)
     if not found:
-        raise InputError(f"{source}: no column is a meter. Give mean net import in kW, as <meter>_kw.")
+        raise InputError(
+            f"{source}: no column is a meter: it has only a battery's readings. Give the meter's file, or "
+            "mean net import in kW as <meter>_kw."
+        )
     return dict(found)
 
 

@@ -223,6 +223,12 @@ def test_another_meters_or_directions_sum_is_no_sum_of_the_intervals(label):
     assert found[tuple(label.split(","))] == {DAY[0].timestamp(): 77}
 
 
+@pytest.mark.parametrize(("quarter", "day"), [("PT15M", "P1D"), ("15", "1440")])
+def test_a_sum_is_known_by_its_stated_length(quarter, day):
+    content = table("Start,Resolution,kWh", f"{{s:%F %R}},{quarter},{{v}}", DAY)
+    assert read(f"{content}2024-05-13 00:00,{day},{kwh(DAY).sum()}\n") == imported(kwh(DAY))
+
+
 def test_a_few_intervals_are_found_among_many_sums():
     edges = pd.date_range("2024-01-01", "2024-05-13")
     channel, _ = with_sums(DAY, *(f"{first:%F},{end:%F},5" for first, end in pairwise(edges)))
