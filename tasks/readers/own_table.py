@@ -190,9 +190,19 @@ def read_time_series(table: OwnTable, columns: list[str], context: ParseContext)
     table, clock_note = _below_units(table, columns)
     with context.refusing_ambiguities():
         values = read_values(table.without(BLANKS, columns), columns, context)
+        if table.codes("timestamp")[-1] == 0 and _ends_with_its_sum(values):
+            table, values = replace(table, rows=table.rows[:-1]), values.iloc[:-1]
         stamps = _read_stamp_columns(_with_plain_dates(table), clock_note, context)
     table.validate(series_values(columns), values)
     return _merge_repeats(pd.concat([stamps, values], axis=1), table, columns)
+
+
+def _ends_with_its_sum(values: pd.DataFrame) -> bool:
+    """Whether the last row is the sum or the mean of those above it, wherever it has a value."""
+    last = values.iloc[-1].dropna()
+    above = values.iloc[:-1][last.index]
+    fits = [np.allclose(last, total, rtol=1e-3) for total in (above.sum(), above.mean())]
+    return len(above) > 2 and not last.empty and above.nunique().max() > 1 and any(fits)
 
 
 def _below_units(table: OwnTable, columns: list[str]) -> tuple[OwnTable, str]:

@@ -26,6 +26,7 @@ HIGH_WITHOUT_UNIT = 1.0  # in a download, as those are mostly per MWh
 HIGH_SURCHARGE = 0.6
 LOW = 0.005
 LOW_ON_A_MARKET = 0.0005
+ALLOWED_IN_OWN_LAYOUT = 25.0  # for a kWh in the pool's currency, whichever that is
 HIGH_PER_KW = 500.0  # for a month
 CRITICAL_PEAK_SHARE = 0.2  # of all hours, at most
 LEEWAY_IF_UNSTEADY = 20
@@ -39,6 +40,11 @@ def check_price_file(file: PriceFile, factor: float | None, currency: str | None
     """Refuse a file in a wrong unit or currency. Returns warnings where that is only likely."""
     prices = file.prices.tz_convert(timezone)
     warnings = _days_of_zeros(prices["price"], file.source)
+    if "export_price" in prices and _has_the_opposite_sign(prices["export_price"], prices["price"]):
+        warnings.append(
+            f"{file.source}: its export prices are negative where its import prices are positive, so exports "
+            "cost money. If they earn it, remove the minus signs."
+        )
     if factor and "export_price" in prices and not 0.5 <= factor <= 2:
         raise InputError(
             f"price_factor = {factor:g} would convert the import prices of {file.source}, but not its export "
@@ -111,6 +117,13 @@ def _is_critical_peak(rule: EnergyPrice) -> bool:
     )
 
 
+def _has_the_opposite_sign(exports: pd.Series, imports: pd.Series) -> bool:
+    """Whether exports cost money even in the dearest hours, as if a credit were written with a minus."""
+    return bool(
+        imports.median() > 0 > exports.median() and exports[imports >= imports.quantile(0.9)].max() < 0
+    )
+
+
 def _days_of_zeros(prices: pd.Series, source: str) -> list[str]:
     times = pd.DatetimeIndex(prices.index)
     days = [
@@ -156,7 +169,8 @@ def _check_size(file: PriceFile, prices: pd.Series, factor: float | None, curren
         remedy = f"They were converted from {file.unit}: check that unit{', and the factor' * bool(factor)}."
     typical = prices.median()
     sentence = f"{place}: a typical price is {typical:g} {currency} a kWh. {remedy}"
-    if typical > _above(IMPOSSIBLE if file.has_own_layout or is_stated else HIGH_WITHOUT_UNIT, currency):
+    highest = _above(IMPOSSIBLE if file.has_own_layout or is_stated else HIGH_WITHOUT_UNIT, currency)
+    if typical > max(highest, ALLOWED_IN_OWN_LAYOUT if file.has_own_layout else 0):
         raise InputError(sentence)
     if typical > _above(HIGH, currency):
         return [sentence]

@@ -8,11 +8,13 @@ import pandas as pd
 
 from tasks.readers.cells.grid import Grid, grid_of
 from tasks.readers.cells.shapes import Cell
+from tasks.readers.own_table import HEADER_WITHIN_ROWS, REMARKS
 from tasks.readers.prices.units import PriceUnit, units_in
 from tasks.readers.prices.words import Market, says
 
-# 00-01, perhaps after its date. Nord Pool's spaces do not survive every change of encoding.
-HOUR_SPAN = re.compile(r"(.*\d\d[ T])?(\d\d?)[^\d:./-]?[-\u2013][^\d:./-]?(\d\d?)(?: ?h| Uhr)?")
+# 00-01, 00h-01h or 00.00-01.00, perhaps after its date. Nord Pool's spaces do not survive every encoding.
+_HOUR = r"(\d\d?)(?:\.(00|15|30|45))?(?: ?h| Uhr)?"
+HOUR_SPAN = re.compile(rf"(.*\d\d[ T])?(?:[Kk]l\.? ?)?{_HOUR}[^\d:./-]?[-\u2013][^\d:./-]?{_HOUR}")
 # A number with something before or after it, which may be its unit.
 AMOUNT = re.compile(r"([-+]?)([^\d.,+-]{0,4}?) ?([-+]?[.,]?\d(?:[\d.,' ]*\d)?) ?(\D{0,16})")
 TIME_COLUMNS = 4  # from the left
@@ -24,7 +26,8 @@ def under_header(grid: Grid, market: Market) -> Grid:
     """Give a file the header that its market leaves out, if it does."""
     if not market.header:
         return grid
-    rows = [(int(grid.lines[row]), grid.row(row)) for row in np.flatnonzero(grid.types[:, 0] == Cell.NUMBER)]
+    is_data = np.isin(grid.types[:, 0], [Cell.NUMBER, Cell.DATE])
+    rows = [(int(grid.lines[row]), grid.row(row)) for row in np.flatnonzero(is_data)]
     return replace(grid_of(grid.source, [(0, market.header), *rows]), separator=grid.separator)
 
 
@@ -44,6 +47,8 @@ def without_units(grid: Grid, currency: str | None) -> tuple[Grid, CellUnits]:
     texts, units = grid.texts.copy(), CellUnits()
     for code in np.flatnonzero(grid.type_by_code == Cell.TEXT):
         amount = AMOUNT.fullmatch(texts[code])
+        if amount and _is_a_name(amount[2], amount[4], currency):
+            continue
         found = units_in(f"{amount[2]} {amount[4]}".strip(), currency) if amount else []
         if amount and any(unit.money for unit in found):
             texts[code], units[int(code)] = amount[1] + amount[3], found
@@ -56,6 +61,8 @@ def without_summaries(grid: Grid) -> Grid:
     is_number = types == Cell.NUMBER
     has_number = is_number.any(axis=1)
     for column in range(min(types.shape[1], TIME_COLUMNS)):
+        if any(map(REMARKS.fullmatch, grid.texts[grid.codes[:HEADER_WITHIN_ROWS, column]])):
+            continue
         is_word = has_number & (types[:, column] == Cell.TEXT) & ~is_number[:, :column].any(axis=1)
         if 0 < is_word.sum() < (has_number & ~np.isin(types[:, column], [Cell.EMPTY, Cell.TEXT])).sum():
             words = np.unique(grid.codes[is_word, column])[:100]
@@ -69,8 +76,14 @@ def without_summaries(grid: Grid) -> Grid:
     )
 
 
+def _is_a_name(before: str, after: str, currency: str | None) -> bool:
+    """Whether the texts around a number make it part of a name, as in "SE3 (SEK)" or "15 min price (EUR)"."""
+    is_money = any(unit.money for unit in units_in(before.strip(), currency))
+    return bool(before.strip() and not is_money) or before.endswith("/") or says(after, "price")
+
+
 def _clock_span(text: str) -> str:
     span = HOUR_SPAN.fullmatch(text)
-    if not span or int(span[2]) > 23 or int(span[3]) > 24:
+    if not span or int(span[2]) > 23 or int(span[4]) > 24:
         return ""
-    return f"{span[1] or ''}{int(span[2]):02}:00 to {int(span[3]):02}:00"
+    return f"{span[1] or ''}{int(span[2]):02}:{span[3] or '00'} to {int(span[4]):02}:{span[5] or '00'}"

@@ -12,10 +12,11 @@ from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.words import BLANKS
 from tasks.readers.meters.table.step1_layout import MeterTable
-from tasks.readers.prices.units import units_in
+from tasks.readers.prices.units import per_energy, units_in
 from tasks.readers.prices.words import UNPUBLISHED, says, words_of
 
 NO_PRICE = BLANKS | UNPUBLISHED | {""}
+ZONE_CODE = re.compile(r"[a-z]{2}\d")  # such as dk1
 MOST_ZONES = 2_000
 MOST_LISTED = 30
 
@@ -35,7 +36,7 @@ class PriceSeries:
 
     @property
     def is_export(self) -> bool:
-        return says(self.name, "export") and not says(self.name, "import")
+        return any(says(text, "export") and not says(text, "import") for text in (self.name, self.zone))
 
 
 def find_series(table: MeterTable, wall_s: Ints, taken: set[int], context: ParseContext) -> list[PriceSeries]:
@@ -96,13 +97,17 @@ def choose_export(
 ) -> PriceSeries | None:
     """The export prices that belong to the chosen import prices, if there are any."""
 
-    def qualifiers(each: PriceSeries) -> set[str]:
-        return {word for word in words_of(each.name) if not says(word, "import") and not says(word, "export")}
+    def qualifiers(text: str) -> set[str]:
+        return {word for word in words_of(text) if not says(word, "import") and not says(word, "export")}
 
-    own_zone = [each for each in series if each.zone == chosen.zone and each is not chosen]
+    def is_of_its_zone(each: PriceSeries) -> bool:
+        in_name = set(filter(ZONE_CODE.fullmatch, words_of(each.name)))
+        return qualifiers(each.zone) == qualifiers(chosen.zone) and in_name <= set(words_of(chosen.label))
+
+    own_zone = [each for each in series if each is not chosen and is_of_its_zone(each)]
     exports = [each for each in own_zone if each.is_export]
     if len(exports) > 1 or len(own_zone) > len(exports) > 0:
-        alike = [each for each in exports if qualifiers(each) == qualifiers(chosen)]
+        alike = [each for each in exports if qualifiers(each.name) == qualifiers(chosen.name)]
         if len(alike) != 1 and len(exports) > 1:
             raise context.error(
                 f"it has several prices for exports: {listing([repr(each.name) for each in exports])}. "
@@ -115,7 +120,10 @@ def choose_export(
 def _may_hold_prices(table: MeterTable, column: int) -> bool:
     """Whether a column has mostly numbers or blanks, under a name that does not speak against prices."""
     name, grid = table.header[column], table.grid
-    is_money = says(name, "price") or any(unit.money for unit in units_in(name, None))
+    units = units_in(name, None)
+    if says(name, "cost") and not says(name, "price") and not any(unit.energy for unit in units):
+        return False
+    is_money = says(name, "price") or bool(per_energy(name)) or any(unit.money for unit in units)
     if not is_money and (says(name, "quantity") or words_of(name) == ("sequence",)):
         return False
     codes = np.unique(table.codes[:, column])
@@ -125,9 +133,12 @@ def _may_hold_prices(table: MeterTable, column: int) -> bool:
 
 
 def _tells_zones_apart(table: MeterTable, column: int, wall_s: Ints) -> bool:
-    """Whether a column names zones: by its own name, or as times come once for each of its texts."""
+    """Whether a column names zones: by its own name, or as times come once for each of its texts.
+
+    Imports and exports count as two zones.
+    """
     name, codes = table.header[column], table.codes[:, column]
-    if says(name, "zone"):
+    if says(name, "zone") or all(says(text, "export") for text in table.grid.texts[np.unique(codes)]):
         return True
     pairs = len(pd.DataFrame({"time": wall_s, "text": codes}).drop_duplicates())
     return table.counts[Cell.TEXT][column] > len(codes) / 2 and pairs > 1.5 * len(np.unique(wall_s))
@@ -141,7 +152,9 @@ def _named(series: list[PriceSeries], wanted: str) -> list[PriceSeries]:
         return [each.label, each.name, each.zone, re.split(r" ?[(\[]", each.name)[0]]
 
     exact = [each for each in series if words and words in map(words_of, names(each))]
-    return exact or [each for each in series if words and set(words) <= set(words_of(each.label))]
+    # SMARD's mean of the neighbours of DE/LU is no price of DE-LU.
+    near = [each for each in series if says(each.label, "neighbours") == says(wanted, "neighbours")]
+    return exact or [each for each in near if words and set(words) <= set(words_of(each.label))]
 
 
 def _in_currency(series: list[PriceSeries], currency: str | None) -> list[PriceSeries]:

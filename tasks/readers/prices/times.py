@@ -9,15 +9,17 @@ from peakpool.arrays import Floats, Ints
 from peakpool.calendar.periods import DAY_S, WHOLE_MINUTES, minute_of_day
 from peakpool.errors import InputError
 from tasks.readers.cells.context import ParseContext
-from tasks.readers.cells.intervals import interval_minutes, starts_to_utc, usual_minutes
+from tasks.readers.cells.intervals import interval_minutes, starts_to_utc, to_utc, usual_minutes
 from tasks.readers.cells.shapes import Cell
-from tasks.readers.cells.zones import HOUR_S, abbreviations, offsets_s
+from tasks.readers.cells.zones import HOUR_S, abbreviations, offsets_s, standard_offset_s
 from tasks.readers.meters.table.day_rows import day_columns
 from tasks.readers.meters.table.step1_layout import MeterTable
 from tasks.readers.meters.table.step2_times import Timing, read_time_columns, read_timing
-from tasks.readers.prices.words import Market, zones_named
+from tasks.readers.prices.words import Market, says, zones_named
 
 MOST_MINUTES = 30 * 366 * 24 * 60
+IN_THE_HEADER = "in the header, as in 'Start (UTC)'"
+NAME_THE_EDGE = "Put 'start' or 'end' in the name of their column."
 
 
 def read_price_timing(
@@ -26,7 +28,9 @@ def read_price_timing(
     """Each row's time, and the columns that it was read from. This sets the context's clock."""
     timed = (table.counts[Cell.DATE] + table.counts[Cell.TIME]) > 0
     headers = [name for name, is_timed in zip(table.header, timed, strict=True) if is_timed]
-    zones = zones_named(headers) or zones_named(notes)
+    in_rows = [cell for cell in table.grid.row(table.rows[0]) if cell.isupper()]
+    of_the_table = [note for note in notes if not says(note, "updated")]
+    zones = zones_named(headers) or zones_named(in_rows) or zones_named(of_the_table)
     if len(zones) > 1:
         raise context.error("its times are on several clocks. Keep the columns of one.")
     clock = zones[0] if zones else market.clock
@@ -39,28 +43,31 @@ def read_price_timing(
     columns = read_time_columns(table, context)
     if day_columns(table, columns, context):
         raise context.error("it has a row or a column for each day. Export it with a row for each interval.")
-    timing, used = read_timing(table, columns, context)
+    table, hours = _without_hours_beside_periods(table)
+    try:
+        timing, used = read_timing(table, columns, context)
+    except InputError as error:  # a price file has no options
+        raise InputError(str(error).replace("with --clock ZONE", IN_THE_HEADER)) from None
     if timing.numbered:
         timing = replace(timing, offset_s=_counted_offsets_s(timing, columns[0].day_s, context.clock))
-    return replace(timing, edge=timing.edge or market.edge), used
+    return replace(timing, edge=timing.edge or market.edge or _noted_edge(table, context)), used | hours
 
 
-def by_interval(
-    prices: pd.DataFrame, timing: Timing, table: MeterTable, context: ParseContext
-) -> pd.DataFrame:
-    """One zone's prices at one step, indexed by UTC time. `prices` is indexed by position in the table."""
+def by_interval(prices: pd.Series, timing: Timing, table: MeterTable, context: ParseContext) -> pd.Series:
+    """One series' prices at one step, indexed by UTC time. `prices` is indexed by position in the table."""
     start_s, minutes = _intervals(timing, context)
     is_skipped = np.isnan(start_s)
-    if (priced := is_skipped & prices.fillna(0).to_numpy().any(axis=1)).any():
+    if (priced := is_skipped & (prices.fillna(0).to_numpy() != 0)).any():
         raise InputError(
             f"{table.place(prices.index[priced][0])}: it has a price for a time that {context.clock} skips, "
-            "so the file follows another clock. Name that in the header, as in 'Start (UTC)'."
+            f"so the file follows another clock. Name that {IN_THE_HEADER}."
         )
-    if not (~is_skipped & prices["price"].notna()).any():
+    if not (~is_skipped & prices.notna()).any():
         raise context.error("the chosen column has no prices. Export it again, once they are published.")
-    rows = prices.assign(start_s=start_s, minutes=minutes)[~is_skipped].sort_values("start_s", kind="stable")
+    rows = pd.DataFrame({"price": prices, "start_s": start_s, "minutes": minutes})
+    rows = rows[~is_skipped].sort_values("start_s", kind="stable")
     rows["minutes"] = _through_clock_changes(rows["start_s"].to_numpy(), rows["minutes"].to_numpy(), context)
-    rows = rows.dropna(subset=list(prices), how="all").drop_duplicates()
+    rows = rows.dropna(subset="price").drop_duplicates()
     first_s, minutes = (rows[name].to_numpy(dtype=np.int64) for name in ("start_s", "minutes"))
     if (overlaps := first_s[1:] < (first_s + 60 * minutes)[:-1]).any():
         one, other = sorted(table.grid.lines[table.rows[rows.index[overlaps.argmax() :][:2]]])
@@ -69,11 +76,43 @@ def by_interval(
         )
     if minutes.sum() > MOST_MINUTES:
         raise context.error("its rows cover more than 30 years. Check their ends, or export fewer.")
-    return _at_one_step(rows[list(prices)], first_s, minutes, context.timezone or "UTC")
+    return _at_one_step(rows["price"], first_s, minutes, context.timezone or "UTC")
+
+
+def _noted_edge(table: MeterTable, context: ParseContext) -> str:
+    """The edge of its interval that a time marks, where a note above or below the table says so."""
+    notes = table.preamble.edge_notes
+    if ends := [note for note in notes if note.edge == "end"]:
+        if len(ends) == len(notes) and any(note.is_plain for note in ends):
+            context.explain(f"The times are ends, as it says {ends[0].text!r:.80}.")
+            return "end"
+        context.warn(f"it says {ends[0].text!r:.80}, but its times are taken as starts. {NAME_THE_EDGE}")
+    return "start" if any(note.is_plain for note in notes) else ""
+
+
+def _without_hours_beside_periods(table: MeterTable) -> tuple[MeterTable, set[int]]:
+    """Hide a column of hours beside one that counts the day's quarter-hours. Also returns that column."""
+    numeric = [n for n, count in enumerate(table.counts[Cell.NUMBER]) if count == len(table.rows)]
+    counted = {n: len(np.unique(table.codes[:, n])) for n in numeric if says(table.header[n], "counter")}
+    hours = {n for n, count in counted.items() if 23 <= count <= 25 and max(counted.values()) >= 4 * count}
+    return replace(
+        table, header=tuple("" if n in hours else name for n, name in enumerate(table.header))
+    ), hours
+
+
+def _keeps_summer_time(timing: Timing, clock: str) -> bool:
+    """Whether times that are said to have one fixed UTC offset skip or repeat an hour with this clock."""
+    if np.ptp(timing.offset_s) != 0 or len(np.unique(np.diff(timing.wall_s))) < 2:
+        return False
+    local_s = to_utc(timing.wall_s, np.full(len(timing.wall_s), np.nan), clock).utc_s
+    is_standard = timing.offset_s[0] == standard_offset_s(timing.wall_s[0], clock)
+    return bool(is_standard and np.ptp(np.diff(local_s)) == 0)
 
 
 def _intervals(timing: Timing, context: ParseContext) -> tuple[Floats, Ints]:
     """Each row's start in UTC, or NaN if the clock skips it, and its length in minutes."""
+    if context.clock and _keeps_summer_time(timing, context.clock):
+        timing = replace(timing, offset_s=timing.offset_s * np.nan)
     if np.isnan(timing.offset_s).any():
         if not context.clock:
             raise context.error("its times have no UTC offset. Add timezone in pool.toml.")
@@ -93,11 +132,12 @@ def _minutes_between(timing: Timing, context: ParseContext) -> Ints:
     if (usual := usual_minutes(stamps_s)) not in WHOLE_MINUTES:
         raise context.error("its rows show no interval that divides an hour. Give a row for each interval.")
     first_s, last_s = timing.wall_s.min() % DAY_S, timing.wall_s.max() % DAY_S
-    if not timing.edge and (first_s, last_s) == (60 * usual, 0) and not has_offsets:
-        raise context.error(
-            "its times run from just after midnight to midnight, so they could be the starts or the ends of "
-            "intervals. Put 'start' or 'end' in the name of their column."
-        )
+    if not timing.edge and (first_s, last_s) == (60 * usual, 0):
+        cause = "its times run from just after midnight to midnight, so they could be starts or ends."
+        if not has_offsets:
+            raise context.error(f"{cause} {NAME_THE_EDGE}")
+        # East of a market, its day does begin at 01:00.
+        context.warn(f"{cause} They are taken as starts. {NAME_THE_EDGE}")
     return interval_minutes(stamps_s, timing.edge == "end", usual)
 
 
@@ -122,7 +162,7 @@ def _through_clock_changes(start_s: Floats, minutes: Ints, context: ParseContext
     return minutes
 
 
-def _at_one_step(prices: pd.DataFrame, start_s: Ints, minutes: Ints, timezone: str) -> pd.DataFrame:
+def _at_one_step(prices: pd.Series, start_s: Ints, minutes: Ints, timezone: str) -> pd.Series:
     """Repeat longer rows at the finest step. An empty row marks where each stretch of prices ends."""
     local = pd.to_datetime(start_s, unit="s", utc=True).tz_convert(timezone)
     step = int(np.gcd.reduce([60, *np.unique(minutes), *np.unique(minute_of_day(local))]))

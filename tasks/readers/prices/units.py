@@ -8,7 +8,7 @@ from functools import lru_cache
 
 from peakpool.errors import InputError
 from tasks.readers.cells.words import word_list
-from tasks.readers.prices.words import entries, words_of
+from tasks.readers.prices.words import entries, says, words_of
 
 _MONEY = word_list("currencies")
 PER_DOLLAR: dict[str, float] = _MONEY["per_dollar"]
@@ -72,6 +72,12 @@ def units_in(text: str, currency: str | None) -> list[PriceUnit]:
         name = word.upper() if word.upper() in PER_DOLLAR else word
         found.append(PriceUnit(hundredths[0] if hundredths else name, currencies, bool(hundredths)))
     return found
+
+
+def per_energy(text: str) -> str:
+    """What stands before "/kWh" or "/MWh", where a text has its money."""
+    found = re.search(r"(?i)([^\W\d_]+)\.? ?/ ?[km]wh", text)
+    return found[1] if found and not says(found[1], "price") else ""
 
 
 def one_unit(units: Iterable[PriceUnit], subject: str) -> PriceUnit:

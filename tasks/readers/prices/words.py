@@ -21,6 +21,7 @@ class Market:
 
     name: str = ""
     known_by: str = ""
+    first_row: str = ""  # a pattern, for a file without a header
     unit: str = ""
     clock: str | None = None
     edge: str = ""  # of its interval, that a time marks
@@ -38,7 +39,9 @@ def entries(listed: str) -> list[str]:
 @lru_cache(maxsize=5_000)
 def words_of(text: str) -> tuple[str, ...]:
     """A text's words and currency signs, in small letters and without accents. SpotPriceEUR has three."""
-    spaced = re.sub(r"(?i)([km])(?:wh|w[ ·]h\b)", lambda unit: f" {unit[1].lower()}wh ", text[:300])
+    text = text[:300].replace("GBp", " pence ").replace("FiT", "fit")
+    text = re.sub(r"(?i)\bbuy[- ]back", "buyback", text)
+    spaced = re.sub(r"(?i)([km])(?:wh|w[ ·]h\b)", lambda unit: f" {unit[1].lower()}wh ", text)
     decomposed = unicodedata.normalize("NFKD", re.sub("(?<=[a-z])(?=[A-Z])", " ", spaced).casefold())
     plain = "".join(letter for letter in decomposed if not unicodedata.combining(letter))
     return tuple(re.findall(r"[^\W_]+|[$€£¥¢₹₩]", plain))
@@ -56,10 +59,16 @@ def says(text: str, tag: str) -> bool:
     )
 
 
-def market_of(texts: Sequence[str]) -> Market:
+def market_of(texts: Sequence[str], first_row: Sequence[str]) -> Market:
     """The market whose download begins with these texts, or else one that says nothing."""
     words = {word for text in texts for word in words_of(text)}
-    return next((market for market in MARKETS if words.issuperset(market.known_by.split())), Market())
+
+    def fits(market: Market) -> bool:
+        if market.first_row:
+            return bool(re.fullmatch(market.first_row, ",".join(first_row)))
+        return all(words.intersection(word.split("|")) for word in market.known_by.split())
+
+    return next(filter(fits, MARKETS), Market())
 
 
 def zones_named(texts: Sequence[str]) -> list[str]:

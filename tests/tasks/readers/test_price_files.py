@@ -223,7 +223,7 @@ def test_aemo_stamps_ends_on_a_clock_without_summer_time():
         ("Time,EUR/MWh,Currency", "{a},{p},PLN", None, "both EUR and PLN"),
         ("Time,EUR/MWh", "{a},{c} ct/kWh", None, "both MWh and kWh"),
         ("Time,EUR/MWh", "{a},{p}\n{a},1", None, "rows 2 and 3: they give two prices for one time"),
-        ("Time,EUR/MWh", "{b:%F %R},{p}", None, "the starts or the ends"),
+        ("Time,EUR/MWh", "{b:%F %R},{p}", None, "could be starts or ends"),
         ("Time,EUR/MWh", "{a},{p}\n{a},soon", None, "row 3, column EUR/MWh: 'soon' is not a number"),
         ("Some", "words", None, "no row has both a time and a price"),
     ],
