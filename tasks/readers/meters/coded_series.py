@@ -14,11 +14,12 @@ from peakpool.errors import listing
 from peakpool.readings.channels import Channel, is_energy, join_channels
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.words import Meaning
-from tasks.readers.meters.combine import SAME_ENERGY, Candidate, combine_series, without_repeats
+from tasks.readers.meters.combine import SAME_ENERGY, Candidate, added, combine_series, without_repeats
 from tasks.readers.meters.cumulative import FAR_ABOVE_A_STEP, counts_up, differences
 
 LONGEST_MINUTES = 60
 PHASE = "phase"
+OTHER_TARIFFS_SHARE = 0.1  # of the time, at least, where a meter has several
 
 Part = tuple[tuple[str, str], ...]  # what a series is confined to, such as (("phase", "A"), ("tier", "2"))
 
@@ -88,21 +89,10 @@ def meter_channels(series: list[CodedSeries], standard: str, context: ParseConte
     by_flow: dict[tuple[str, str], list[CodedSeries]] = defaultdict(list)
     for each in used:
         by_flow[each.channel.meter, each.channel.quantity].append(each)
+    for alike in by_flow.values():
+        _warn_of_a_lone_tariff(alike, context)
     context = replace(context, remedy="Export only the energy delivered and received.")
     return _combined([_total(alike, context) for alike in by_flow.values()], context)
-
-
-def added(parts: list[Channel], context: ParseContext) -> Channel:
-    """The sum of channels, in every interval that any of them has."""
-    whole = join_channels(parts)
-    firsts = np.flatnonzero(np.append(True, (np.diff(whole.start_s) != 0) | (np.diff(whole.minutes) != 0)))
-    total = replace(
-        whole.take(firsts),
-        values=np.add.reduceat(whole.values, firsts).round(9),
-        estimated=np.logical_or.reduceat(whole.estimated, firsts),
-        label=" + ".join(dict.fromkeys(part.label for part in parts)),
-    )
-    return without_repeats([total], context.source, context.timezone)
 
 
 def with_gaps(channel: Channel, is_gap: np.ndarray, cause: str, context: ParseContext) -> Channel:
@@ -113,6 +103,17 @@ def with_gaps(channel: Channel, is_gap: np.ndarray, cause: str, context: ParseCo
             f"{_when(channel.start_s[is_gap].min(), context)}, {cause}. They are left as gaps."
         )
     return channel.take(~is_gap)
+
+
+def _warn_of_a_lone_tariff(series: list[CodedSeries], context: ParseContext) -> None:
+    """A tariff's zeros, for the hours of the others, would replace what their files gave."""
+    tariffs = {tuple(pair for pair in each.part if pair[0] != PHASE) for each in series}
+    channel = series[0].channel
+    if len(tariffs) == 1 and all(tariffs) and (channel.values == 0).mean() > OTHER_TARIFFS_SHARE:
+        context.warn(
+            f"{channel.label}{_of_meter(channel)} are of one tariff or tier only. Files do not add up, so "
+            "if the meter has others, export them all in one file, or export its total."
+        )
 
 
 def _when(time_s: np.integer, context: ParseContext) -> str:

@@ -99,9 +99,9 @@ def _combine_one_direction(series: list[Candidate], context: ParseContext) -> Ch
     if len(series) == 1:
         one = channels[0]
     elif _are_disjoint(channels) or (distinct and _are_additive(series)):
-        one = _added(channels, context)
-    elif len(wholes) == 1 and _same_flow(wholes[0], added := _added(registers, context)):
-        one = _extended(wholes[0], added)
+        one = added(channels, context)
+    elif len(wholes) == 1 and _same_flow(wholes[0], total := added(registers, context)):
+        one = _extended(wholes[0], total)
     else:
         one = min(channels, key=lambda channel: channel.minutes.mean())
         units = {channel.unit for channel in channels}
@@ -197,7 +197,8 @@ def _same_power(one: Channel, terms: list[Channel]) -> bool:
     return bool(total_kw.abs().sum() <= SAME_ENERGY * np.abs(one.power_kw).sum())
 
 
-def _added(channels: list[Channel], context: ParseContext) -> Channel:
+def added(channels: list[Channel], context: ParseContext) -> Channel:
+    """The sum of channels, in every interval that any of them has."""
     whole = join_channels(channels)
     firsts = np.flatnonzero(np.append(True, (np.diff(whole.start_s) != 0) | (np.diff(whole.minutes) != 0)))
     total = replace(

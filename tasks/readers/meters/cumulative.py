@@ -16,12 +16,14 @@ RISES_THAT_SUGGEST_IT = 12
 RISES_OF_NO_LOAD = 192  # no load rises so often without a fall
 FAR_ABOVE_A_STEP = 20  # a register has counted for long before the file begins
 SMOOTHER_THAN_A_LOAD = 1000  # times its usual step
+STEPS_ONE_WAY = 8  # on average. A load that is so smooth has smooth steps too.
 LONGEST_STEP_MINUTES = 24 * 60
 LONGEST_SPIKE = 4  # states
 MOST_JUMPS = 3  # lone steps that come more often are the site's own
 
 # A lone step may be so many times the site's highest power, and one more load on top.
 PEAK_FACTOR = 10
+HIGH_FACTOR = 3  # a large site's step is warned of from here
 ORDINARY_LOAD_KW = 25  # a car's charger on an idle site
 LARGE_LOAD_KW = 200  # a fast charger
 LARGEST_LOAD_KW = 2000  # for a step that is not alone
@@ -57,6 +59,16 @@ def is_smoother_than_a_load(values: Floats) -> bool:
     steps = np.concatenate(_rises_and_falls(values))
     level = np.percentile(np.abs(values[values != 0]), 75) if len(steps) else 0
     return bool(level and level > SMOOTHER_THAN_A_LOAD * np.percentile(steps, 50, method="lower"))
+
+
+def may_be_a_net_register(values: Floats) -> bool:
+    """Whether signed values drift as a register that has not counted far: a load turns more often."""
+    steps = np.diff(values)
+    if len(steps) < RISES_THAT_SUGGEST_IT or steps.astype(bool).mean() < 0.9 or not _keeps_its_way(values):
+        return False
+    is_far_from_zero = np.abs(values).min() > FAR_ABOVE_A_STEP * np.abs(steps).max()
+    has_long_runs = _turns(values) < len(steps) / STEPS_ONE_WAY and _turns(steps) > len(steps) / 3
+    return bool(is_far_from_zero or has_long_runs)
 
 
 def runs_both_ways(values: Floats, label: str) -> bool:
@@ -156,7 +168,9 @@ def _jumps(steps: Channel, states: Floats, is_net: bool) -> tuple[Flags, Flags]:
     jumps = (excess_kw * np.maximum(hours, 1) > LARGE_LOAD_KW) | (
         is_suspect & (excess_kw > 0) & (peak_kw > 0)
     )
-    return jumps | (is_reset & (power_kw > peak_kw)), excess_kw > ORDINARY_LOAD_KW
+    second_kw = np.sort(power_kw[~jumps])[:-1].max(initial=0) or np.inf
+    is_high = (excess_kw > ORDINARY_LOAD_KW) | (power_kw > HIGH_FACTOR * second_kw + LARGE_LOAD_KW)
+    return jumps | (is_reset & (power_kw > peak_kw)), is_high
 
 
 def _zeros_beside(jumps: Flags, states: Floats) -> Flags:
@@ -175,5 +189,11 @@ def _rises_and_falls(values: Floats) -> tuple[Floats, Floats]:
 
 def _keeps_its_way(values: Floats) -> bool:
     """Whether the values seldom turn from rising to falling, or back. A load jitters."""
-    ways = np.sign(steps := np.diff(values[values != 0]))[steps != 0]
-    return bool((np.diff(ways) != 0).sum() <= len(ways) / 4)
+    values = values[values != 0]
+    return bool(_turns(values) <= np.count_nonzero(np.diff(values)) / 4)
+
+
+def _turns(values: Floats) -> int:
+    """How often the values turn from rising to falling, or back."""
+    steps = np.diff(values).round(9)
+    return int(np.count_nonzero(np.diff(np.sign(steps[steps != 0]))))

@@ -17,8 +17,8 @@ from tasks.readers.cells.numbers import LARGEST
 from tasks.readers.cells.shapes import Cell
 from tasks.readers.cells.stamps import NOT_A_TIME, read_stamps
 from tasks.readers.cells.zones import HOUR_S
-from tasks.readers.meters.coded_series import LONGEST_MINUTES, added, with_gaps
-from tasks.readers.meters.combine import SAME_ENERGY, without_repeats
+from tasks.readers.meters.coded_series import LONGEST_MINUTES, with_gaps
+from tasks.readers.meters.combine import SAME_ENERGY, added, without_repeats
 from tasks.readers.meters.stated_intervals import SKIPPED, place_intervals
 
 ZONE = "Pacific/Auckland"

@@ -11,13 +11,12 @@ from tasks.readers.meters.coded_series import (
     PHASE,
     CodedSeries,
     Part,
-    added,
     as_states,
     is_running_total,
     meter_channels,
     with_gaps,
 )
-from tasks.readers.meters.combine import without_repeats
+from tasks.readers.meters.combine import added, without_repeats
 from tasks.readers.meters.green_button_feed import (
     TARIFF_FIELDS,
     IntervalBlock,

@@ -65,7 +65,6 @@ def test_a_known_word_makes_an_export(name):
         ("Start,Net kWh", SUN - 1),
         ("Start,Library kWh", SUN),
         ("Start,Delivered kWh", SUN),
-        ("Start,Received kWh", LOAD),
         ("Start,Allforio kWh", WIND),
         ("Datum,Allforio kWh", LOAD),
         ("Start,CHP kWh", LOAD),
@@ -81,6 +80,47 @@ def test_a_direction_without_evidence_is_asked_for(header, values):
     assert outcome(header, values, export_column=name) == ({"export": values.sum()}, "")
     totals, warnings = outcome(header, values, column=name)
     assert ("export" not in totals, sum(totals.values()), warnings) == (True, values.sum(), "")
+
+
+@pytest.mark.parametrize("name", ["Received kWh", "Production kWh"])
+def test_an_export_by_name_stays_one_until_it_is_called_the_import(name):
+    with pytest.raises(InputError, match=rf"--column '{name} \(import\)'.*--export-column"):
+        outcome(f"Start,{name}", LOAD)
+    assert outcome(f"Start,{name}", LOAD, column=f"{name} (import)") == ({"import": 125}, "")
+    totals, warnings = outcome(f"Start,{name}", LOAD, column=name)
+    assert (totals, "never stops" in warnings) == ({"export": 125}, True)
+    both = outcome(f"Start,Main kWh,{name}", LOAD, WIND, column=["Main", name])
+    assert both == ({"import": 125, "export": 60}, "")
+
+
+def test_a_broken_surplus_of_one_day_is_asked_about():
+    with pytest.raises(InputError, match="surplus of solar power"):
+        outcome("Start,kWh", [0] * 10 + [5, 0, 1, 2, 0, 7] + [0] * 8)
+
+
+def test_words_that_the_export_shares_give_no_direction():
+    header = "Datum,Acme meter kWh,Acme meter returned kWh"
+    assert outcome(header, WIND, SUN) == ({"import": 60, "export": 57}, "")
+
+
+def test_delivery_to_the_grid_is_an_export():
+    assert outcome("Datum,Levering aan het net kWh", LOAD) == ({"export": 125}, "")
+
+
+@pytest.mark.parametrize(
+    "words", ["Wertart,VAL,EST", "Read type,A,E", "Charge,Red,Green", "Tier,first,upper"]
+)
+def test_a_grade_or_a_band_is_no_direction(words):
+    name, usual, other = words.split(",")
+    assert outcome(f"Start,kWh,{name}", LOAD, at_noon(other, usual)) == ({"import": 125}, "")
+
+
+def test_cells_that_cannot_be_a_direction_raise_no_question():
+    two_days = HOURS.append(HOURS + np.timedelta64(1, "D"))
+    by_day = outcome("Start,kWh,Crew", np.tile(LOAD, 2), np.repeat(["Anna", "Ben"], 24), times=two_days)
+    assert by_day == ({"import": 250}, "")
+    beside_both = outcome("Start,Import kWh,Export kWh,Crew", LOAD, SUN, at_noon("Anna", "Ben"))
+    assert beside_both == ({"import": 125, "export": 57}, "")
 
 
 def test_the_sun_shows_through_a_registers_states():

@@ -124,3 +124,10 @@ FAULTS = {
 def test_a_fault_is_named(message):
     with pytest.raises(InputError, match=message):
         read(FAULTS[message])
+
+
+def test_a_file_with_one_of_several_tariffs_is_warned_of():
+    by_day = mscons_line(LOAD * (LOAD.index.hour < 2), "1-1?:1.29.1")
+    by_night = mscons_line(LOAD * (LOAD.index.hour >= 2), "1-1?:1.29.2")
+    assert "one tariff or tier only" in warnings_of(of_lines(by_day))
+    assert not warnings_of(of_lines(by_day, by_night))

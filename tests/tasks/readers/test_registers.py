@@ -82,6 +82,10 @@ def test_a_step_that_may_be_real_is_kept_with_a_warning():
     assert "far more than at any other time after 2024-05-13 17:30" in warnings
 
 
+def test_a_large_sites_lone_step_is_warned_of_sooner():
+    assert "far more than at any other time" in read(states_of(changed(50 * USE, 70, 500)))[1]
+
+
 def test_the_advance_across_a_gap_is_kept():
     channel, warnings = read(changed(states_of(100 * USE), slice(10, 80), np.nan), cumulative=True)
     assert (channel.energy_kwh.sum(), warnings) == (100 * USE.sum(), "")
@@ -122,6 +126,8 @@ def test_a_counter_that_is_begun_anew_exports_nothing():
     [
         (states_of(NET, 3), "Net meter reading (kWh)"),
         (states_of(NET - NET.mean()), "kWh"),
+        (states_of(NET, 3), "Net (kWh)"),
+        (states_of(NET, -300), "kWh"),
         (changed(STATES, 0, 0)[:8], "kWh"),
         (changed(STATES, [5, 15], 999_999)[:25], "kWh"),
         (changed(np.full(96, 5_000), 9, 999_999), "Meter reading (kWh)"),
@@ -130,6 +136,8 @@ def test_a_counter_that_is_begun_anew_exports_nothing():
     ids=[
         "net near zero",
         "net in balance",
+        "not called a reading",
+        "below zero",
         "short, from zero",
         "short, with spikes",
         "idle",

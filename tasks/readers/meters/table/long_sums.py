@@ -12,8 +12,8 @@ from tasks.readers.cells.intervals import starts_to_utc
 from tasks.readers.cells.zones import offsets_s
 from tasks.readers.meters.table.step3_series import MeterSeries
 from tasks.readers.meters.table.step4_selection import OUTWARD
+from tasks.readers.meters.table.sum_rows import ROUNDING
 
-ROUNDING = 0.005  # of a sum, by which its intervals may differ from it
 LONGEST_DAY_MINUTES = 25 * 60
 
 Rows = Floats  # three arrays with an entry for each row: the start and the end in UTC, and the kWh

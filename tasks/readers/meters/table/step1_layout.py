@@ -14,6 +14,7 @@ from tasks.readers.cells.stamps import NOT_A_TIME
 from tasks.readers.cells.words import IDENTIFIERS, Meaning, meaning_of
 from tasks.readers.meters.table.number_dates import with_dates_spelled_out, with_times_spelled_out
 from tasks.readers.meters.table.preamble import Preamble, read_edge_notes, read_preamble
+from tasks.readers.meters.table.sum_rows import sum_rows
 
 MOST_NOTES = 100  # rows above a table that are searched for its header and its preamble
 MOST_TABLES = 5_000
@@ -102,7 +103,8 @@ def _stacked_tables(grid: Grid) -> list[MeterTable]:
     """Find the runs of rows that have a time. Runs with the same header and preamble are one table."""
     anchor, is_data = _main_time_column(grid)
     has_number = (grid.types == Cell.NUMBER).any(axis=1)
-    is_data &= ~_total_rows(grid, is_data)
+    is_sum = sum_rows(grid, is_data)
+    is_data &= ~_total_rows(grid, is_data) & ~is_sum
     runs = [(first, end) for first, end in runs_of(is_data) if end - first > 4 or has_number[first:end].any()]
     if not runs or not has_number[is_data].any():
         raise NoReadingsError(
@@ -113,7 +115,7 @@ def _stacked_tables(grid: Grid) -> list[MeterTable]:
     tables: dict[tuple[tuple[str, ...], Preamble], list[Ints]] = {}
     header, preamble, done = ("",) * len(numeric), read_preamble([[grid.title]]), 0
     for first, end in runs:
-        notes = list(range(done or max(first - MOST_NOTES, 0), first))
+        notes = [row for row in range(done or max(first - MOST_NOTES, 0), first) if not is_sum[row]]
         header_row = next((row for row in reversed(notes) if _is_header(grid, row, anchor, numeric)), None)
         for row in notes:
             below = (header_row is None and done > 0) or (header_row is not None and row > header_row)
@@ -126,7 +128,7 @@ def _stacked_tables(grid: Grid) -> list[MeterTable]:
         preamble = said.under(preamble)
         tables.setdefault((header, preamble), []).append(np.arange(first, end))
         done = end
-    for row in range(done, len(is_data)):
+    for row in (row for row in range(done, len(is_data)) if not is_sum[row]):
         _refuse_a_lost_row(grid, row, anchor, numeric, header, in_the_table=False)
     if len(tables) > MOST_TABLES:
         raise InputError(f"{grid.source} holds more than {MOST_TABLES:,} tables. Split it into files.")

@@ -6,7 +6,7 @@ from dataclasses import replace
 from peakpool.errors import listing
 from tasks.readers.cells.context import NoReadingsError, ParseContext
 from tasks.readers.cells.words import DIRECTIONS, IDENTIFIERS, OUTWARD, Meaning, meaning_of, without_unit
-from tasks.readers.meters.direction import BY_WORDS, WHICH_WAY
+from tasks.readers.meters.direction import AS_IMPORT, BY_WORDS, LISTED_EXPORT, WHICH_WAY
 from tasks.readers.meters.table.direction_cells import SPELLED_OUT
 from tasks.readers.meters.table.preamble import AN_EXPORT
 from tasks.readers.meters.table.site_names import tell_names_from_words
@@ -101,13 +101,20 @@ def _picked(series: list[MeterSeries], context: ParseContext) -> list[MeterSerie
     has_import = any(each.direction in ("import", "use") for each in imports)
     for each in exports:
         each.direction, each.is_picked = "export", True
+    marked = [name for name in context.options.column or [] if name.casefold().endswith(AS_IMPORT)]
+    drawn = _named(series, marked, context)
     for each in imports:
         # A plain export stays one, so that --column can list all that count.
         may_be_drawn = each.meaning.has("two_sided") or (each.meaning.has("sun") and each.meaning.stem)
-        if each.direction in OUTWARD and may_be_drawn and not has_import:
+        is_in_doubt = may_be_drawn and not has_import and not is_swapped
+        if each.direction in OUTWARD and (
+            each in drawn or (is_in_doubt and not each.meaning.has("stays_export"))
+        ):
             each.direction, each.meaning = "import", replace(each.meaning, literal=each.meaning)
         elif each.direction not in (*OUTWARD, "net") or (is_swapped and each.direction in OUTWARD):
             each.direction = "import"
+        elif each.direction in OUTWARD and is_in_doubt:
+            each.meaning = replace(each.meaning, tags=each.meaning.tags | {LISTED_EXPORT})
         each.is_picked = True
     chosen = exports + imports
     if not context.options.column:  # naming the export leaves the import to its words
@@ -126,7 +133,9 @@ def _named(series: list[MeterSeries], names: Sequence[str], context: ParseContex
     named: list[MeterSeries] = []
     for name in names:
         wanted = " ".join(name.casefold().split())
-        if not (found := [each for each in series if wanted in _spellings(each)]):
+        found = [each for each in series if wanted in _spellings(each)]
+        found = found or [each for each in series if wanted.removesuffix(AS_IMPORT) in _spellings(each)]
+        if not found:
             raise NoReadingsError(
                 f"{context.source} has no column {name!r}. Name one of: {_quoted(series, 12)}."
             )

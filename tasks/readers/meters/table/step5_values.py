@@ -16,6 +16,7 @@ from tasks.readers.meters.cumulative import (
     RISES_OF_NO_LOAD,
     counts_up,
     is_smoother_than_a_load,
+    may_be_a_net_register,
     rarely_falls,
     runs_both_ways,
 )
@@ -172,6 +173,9 @@ def _counts_up(series: MeterSeries, values: Floats) -> bool | None:
     """Whether the values are a running total, or None. What the file says weighs against a mere rise."""
     is_named = series.meaning.has("cumulative")
     verdict = is_energy(series.unit) and counts_up(values, is_named)
+    is_net = values.min() < 0 or series.direction == "net"
+    if verdict is False and is_net and is_energy(series.unit) and not series.meaning.has("period"):
+        return None if may_be_a_net_register(values) else False
     if verdict is False or is_named:
         return verdict
     is_long, is_smooth = (np.diff(values) > 0).sum() >= RISES_OF_NO_LOAD, is_smoother_than_a_load(values)

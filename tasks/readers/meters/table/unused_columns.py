@@ -11,7 +11,7 @@ from peakpool.calendar.periods import DAY_S
 from peakpool.errors import listing
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.cells.shapes import Cell
-from tasks.readers.cells.words import DIRECTIONS, IDENTIFIERS, Meaning, meaning_of
+from tasks.readers.cells.words import DIRECTIONS, IDENTIFIERS, OUTWARD, WORDS, Meaning, meaning_of
 from tasks.readers.meters.direction import NAME_ALL
 from tasks.readers.meters.table.direction_cells import MOST_DIRECTIONS, cells_of
 from tasks.readers.meters.table.step3_series import MeterSeries
@@ -55,7 +55,7 @@ def account_for_the_rest(
     """Ask about cells that may give a direction, and warn of values that may be energy."""
     used = {(each.table, each.column) for each in chosen}
     for each in chosen:
-        for column in each.spare:
+        for column in () if _has_its_opposite(each, chosen) else each.spare:
             if (each.table, column) not in used and not each.is_picked:
                 _ask_about_column(each, column, context)
     _ask_about_cells(chosen, context)
@@ -69,20 +69,31 @@ def account_for_the_rest(
             )
 
 
+def _has_its_opposite(series: MeterSeries, chosen: list[MeterSeries]) -> bool:
+    """Whether its rows have a column for each direction, so that no cell is needed to give one."""
+    beside = [each for each in chosen if each.table is series.table and each.meter == series.meter]
+    ways = {each.direction in OUTWARD for each in beside if each.direction and not each.described}
+    return len(ways) == 2
+
+
 def _ask_about_column(series: MeterSeries, column: int, context: ParseContext) -> None:
     """Ask what a column of few kinds of cells says of the series, if it changes and no word explains it."""
     table, header = series.table, series.table.meanings[column]
     is_interval = ~(series.timing.minutes > 60)  # a column may mark the sums among them
-    codes, days = table.codes[series.rows[is_interval], column], series.timing.wall_s[is_interval] // DAY_S
+    codes, wall_s = table.codes[series.rows[is_interval], column], series.timing.wall_s[is_interval]
     if not (codes != codes[:1]).any() or (header.has(*NO_DIRECTION) and not header.has("way")):
         return
     cells = list(table.grid.texts[pd.unique(codes)])
     if all(meaning_of(cell).has(*OF_TIME, "register") for cell in cells):
         return
+    if {cell.casefold() for cell in cells if cell} <= set(WORDS["grades"]) and not header.has("way"):
+        return
+    # A time of 00:00 may be the end of the day before.
+    within_days = all(np.diff(codes)[np.diff((wall_s - back_s) // DAY_S) == 0].any() for back_s in (0, 1))
     varies = f"{table.name(column)!r} changes between {listing([repr(cell[:30]) for cell in cells])}"
-    if len(cells) <= MOST_DIRECTIONS or header.has("way", "kind"):
+    if header.has("way", "kind") or (within_days and len(cells) <= MOST_DIRECTIONS):
         _ask(f"{varies}, which may say which way the energy flows.", series, context)
-    elif not cells[0].isdigit() and np.diff(codes)[np.diff(days) == 0].any():
+    elif within_days and not cells[0].isdigit():
         context.warn(f"{varies}, and was not used. If all rows are the import, say --column {series.name!r}.")
 
 
