@@ -33,9 +33,9 @@ def split(table: Path) -> None:
 def inspect(file: Path, timezone: str, **flags: Any) -> None:
     """Show what a meter file holds, and how peakpool reads it.
 
-    FILE is a utility's export, such as a CSV or Excel table, Green Button XML or NEM12, or a battery's
-    export, or a zip of those. You need the options other than --timezone only where the file leaves something
-    open, and then a message asks for them.
+    FILE is a utility's export, such as a CSV or Excel table, Green Button XML, NEM12, MSCONS or EIEP13A, or
+    a battery's export, or a zip of those. You need the options other than --timezone only where the file
+    leaves something open, and then a message asks for them.
     """
     from tasks.commands.inspect import inspect_file, inspection_summaries
 
