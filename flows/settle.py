@@ -6,7 +6,7 @@ from pathlib import Path
 from prefect import flow
 
 from peakpool.calendar.periods import Period
-from peakpool.settlement.invoices import allocate_realised
+from peakpool.settlement.metered import allocate_realised
 from schemas.results.settlement import SettleReport
 from tasks.fanout.solver import ALL_CORES, fan_out
 from tasks.ingest.steps import ingest_inbox
@@ -16,7 +16,7 @@ from tasks.readings.late_readings import OvertakenError
 from tasks.readings.priced_days import require_just_ended
 from tasks.settlement.publish import publish_settlement
 from tasks.settlement.revisions.invoice_total import invoice_total_for, require_one_choice
-from tasks.settlement.steps import allocation_steps, make_invoices, price_meters
+from tasks.settlement.steps import allocation_steps, exact_split, make_invoices, price_meters
 from tasks.step import name_run
 from tasks.store.summary import job_lock
 from tasks.workspace.arguments import period_request
@@ -61,7 +61,7 @@ def _settle_once(
         with fan_out(workspace, metered.period.game, after=metered) as fan:
             steps = allocation_steps(fan, metered.period.label)
             hindsight, allocation = allocate_realised(metered, fan.solve, config.split, steps)
-            results.append(
-                fan.then(make_invoices)(metered, hindsight, allocation, total.amount, config.decimals)
-            )
+        exact = exact_split(workspace, metered.period, allocation, metered)
+        splits = metered, hindsight, allocation, exact
+        results.append(fan.then(make_invoices)(*splits, total.amount, config.fee, config.decimals))
     return publish_settlement(workspace, readings, results, total)

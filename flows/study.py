@@ -11,7 +11,7 @@ from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.readings.billing import read_billed_readings
 from tasks.settlement.publish import publish_study
-from tasks.settlement.steps import allocation_steps, compare_with_alone, recover_loads
+from tasks.settlement.steps import allocation_steps, compare_with_alone, exact_split, recover_loads
 from tasks.step import name_run
 from tasks.workspace.arguments import period_request
 
@@ -28,5 +28,6 @@ def study(folder: Path, period: str) -> StudyReport:
         loads = recover_loads(workspace, period_readings, wait_for=[readings])
         with fan_out(workspace, loads.game, after=loads) as fan:
             allocation = allocate(loads.game, fan.solve, config.split, allocation_steps(fan, loads.label))
-            results.append(fan.then(compare_with_alone)(loads, allocation, config.decimals))
+        exact = exact_split(workspace, loads, allocation)
+        results.append(fan.then(compare_with_alone)(loads, allocation, exact, config.decimals))
     return publish_study(workspace, readings, results)

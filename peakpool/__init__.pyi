@@ -6,10 +6,12 @@ from .coalitions.model import Schedule
 from .control.guard import guard
 from .errors import InputError, PeakpoolError, SolveError
 from .pool import Pool
-from .settlement.invoices import Settlement, settle
+from .settlement.fee import Fee
+from .settlement.from_meters import settle
+from .settlement.invoices import Settlement
 from .storage.battery import Battery
 from .tariffs.billing import Bill, BillLine, bill
-from .tariffs.tariff import DemandCharge, EnergyPrice, Ratchet, Tariff, Tier
+from .tariffs.tariff import DemandCharge, EnergyPrice, Levy, Ratchet, Tariff, Tax, Tier
 
 __all__ = [
     "Battery",
@@ -17,8 +19,10 @@ __all__ = [
     "BillLine",
     "DemandCharge",
     "EnergyPrice",
+    "Fee",
     "Game",
     "InputError",
+    "Levy",
     "Objection",
     "PeakpoolError",
     "Pool",
@@ -29,6 +33,7 @@ __all__ = [
     "Split",
     "SplitLimits",
     "Tariff",
+    "Tax",
     "Tier",
     "bill",
     "check_core",

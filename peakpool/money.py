@@ -7,6 +7,7 @@ from decimal import ROUND_HALF_UP, Decimal
 # Digits below the minor unit that count. Beyond them lies noise, which must not decide a tie.
 TRUSTED_DIGITS = 3
 
+LARGEST_DRIFT = 25  # minor units: what rounding two lines of each month of a year can add up to
 LARGEST_COST = 1e13  # beyond it a float cannot hold the cents
 
 
@@ -27,6 +28,16 @@ def apportion(amounts: Mapping[str, float], total: Decimal, decimals: int = 2) -
     for member in ranked[:leftover]:
         whole[member] += 1
     return {member: Decimal(whole[member]).scaleb(-decimals) for member in sorted(whole)}
+
+
+def share_out(amounts: Mapping[str, float], total: Decimal, decimals: int = 2) -> dict[str, Decimal]:
+    """`apportion`, for a total that is a sum of rounded amounts, and so may be a few minor units off."""
+    missing = float(total) - sum(amounts.values())
+    if abs(missing) > 10**-decimals * LARGEST_DRIFT:
+        raise ArithmeticError(f"Amounts that come to {sum(amounts.values())} cannot be rounded to {total}.")
+    if abs(missing) > 10**-decimals * 0.501:
+        amounts = {member: amount + missing / len(amounts) for member, amount in amounts.items()}
+    return apportion(amounts, total, decimals)
 
 
 def added(amounts: Iterable[Mapping[str, Decimal]]) -> dict[str, Decimal]:

@@ -14,6 +14,7 @@ from peakpool.coalitions.engine.solve import solve_coalitions
 from peakpool.coalitions.game import Game, flagged
 from peakpool.coalitions.model import Schedule, best_schedule
 from peakpool.coalitions.period_data import BillingPeriodData
+from peakpool.coalitions.sharing import Key, Sharing
 from peakpool.storage.battery import Battery
 from peakpool.tariffs.tariff import Tariff
 
@@ -25,6 +26,10 @@ class Pool:
     `history_kw` is their metered net import in earlier periods, for ratchets; what it lacks is zero.
     Tiers are priced at the margin that the sum of `net_kw` reaches, which is the load unless given.
     A member's load, battery and history count only from the day it `joined` to the day it `left`.
+
+    A column that is in `owners` is an asset, with each owner's slice of its load and of its battery.
+    The column `main_meter` holds all the others, and a common load, which the members share by `key`.
+    With a charge on the year's peak, the intervals may span the months of one calendar year.
     """
 
     def __init__(
@@ -37,9 +42,12 @@ class Pool:
         net_kw: pd.DataFrame | None = None,
         joined: Mapping[str, date] | None = None,
         left: Mapping[str, date] | None = None,
+        owners: Mapping[str, Mapping[str, float]] | None = None,
+        main_meter: str | None = None,
+        key: Key = "kwh",
     ) -> None:
-        membership = Membership(joined or {}, left or {})
-        self._period = BillingPeriodData(load_kw, tariff, batteries or {}, membership, history_kw, net_kw)
+        sharing = Sharing(Membership(joined or {}, left or {}), owners or {}, main_meter, key)
+        self._period = BillingPeriodData(load_kw, tariff, batteries or {}, sharing, history_kw, net_kw)
         self.members: tuple[str, ...] = self._period.members
         self.inexact_terms: tuple[str, ...] = self._period.inexact_terms
 

@@ -51,15 +51,16 @@ def allocate(
     """Split a game of any size. A large one is not listed: it skips the Shapley value, and gets a proof."""
     if len(data.members) > limits.shapley_max_members:
         return steps.prove(data, solve, limits)
-    return _split_listed(steps.list_game(data, solve), steps)
+    return split_listed(steps.list_game(data, solve), steps)
 
 
 def split(game: Game) -> Split:
     """Share the whole pool's cost so that no member and no group would do better on its own."""
-    return _split_listed(game, PLAIN_STEPS).split
+    return split_listed(game, PLAIN_STEPS).split
 
 
-def _split_listed(game: Game, steps: Steps) -> SplitWithCosts:
+def split_listed(game: Game, steps: Steps) -> SplitWithCosts:
+    """Algorithm 1 on a game with every coalition's cost."""
     shapley, constraints = steps.shapley_value(game), core_constraints(game)
     if not steps.check_core(game, shapley).stable:
         return SplitWithCosts(steps.fair_split(game), constraints)

@@ -12,6 +12,7 @@ from peakpool.arrays import Flags, Floats
 from peakpool.errors import SolveError
 from peakpool.solver import minimise, modelling
 
+STABLE_EXCESS = 0.005  # half a cent is no reason to leave
 # The LPs count money in units that give the largest base this size. So they behave the same in any currency.
 LARGEST_BASE = 1e4
 # Room left on each optimum that is carried into the next LP, in those units. A peak game's core is often
@@ -45,6 +46,11 @@ class CoreConstraints:
         return cls(members, total, alone, saving_bases(alone, marginal), coalitions, costs)
 
     @property
+    def saves(self) -> bool:
+        """Whether the pool costs no more than its members would, each on its own."""
+        return bool(self.total <= self.alone.sum())
+
+    @property
     def noise(self) -> float:
         """An amount that rounding in the solvers explains."""
         return 1e-10 * float(self.base.max())
@@ -56,7 +62,7 @@ class FairCore:
 
     shares: Floats
     least_spread: float
-    relaxation: float  # the excess that every coalition had to be allowed; zero unless the core is empty
+    relaxation: float  # the excess that coalitions had to be allowed; zero unless the core is empty
 
 
 def saving_bases(alone: Floats, marginal: Floats) -> Floats:
@@ -100,6 +106,10 @@ def _with_slack(constraints: CoreConstraints, near: tuple[Floats, float] | None,
         saving, excess = cp.Variable(len(weight)), cp.Variable(nonneg=True)
         rows = _core(constraints, unit, saving, excess)
         relaxation = _minimise(excess, rows)
+        if relaxation * unit > STABLE_EXCESS and constraints.saves:
+            # No split is stable. Then groups are asked for a sacrifice, but no member on its own.
+            rows.append(saving >= 0)
+            relaxation = _minimise(excess, rows)
         rows.append(excess <= relaxation + slack)
 
         lowest, highest = cp.Variable(), cp.Variable()

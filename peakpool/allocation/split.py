@@ -8,12 +8,11 @@ from numbers import Real
 
 import numpy as np
 
-from peakpool.allocation.fairness import CoreConstraints, FairCore, fair_core, spread
+from peakpool.allocation.fairness import STABLE_EXCESS, CoreConstraints, FairCore, fair_core, spread
 from peakpool.arrays import Floats
 from peakpool.coalitions.game import Game, Rule, all_coalitions, costs_of, flagged, named
 from peakpool.errors import InputError, SolveError
 
-STABLE_EXCESS = 0.005  # half a cent is no reason to leave
 ROUNDING_EXCESS = 0.01  # the most that rounding each cost and the total to cents can explain
 
 

@@ -39,10 +39,17 @@ class Period:
         return cls(_billing_date(day, billing_day, months), _billing_date(day, billing_day, months + 1) - DAY)
 
     @classmethod
+    def year(cls, year: int, billing_day: int = 1) -> "Period":
+        """The twelve billing periods that start in that year."""
+        return cls(date(year, 1, billing_day), date(year + 1, 1, billing_day) - DAY)
+
+    @classmethod
     def parse(cls, text: str, billing_day: int) -> "Period":
-        """Read `2019-07` (the billing period that starts in that month) or `2019-07-01..2019-07-15`."""
+        """Read `2019-07` (the billing period that starts then), `2019` or `2019-07-01..2019-07-15`."""
         try:
-            if month := re.fullmatch(r"(\d{4})-(\d{2})", text):
+            if re.fullmatch(r"\d{4}", text):
+                period = cls.year(int(text), billing_day)
+            elif month := re.fullmatch(r"(\d{4})-(\d{2})", text):
                 period = cls.billing(
                     _billing_date(date(int(month[1]), int(month[2]), 1), billing_day), billing_day
                 )
@@ -51,7 +58,7 @@ class Period:
                 period = cls(date.fromisoformat(first), date.fromisoformat(last))
         except ValueError:
             raise InputError(
-                f"{text!r} is not a period. Write a month such as 2019-07, "
+                f"{text!r} is not a period. Write a month such as 2019-07, a year such as 2019, "
                 "or a range of days such as 2019-07-01..2019-07-15."
             ) from None
         if period.last < period.first:

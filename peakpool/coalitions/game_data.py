@@ -1,8 +1,8 @@
 """The inputs of every coalition's LP: what a worker is sent, and what the cache's key covers."""
 
 import hashlib
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from peakpool.arrays import Flags, Floats, Ints
 from peakpool.coalitions.segments import SegmentGrid
 from peakpool.storage.battery import Battery
 from peakpool.tariffs.demand import ratchet_floors_kw
+from peakpool.tariffs.exact import ExactTariff
 from peakpool.tariffs.linear import LinearTariff
 
 CHUNK = 1 << 20  # coalitions times intervals in one piece of array arithmetic
@@ -44,9 +45,19 @@ class BatteryArrays(NamedTuple):
     def only(self, chosen: Flags) -> "BatteryArrays":
         return BatteryArrays(*(values[chosen] for values in self))
 
-    def in_units(self, unit_kw: float) -> "BatteryArrays":
-        power, low, high, target = (size / unit_kw for size in self[:4])
+    def scaled(self, factor: float | Floats) -> "BatteryArrays":
+        power, low, high, target = (size * factor for size in self[:4])
         return BatteryArrays(power, low, high, target, self.efficiency, self.wear)
+
+
+@dataclass(frozen=True, eq=False)
+class OwnedBattery:
+    """A battery for as long as its owners stay the same. It starts and ends that time at its target."""
+
+    id: str
+    battery: Battery
+    slices: Floats  # each member's part of it. They add up to one.
+    available: Flags  # by interval. In the others it rests, and keeps its state of charge.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,27 +69,33 @@ class GameData:
 
     members: tuple[str, ...]
     load_kw: Floats
-    batteries: Mapping[str, Battery]
+    batteries: Sequence[OwnedBattery]
     rates: LinearTariff
     ratchet_kw: tuple[Floats, ...]  # for each demand charge, the ratchet's share of each past demand
-    stays: Mapping[str, tuple[int, int]] = field(default_factory=dict)  # of batteries that come or go
+    exact: ExactTariff | None = None  # if given, a coalition costs what this bills for its schedule
+
+    @cached_property
+    def slices(self) -> Floats:
+        """The ownership matrix: each member's part of each battery, a row by battery."""
+        return np.array([each.slices for each in self.batteries]).reshape(-1, len(self.members))
 
     @cached_property
     def owners(self) -> Flags:
-        return np.array([member in self.batteries for member in self.members])
+        return np.asarray(self.slices.any(axis=0))
 
     @cached_property
     def battery_arrays(self) -> BatteryArrays:
-        """The owners' batteries, in the members' order."""
-        in_order = [self.batteries[member] for member in self.members if member in self.batteries]
-        return BatteryArrays.of(in_order, self.rates.step_hours)
+        return BatteryArrays.of([each.battery for each in self.batteries], self.rates.step_hours)
 
     @cached_property
-    def spans(self) -> Ints:
-        """A row for each battery: its first interval in the pool, and the one after its last."""
-        always = 0, self.load_kw.shape[1]
-        rows = [self.stays.get(member, always) for member in self.members if member in self.batteries]
-        return np.array(rows, dtype=int).reshape(-1, 2)
+    def available(self) -> Flags:
+        """By battery and interval, whether it can run."""
+        rows = [each.available for each in self.batteries]
+        return np.array(rows, dtype=bool).reshape(-1, self.load_kw.shape[1])
+
+    def held_by(self, coalition: Flags) -> Floats:
+        """A coalition's part of each battery."""
+        return np.asarray(self.slices[:, coalition].sum(axis=1).round(12))
 
     @cached_property
     def segments(self) -> SegmentGrid:
@@ -89,11 +106,11 @@ class GameData:
         """A hash of all that a coalition's cost depends on."""
         rates = self.rates
         matrices = [rates.netting, *(peak.averaging for peak in rates.peaks)]
-        arrays = [self.load_kw, self.owners, *self.battery_arrays, self.spans, *self.ratchet_kw]
+        arrays = [self.load_kw, self.slices, *self.battery_arrays, self.available, *self.ratchet_kw]
         arrays += [rates.import_price, rates.export_price, np.array([rates.step_hours, rates.fixed])]
         arrays += [np.array([peak.price_per_kw for peak in rates.peaks])]
         arrays += [part for matrix in matrices for part in (matrix.data, matrix.indices, matrix.indptr)]
-        digest = hashlib.sha256()
+        digest = hashlib.sha256(self.exact.digest.encode() if self.exact else b"")
         for array in arrays:
             digest.update(repr(array.shape).encode())
             digest.update(np.ascontiguousarray(array, dtype=float).data)
@@ -103,19 +120,26 @@ class GameData:
     def twins(self) -> Ints:
         """A number for each member, the same for members whose loads, batteries and pasts are identical."""
         figures = np.hstack([self.load_kw, *self.ratchet_kw]) + 0.0  # without negative zeros
-        keys = [
-            (row.tobytes(), self.batteries.get(member), self.stays.get(member))
-            for row, member in zip(figures, self.members, strict=True)
+        held = [
+            tuple(
+                (each.battery, each.slices[n], each.available.tobytes())
+                for each in self.batteries
+                if each.slices[n]
+            )
+            for n in range(len(self.members))
         ]
+        keys = list(zip(map(np.ndarray.tobytes, figures), held, strict=True))
         numbers = {key: n for n, key in enumerate(dict.fromkeys(keys))}
         return np.array([numbers[key] for key in keys])
 
     def idle(self) -> "GameData":
         """The same members with their batteries at rest."""
-        return replace(self, batteries={}, stays={})
+        return replace(self, batteries=())
 
     def floors_kw(self, coalition: Flags) -> list[float]:
         """A coalition's ratchet floors, from its own past, as if it had always been on its own."""
+        if self.exact and coalition.all():
+            return self.exact.pool_floors_kw
         return ratchet_floors_kw(self.ratchet_kw, coalition)
 
     def inputs_of(self, coalition: Flags) -> tuple[LinearTariff, Floats]:
@@ -148,8 +172,7 @@ def marginal_cost_bound(data: GameData) -> Floats:
 
     The others can keep their schedules. At worst i's battery was discharging at full power all along.
     """
-    segments, power_kw = data.segments, np.zeros(len(data.members))
-    power_kw[data.owners] = data.battery_arrays.power
+    segments, power_kw = data.segments, (data.slices * data.battery_arrays.power[:, None]).sum(axis=0)
     missed = []
     for n, load_kw in enumerate(data.load_kw):
         *demands_kw, registered_kw = segments.block_means(-load_kw)

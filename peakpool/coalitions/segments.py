@@ -48,11 +48,10 @@ class SegmentGrid:
                 row[:] = (np.bincount(block, values) / np.bincount(block))[block]
         return means
 
-    def coarsest_starts(self, spans: Ints) -> Ints:
+    def coarsest_starts(self, available: Flags) -> Ints:
         """The segments within which no price and no limit changes, and no battery comes or goes."""
-        cuts = np.diff(np.vstack([self.price, self.export_loss, self.applies]), prepend=np.nan).any(axis=0)
-        position = np.arange(len(self.price))
-        cuts = cuts | np.isin(position, spans)
+        steady = np.vstack([self.price, self.export_loss, self.applies, available[~available.all(axis=1)]])
+        cuts, position = np.diff(steady, prepend=np.nan).any(axis=0), np.arange(len(self.price))
         longest = LONGEST_SEGMENT * ((position - np.maximum.accumulate(position * cuts)) // LONGEST_SEGMENT)
         aligned = np.flatnonzero(self.opens.all(axis=0))
         return self.cut(np.flatnonzero(cuts), aligned[1:][np.diff(longest[aligned]) > 0])

@@ -17,7 +17,7 @@ from peakpool.notices import Notice
 from peakpool.readings.gaps import gap_notices
 from peakpool.readings.load import import_at_least
 from peakpool.storage.battery import Fleet
-from peakpool.tariffs.billing import Usage, usage_of
+from peakpool.tariffs.billing import Earlier, Usage, usage_of
 from peakpool.tariffs.demand import DemandTerm, demand_terms, highest, months_remembered, ratchet_reach
 from peakpool.tariffs.linear import LinearTariff, PeakRate, dearer_tiers, linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
@@ -91,7 +91,7 @@ def _projected_usage(
     """The usage of the whole billing period, if it goes on like its known days and this one."""
     mean_kw = float(np.nanmean(np.concatenate([this_period_kw, load_kw])))
     days = terms.billing.days
-    return replace(usage_of(terms, load_kw, floors_kw), energy_kwh=mean_kw * 24 * days, days=days)
+    return replace(usage_of(terms, load_kw, Earlier(floors_kw)), energy_kwh=mean_kw * 24 * days, days=days)
 
 
 def _later_peaks(terms: PeriodTariff, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:

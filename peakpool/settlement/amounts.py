@@ -1,17 +1,21 @@
 """The published amounts, under their keys in `result.json`: rounded by billing period, then added up."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
 from typing import Any
 
 import numpy as np
 
+from peakpool.allocation.fairness import STABLE_EXCESS
 from peakpool.allocation.ranges import added_up
-from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, in_order
+from peakpool.allocation.split import Split, SplitWithCosts, in_order
 from peakpool.coalitions.game import named
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.money import added, apportion, by_id, to_money
-from peakpool.settlement.invoices import realised_share
+from peakpool.settlement.accounts import Account
+from peakpool.settlement.invoices import battery_costs, tax_of
+from peakpool.settlement.metered import realised_share
 from peakpool.settlement.periods import (
     PeriodResult,
     SettlementResult,
@@ -20,7 +24,7 @@ from peakpool.settlement.periods import (
     usual_splits,
 )
 
-RATE_DIGITS = 6
+RATE_DIGITS, ENERGY_DIGITS = 6, 3
 CLOSEST_GROUPS = 5
 
 
@@ -46,12 +50,17 @@ def settlement_amounts(
 ) -> dict[str, Any]:
     """A settlement's amounts. Each billing period is a bill of its own."""
     settlements = [result.settlement for result in results]
-    costs = [(result.metered.idle, result.metered.actual, result.hindsight) for result in results]
+    costs = [battery_costs(result.metered, result.hindsight, result.exact) for result in results]
+    lines = {member: added(each.lines.get(member, {}) for each in settlements) for member in members}
+    invoices = by_id(each.invoices for each in settlements)
     return _range_amounts(results, added_up([result.allocation for result in results]), decimals) | {
         "bill": sum(each.bill for each in settlements),
         "realised": round(realised_share(*np.sum(costs, axis=0)), RATE_DIGITS),
-        "invoices": by_id(each.invoices for each in settlements),
-        "lines": {member: added(each.lines.get(member, {}) for each in settlements) for member in members},
+        "invoices": invoices,
+        "lines": lines,
+        "fee": sum(each.fee for each in settlements),
+        "tax": {member: tax_of(lines[member]) for member in invoices},
+        "net": {member: amount - tax_of(lines[member]) for member, amount in invoices.items()},
     }
 
 
@@ -89,11 +98,18 @@ def _range_amounts(results: Sequence[PeriodResult], whole: SplitWithCosts, decim
 
     # The sources add up to the saving. They come from the amounts as shown, so that a reader can follow.
     sources = added(_rounded(saving_sources(game), decimals) for game in games)
-    sources["batteries"] = idle - total - (sum(alone_idle.values()) - sum(alone.values()))
+    by_batteries = sum(
+        _saved_by_batteries(*each, decimals) for each in zip(results, idle_totals, strict=True)
+    )
+    sources["batteries"] = Decimal(by_batteries) - (sum(alone_idle.values()) - sum(alone.values()))
     sources["tariff"] = sources["rounding"] = to_money(0, decimals)
     sources["tariff" if inexact else "rounding"] = sum(savings.values(), Decimal()) - sum(sources.values())
 
-    amounts = split_amounts(whole.split, decimals)
+    amounts, exact = split_amounts(whole.split, decimals), _exact_allocation(results)
+    judged, assets = exact or whole, defaultdict(list)
+    for asset, account in (pair for each in results for pair in each.accounts.assets.items()):
+        assets[asset].append(account)
+    common = [each.accounts.common_load for each in results if each.accounts.common_load]
     return amounts | {
         "total": total,
         "shares": shares,
@@ -105,8 +121,57 @@ def _range_amounts(results: Sequence[PeriodResult], whole: SplitWithCosts, decim
         "savings": savings,
         "saving_sources": sources,
         "inexact_terms": inexact,
-        "closest_to_leaving": _closest_groups(whole, whole.split.shares, decimals),
+        "closest_to_leaving": _closest_groups(judged, judged.split.shares, decimals),
+        "exact": exact and split_amounts(exact.split, decimals),
+        "kwh": _drawn_kwh(results),
+        "assets": {asset: _account(own, -1, decimals) for asset, own in sorted(assets.items())},
+        "common_load": _account(common, 1, decimals) if common else None,
         "coalitions_solved": sum(len(result.allocation.constraints.costs) + 1 for result in results),
+    }
+
+
+def _saved_by_batteries(result: PeriodResult, idle: float, decimals: int) -> Decimal:
+    """What the split's total is below the pool's cost at rest: under the exact tariff, or else the game's."""
+    total = result.allocation.split.total
+    if result.exact:
+        idle, total = result.exact.idle, sum(result.exact.shares.values())
+    return to_money(idle, decimals) - to_money(total, decimals)
+
+
+def _exact_allocation(results: Sequence[PeriodResult]) -> SplitWithCosts | None:
+    """The split of the exact table, if a game left terms out and every such table was listed."""
+    parts = [each.exact.allocation if each.exact else each.allocation for each in results]
+    listed = [part for part in parts if part]
+    return added_up(listed) if any(each.exact for each in results) and len(listed) == len(parts) else None
+
+
+def _drawn_kwh(results: Sequence[PeriodResult]) -> dict[str, float]:
+    """What each member drew through its own meter."""
+    drawn_kwh: dict[str, float] = defaultdict(float)
+    for period in (each.period for each in results):
+        for member in period.members:
+            drawn_kwh[member] += period.net_kw[member].clip(lower=0).sum() * period.terms.step_hours
+    return {member: round(drawn_kwh[member], ENERGY_DIGITS) for member in sorted(drawn_kwh)}
+
+
+def _account(accounts: Sequence[Account], sign: int, decimals: int) -> dict[str, Any]:
+    """The periods' accounts as one. Its `amount` is the cost, or with a sign of -1 what was earned."""
+    amounts = by_id(
+        apportion(
+            {member: sign * each.cost * part for member, part in each.parts.items()},
+            to_money(sign * each.cost, decimals),
+            decimals,
+        )
+        for each in accounts
+    )
+    kwh = {member: sum(each.kwh * each.parts.get(member, 0) for each in accounts) for member in amounts}
+    return {
+        "kwh": round(sum(kwh.values()), ENERGY_DIGITS),
+        "amount": sum(amounts.values()),
+        "members": {
+            member: {"kwh": round(kwh[member], ENERGY_DIGITS), "amount": amounts[member]}
+            for member in amounts
+        },
     }
 
 

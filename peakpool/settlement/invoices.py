@@ -1,55 +1,43 @@
-"""From the real bill to an invoice for each member."""
+"""From the real bill and its split to an invoice for each member, line by line."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-from datetime import date
+from dataclasses import dataclass, field
 from decimal import Decimal
-from functools import partial
 from typing import Self
 
 import numpy as np
-import pandas as pd
 
-from peakpool.allocation.algorithm import PLAIN_STEPS, Steps, allocate
-from peakpool.allocation.limits import SplitLimits
-from peakpool.allocation.split import Split, SplitWithCosts
-from peakpool.arrays import Flags
-from peakpool.calendar.membership import Membership
-from peakpool.calendar.periods import Period
-from peakpool.coalitions.engine.solve import CoalitionCosts, Solver, solve_coalitions
-from peakpool.coalitions.game import flagged
+from peakpool.allocation.split import Split
 from peakpool.coalitions.period_data import BillingPeriodData
-from peakpool.errors import InputError
-from peakpool.money import LARGEST_COST, apportion, to_money
-from peakpool.readings.load import load_of, require_complete
-from peakpool.storage.battery import Battery, wear_cost
-from peakpool.tariffs.tariff import Tariff
+from peakpool.money import added, apportion, share_out, to_money
+from peakpool.settlement.exact_split import ExactSplit
+from peakpool.settlement.fee import Fee
+from peakpool.settlement.metered import NOTHING, MeteredCosts, realised_share
+from peakpool.tariffs.billing import rounded_totals
 
-NOTHING = 1e-6  # an amount of money that is solver noise
-# What is on an invoice besides a member's part of the tariff. It would have had these alone too.
-EXTRA_LINES = ("battery_result", "own_wear", "invoice_adjustment", "rounding")
+LEVY, TAX = "levy: ", "tax: "  # before its name, as the key of a line
+# The lines besides a member's part of the tariff, the fee and taxes. It would have had these alone too.
+EXTRA_LINES = ("battery_result", "own_wear", "catch_up", "invoice_adjustment", "rounding")
 
-
-@dataclass(frozen=True, eq=False)
-class MeteredCosts:
-    """A billing period's costs as metered, at the game's prices. The exact bill is `period.bill`."""
-
-    period: BillingPeriodData  # with only the batteries that have readings
-    actual: float  # with the batteries as they ran, and their wear
-    idle: float  # had they all rested
-    wear: dict[str, float]
-    effect: dict[str, float]  # of each battery: actual, less the same with that battery idle
+ByMember = dict[str, Decimal]
 
 
 @dataclass(frozen=True, kw_only=True)
 class Settlement:
-    """A billing period's `invoices`, which add up to the bill or the utility's invoice, and their `lines`."""
+    """The `invoices` and their `lines`. They add up to the `bill`, or the utility's invoice, plus the `fee`.
+
+    All three include taxes. `split` is the game's, and `exact` that of the exact tariff's table, if any.
+    `alone` is each member's exact cost on its own, before taxes.
+    """
 
     bill: Decimal
     realised: float
     split: Split
     lines: dict[str, dict[str, Decimal]]
     invoices: dict[str, Decimal]
+    fee: Decimal = Decimal()
+    alone: dict[str, float] = field(default_factory=dict)
+    exact: Split | None = None
 
 
 @dataclass(frozen=True)
@@ -74,131 +62,169 @@ class StatementAmounts:
         return any(amount for name, amount in self.extras.items() if name != "rounding")
 
 
-def settle(
-    net_kw: pd.DataFrame,
-    tariff: Tariff,
-    batteries: Mapping[str, Battery] | None = None,
-    battery_kw: pd.DataFrame | None = None,
-    *,
-    history_kw: pd.DataFrame | None = None,
-    invoice_total: float | None = None,
-    decimals: int = 2,
-    limits: SplitLimits | None = None,
-    joined: Mapping[str, date] | None = None,
-    left: Mapping[str, date] | None = None,
-) -> Settlement:
-    """Split the bill for the metered net import. `battery_kw` has a column for each metered battery."""
-    if invoice_total is not None:
-        invoice_total = float(invoice_total)
-        if not abs(invoice_total) < LARGEST_COST:
-            raise InputError(f"invoice_total {invoice_total} is no amount. Give the invoice's total.")
-    membership = Membership(joined or {}, left or {})
-    metered = metered_costs(net_kw, tariff, batteries or {}, battery_kw, history_kw, membership)
-    flagged(list(net_kw.columns), batteries or {})  # refuses an unknown owner
-    solve = partial(solve_coalitions, metered.period.game)
-    hindsight, allocation = allocate_realised(metered, solve, limits or SplitLimits())
-    return invoice(metered, hindsight, allocation.split, invoice_total, decimals)
+def part_of_the_tariff(lines: Mapping[str, Decimal]) -> Decimal:
+    """What a member pays of the period's charges: the amount that stands against its cost alone."""
+    levies = (amount for name, amount in lines.items() if name.startswith(LEVY))
+    return sum(levies, lines["share"] + lines["tariff_adjustment"])
 
 
-def metered_costs(
-    net_kw: pd.DataFrame,
-    tariff: Tariff,
-    batteries: Mapping[str, Battery],
-    battery_kw: pd.DataFrame | None,
-    history_kw: pd.DataFrame | None,
-    membership: Membership,
-) -> MeteredCosts:
-    """Price the metered import, and each battery's effect. One without readings stays part of the load."""
-    net_kw = require_complete(net_kw, "net_kw", membership)
-    times, output_kw = pd.DatetimeIndex(net_kw.index), {}
-    if battery_kw is not None and len(battery_kw.columns):
-        battery_kw = require_complete(battery_kw, "battery_kw", membership)
-        if not battery_kw.index.equals(times):
-            raise InputError("battery_kw and net_kw cover different intervals. Give them the same index.")
-        if unknown := sorted(set(battery_kw.columns) - (set(batteries) & set(net_kw.columns))):
-            raise InputError(
-                f"battery_kw has a column for {unknown[0]!r}, which is no member with a battery."
-            )
-        owners = membership.among(sorted(battery_kw.columns), Period(times[0].date(), times[-1].date()))
-        output_kw = {member: battery_kw[member].to_numpy(dtype=float) for member in owners}
-    load_kw = load_of(net_kw, pd.DataFrame(output_kw, index=times))
-
-    metered_batteries = {member: batteries[member] for member in output_kw}
-    period = BillingPeriodData(load_kw, tariff, metered_batteries, membership, history_kw, net_kw)
-    rates, grid_kw = period.game.rates, period.grid_kw
-    game_bill = rates.cost(grid_kw)
-    wear = {member: wear_cost(batteries[member], kw, rates.step_hours) for member, kw in output_kw.items()}
-    effect = {member: game_bill + wear[member] - rates.cost(grid_kw + kw) for member, kw in output_kw.items()}
-    idle = rates.cost(grid_kw + sum(output_kw.values()))
-    return MeteredCosts(period, game_bill + sum(wear.values()), idle, wear, effect)
+def tax_of(lines: Mapping[str, Decimal]) -> Decimal:
+    return sum((amount for name, amount in lines.items() if name.startswith(TAX)), 0 * lines["share"])
 
 
-def realised_share(idle: float, actual: float, hindsight: float) -> float:
-    """How much of the saving that hindsight allows the batteries really made, from 0 to 1."""
-    if idle - hindsight <= NOTHING:
-        return 0.0
-    return min(1.0, max(0.0, (idle - actual) / (idle - hindsight)))
-
-
-def allocate_realised(
-    metered: MeteredCosts, solve_best: Solver, limits: SplitLimits, steps: Steps = PLAIN_STEPS
-) -> tuple[float, SplitWithCosts]:
-    """Split the game in which every coalition runs its batteries as well as the pool really did.
-
-    Returns the pool's cost with hindsight too. Bounds mix as costs do, so a large pool's proof still holds.
-    """
-    data = metered.period.game
-    hindsight = float(solve_best(np.ones((1, len(data.members)), dtype=bool), True).costs[0])
-    realised, resting = realised_share(metered.idle, metered.actual, hindsight), data.idle()
-
-    def solve(coalitions: Flags, with_duals: bool) -> CoalitionCosts:
-        idle = solve_coalitions(resting, coalitions, with_duals)
-        best = solve_best(coalitions, with_duals) if realised else idle
-        return CoalitionCosts(
-            realised * best.costs + (1 - realised) * idle.costs,
-            realised * best.dual_shares + (1 - realised) * idle.dual_shares,
-        )
-
-    return hindsight, allocate(data, solve, limits, steps)
+def battery_costs(
+    metered: MeteredCosts, hindsight: float, exact: ExactSplit | None
+) -> tuple[float, float, float]:
+    """The pool's cost with its batteries at rest, as they ran, and with hindsight."""
+    return (exact.idle, exact.actual, exact.hindsight) if exact else (metered.idle, metered.actual, hindsight)
 
 
 def invoice(
-    metered: MeteredCosts, hindsight: float, split: Split, invoice_total: float | None, decimals: int
+    metered: MeteredCosts,
+    hindsight: float,
+    split: Split,
+    exact: ExactSplit | None,
+    *,
+    invoice_total: float | None,
+    fee: Fee | None,
+    decimals: int,
 ) -> Settlement:
-    """Each member's invoice: its share, plus its part of what the game leaves out, line by line."""
-    bill, remainder = metered.period.bill.total, metered.actual - split.total
-    due = bill if invoice_total is None else invoice_total
-    billed, invoiced = to_money(bill, decimals), to_money(due, decimals)
-    capacity_kwh = {member: battery.capacity_kwh for member, battery in metered.period.game.batteries.items()}
-    causes = _positive({member: np.sign(remainder) * effect for member, effect in metered.effect.items()})
+    """Each member's invoice. A line is there only if the pool has a use for it."""
+    period = metered.period
+    totals = [rounded_totals(each, decimals) for each in period.bills]
+    billed_net, taxes = sum((net for net, _ in totals), Decimal()), added(taxes for _, taxes in totals)
+    billed = sum(taxes.values(), billed_net)
+    rates = {line.name: line.price or 0.0 for line in period.bill.lines if line.kind == "tax"}
+    due_net, adjustment = billed_net, 0.0
+    if invoice_total is not None:
+        difference = to_money(invoice_total, decimals) - billed
+        for name, rate in rates.items():
+            taxes[name] += to_money(float(difference) * rate / (1 + sum(rates.values())), decimals)
+        due_net = billed + difference - sum(taxes.values())
+        adjustment = invoice_total - float(sum(taxes.values())) - period.bill.net
+
+    lines = _net_lines(metered, split, exact, adjustment, billed_net, due_net, decimals)
+    alone = exact.alone if exact else split.alone
+    fees = _fees(fee, period, lines, alone, decimals) if fee else {}
+    fee_net = sum(fees.values(), to_money(0, decimals))
+    for member, amount in fees.items():
+        lines[member]["fee"] = amount
+    net = {member: float(sum(own.values())) for member, own in lines.items()}
+    fee_taxes = {name: to_money(float(fee_net) * rate, decimals) for name, rate in rates.items()}
+    for name, rate in rates.items():
+        own_tax = {member: amount * rate for member, amount in net.items()}
+        for member, amount in _to_total(own_tax, taxes[name] + fee_taxes[name], decimals).items():
+            lines[member][TAX + name] = amount
+    return Settlement(
+        bill=billed,
+        realised=realised_share(*battery_costs(metered, hindsight, exact)),
+        split=split,
+        lines=lines,
+        invoices={member: sum(own.values(), Decimal()) for member, own in lines.items()},
+        alone=alone,
+        fee=sum(fee_taxes.values(), fee_net),
+        exact=exact.allocation.split if exact and exact.allocation else None,
+    )
+
+
+def _net_lines(
+    metered: MeteredCosts,
+    split: Split,
+    exact: ExactSplit | None,
+    adjustment: float,
+    billed_net: Decimal,
+    due_net: Decimal,
+    decimals: int,
+) -> dict[str, dict[str, Decimal]]:
+    """By member, its share, and its part of each thing that the game leaves out of the bill before taxes."""
+    period, wear = metered.period, metered.by_owner(metered.wear)
+    charges = period.exact_bill(period.grid_kw).total
+    remainder = exact.actual - sum(exact.shares.values()) if exact else metered.actual - split.total
+    causes = _positive({name: np.sign(remainder) * effect for name, effect in metered.effect.items()})
     parts = {
         "share": split.shares,
-        "battery_result": _in_proportion(remainder, causes or capacity_kwh),
-        "own_wear": {member: -wear for member, wear in metered.wear.items()},
-        "tariff_adjustment": by_shares(bill - metered.actual + sum(metered.wear.values()), split),
-        "invoice_adjustment": by_shares(due - bill, split),
+        "battery_result": metered.by_owner(_in_proportion(remainder, causes or metered.capacity_kwh)),
+        "own_wear": {member: -amount for member, amount in wear.items()},
+        "tariff_adjustment": by_shares(charges - metered.actual + sum(metered.wear.values()), split),
     }
-    exact = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in split.shares}
-    invoices = apportion(exact, invoiced, decimals)
+    if exact:
+        parts["tariff_adjustment"] = {
+            member: exact.shares[member] - split.shares[member] for member in split.shares
+        }
+    if any(term.is_yearly for terms in period.span.periods for term in terms.demand):
+        weights = _positive(period.added_kw) or _drawn_kwh(period)
+        parts["catch_up"] = _in_proportion(period.bill.net - charges, weights)
+    parts["invoice_adjustment"] = by_shares(adjustment, split, exact)
+    whole = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in split.shares}
 
     # A line that is shared out is rounded as the invoices are, so that it adds up to its own total too.
-    shared_out = [name for name in parts if name != "own_wear"]
-    totals = {name: to_money(sum(parts[name].values()), decimals) for name in shared_out}
-    totals["share"] = to_money(split.total, decimals)
-    totals["invoice_adjustment"] = invoiced - billed
-    rounded = {name: apportion(parts[name], total, decimals) for name, total in totals.items()}
-    rounded["own_wear"] = {member: to_money(-wear, decimals) for member, wear in metered.wear.items()}
-    lines = {}
-    for member, amount in invoices.items():
+    totals = {
+        name: to_money(sum(part.values()), decimals) for name, part in parts.items() if name != "own_wear"
+    }
+    totals["share"], totals["invoice_adjustment"] = to_money(split.total, decimals), due_net - billed_net
+    rounded = {name: share_out(parts[name], total, decimals) for name, total in totals.items()}
+    rounded["own_wear"] = {member: to_money(-amount, decimals) for member, amount in wear.items()}
+    if exact:  # so that rounding twice lifts nobody above its cost alone
+        pays = apportion(exact.shares, to_money(sum(exact.shares.values()), decimals), decimals)
+        rounded["tariff_adjustment"] = {member: pays[member] - rounded["share"][member] for member in pays}
+    levies, lines = _levies(period, decimals), {}
+    for member, amount in share_out(whole, due_net, decimals).items():
         own = {name: rounded[name].get(member, to_money(0, decimals)) for name in parts}
+        own_levies = {LEVY + name: by_member[member] for name, by_member in levies.items()}
+        share = own.pop("share") - sum(own_levies.values())
+        own = {"share": share, **own_levies, **own}
         lines[member] = own | {"rounding": amount - sum(own.values())}
-    realised = realised_share(metered.idle, metered.actual, hindsight)
-    return Settlement(bill=billed, realised=realised, split=split, lines=lines, invoices=invoices)
+    return lines
 
 
-def by_shares(amount: float, split: Split) -> dict[str, float]:
+def _levies(period: BillingPeriodData, decimals: int) -> dict[str, ByMember]:
+    """By name, each member's part of a levy, by the energy that it drew. The game's shares include these."""
+    totals = added(
+        {line.name: to_money(line.amount, decimals) for line in each.lines if line.kind == "levy"}
+        for each in period.bills
+    )
+    drawn_kwh = _drawn_kwh(period) if totals else {}
+    return {
+        name: apportion(_in_proportion(float(total), drawn_kwh), total, decimals)
+        for name, total in totals.items()
+    }
+
+
+def _fees(
+    fee: Fee,
+    period: BillingPeriodData,
+    lines: Mapping[str, Mapping[str, Decimal]],
+    alone: Mapping[str, float],
+    decimals: int,
+) -> ByMember:
+    lengths = np.array([terms.priced.days / terms.billing.days for terms in period.span.periods])
+    fees = {}
+    for member, present in zip(period.members, period.exact.present.T, strict=True):
+        saving = to_money(alone[member], decimals) - part_of_the_tariff(lines[member])
+        fees[member] = to_money(fee.amount(lengths[present].sum(), float(saving)), decimals)
+    return fees
+
+
+def _drawn_kwh(period: BillingPeriodData) -> dict[str, float]:
+    """What each member drew, with its slices. Where none drew anything, all count the same."""
+    drawn_kwh = period.metered_kw.clip(lower=0).sum() * period.terms.step_hours
+    return {member: float(drawn_kwh[member]) if drawn_kwh.any() else 1.0 for member in period.members}
+
+
+def _to_total(amounts: Mapping[str, float], total: Decimal, decimals: int) -> ByMember:
+    """Amounts that are stretched to a total, as when a year's months had different rates, and rounded."""
+    missing = _in_proportion(
+        float(total) - sum(amounts.values()), {m: abs(a) + NOTHING for m, a in amounts.items()}
+    )
+    return apportion(
+        {member: amount + missing[member] for member, amount in amounts.items()}, total, decimals
+    )
+
+
+def by_shares(amount: float, split: Split, exact: ExactSplit | None = None) -> dict[str, float]:
     """An amount divided in proportion to the positive shares, or equally if there are none."""
-    return _in_proportion(amount, _positive(split.shares) or dict.fromkeys(split.shares, 1.0))
+    shares = exact.shares if exact else split.shares
+    return _in_proportion(amount, _positive(shares) or dict.fromkeys(shares, 1.0))
 
 
 def _positive(amounts: Mapping[str, float]) -> dict[str, float]:

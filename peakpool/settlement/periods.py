@@ -1,16 +1,21 @@
 """The result of one billing period, in a settlement and in a study, and what its split is compared with."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from decimal import Decimal
 
 import numpy as np
 
-from peakpool.allocation.split import Split, SplitWithCosts, by_member
+from peakpool.allocation.split import SplitWithCosts, by_member
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.game_data import GameData
-from peakpool.coalitions.period_data import FORMER_MEMBERS, BillingPeriodData
+from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.money import apportion, to_money
 from peakpool.settlement import invoices
+from peakpool.settlement.accounts import Accounts, hindsight_accounts, metered_accounts
+from peakpool.settlement.exact_split import ExactSplit
+from peakpool.settlement.fee import Fee
+from peakpool.settlement.metered import MeteredCosts
 from peakpool.tariffs.billing import Bill
 
 
@@ -18,18 +23,20 @@ from peakpool.tariffs.billing import Bill
 class Standalone:
     """A member's cost on its own, under the exact tariff: with its own tiers and minimum charge."""
 
-    idle: Bill  # with its battery at rest
-    cost: float  # with its battery run as in the game, and its wear
+    idle: Bill  # with its batteries at rest
+    cost: float  # with its batteries run as in the game, and their wear
 
 
 @dataclass(frozen=True, eq=False)
 class PeriodResult:
-    """One billing period's split, and what it means for each member under the exact tariff."""
+    """One game's split, and what it means for each member under the exact tariff."""
 
     period: BillingPeriodData
     allocation: SplitWithCosts
+    exact: ExactSplit | None  # where the game leaves terms of the tariff out
     standalone: dict[str, Standalone]
-    pays: dict[str, Decimal]  # each share, with its part of what the game leaves out of the tariff
+    pays: dict[str, Decimal]  # each member's part of the exact charges
+    accounts: Accounts
 
     @property
     def label(self) -> str:
@@ -38,16 +45,16 @@ class PeriodResult:
 
 @dataclass(frozen=True, eq=False)
 class SettlementResult(PeriodResult):
-    """A billing period as metered, with its invoices."""
+    """A game as metered, with its invoices."""
 
-    metered: invoices.MeteredCosts
+    metered: MeteredCosts
     hindsight: float  # the pool's least cost
     settlement: invoices.Settlement
 
 
 @dataclass(frozen=True, eq=False)
 class StudyResult(PeriodResult):
-    """A billing period with the batteries run in hindsight."""
+    """A game with the batteries run in hindsight."""
 
     exact_total: float  # of the best schedule, under the exact tariff
     joint_kw: Floats  # the pool's import with its batteries run together
@@ -55,51 +62,54 @@ class StudyResult(PeriodResult):
 
 
 def settlement_result(
-    metered: invoices.MeteredCosts,
+    metered: MeteredCosts,
     hindsight: float,
     allocation: SplitWithCosts,
+    exact: ExactSplit | None,
     total: float | None,
+    fee: Fee | None,
     decimals: int,
 ) -> SettlementResult:
     """The invoices of a split, each beside its member's cost alone. `total` is the utility's invoice."""
-    period = metered.period
-    settled = invoices.invoice(metered, hindsight, allocation.split, total, decimals)
-    pays = {member: lines["share"] + lines["tariff_adjustment"] for member, lines in settled.lines.items()}
-    alone = standalone_costs(period, allocation.split, settled.realised)
-    if len(alone) == 1 and FORMER_MEMBERS not in period.inexact_terms:
-        # What a pool of one would pay alone is no estimate.
-        alone = {member: replace(own, cost=float(pays[member])) for member, own in alone.items()}
-    return SettlementResult(period, allocation, alone, pays, metered, hindsight, settled)
+    period, split = metered.period, allocation.split
+    settled = invoices.invoice(
+        metered, hindsight, split, exact, invoice_total=total, fee=fee, decimals=decimals
+    )
+    pays = {member: invoices.part_of_the_tariff(lines) for member, lines in settled.lines.items()}
+    alone = settled.alone
+    if len(alone) == 1:  # what a pool of one would pay alone is no estimate
+        alone = {member: float(amount) for member, amount in pays.items()}
+    standalone, accounts = _standalone(period, alone), metered_accounts(metered)
+    return SettlementResult(
+        period, allocation, exact, standalone, pays, accounts, metered, hindsight, settled
+    )
 
 
-def study_result(period: BillingPeriodData, allocation: SplitWithCosts, decimals: int) -> StudyResult:
-    """A split brought to the exact tariff's total, beside each member's cost alone."""
+def study_result(
+    period: BillingPeriodData, allocation: SplitWithCosts, exact: ExactSplit | None, decimals: int
+) -> StudyResult:
+    """A split with hindsight, beside each member's cost alone."""
     split, data = allocation.split, period.game
     exact_total, joint_kw = period.best_run()
     own_kw = [
-        period.best_run(member)[1] if member in data.batteries else load_kw
-        for member, load_kw in zip(data.members, data.load_kw, strict=True)
+        period.best_run(member)[1] if is_owner else load_kw
+        for member, is_owner, load_kw in zip(data.members, data.owners, data.load_kw, strict=True)
     ]
-    # A schedule that is blind to tiers can lose money. Then the pool, like a member alone, would rest.
-    idle_total = period.exact_bill(data.load_kw.sum(axis=0)).total
-    total = min(exact_total, idle_total) if period.inexact_terms else split.total
-    adjustment = invoices.by_shares(total - split.total, split)
-    exact = {member: share + adjustment.get(member, 0.0) for member, share in split.shares.items()}
-    pays, alone = apportion(exact, to_money(total, decimals), decimals), standalone_costs(period, split)
-    return StudyResult(period, allocation, alone, pays, exact_total, joint_kw, np.sum(own_kw, axis=0))
+    shares, alone, total = (
+        (exact.shares, exact.alone, exact.actual) if exact else (split.shares, split.alone, split.total)
+    )
+    pays, accounts = apportion(shares, to_money(total, decimals), decimals), hindsight_accounts(period)
+    standalone, separate_kw = _standalone(period, alone), np.sum(own_kw, axis=0)
+    return StudyResult(
+        period, allocation, exact, standalone, pays, accounts, exact_total, joint_kw, separate_kw
+    )
 
 
-def standalone_costs(period: BillingPeriodData, split: Split, realised: float = 1.0) -> dict[str, Standalone]:
-    """Each member on its own, if its battery made the `realised` share of its saving with hindsight."""
-    found = {}
-    for member, load_kw in zip(period.members, period.game.load_kw, strict=True):
-        idle, cost = period.exact_bill(load_kw, member), split.alone[member]
-        if period.inexact_terms:
-            cost = idle.total
-            if realised and member in period.game.batteries:
-                cost -= realised * max(0.0, idle.total - period.best_run(member)[0])
-        found[member] = Standalone(idle, cost)
-    return found
+def _standalone(period: BillingPeriodData, alone: Mapping[str, float]) -> dict[str, Standalone]:
+    loads = zip(period.members, period.game.load_kw, strict=True)
+    return {
+        member: Standalone(period.exact_bill(load_kw, member), alone[member]) for member, load_kw in loads
+    }
 
 
 def saving_sources(data: GameData) -> dict[str, float]:

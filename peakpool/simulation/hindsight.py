@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.calendar.periods import Period
-from peakpool.coalitions.engine.solve import best_flows, best_import
+from peakpool.coalitions.engine.solve import best_flows, solve_coalitions
 from peakpool.coalitions.game_data import GameData
 from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.dispatch.planner import PoolSpec
@@ -78,7 +78,7 @@ def with_hindsight(
 def _optimised(spec: PoolSpec, period: BillingPeriodData, study: BillingPeriodData) -> Iterator[Candidate]:
     """The best schedule under each linear form of the tariff, the study's first."""
     for game in {game.digest: game for game in (study.game, *_linear_forms(period))}.values():
-        owners = [member for member in game.members if member in game.batteries]
+        owners = [each.id for each in game.batteries]
         charge_kw, discharge_kw = (
             pd.DataFrame(kw, period.times, owners).reindex(columns=list(spec.batteries), fill_value=0.0)
             for kw in best_flows(game)
@@ -95,9 +95,9 @@ def _linear_forms(period: BillingPeriodData) -> Iterator[GameData]:
     """
     game, terms = period.game, period.terms
     load_kw, power_kw = game.load_kw.sum(axis=0), game.battery_arrays.power.sum()
-    idle = usage_of(terms, load_kw, period.floors_kw)
+    idle = usage_of(terms, load_kw, period.exact.before)
     for change_kw in (-power_kw, 0, power_kw):
-        billed_kw = usage_of(terms, load_kw + change_kw, period.floors_kw).billed_kw
+        billed_kw = usage_of(terms, load_kw + change_kw, period.exact.before).billed_kw
         usage = replace(idle, billed_kw=billed_kw)
         rates = linear_tariff(terms, usage).above(period.floors_kw)
         rates = replace(rates, peaks=rates.peaks + dearer_tiers(terms, usage))
@@ -121,5 +121,5 @@ def _beside_study(best: Candidate, study: BillingPeriodData) -> Hindsight:
         "inexact_terms": bool(study.inexact_terms),
         "state_of_charge": best.off_target,
     }
-    total, _ = best_import(study.game, np.ones(len(study.members), dtype=bool))
+    total = float(solve_coalitions(study.game, study.everyone[None]).costs[0])
     return Hindsight(best.outcome, total, study.inexact_terms, [each for each in applies if applies[each]])

@@ -6,6 +6,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import Period, calendar_days
 from peakpool.coalitions.period_data import BillingPeriodData
+from peakpool.coalitions.sharing import Sharing
 from peakpool.dispatch.planner import PoolSpec
 from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.storage.battery import wear_cost
@@ -49,7 +50,7 @@ def period_data(
 ) -> BillingPeriodData:
     """A study's inputs for these days, but with ratchets that look back on `past_kw`."""
     load_kw, net_kw = during(billed, history.load_kw), during(billed, history.net_kw)
-    return BillingPeriodData(load_kw, spec.tariff, spec.batteries, spec.membership, past_kw, net_kw)
+    return BillingPeriodData(load_kw, spec.tariff, spec.batteries, Sharing(spec.membership), past_kw, net_kw)
 
 
 def outcome_of(spec: PoolSpec, period: BillingPeriodData, flows: BatteryFlows) -> Outcome:

@@ -1,13 +1,17 @@
 """Batteries: their limits, how the state of charge follows the power, and a fleet of them taken as one."""
 
 import math
-from collections.abc import Iterable
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, replace
+from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from peakpool.arguments import require_numbers
-from peakpool.arrays import Floats
+from peakpool.arrays import Flags, Floats
+from peakpool.calendar.periods import YEARS, Period
 from peakpool.errors import InputError
 
 LARGEST_BATTERY = 1e7
@@ -16,7 +20,10 @@ DECIMALS = 3  # plans are published to the watt
 
 @dataclass(frozen=True)
 class Battery:
-    """A battery. Power is at the meter, positive for discharge. Each `_soc` is a share of the capacity."""
+    """A battery. Power is at the meter, positive for discharge. Each `_soc` is a share of the capacity.
+
+    It has no power on the days of its `outages`: dates, or ranges such as "2025-06-03..2025-06-09".
+    """
 
     capacity_kwh: float
     power_kw: float
@@ -26,9 +33,14 @@ class Battery:
     max_soc: float = 1.0
     target_soc: float = 0.5
     wear_per_kwh: float = 0.0
+    outages: Sequence[str | date] = ()
 
     def __post_init__(self) -> None:
         require_numbers(self)
+        given = [self.outages] if isinstance(self.outages, str | date) else self.outages
+        object.__setattr__(
+            self, "outages", tuple(f"{days.first}..{days.last}" for days in map(_outage, given))
+        )
         for key in ("capacity_kwh", "power_kw"):
             size = getattr(self, key)
             self._require(key, 0 < size <= LARGEST_BATTERY, "Give a number above zero, up to 1e7.")
@@ -45,6 +57,21 @@ class Battery:
         if not holds:
             raise InputError(f"{key} = {getattr(self, key):g} is impossible. {remedy}")
 
+    def works_on(self, days: pd.DatetimeIndex) -> Flags:
+        """Which of these days, given as midnights without a zone, lie outside its outages."""
+        works = np.ones(len(days), dtype=bool)
+        for outage in self.outages:
+            works &= ~_outage(outage).holds(days)
+        return works
+
+    def out_on(self, days: Iterable[date]) -> "Battery":
+        """The battery with these further days of outage."""
+        return replace(self, outages=(*self.outages, *days))
+
+    def scaled(self, part: float) -> "Battery":
+        """This part of the battery: of its capacity, and of its power."""
+        return replace(self, capacity_kwh=self.capacity_kwh * part, power_kw=self.power_kw * part)
+
     @property
     def one_way_efficiency(self) -> float:
         return math.sqrt(self.round_trip_efficiency)
@@ -60,6 +87,23 @@ class Battery:
     @property
     def target_kwh(self) -> float:
         return self.target_soc * self.capacity_kwh
+
+
+def _outage(entry: object) -> Period:
+    first, dots, last = str(entry).partition("..")
+    with suppress(ValueError):
+        days = Period(date.fromisoformat(first.strip()), date.fromisoformat(last.strip() or first.strip()))
+        if (
+            days.days > 0
+            and days.first.year in YEARS
+            and days.last.year in YEARS
+            and bool(dots) == bool(last)
+        ):
+            return days
+    raise InputError(
+        f'outages: {entry!r} is no day and no range of days. Write it like "2025-06-03..2025-06-09", with '
+        "the earlier day first."
+    )
 
 
 def stored_kwh(battery: Battery, power_kw: float, step_hours: float) -> float:

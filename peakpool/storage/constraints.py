@@ -13,7 +13,7 @@ class Storage:
     """The batteries' LP variables, a row for each. `energy_kwh` has one more column: the start.
 
     Each state of charge stays between the two curves of `limits_kwh`, which also pin its start and its end.
-    A battery rests in the intervals in which it is not `in_pool`.
+    A battery rests in the intervals in which it is not `available`.
     """
 
     def __init__(
@@ -21,12 +21,12 @@ class Storage:
         batteries: Sequence[Battery],
         limits_kwh: Sequence[tuple[Floats, Floats]],
         step_hours: float,
-        in_pool: Flags | bool = True,
+        available: Flags | bool = True,
     ) -> None:
         self.batteries, self.step_hours = batteries, step_hours
         self.low_kwh, self.high_kwh = low_kwh, high_kwh = np.array(limits_kwh).swapaxes(0, 1)
         self._power_kw = np.outer([battery.power_kw for battery in batteries], np.ones(low_kwh.shape[1] - 1))
-        self._power_kw *= in_pool
+        self._power_kw *= available
         self.charge_kw = cp.Variable(self._power_kw.shape, bounds=[0, self._power_kw])
         self.discharge_kw = cp.Variable(self._power_kw.shape, bounds=[0, self._power_kw])
         self.energy_kwh = cp.Variable(low_kwh.shape, bounds=[low_kwh, high_kwh])

@@ -1,8 +1,12 @@
 """The exact bill, line by line."""
 
+import calendar
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
+from decimal import Decimal
+from typing import TypeVar, get_args
 
 import numpy as np
 import pandas as pd
@@ -11,17 +15,30 @@ from scipy import sparse
 from peakpool.arrays import Floats
 from peakpool.calendar.periods import Period, calendar_days, interval_minutes
 from peakpool.errors import InputError
-from peakpool.tariffs.demand import DemandTerm, highest, is_ratcheted, peak_intervals, ratchet_floors_kw
+from peakpool.money import to_money
+from peakpool.tariffs.demand import (
+    DemandTerm,
+    demand_terms,
+    earlier_months,
+    highest,
+    is_ratcheted,
+    peak_intervals,
+    ratchet_floors_kw,
+)
 from peakpool.tariffs.energy import EnergyTerm
 from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Block, LineKind, Tariff, blocks
+
+Table = TypeVar("Table", pd.Series, pd.DataFrame)
+NOISE = 1e-6  # an amount that only rounding makes
 
 
 @dataclass(frozen=True)
 class BillLine:
     """One line of a bill. `quantity` is in kWh, or in kW for a demand charge, whose peak began `at`.
 
-    Where `ratcheted`, the quantity is the ratchet's floor, above that peak. Interval prices show their mean.
+    Where `ratcheted`, the quantity is a floor above that peak: a ratchet's, the year's peak so far, or the
+    agreed capacity. Interval prices show their mean. A tax has its rate as its `price`, and no quantity.
     """
 
     kind: LineKind
@@ -46,6 +63,29 @@ class Bill:
     def total(self) -> float:
         return sum(line.amount for line in self.lines)
 
+    @property
+    def net(self) -> float:
+        """The total before taxes."""
+        return sum(line.amount for line in self.lines if line.kind != "tax")
+
+
+@dataclass(frozen=True)
+class Earlier:
+    """What earlier billing periods bring to a bill."""
+
+    floors_kw: Sequence[float]  # by demand charge: its ratchet's floor, or the year's peak so far
+    year_kwh: float = 0.0  # imported in the year's other months
+    year_days: float = 0.0  # for how long that was read
+
+    @classmethod
+    def of(cls, terms: PeriodTariff, history_kw: pd.Series) -> "Earlier":
+        """From one meter's import. What it lacks counts as zero for peaks, and is left out of the energy."""
+        floors_kw = ratchet_floors_kw([past_kw.T for past_kw in terms.ratchet_demands(history_kw.to_frame())])
+        read_kw = earlier_in_the_year(terms, history_kw.dropna())
+        return cls(
+            floors_kw, read_kw.clip(lower=0).sum() * terms.step_hours, len(read_kw) * terms.step_hours / 24
+        )
+
 
 @dataclass(frozen=True)
 class Usage:
@@ -55,6 +95,7 @@ class Usage:
     days: int
     billed_kw: list[float]
     demand_kw: float
+    annual_kwh: float = 0.0  # the year's import, if it goes on as so far
 
     def energy_blocks(self, term: EnergyTerm) -> list[Block]:
         return blocks(float(term.price), term.tiers, self.energy_kwh, self.days, self.demand_kw)
@@ -71,58 +112,139 @@ def bill(net_kw: pd.Series, tariff: Tariff, *, export_kw: pd.Series | None = Non
     in_order = isinstance(net_kw.index, pd.DatetimeIndex) and net_kw.index.is_monotonic_increasing
     if not in_order or not np.isfinite(net_kw.to_numpy(dtype=float)).all():
         raise InputError("net_kw needs a number in every row, and an index of interval starts in order.")
-    both_ways_kw = net_kw * 0.0 if export_kw is None else _both_ways_kw(net_kw, export_kw)
+    both_ways_kw = net_kw * 0.0 if export_kw is None else both_ways_of(net_kw, export_kw)
     days = calendar_days(pd.DatetimeIndex(net_kw.index))
     periods = Period(days[0].date(), days[-1].date()).split_at(tariff.billing_day)
     pieces = [net_kw[period.holds(days)] for period in periods]
     steps = {interval_minutes(pd.DatetimeIndex(piece.index)) for piece in pieces if len(piece) > 1}
     if len(steps) != 1:
         raise InputError("net_kw needs at least two rows in a billing period, and one step throughout.")
-    history_kw = pd.DataFrame(_demand_kw(net_kw.to_numpy(dtype=float), both_ways_kw.to_numpy()), net_kw.index)
+    history_kw = pd.Series(demand_of(net_kw.to_numpy(dtype=float), both_ways_kw.to_numpy()), net_kw.index)
     bills = []
     for piece in filter(len, pieces):
         terms = PeriodTariff(tariff, pd.DatetimeIndex(piece.index), min(steps))
-        floors_kw = ratchet_floors_kw([past_kw.T for past_kw in terms.ratchet_demands(history_kw)])
-        grid_kw = piece.to_numpy(dtype=float)
-        bills.append(itemise(terms, grid_kw, floors_kw, both_ways_kw.loc[piece.index].to_numpy()))
+        grid_kw, earlier = piece.to_numpy(dtype=float), Earlier.of(terms, history_kw)
+        bills.append(utility_bill(terms, grid_kw, earlier, both_ways_kw.loc[piece.index].to_numpy()))
     return bills
 
 
+def utility_bill(
+    terms: PeriodTariff, grid_kw: Floats, earlier: Earlier, both_ways_kw: Floats | float = 0.0
+) -> Bill:
+    """The bill that the utility sends: the period's charges, the catch-up on the year's peak, and taxes."""
+    own = itemise(terms, grid_kw, earlier, both_ways_kw)
+    lines = [*own.lines, *_catch_up_lines(terms, usage_of(terms, grid_kw, earlier, both_ways_kw), earlier)]
+    net = sum(line.amount for line in lines)
+    lines += [BillLine("tax", name, rate * net, price=rate) for name, rate in terms.tax_rates.items()]
+    return replace(own, lines=lines)
+
+
+def merged(bills: Sequence[Bill], label: str) -> Bill:
+    """Several billing periods' bills as one. Lines of one name add up, but for peaks that differ."""
+    if len(bills) == 1:
+        return bills[0]
+    alike: dict[tuple[object, ...], list[BillLine]] = defaultdict(list)
+    for line in (line for each in bills for line in each.lines):
+        alike[line.kind, line.name, line.quantity if line.kind == "demand" else None].append(line)
+    net, lines = sum(each.net for each in bills), []
+    for parts in sorted(alike.values(), key=lambda parts: get_args(LineKind).index(parts[0].kind)):
+        first = next((line for line in parts if not line.ratcheted), parts[0])
+        amount, quantity = sum(line.amount for line in parts), first.quantity
+        if first.kind != "demand":
+            is_counted = first.kind != "catch_up" and quantity is not None
+            quantity = sum(line.quantity or 0 for line in parts) if is_counted else None
+        base = net if first.kind == "tax" else quantity
+        price = amount / base if base else first.price if first.kind != "catch_up" else None
+        lines.append(replace(first, amount=amount, quantity=quantity, price=price))
+    return Bill(period=label, first_day=bills[0].first_day, last_day=bills[-1].last_day, lines=lines)
+
+
+def rounded_totals(exact: Bill, decimals: int) -> tuple[Decimal, dict[str, Decimal]]:
+    """A bill's net amount in the currency's minor unit, and each tax on that amount."""
+    net = to_money(exact.net, decimals)
+    taxes = (line for line in exact.lines if line.kind == "tax")
+    return net, {line.name: to_money(float(net) * (line.price or 0), decimals) for line in taxes}
+
+
 def usage_of(
-    terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float], both_ways_kw: Floats | float = 0.0
+    terms: PeriodTariff, grid_kw: Floats, earlier: Earlier, both_ways_kw: Floats | float = 0.0
 ) -> Usage:
-    """The energy and the billed demands of this import, with these ratchet floors."""
-    registers = _registers_kw(terms, grid_kw, both_ways_kw)
-    energy_kwh = sum(_bought_kw(term, *registers).sum() for term in terms.energy) * terms.step_hours
-    demand_kw, floored = _demand_kw(grid_kw, both_ways_kw), zip(terms.averaging, floors_kw, strict=True)
-    billed_kw = [highest(averaging, demand_kw, floor_kw) for averaging, floor_kw in floored]
-    return Usage(energy_kwh, terms.priced.days, billed_kw, max(billed_kw, default=demand_kw.max(initial=0)))
+    """The energy and the billed demands of this import."""
+    net_kw, import_kw = _registers_kw(terms, grid_kw, both_ways_kw)
+    energy_kwh = sum(_bought_kw(term, net_kw, import_kw).sum() for term in terms.energy) * terms.step_hours
+    demand_kw = demand_of(grid_kw, both_ways_kw)
+    billed_kw = [
+        highest(averaging, demand_kw, max(floor_kw, term.least_kw))
+        for term, averaging, floor_kw in zip(terms.demand, terms.averaging, earlier.floors_kw, strict=True)
+    ]
+    year_kwh = earlier.year_kwh + demand_kw.clip(0).sum() * terms.step_hours
+    annual_kwh = _annual_kwh(terms, year_kwh, earlier.year_days + len(grid_kw) * terms.step_hours / 24)
+    highest_kw = max(billed_kw, default=demand_kw.max(initial=0))
+    return Usage(energy_kwh, terms.priced.days, billed_kw, highest_kw, annual_kwh)
 
 
 def itemise(
-    terms: PeriodTariff, grid_kw: Floats, floors_kw: Sequence[float], both_ways_kw: Floats | float = 0.0
+    terms: PeriodTariff, grid_kw: Floats, earlier: Earlier, both_ways_kw: Floats | float = 0.0
 ) -> Bill:
-    """The exact bill of this import, line by line, with these ratchet floors.
+    """The period's own charges for this import, line by line: the bill without catch-up and taxes.
 
     `both_ways_kw` is what the import and export registers both have, so that `grid_kw` lacks it.
     """
-    usage = usage_of(terms, grid_kw, floors_kw, both_ways_kw)
-    registers, demand_kw = _registers_kw(terms, grid_kw, both_ways_kw), _demand_kw(grid_kw, both_ways_kw)
-    lines = [
-        line for term in terms.energy for line in _energy_lines(term, *registers, terms.step_hours, usage)
-    ]
+    usage, hours = usage_of(terms, grid_kw, earlier, both_ways_kw), terms.step_hours
+    net_kw, import_kw = _registers_kw(terms, grid_kw, both_ways_kw)
+    lines = [line for term in terms.energy for line in _energy_lines(term, net_kw, import_kw, hours, usage)]
+    demand_kw = demand_of(grid_kw, both_ways_kw)
     for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
-        lines += _demand_lines(term, averaging, demand_kw, billed_kw, terms.clock.times)
+        lines += _demand_lines(term, averaging, demand_kw, billed_kw, usage.annual_kwh, terms.clock.times)
+        if price := term.price_per_kwh(billed_kw, usage.annual_kwh):
+            imported_kwh = import_kw[term.days.holds(terms.clock.day)] * hours
+            lines.append(_line("energy", f"{term.name}, per kWh", imported_kwh, price))
     if terms.fixed:
         lines.append(BillLine("fixed", "fixed charge", terms.fixed))
     shortfall = terms.minimum - sum(line.amount for line in lines)
     if terms.minimum and shortfall > 0:
         lines.append(BillLine("minimum", "top-up to the minimum charge", shortfall))
+    lines += [_line("levy", name, import_kw * hours, price) for name, price in terms.levies.items()]
     period = terms.billing.label(terms.tariff.billing_day)
     return Bill(period=period, first_day=terms.priced.first, last_day=terms.priced.last, lines=lines)
 
 
-def _both_ways_kw(net_kw: pd.Series, export_kw: pd.Series) -> pd.Series:
+def earlier_in_the_year(terms: PeriodTariff, history_kw: Table) -> Table:
+    """The rows from the year's earlier months, if a charge is on the year's peak. Otherwise none."""
+    if history_kw.empty or not any(term.is_yearly for term in terms.demand):
+        return history_kw.iloc[:0]
+    return history_kw.loc[
+        earlier_months(terms.billing).holds(calendar_days(pd.DatetimeIndex(history_kw.index)))
+    ]
+
+
+def _annual_kwh(terms: PeriodTariff, energy_kwh: float, days: float) -> float:
+    return round(float(energy_kwh) * ((365 + calendar.isleap(terms.billing.first.year)) / days), 6)
+
+
+def _catch_up_lines(terms: PeriodTariff, usage: Usage, earlier: Earlier) -> Iterator[BillLine]:
+    """What the year's earlier months would have billed on the usage so far, less what they did."""
+    charges = zip(terms.demand, earlier.floors_kw, usage.billed_kw, strict=True)
+    yearly = {term.charge.name: (term, floor_kw, kw) for term, floor_kw, kw in charges if term.is_yearly}
+    months = earlier_months(terms.billing).split_at(1) if yearly else []
+    before = [term for month in months for term in demand_terms(terms.tariff, month) if term.is_yearly]
+    was_kwh = (
+        _annual_kwh(terms, earlier.year_kwh, earlier.year_days) if earlier.year_days else usage.annual_kwh
+    )
+    for name, (term, floor_kw, billed_kw) in yearly.items():
+        was_kw = max(floor_kw, term.least_kw)
+        now, then = (billed_kw, usage.annual_kwh), (was_kw, was_kwh)
+        amount = sum(each.amount(*now) - each.amount(*then) for each in before if each.charge.name == name)
+        amount += (term.price_per_kwh(*now) - term.price_per_kwh(*then)) * earlier.year_kwh
+        if abs(amount) > NOISE:
+            rise_kw = billed_kw - was_kw
+            is_plain = rise_kw > 0 and not term.charge.goes_by_hours
+            quantity, price = (rise_kw, amount / rise_kw) if is_plain else (None, None)
+            yield BillLine("catch_up", f"{name}, catch-up for earlier months", amount, quantity, price)
+
+
+def both_ways_of(net_kw: pd.Series, export_kw: pd.Series) -> pd.Series:
+    """What a meter's import and export registers both have, so that its net import lacks it."""
     if not isinstance(export_kw, pd.Series) or not export_kw.index.equals(net_kw.index):
         raise InputError("export_kw is no Series on the intervals of net_kw. Give both the same index.")
     both_ways_kw = (export_kw + net_kw.clip(upper=0)).astype(float).round(9)
@@ -131,7 +253,7 @@ def _both_ways_kw(net_kw: pd.Series, export_kw: pd.Series) -> pd.Series:
     return both_ways_kw
 
 
-def _demand_kw(grid_kw: Floats, both_ways_kw: Floats | float) -> Floats:
+def demand_of(grid_kw: Floats, both_ways_kw: Floats | float) -> Floats:
     """What demand charges go by: the import register, where it has more than the net import."""
     return np.where(both_ways_kw > 0, np.maximum(grid_kw, 0) + both_ways_kw, grid_kw)
 
@@ -174,12 +296,17 @@ def _line(kind: LineKind, name: str, energy_kwh: Floats, price: float | Floats) 
 
 
 def _demand_lines(
-    term: DemandTerm, averaging: sparse.csr_array, grid_kw: Floats, billed_kw: float, times: pd.DatetimeIndex
+    term: DemandTerm,
+    averaging: sparse.csr_array,
+    grid_kw: Floats,
+    billed_kw: float,
+    annual_kwh: float,
+    times: pd.DatetimeIndex,
 ) -> Iterator[BillLine]:
     intervals = peak_intervals(averaging, grid_kw)
     at = times[intervals[0]] if intervals else None
     ratcheted = is_ratcheted(billed_kw, highest(averaging, grid_kw))
-    for block in term.blocks(billed_kw):
+    for block in term.blocks(billed_kw, annual_kwh):
         name = f"{term.name}, tier {block.tier}" if term.charge.tiers else term.name
         amount = block.quantity * block.price
         yield BillLine("demand", name, amount, block.quantity, block.price, at, ratcheted)

@@ -77,10 +77,15 @@ def linear_tariff(terms: PeriodTariff, usage: Usage) -> LinearTariff:
     for term in terms.energy:
         price = usage.energy_blocks(term)[-1].price if term.tiers else term.price
         import_price[term.intervals], export_price[term.intervals] = price, term.export_price
-    charges = zip(terms.demand, terms.averaging, usage.billed_kw, strict=True)
+    export_price = np.where(np.isnan(export_price), import_price, export_price)
+    charges = list(zip(terms.demand, terms.averaging, usage.billed_kw, strict=True))
+    import_price += sum(terms.levies.values())
+    for charge, _, kw in charges:
+        import_price[charge.days.holds(terms.clock.day)] += charge.price_per_kwh(kw, usage.annual_kwh)
     inexact = {
         "energy tiers": any(term.tiers for term in terms.energy),
         "demand tiers": any(term.charge.tiers for term in terms.demand),
+        "agreed capacity": any(term.charge.minimum_kw for term in terms.demand),
         "minimum charge": terms.minimum > 0,
         "export price above import price": (export_price > import_price).any(),
     }
@@ -89,7 +94,10 @@ def linear_tariff(terms: PeriodTariff, usage: Usage) -> LinearTariff:
         import_price=import_price,
         export_price=np.fmin(export_price, import_price),
         netting=terms.netting,
-        peaks=tuple(PeakRate(term.blocks(kw)[-1].price, averaging) for term, averaging, kw in charges),
+        peaks=tuple(
+            PeakRate(term.blocks(kw, usage.annual_kwh)[-1].price, averaging)
+            for term, averaging, kw in charges
+        ),
         fixed=terms.fixed,
         inexact_terms=tuple(name for name, applies in inexact.items() if applies),
     )

@@ -41,7 +41,7 @@ def peaks_of(terms: PeriodTariff, grid_kw: Floats, usage: Usage) -> list[Peak]:
     """The peak of each demand charge that costs anything."""
     peaks = []
     for term, averaging, billed_kw in zip(terms.demand, terms.averaging, usage.billed_kw, strict=True):
-        amount = sum(block.quantity * block.price for block in term.blocks(billed_kw))
+        amount = term.amount(billed_kw, usage.annual_kwh)
         if amount and (intervals := peak_intervals(averaging, grid_kw)):
             peak_kw = highest(averaging, grid_kw, -math.inf)
             peaks.append(Peak(term.name, terms.clock.times[intervals], peak_kw, billed_kw, amount))

@@ -1,5 +1,6 @@
 """A tariff laid over one billing period's intervals. The exact bill and the linear tariff come from it."""
 
+from copy import copy
 from functools import cache
 
 import numpy as np
@@ -34,6 +35,8 @@ class PeriodTariff:
         self.averaging = [term.averaging(self.clock) for term in self.demand]
 
         self.fixed = self.minimum = 0.0
+        self.levies: dict[str, Floats] = {}  # by name, each interval's price
+        self.tax_rates: dict[str, float] = {}  # by name. One that changes is the mean over the days.
         self.netted = np.zeros(len(times), dtype=bool)
         for version in versions(tariff):
             days, stated = max(0, version.days.overlap(self.priced).days), version.tariff
@@ -41,9 +44,22 @@ class PeriodTariff:
             self.fixed += stated.fixed_per_period * share + stated.fixed_per_day * days
             self.minimum += stated.minimum_per_period * share + stated.minimum_per_day * days
             self.netted |= stated.hourly_netting & version.days.holds(self.clock.day)
+            for levy in stated.levies if days else ():
+                price = self.levies.setdefault(levy.name, np.zeros(len(times)))
+                price[version.days.holds(self.clock.day)] = levy.price
+            for tax in stated.taxes if days else ():
+                self.tax_rates[tax.name] = self.tax_rates.get(tax.name, 0) + tax.rate * (
+                    days / self.priced.days
+                )
         hourly = block_means(self.clock, self.netted, 60)
         # Turns import into what the meter registers: itself, or the mean of its hour.
         self.netting = sparse.csr_array((hourly > 0).T @ hourly + sparse.diags_array(1.0 - self.netted))
+
+    def for_a_group(self) -> "PeriodTariff":
+        """The terms for a group on its own: without the pool's agreed capacity and its stated peak so far."""
+        terms = copy(self)
+        terms.demand = [term.for_a_group() for term in self.demand]
+        return terms
 
     def ratchet_demands(self, history_kw: pd.DataFrame) -> list[Floats]:
         """For each charge, the ratchet's share of each past demand (a row) by member (a column).

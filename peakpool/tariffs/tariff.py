@@ -15,7 +15,9 @@ from peakpool.calendar.periods import DAY, WHOLE_MINUTES, YEARS, Period
 from peakpool.calendar.windows import Window, check_months
 from peakpool.errors import InputError
 
-LineKind = Literal["energy", "export", "demand", "fixed", "minimum"]  # of a bill's line
+LineKind = Literal[
+    "energy", "export", "demand", "fixed", "minimum", "levy", "catch_up", "tax"
+]  # of a bill's line
 
 LONGEST_RATCHET = 60
 ALWAYS = Period(date(1900, 1, 1), date(2250, 1, 1))
@@ -27,6 +29,8 @@ class Tier:
     """The price of what lies above a threshold. Of several thresholds, the lowest counts.
 
     Those in kWh are on the billing period's whole energy. `per_kw` is per kW of the highest billed demand.
+    For a charge on the year's peak, `above_kwh_per_kw` is the year's hours of use. From there on, `price` and
+    `price_per_kwh` replace the charge's own, for the whole peak and all energy.
     """
 
     price: float
@@ -35,6 +39,7 @@ class Tier:
     above_kwh_per_day: float | None = None
     above_kwh_per_kw: float | None = None
     above_kwh_per_kw_day: float | None = None
+    price_per_kwh: float | None = None
 
     def __post_init__(self) -> None:
         require_numbers(self)
@@ -56,13 +61,20 @@ class Block:
 
 def thresholds(tier: Tier) -> dict[str, float]:
     """A tier's thresholds that are set, by their keys."""
-    values = {field.name: getattr(tier, field.name) for field in fields(tier) if field.name != "price"}
+    values = {
+        field.name: getattr(tier, field.name) for field in fields(tier) if field.name.startswith("above")
+    }
     return {key: value for key, value in values.items() if value is not None}
 
 
-def check_tiers(tiers: Sequence[Tier], of_demand: bool) -> None:
+def check_tiers(tiers: Sequence[Tier], of_demand: bool, by_hours: bool = False) -> None:
     """Refuse tiers in the wrong unit, or whose thresholds do not rise."""
-    if any((key == "above_kw") != of_demand for tier in tiers for key in thresholds(tier)):
+    if not by_hours and any(tier.price_per_kwh is not None for tier in tiers):
+        raise InputError(
+            'Only a tier by hours of use (above_kwh_per_kw), of a charge with per = "year", has a '
+            "price_per_kwh."
+        )
+    if not by_hours and any((key == "above_kw") != of_demand for tier in tiers for key in thresholds(tier)):
         raise InputError(
             "The tiers of a demand charge start above_kw, and those of an energy price above_kwh."
         )
@@ -131,6 +143,8 @@ class DemandCharge(Window):
 
     With `prorate`, a billing period that is partly in `months` pays that part of the price.
     With `per_day`, the price is for each day of the billing period.
+    With `per="year"`, it is for the calendar year's peak, and each month bills its part of the peak so far.
+    `peak_so_far` gives that peak by year, for months without readings. At least `minimum_kw` is billed.
     """
 
     price: float
@@ -141,15 +155,75 @@ class DemandCharge(Window):
     ratchet: Ratchet | None = None
     prorate: bool = False
     per_day: bool = False
+    per: Literal["month", "year"] = "month"
+    peak_so_far: Mapping[int, float] | None = field(default=None, hash=False)
+    price_per_kwh: float = 0.0
+    minimum_kw: float = 0.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        check_tiers(self.tiers, of_demand=True)
+        check_tiers(self.tiers, of_demand=True, by_hours=self.goes_by_hours)
+        self._check_year()
+        if not 0 <= self.minimum_kw < LARGEST_PRICE:
+            raise InputError(
+                f"minimum_kw = {self.minimum_kw:g} is impossible. Give the agreed capacity in kW."
+            )
         for price in (self.price, *(tier.price for tier in self.tiers)):
             if not 0 <= price < LARGEST_PRICE:
                 raise InputError(f"price = {price:g} is impossible. Give a price per kW of zero or more.")
         if self.minutes is not None and self.minutes not in WHOLE_MINUTES:
             raise InputError(f"minutes = {self.minutes} does not divide an hour. Try 15, 30 or 60.")
+
+    @property
+    def goes_by_hours(self) -> bool:
+        """Whether its tiers go by the year's hours of use: the year's energy divided by its peak."""
+        keys = {key for tier in self.tiers for key in thresholds(tier)}
+        return self.per == "year" and keys == {"above_kwh_per_kw"}
+
+    def _check_year(self) -> None:
+        if self.per not in ("month", "year"):
+            raise InputError(f'per = {self.per!r} is unknown. Write "month" or "year".')
+        is_yearly = self.per == "year"
+        for key in ("ratchet", "prorate", "per_day") if is_yearly else ("peak_so_far", "price_per_kwh"):
+            if getattr(self, key):
+                raise InputError(
+                    f'{key} is {"not" if is_yearly else "only"} for a charge with per = "year". Remove it.'
+                )
+        for price in (self.price_per_kwh, *(tier.price_per_kwh or 0 for tier in self.tiers)):
+            if not 0 <= price < LARGEST_PRICE:
+                raise InputError(f"price_per_kwh = {price:g} is impossible. Give zero or more.")
+        for year, peak_kw in (self.peak_so_far or {}).items():
+            if year not in YEARS or not (isinstance(peak_kw, Real) and 0 <= float(peak_kw) < LARGEST_PRICE):
+                raise InputError(f"peak_so_far has {peak_kw!r} for {year!r}. Write it like {{ 2025 = 726 }}.")
+
+
+@dataclass(frozen=True)
+class Levy:
+    """A price on each imported kWh, on top of the energy price. An export earns none of it back."""
+
+    name: str
+    price: float
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        if not 0 <= self.price < LARGEST_PRICE:
+            raise InputError(f"price = {self.price:g} is impossible. Give a price per kWh of zero or more.")
+
+
+@dataclass(frozen=True)
+class Tax:
+    """A tax on the net amount, such as VAT. Several are each on that amount, and not on each other."""
+
+    name: str
+    rate: float
+
+    def __post_init__(self) -> None:
+        require_numbers(self)
+        if not 0 <= self.rate < 1:
+            meant = self.rate if 1 <= self.rate < 100 else 19
+            raise InputError(
+                f"rate = {self.rate:g} is impossible. Give a share: {meant / 100:g} for {meant:g}%."
+            )
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -172,6 +246,8 @@ class Tariff:
     billing_day: int = 1
     holidays: Container[date] = ()
     changes: Mapping[date, "Tariff"] = field(default_factory=dict)
+    levies: Sequence[Levy] = ()
+    taxes: Sequence[Tax] = ()
 
     def __post_init__(self) -> None:
         require_numbers(self)
@@ -194,6 +270,14 @@ class Tariff:
             raise InputError(f"A change must start on a date from {YEARS[0]} to {YEARS[-1]}. Check it.")
         if any(later.changes for later in self.changes.values()):
             raise InputError("A changed tariff has changes of its own. List them all in the first one.")
+        if self.billing_day != 1 and has_a_yearly_charge(self):
+            raise InputError('A charge with per = "year" is billed by calendar months. Set billing_day to 1.')
+        yearly = [charge for charge in self.demand if charge.per == "year"]
+        named: dict[str, Sequence[Levy | Tax | DemandCharge]] = {"levies": self.levies, "taxes": self.taxes}
+        for key, entries in (named | {"yearly charges": yearly}).items():
+            names = [each.name for each in entries]
+            if len(set(names)) < len(names) or not all(name.strip() for name in names):
+                raise InputError(f"Each of the {key} is a line of the bill. Give each a name of its own.")
 
 
 @dataclass(frozen=True)
@@ -215,6 +299,10 @@ def versions(tariff: Tariff) -> list[Version]:
         Version(tariff.changes.get(first, tariff), Period(first, end - DAY))
         for first, end in pairwise(starts)
     ]
+
+
+def has_a_yearly_charge(tariff: Tariff) -> bool:
+    return any(charge.per == "year" for version in versions(tariff) for charge in version.tariff.demand)
 
 
 def _is_price_table(prices: pd.DataFrame) -> bool:

@@ -7,9 +7,10 @@ from pydantic_core import ErrorDetails
 
 from peakpool.errors import InputError, suggestion
 from schemas.config.meter import MeterConfig
-from schemas.config.pool import BATTERY, SPLIT, MemberConfig, PoolConfig, TariffOnlyConfig
+from schemas.config.pool import FEE, SPLIT, InvoiceConfig, PoolConfig, TariffOnlyConfig
 from schemas.config.service import ServiceConfig
-from schemas.config.tariff import DEMAND, ENERGY, RATCHET, TIER, ChangeConfig, TariffConfig
+from schemas.config.sites import BATTERY, AssetConfig, MainMeterConfig, MemberConfig
+from schemas.config.tariff import DEMAND, ENERGY, LEVY, RATCHET, TAX, TIER, ChangeConfig, TariffConfig
 
 # The model of each table, by the key that holds it.
 SECTIONS: dict[str, Any] = {
@@ -23,6 +24,12 @@ SECTIONS: dict[str, Any] = {
     "split": SPLIT.from_type,
     "service": ServiceConfig,
     "members": MemberConfig,
+    "assets": AssetConfig,
+    "main_meter": MainMeterConfig,
+    "fee": FEE.from_type,
+    "invoice": InvoiceConfig,
+    "levies": LEVY.from_type,
+    "taxes": TAX.from_type,
     "meter": MeterConfig,
     "battery": BATTERY.from_type,
 }
@@ -34,6 +41,7 @@ EXPECTED = {
     "string_type": "text in quotes",
     "list_type": "a list, in [ ] or as [[ ]] tables",
     "model_type": "a table, in { } or under a [ ] heading",
+    "dict_type": "a table, in { }",
     "bool_type": "true or false",
     "date_type": "a date, like 2025-07-01",
     "too_short": "at least one entry",

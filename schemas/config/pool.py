@@ -1,6 +1,5 @@
 """pool.toml. The models give its shape; the library's own classes judge the values."""
 
-import re
 from datetime import date
 from functools import cached_property
 from typing import Annotated, Self
@@ -9,26 +8,22 @@ import pandas as pd
 from iso4217 import Currency
 from pydantic import AfterValidator, Field, field_validator, model_validator
 
-from peakpool import Battery, InputError, SplitLimits
+from peakpool import Battery, Fee, InputError, SplitLimits
 from peakpool.allocation.limits import require_within_reach
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import WHOLE_MINUTES, Period
+from peakpool.coalitions.sharing import Sharing, check_key, check_owners
+from peakpool.errors import located
 from peakpool.readings.channels import LARGEST_READING
-from peakpool.readings.metering import WHOLE
-from schemas.config.meter import MeterConfig, Meters, Multiplier, ReadOptions
-from schemas.config.section import Day, Section, Zone, doc, in_order, table_of
+from schemas.config.section import Section, Zone, doc, table_of
 from schemas.config.service import ServiceConfig
+from schemas.config.sites import AssetConfig, MainMeterConfig, MemberConfig
 from schemas.config.tariff import TariffConfig
 
-BATTERY = table_of(
-    Battery,
-    capacity_kwh="The energy that it holds when full.",
-    power_kw="The limit on charging and on discharging, measured at the meter.",
-    round_trip_efficiency="Energy out divided by energy in. Its square root applies each way.",
-    min_soc="The lowest state of charge, as a share of the capacity.",
-    max_soc="The highest state of charge, as a share of the capacity.",
-    target_soc="The state of charge at which a day's plan ends, and a coalition's period starts and ends.",
-    wear_per_kwh="What each discharged kWh costs the owner.",
+FEE = table_of(
+    Fee,
+    per_period="What each member pays the operator for a billing period, before taxes.",
+    share_of_saving="The share of a member's saving that it pays the operator, such as 0.1.",
 )
 SPLIT = table_of(
     SplitLimits,
@@ -36,49 +31,6 @@ SPLIT = table_of(
     rounds="The most rounds of solving further coalitions. By default 10,000 / members, from 20 to 100.",
     nodes="The most branch-and-bound nodes for all MILPs of one billing period, above 22 members.",
 )
-
-
-def _usable_id(text: str) -> str:
-    """An id goes into column names, file names and spreadsheet cells, so it must be harmless in each."""
-    if not re.fullmatch(r"[^\W_][\w.-]{0,63}", text) or text.lower().endswith(".battery"):
-        raise InputError(
-            f"{text!r} cannot be an id. Use up to 64 letters, digits and - _ . that begin with a letter or "
-            "digit and do not end in .battery. Free text goes in name."
-        )
-    return text
-
-
-MemberId = Annotated[str, AfterValidator(_usable_id)]
-
-
-class MemberConfig(ReadOptions):
-    """One `[[members]]` table: a site, its meters and its battery."""
-
-    id: MemberId = doc(..., "Its name in files and results: up to 64 letters, digits, `-`, `_` and `.`.")
-    name: str | None = doc(None, "Free text, shown on its statement, in reports and in `invoices.csv`.")
-    meter: Meters = doc([], "Its meter's identifier as the files give it, or a list of several.")
-    multiplier: Multiplier = doc(1.0, "What its readings are multiplied by, such as a transformer's ratio.")
-    joined: Day | None = doc(None, "Its first day in the pool.")
-    left: Day | None = doc(None, "Its last day in the pool.")
-    battery: Annotated[Battery, BATTERY] | None = doc(None, "Its battery, if it has one.")
-    battery_files: ReadOptions = doc(ReadOptions(), "Options for the files in `inbox/<id>/battery/`.")
-
-    @model_validator(mode="after")
-    def _dates_in_order(self) -> Self:
-        return in_order(self, "joined", "left")
-
-    def listed(self, key: str) -> list[MeterConfig]:
-        """The listed meter with this key, or all of them for readings of the member as a whole."""
-        return [each for each in self.meter if key in (each.key, WHOLE)]
-
-    def multiplier_of(self, key: str) -> float:
-        multipliers = {each.multiplier or self.multiplier for each in self.listed(key)}
-        if len(multipliers) > 1:
-            raise InputError(
-                f"There are readings of {self.id} as a whole, but its meters differ in multiplier. Name the "
-                f"column after the meter that it is of, such as {self.meter[0].id}_kw."
-            )
-        return max(multipliers, default=self.multiplier)
 
 
 def _known_currency(code: str) -> str:
@@ -113,6 +65,12 @@ LimitKw = Annotated[float, AfterValidator(_a_limit)]
 Share = Annotated[float, AfterValidator(_a_share)]
 
 
+class InvoiceConfig(Section):
+    """`[invoice]`: how amounts are invoiced."""
+
+    carry_forward: bool = doc(False, "A correction becomes a line on each member's next invoice.")
+
+
 class TariffOnlyConfig(Section):
     """As much of a pool.toml as it takes to show or to bill its tariff."""
 
@@ -125,7 +83,17 @@ class TariffOnlyConfig(Section):
     tariff: TariffConfig = doc(..., "The prices and charges.")
     split: Annotated[SplitLimits, SPLIT] = doc(SplitLimits(), "How much work a large pool's split may take.")
     service: ServiceConfig = doc(ServiceConfig(), "When `peakpool serve` does what, and whom it tells.")
+    fee: Annotated[Fee, FEE] | None = doc(None, "The operator's fee.")
+    invoice: InvoiceConfig = doc(InvoiceConfig(), "How amounts are invoiced.")
+    main_meter: MainMeterConfig | None = doc(None, "The utility's meter, if the members are behind one.")
+    assets: list[AssetConfig] = doc([], "One table for each roof, battery or load that members own.")
     members: list[MemberConfig] = Field(default_factory=list)
+
+    @cached_property
+    def sites(self) -> list[MemberConfig]:
+        """All that have a meter: the members, the assets, and the main meter."""
+        assets = sorted(self.assets, key=lambda asset: asset.id)
+        return [*self.members, *assets, *filter(None, [self.main_meter])]
 
     @property
     def decimals(self) -> int:
@@ -168,6 +136,18 @@ class PoolConfig(TariffOnlyConfig):
         return members
 
     @model_validator(mode="after")
+    def _shared_among_members(self) -> Self:
+        self._distinct_ids(self.sites)
+        self._distinct_meters(self.sites)
+        for asset in self.assets:
+            with located(f"assets[{asset.id}]"):
+                check_owners(asset.owners, self.member_ids)
+        if self.main_meter:
+            with located("main_meter"):
+                check_key(self.main_meter.key, self.member_ids)
+        return self
+
+    @model_validator(mode="after")
     def _within_reach(self) -> Self:
         require_within_reach(len(self.members), 31 * 24 * 60 // self.interval_minutes)
         return self
@@ -177,19 +157,31 @@ class PoolConfig(TariffOnlyConfig):
         return [member.id for member in self.members]
 
     @cached_property
+    def site_ids(self) -> list[str]:
+        return [site.id for site in self.sites]
+
+    @cached_property
     def by_id(self) -> dict[str, MemberConfig]:
-        return {member.id: member for member in self.members}
+        return {site.id: site for site in self.sites}
 
     @cached_property
     def batteries(self) -> dict[str, Battery]:
-        return {member.id: member.battery for member in self.members if member.battery}
+        """By the id of its member or asset."""
+        return {site.id: site.battery for site in self.sites if site.battery}
+
+    @cached_property
+    def sharing(self) -> Sharing:
+        dates = Membership(
+            {site.id: site.joined for site in self.sites if site.joined},
+            {site.id: site.left for site in self.sites if site.left},
+        )
+        owners, main = {asset.id: asset.owners for asset in self.assets}, self.main_meter
+        return Sharing(dates, owners, main.id, main.key) if main else Sharing(dates, owners)
 
     @cached_property
     def membership(self) -> Membership:
-        return Membership(
-            {member.id: member.joined for member in self.members if member.joined},
-            {member.id: member.left for member in self.members if member.left},
-        )
+        """The days of the members, and of the assets."""
+        return self.sharing.membership
 
     @property
     def billing_day(self) -> int:

@@ -6,12 +6,20 @@ from datetime import date
 from typing import Annotated, Any, Self
 
 import holidays
-from pydantic import field_validator, model_validator
+from pydantic import BeforeValidator, field_validator, model_validator
 
-from peakpool import DemandCharge, EnergyPrice, InputError, Ratchet, Tariff, Tier
+from peakpool import DemandCharge, EnergyPrice, InputError, Levy, Ratchet, Tariff, Tax, Tier
 from peakpool.errors import suggestion
 from peakpool.tariffs.tariff import LARGEST_PRICE
 from schemas.config.section import Day, Section, doc, table_of
+
+
+def _by_year(table: object) -> object:
+    """TOML's keys are text."""
+    if not isinstance(table, dict) or not all(str(year).isdecimal() for year in table):
+        raise InputError("It needs a year for each peak. Write it like { 2025 = 726 }.")
+    return {int(year): peak_kw for year, peak_kw in table.items()}
+
 
 TIER = table_of(
     Tier,
@@ -21,6 +29,7 @@ TIER = table_of(
     above_kwh_per_day="Like `above_kwh`, times the days of the billing period.",
     above_kwh_per_kw="Like `above_kwh`, times the highest billed demand in kW.",
     above_kwh_per_kw_day="Like `above_kwh`, times both the highest billed demand and the days.",
+    price_per_kwh="For a tier by the year's hours of use: what replaces the charge's `price_per_kwh`.",
 )
 RATCHET = table_of(
     Ratchet,
@@ -53,6 +62,17 @@ DEMAND = table_of(
     ratchet=(Annotated[Ratchet, RATCHET], "A floor on the billed kW, set by earlier peaks."),
     prorate="A billing period that is only partly in `months` pays only for that share of its days.",
     per_day="The price is charged for each day of the billing period.",
+    per='With `"year"`, the price is for the calendar year\'s peak, and each month bills its part.',
+    peak_so_far=(
+        Annotated[dict[int, float], BeforeValidator(_by_year)],
+        "For a pool that starts in mid-year: the year's peak before its readings, such as `{ 2025 = 726 }`.",
+    ),
+    price_per_kwh="For a charge on the year's peak: a price per imported kWh that goes with it.",
+    minimum_kw="The agreed capacity: the least that is billed. A tier above it is the excess charge.",
+)
+LEVY = table_of(Levy, name="The name of its line on the bill.", price="The price per imported kWh.")
+TAX = table_of(
+    Tax, name="The name of its line on the bill.", rate="Its share of the net amount, such as 0.19."
 )
 
 
@@ -74,6 +94,8 @@ class TermsConfig(Section):
     fixed_per_day: float = doc(0, "A fixed charge for each day.")
     minimum_per_period: float = doc(0, "The lowest total of energy, demand and fixed charges in a period.")
     minimum_per_day: float = doc(0, "The same minimum, stated per day.")
+    levies: list[Annotated[Levy, LEVY]] = doc([], "Prices per imported kWh, on top of the energy price.")
+    taxes: list[Annotated[Tax, TAX]] = doc([], "Taxes on each member's net amount, such as VAT.")
 
     @field_validator("price_factor")
     @classmethod
@@ -98,7 +120,7 @@ class TermsConfig(Section):
 
 OF_A_PRICE_FILE = {"price_column", "price_factor", "price_plus"}
 # A URDB rate states all of these.
-IN_A_URDB_RATE = set(TermsConfig.model_fields) - {"urdb", "export_price"} - OF_A_PRICE_FILE
+IN_A_URDB_RATE = set(TermsConfig.model_fields) - {"urdb", "export_price", "levies", "taxes"} - OF_A_PRICE_FILE
 
 
 class ChangeConfig(TermsConfig):
@@ -111,6 +133,7 @@ class TariffConfig(TermsConfig):
         "The day of the month on which a billing period starts, up to 31; in a shorter month, its last day.",
     )
     holidays: Any = doc(None, 'Days that count as weekends: dates, a region such as `"US-CA"`, or both.')
+    substitutes_final: bool = doc(False, "Values that the utility estimated leave no result provisional.")
     changes: list[ChangeConfig] = doc([], "Changes of the tariff on later dates.")
 
     @field_validator("holidays")

@@ -1,6 +1,7 @@
 """The reports of `split`, `study`, `settle` and `approve`, and the inputs that are stored with them."""
 
 from datetime import date
+from decimal import Decimal
 
 from pydantic import BaseModel
 
@@ -64,6 +65,17 @@ class WorseOff(Report):
     causes: list[str]
 
 
+class AccountPart(Report):
+    kwh: float  # net import, so negative for a roof
+    amount: Money
+
+
+class AccountReport(AccountPart):
+    """What an asset earned for the pool, or what the common load cost it, and each member's part of that."""
+
+    members: dict[str, AccountPart]
+
+
 class PeriodReport(SplitReport):
     """A split of some days. `last_day` is the last one priced, which is early in a period still running."""
 
@@ -82,6 +94,10 @@ class PeriodReport(SplitReport):
     closest_to_leaving: list[Group]
     stable: bool | None = None  # neither proven nor refuted, or stored without it
     worse_off: list[WorseOff] = []
+    exact: SplitReport | None = None  # of the exact tariff's table, where the game leaves terms out
+    kwh: dict[str, float] = {}
+    assets: dict[str, AccountReport] = {}
+    common_load: AccountReport | None = None
     marks: list[QualityFlag]
     version: str
     folder: str
@@ -123,6 +139,9 @@ class SettleReport(PeriodReport):
     realised: float
     invoices: ByMember
     lines: dict[str, dict[str, Money]]
+    fee: Money = Decimal()  # like the bill and the invoices, with taxes
+    net: ByMember = {}  # empty in a report that was stored without them
+    tax: ByMember = {}
     pieces: list[SettlePiece]
     revision: int = 0  # until it is recorded
     approved: bool = False

@@ -28,6 +28,8 @@ class PeriodBill(Report):
     demand: Money
     fixed: Money
     minimum: Money
+    levies: Money
+    tax: Money
     total: Money
     lines: list[LineReport]
 

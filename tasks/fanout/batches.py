@@ -36,7 +36,7 @@ class Workers(Protocol):
 
 def work_of(data: GameData, coalitions: Flags) -> Floats:
     """An estimate of each coalition's solving time, in intervals of one battery."""
-    batteries = np.count_nonzero(coalitions & data.owners, axis=1)
+    batteries = np.count_nonzero(coalitions @ (data.slices > 0).T, axis=1)
     return np.where(batteries, batteries * data.load_kw.shape[1] + WORK_OF_ANY_LP, WORK_WITHOUT_BATTERIES)
 
 

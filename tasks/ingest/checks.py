@@ -13,7 +13,8 @@ from peakpool.calendar.periods import local_time
 from peakpool.errors import InputError
 from peakpool.readings.channels import METER_QUANTITIES, Channel
 from peakpool.readings.metering import WHOLE, FileChannel, Track, combine_readings, intervals_between
-from schemas.config.pool import MemberConfig, PoolConfig
+from schemas.config.pool import PoolConfig
+from schemas.config.sites import MemberConfig
 from tasks.readers.meters.routing import RoutedFile
 from tasks.store.files import StoredFile
 from tasks.workspace.folder import FORECASTS

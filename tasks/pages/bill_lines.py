@@ -8,6 +8,7 @@ from decimal import Decimal
 from peakpool import Bill, BillLine
 from peakpool.calendar.windows import hours_in_words
 from peakpool.money import to_money
+from peakpool.tariffs.billing import rounded_totals
 from peakpool.tariffs.period_tariff import PeriodTariff
 from schemas.results.tariff import LineReport, PeriodBill
 
@@ -72,18 +73,23 @@ def period_bill(exact: Bill, decimals: int) -> PeriodBill:
     def part(*kinds: str) -> Decimal:
         return to_money(sum(line.amount for line in exact.lines if line.kind in kinds), decimals)
 
-    lines, total = [_rounded(line, decimals) for line in exact.lines], to_money(exact.total, decimals)
-    if missing := total - sum(line.amount for line in lines):
+    net, taxes = rounded_totals(exact, decimals)
+    lines = [_rounded(line, decimals) for line in exact.lines if line.kind != "tax"]
+    if missing := net - sum(line.amount for line in lines):
         lines.append(LineReport(kind="rounding", name="rounding", amount=missing))
+    rates = {line.name: line.price for line in exact.lines if line.kind == "tax"}
+    lines += [LineReport(kind="tax", name=name, price=rates[name], amount=taxes[name]) for name in taxes]
     return PeriodBill(
         period=exact.period,
         first_day=exact.first_day,
         last_day=exact.last_day,
         energy=part("energy", "export"),
-        demand=part("demand"),
+        demand=part("demand", "catch_up"),
         fixed=part("fixed"),
         minimum=part("minimum"),
-        total=total,
+        levies=part("levy"),
+        tax=sum(taxes.values(), to_money(0, decimals)),
+        total=sum(taxes.values(), net),
         lines=lines,
     )
 
@@ -94,7 +100,7 @@ def _rounded(line: BillLine, decimals: int) -> LineReport:
         name=line.name,
         amount=to_money(line.amount, decimals),
         quantity=None if line.quantity is None else round(line.quantity, QUANTITY_DIGITS),
-        unit=None if line.quantity is None else "kW" if line.kind == "demand" else "kWh",
+        unit=None if line.quantity is None else "kW" if line.kind in ("demand", "catch_up") else "kWh",
         price=None if line.price is None else round(line.price, PRICE_DIGITS),
         at=line.at and line.at.to_pydatetime(),
         ratcheted=line.ratcheted,

@@ -9,7 +9,8 @@ import pandas as pd
 
 from peakpool import InputError, Tariff
 from peakpool.errors import located
-from schemas.config.pool import MemberConfig, TariffOnlyConfig
+from schemas.config.pool import TariffOnlyConfig
+from schemas.config.sites import MemberConfig
 from schemas.config.tariff import IN_A_URDB_RATE, OF_A_PRICE_FILE, DaysOff, TermsConfig
 from schemas.urdb.tariff import urdb_tariff
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext

@@ -1,11 +1,12 @@
 """The readings that `settle` and `study` bill, with their warnings and what makes a result provisional."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Literal
 
 import pandas as pd
 
+from peakpool import Battery
 from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
 from peakpool.settlement.adherence import Adherence, adherence
@@ -40,6 +41,8 @@ class PeriodReadings:
     net_kw: pd.DataFrame
     battery_kw: pd.DataFrame
     history_kw: pd.DataFrame  # net import as far back as the ratchets look
+    batteries: Mapping[str, Battery]  # with an outage on each day whose plan they left undone
+    export_kw: pd.Series | None = None  # the main meter's export register
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +97,9 @@ def read_billed_readings(
     for period in priced.split_at(config.billing_day):
         label, inside = period.label(config.billing_day), config.intervals(period)
         output_kw = metered_batteries(battery_kw.loc[inside], config)
-        periods.append(PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw))
+        periods.append(
+            PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw, config.batteries)
+        )
         flags += flags_of_table(output_kw.isna(), minutes, "battery_gap")
         reasons += [("battery", words) for words in gap_warnings("battery_gaps", output_kw, minutes)]
         unmetered = [owner for owner in membership.among(config.batteries, period) if owner not in output_kw]

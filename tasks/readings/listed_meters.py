@@ -12,7 +12,8 @@ from peakpool.errors import listing
 from peakpool.readings.channels import METER_QUANTITIES
 from peakpool.readings.metering import WHOLE, FileChannel, MemberSeries, TimeSpan, combine_readings, span_of
 from schemas.config.meter import MeterConfig
-from schemas.config.pool import MemberConfig, PoolConfig
+from schemas.config.pool import PoolConfig
+from schemas.config.sites import MemberConfig
 from tasks.store.channels import channels_at
 from tasks.store.connection import Store
 

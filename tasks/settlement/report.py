@@ -8,7 +8,7 @@ from typing import Any
 
 from peakpool import Split
 from peakpool.allocation.proof.generation import close_enough
-from peakpool.coalitions.period_data import FORMER_MEMBERS
+from peakpool.coalitions.period_data import BOTH_WAYS, EARLIER_PEAK, FORMER_MEMBERS, PART_OF_THE_YEAR
 from peakpool.errors import listing
 from peakpool.money import to_money
 from peakpool.settlement.amounts import RATE_DIGITS, settlement_amounts, split_amounts, study_amounts
@@ -28,6 +28,10 @@ IN_THE_GAME = {
     "minimum charge": "the minimum charge is left out",
     "export price above import price": "the export price is capped at the import price",
     FORMER_MEMBERS: "the ratchet forgets the peaks of those who have left",
+    "agreed capacity": "the agreed capacity is left out",
+    EARLIER_PEAK: "the year's peak_so_far is left out",
+    BOTH_WAYS: "import and export within one interval offset each other",
+    PART_OF_THE_YEAR: "everyone has the fixed charge of the whole year",
 }
 # How far an invoice may lie from the bill before rebates, or taxes and levies, no longer explain it.
 MOST_BELOW, MOST_ABOVE = Decimal("-0.1"), Decimal("0.3")
@@ -76,7 +80,7 @@ def settle_report(
     config: PoolConfig, readings: RangeReadings, results: Sequence[SettlementResult], total: float | None
 ) -> SettleReport:
     """A settlement's report, still without its revision. `total` is the utility's invoice."""
-    amounts = settlement_amounts(results, readings.net_kw.columns, config.decimals)
+    amounts = settlement_amounts(results, config.sharing.members_of(readings.net_kw.columns), config.decimals)
     fields = _range_fields(config, readings, results, amounts)
     bill, invoiced = amounts["bill"], None if total is None else to_money(total, config.decimals)
     if invoiced is not None and not MOST_BELOW * abs(bill) <= invoiced - bill <= MOST_ABOVE * abs(bill):

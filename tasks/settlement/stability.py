@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 
-from peakpool.coalitions.period_data import FORMER_MEMBERS
+from peakpool.coalitions.period_data import BOTH_WAYS, EARLIER_PEAK, FORMER_MEMBERS, PART_OF_THE_YEAR
 from peakpool.errors import listing
 from peakpool.settlement.stability import BATTERY_LOSS, FIXED_CHARGE, above_alone_by_invoice
 from schemas.results.settlement import PeriodReport, SettleReport
@@ -17,6 +17,10 @@ REASONS = {
     "export price above import price": "exports earn more than imports cost, and the pool loses that premium "
     "or shares it among those who pay",
     FORMER_MEMBERS: "the pool still pays for the peaks of former members",
+    "agreed capacity": "the pool pays for the capacity that it agreed, and a member alone only for its peak",
+    EARLIER_PEAK: "the pool pays for a peak from before its readings",
+    BOTH_WAYS: "the main meter counts import and export apart within an interval",
+    PART_OF_THE_YEAR: "a member alone pays the fixed charge only for its own months",
     BATTERY_LOSS: "the batteries cost more than they saved, and their owners bear a loss that they would not "
     "have had with them at rest",
     FIXED_CHARGE: "a member who joins or leaves shares the fixed charge of the whole period, but alone would "

@@ -6,10 +6,10 @@ from peakpool.allocation.proof.generation import prove
 from peakpool.coalitions.engine.solve import Solver
 from peakpool.coalitions.game_data import GameData
 from peakpool.coalitions.period_data import BillingPeriodData
-from peakpool.readings.load import load_of
-from peakpool.settlement.invoices import MeteredCosts, metered_costs
+from peakpool.settlement.exact_split import ExactSplit, split_exactly
+from peakpool.settlement.metered import MeteredCosts, metered_costs
 from peakpool.settlement.periods import settlement_result, study_result
-from tasks.fanout.solver import FanOut
+from tasks.fanout.solver import FanOut, fan_out
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import PeriodReadings
 from tasks.step import progress, run_log, step
@@ -23,9 +23,9 @@ compare_with_alone = step("compare with going alone")(study_result)
 @step("recover the loads")
 def recover_loads(workspace: LoadedWorkspace, readings: PeriodReadings) -> BillingPeriodData:
     """A study's inputs: the loads without what the batteries did, and all of pool.toml's batteries."""
-    config, load_kw = workspace.config, load_of(readings.net_kw, readings.battery_kw)
+    config, load_kw = workspace.config, workspace.config.sharing.load_kw(readings.net_kw, readings.battery_kw)
     return BillingPeriodData(
-        load_kw, workspace.tariff, config.batteries, config.membership, readings.history_kw, readings.net_kw
+        load_kw, workspace.tariff, config.batteries, config.sharing, readings.history_kw, readings.net_kw
     )
 
 
@@ -36,10 +36,11 @@ def price_meters(workspace: LoadedWorkspace, readings: PeriodReadings) -> Metere
     return metered_costs(
         readings.net_kw,
         workspace.tariff,
-        config.batteries,
+        readings.batteries,
         battery_kw,
         readings.history_kw,
-        config.membership,
+        config.sharing,
+        export_kw=readings.export_kw,
     )
 
 
@@ -49,6 +50,20 @@ def check_core(game: Game, shares: dict[str, float]) -> Objection:
     group = "+".join(objection.coalition)
     run_log().info("Under the Shapley value the worst excess is %.2f (%s).", objection.excess, group)
     return objection
+
+
+def exact_split(
+    workspace: LoadedWorkspace,
+    period: BillingPeriodData,
+    allocation: split.SplitWithCosts,
+    metered: MeteredCosts | None = None,
+) -> ExactSplit | None:
+    """The split under the exact tariff, if the game leaves terms out. Its coalitions fan out too."""
+    if not period.exact_game:
+        return None
+    with fan_out(workspace, period.exact_game, after=metered or period) as fan:
+        steps = allocation_steps(fan, f"{period.label}, under the exact tariff")
+        return split_exactly(period.exact_game, fan.solve, allocation, metered, steps)
 
 
 def allocation_steps(fan: FanOut, label: str) -> algorithm.Steps:

@@ -9,7 +9,7 @@ from peakpool.dispatch.plan import check_plan
 from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
-from peakpool.tariffs.billing import usage_of
+from peakpool.tariffs.billing import Earlier, usage_of
 from peakpool.tariffs.linear import linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
 
@@ -26,7 +26,7 @@ def tariff(**changes):
 
 def rates(times, **changes):
     terms = PeriodTariff(tariff(**changes), times)
-    return linear_tariff(terms, usage_of(terms, np.zeros(len(times)), [0] * len(terms.demand)))
+    return linear_tariff(terms, usage_of(terms, np.zeros(len(times)), Earlier([0] * len(terms.demand))))
 
 
 def days(first="2024-07-01", last=None, zone=ZONE, minutes=15):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 from hypothesis import strategies as st
 
-from peakpool import Battery, DemandCharge, EnergyPrice, Pool, Ratchet, Tariff
+from peakpool import Battery, DemandCharge, EnergyPrice, Levy, Pool, Ratchet, Tariff
 from tests.support.common import days
 
 TIMES = days(minutes=60)
@@ -80,6 +80,7 @@ def exact_tariffs(draw):
         hourly_netting=draw(st.booleans()),
         fixed_per_period=draw(st.sampled_from([0, 310])),
         fixed_per_day=draw(st.sampled_from([0, 2])),
+        levies=draw(st.sampled_from([[], [Levy("grid", 0.02)]])),
         billing_day=24,
         holidays=draw(st.sampled_from([[], [date(2024, 5, 31), date(2024, 5, 22)]])),
     )
@@ -112,7 +113,7 @@ def cases(draw, least=2, most=4):
 
 @st.composite
 def intricate_pools(draw, least=2, most=4):
-    """Two days under any exact tariff, with a past and one-day members. Loads wander, to need cuts."""
+    """Two days under any exact tariff: a past, one-day members and assets. Wandering loads need cuts."""
     prices, later = draw(exact_tariffs()), draw(st.none() | exact_tariffs())
     prices = replace(prices, changes={date(2024, 6, 1): later}) if later else prices
     names = list("abcdefghijkl"[: draw(st.integers(least, most))])
@@ -127,4 +128,13 @@ def intricate_pools(draw, least=2, most=4):
         key: {name: day for name in stays if stays[name] == key}
         for key, day in (("joined", date(2024, 6, 1)), ("left", date(2024, 5, 31)))
     }
-    return Pool(load_kw, prices, owned, history_kw=history_kw, **dates)
+    owned = {name: unit.out_on(["2024-06-01"] * (rng.uniform() < 0.2)) for name, unit in owned.items()}
+    shared = {}
+    if rng.uniform() < 0.4:
+        slices = rng.dirichlet(np.ones(len(names))) * (np.arange(len(names)) != rng.integers(len(names) + 1))
+        shared["owners"] = {"roof": dict(zip(names, slices / slices.sum(), strict=True))}
+        has_an_owner = any(part and not stays[name] for name, part in shared["owners"]["roof"].items())
+        load_kw["roof"], owned["roof"] = -spikes[:, 0] * has_an_owner, draw(batteries)
+    if rng.uniform() < 0.3:
+        load_kw["main"], shared["main_meter"] = load_kw.sum(axis=1) + rng.uniform(0, 30, len(SPAN)), "main"
+    return Pool(load_kw, prices, owned, history_kw=history_kw, **dates, **shared)

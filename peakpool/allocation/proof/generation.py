@@ -6,11 +6,11 @@ from itertools import islice
 
 import numpy as np
 
-from peakpool.allocation.fairness import fair_core, fairer, spread
+from peakpool.allocation.fairness import STABLE_EXCESS, fair_core, fairer, spread
 from peakpool.allocation.limits import SplitLimits, require_within_reach
 from peakpool.allocation.proof.bounds import LARGEST_TABLE, BoundTable, CostBounds, branch_and_bound
 from peakpool.allocation.proof.search import Halving, likely_leaver
-from peakpool.allocation.split import STABLE_EXCESS, Split, SplitWithCosts, describe
+from peakpool.allocation.split import Split, SplitWithCosts, describe
 from peakpool.arrays import Flags, Floats
 from peakpool.coalitions.engine.solve import Solver
 from peakpool.coalitions.game_data import GameData

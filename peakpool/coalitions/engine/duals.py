@@ -37,10 +37,11 @@ def dual_shares_of(data: GameData, coalition: Flags, inputs: CoalitionData, limi
         elif remembered_kw.max(initial=0) > 0:
             values += rest * past_kw[:, remembered_kw.argmax()]
     values += (data.load_kw * price).sum(axis=1)
-    for first, end in np.unique(data.spans, axis=0):
-        alike = (data.spans == (first, end)).all(axis=1)
-        trading = least_trading_costs(data.battery_arrays.only(alike), price[first:end])
-        values[np.flatnonzero(data.owners)[alike]] += trading
+    trading = np.zeros(len(data.batteries))
+    for available in {row.tobytes(): row for row in data.available}.values():
+        alike = (data.available == available).all(axis=1)
+        trading[alike] = least_trading_costs(data.battery_arrays.only(alike), price[available])
+    values += (data.slices * trading[:, None]).sum(axis=0)
     return values
 
 

@@ -54,21 +54,22 @@ class CoalitionData:
     load: Floats
     demand: Floats  # by limit and interval: the load's mean over the block
     batteries: BatteryArrays
-    spans: Ints  # a battery rests outside its own, and so is at its target at both ends
+    available: Flags  # by battery and interval
     least_peak: Floats  # the floor, or the highest demand less all the batteries' power
 
     @classmethod
     def of(cls, data: GameData, coalition: Flags) -> "CoalitionData":
-        segments, batteries = data.segments, data.battery_arrays.only(coalition[data.owners])
+        segments, held = data.segments, data.held_by(coalition)
+        batteries = data.battery_arrays.scaled(held).only(held > 0)
         load_kw = data.load_kw[coalition].sum(axis=0)
         # A power of two, so that changing the unit rounds nothing.
         unit_kw = 2.0 ** int(np.frexp((np.abs(load_kw).max() + batteries.power.sum()) / LARGEST_IMPORT)[1])
-        load, batteries = load_kw / unit_kw, batteries.in_units(unit_kw)
+        load, batteries = load_kw / unit_kw, batteries.scaled(1 / unit_kw)
         demand = segments.block_means(load)
         highest = demand[:-1].max(axis=1, initial=-np.inf, where=segments.applies[:-1])
         floors = np.array(data.floors_kw(coalition)) / unit_kw
         least_peak = np.maximum(floors, highest - batteries.power.sum())
-        return cls(segments, unit_kw, load, demand, batteries, data.spans[coalition[data.owners]], least_peak)
+        return cls(segments, unit_kw, load, demand, batteries, data.available[held > 0], least_peak)
 
 
 @dataclass(frozen=True, eq=False)
@@ -198,9 +199,8 @@ class MergedLP:
         table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = batteries.low, batteries.target
         peaks[:] = self._inputs.least_peak
         table, peaks = self._by_segment(upper)
-        first, end = self._inputs.spans.T
-        in_pool = (first <= self._starts[:, None]) & (self._starts[:, None] < end)
-        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * batteries.power * in_pool
+        available = self._inputs.available[:, self._starts].T
+        table[:, :size] = table[:, size : 2 * size] = self._lengths[:, None] * batteries.power * available
         table[:-1, 2 * size : -1], table[-1, 2 * size : -1] = batteries.high, batteries.target
         table[:, -1] = peaks[:] = np.inf
         return cost / self._unit, lower, upper

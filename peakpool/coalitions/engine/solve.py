@@ -13,6 +13,7 @@ from peakpool.coalitions.engine.spreading import cuts_needed
 from peakpool.coalitions.game import named
 from peakpool.coalitions.game_data import GameData, idle_costs
 from peakpool.errors import SolveError, listing
+from peakpool.tariffs.exact import ExactTariff
 
 SAME_COST = 1e-12  # relative: rounding noise
 
@@ -33,6 +34,9 @@ def solve_coalitions(
     data: GameData, coalitions: Flags, with_duals: bool = False, time_limit_s: float | None = None
 ) -> CoalitionCosts:
     """The cost of each row of flags. None depends on the other rows, so any batching gives the same."""
+    if data.exact:
+        exact_costs = [best_exact_cost(data, data.exact, each, time_limit_s) for each in coalitions]
+        return CoalitionCosts(np.array(exact_costs), np.empty((len(coalitions), 0)))
     costs = np.empty(len(coalitions))
     dual_shares = np.empty((len(coalitions), len(data.members) if with_duals else 0))
     has_battery = np.count_nonzero(coalitions & data.owners, axis=1) > 0
@@ -49,15 +53,28 @@ def solve_coalitions(
     return CoalitionCosts(costs, dual_shares)
 
 
-def best_import(data: GameData, coalition: Flags) -> tuple[float, Floats]:
-    """A coalition's least cost, and its import in kW under a schedule that reaches it."""
-    inputs = CoalitionData.of(data, coalition)
+def best_exact_cost(
+    data: GameData, exact: ExactTariff, coalition: Flags, time_limit_s: float | None = None
+) -> float:
+    """A coalition's exact bill plus wear on its LP's schedule, which is blind to tiers, or at rest."""
+    floors_kw = data.floors_kw(coalition)
+    idle = exact.cost(data.load_kw[coalition].sum(axis=0), coalition, floors_kw)
     if not (coalition & data.owners).any():
-        return float(idle_costs(data, coalition[None])[0]), inputs.load * inputs.unit_kw
-    solution = _optimise(data, coalition, inputs, None, steady=True)[1]
+        return idle
+    wear, grid_kw = best_import(data, coalition, time_limit_s)
+    return min(idle, exact.cost(grid_kw, coalition, floors_kw) + wear)
+
+
+def best_import(data: GameData, coalition: Flags, time_limit_s: float | None = None) -> tuple[float, Floats]:
+    """The cost of wear and the import in kW, under a schedule that reaches a coalition's least cost."""
+    if not (coalition & data.owners).any():
+        return 0.0, data.load_kw[coalition].sum(axis=0)
+    inputs = CoalitionData.of(data, coalition)
+    solution = _optimise(data, coalition, inputs, time_limit_s, steady=True)[1]
     mean_output = (solution.discharge - solution.charge).sum(axis=1) / solution.lengths
     output = np.repeat(mean_output, solution.lengths)
-    return solution.cost + data.rates.fixed, (inputs.load - output) * inputs.unit_kw
+    wear = float((solution.discharge * inputs.batteries.wear).sum())
+    return wear * inputs.unit_kw, (inputs.load - output) * inputs.unit_kw
 
 
 def best_flows(data: GameData) -> tuple[Floats, Floats]:
@@ -77,7 +94,7 @@ def _optimise(
     data: GameData, coalition: Flags, inputs: CoalitionData, time_limit_s: float | None, steady: bool = False
 ) -> tuple[MergedLP, SegmentSolution]:
     """Solve and cut until the optimum holds for the full LP. Every pass but the last two cuts, so it ends."""
-    basis = _trading_basis(data).only(coalition[data.owners])
+    basis = _trading_basis(data).only(data.held_by(coalition) > 0)
     lp, starts, nudged = MergedLP(inputs, time_limit_s), basis.starts, True
     try:
         while True:
@@ -104,6 +121,6 @@ def _trading_basis(data: GameData) -> SimplexBasis:
     power = inputs.batteries.power.sum()
     demand, least_peak = np.full_like(inputs.demand, power), np.full_like(inputs.least_peak, 2 * power)
     lp = MergedLP(replace(inputs, demand=demand, least_peak=least_peak))
-    lp.load(data.segments.coarsest_starts(data.spans), None, nudged=True)
+    lp.load(data.segments.coarsest_starts(data.available), None, nudged=True)
     lp.solve()
     return lp.basis()

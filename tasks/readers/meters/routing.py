@@ -8,7 +8,7 @@ from peakpool.errors import InputError, listing, suggestion
 from peakpool.readings.channels import METER_QUANTITIES, Channel
 from peakpool.readings.metering import WHOLE
 from schemas.config.meter import ReadOptions, meter_key
-from schemas.config.pool import MemberConfig
+from schemas.config.sites import MemberConfig
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import Document, merge_channels, read_documents
 

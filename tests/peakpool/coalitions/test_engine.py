@@ -1,7 +1,6 @@
 """Every shortcut of the engine, against the plain cvxpy model on every interval."""
 
 from concurrent.futures import ThreadPoolExecutor
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -51,9 +50,8 @@ def test_a_week_of_many_batteries_costs_what_the_plain_model_says_at_any_size(sc
     )
     fleet = {name: Battery(rng.uniform(40, 200) * scale, rng.uniform(10, 50) * scale) for name in names}
     pool = Pool(load_kw, prices, fleet)
-    assert best_import(data_of(pool), np.ones(6, dtype=bool))[0] == pytest.approx(
-        pool.schedule().cost, rel=1e-8
-    )
+    wear, grid_kw = best_import(data_of(pool), np.ones(6, dtype=bool))
+    assert data_of(pool).rates.cost(grid_kw) + wear == pytest.approx(pool.schedule().cost, rel=1e-8)
     assert pool.game().cost(["a", "d"]) == pytest.approx(pool.schedule(["a", "d"]).cost, rel=1e-8)
 
 
@@ -94,9 +92,10 @@ def test_no_member_is_missed_more_than_its_bound(pool):
 @given(pools)
 def test_the_best_import_is_billed_at_the_least_cost_but_for_wear(pool):
     data = data_of(pool)
-    unworn = {member: replace(unit, wear_per_kwh=0.0) for member, unit in data.batteries.items()}
-    cost, grid_kw = best_import(replace(data, batteries=unworn), np.ones(len(pool.members), dtype=bool))
-    assert data.rates.cost(grid_kw) == pytest.approx(cost, abs=1e-5)
+    everyone = np.ones(len(pool.members), dtype=bool)
+    wear, grid_kw = best_import(data, everyone)
+    cost = solve_coalitions(data, everyone[None]).costs[0]
+    assert data.rates.cost(grid_kw) + wear == pytest.approx(cost, abs=1e-5)
 
 
 def test_a_cost_does_not_depend_on_its_batch_or_its_thread_to_the_last_bit():

@@ -69,13 +69,14 @@ def test_tiers_enter_the_game_at_the_pools_margin_and_the_rest_comes_last():
     result = settle(net_kw, tiered)
     assert Pool(net_kw, tiered).inexact_terms == ("energy tiers", "demand tiers")
     assert result.split.alone == pytest.approx({"a": 72 + 60, "b": 24 + 20})
-    assert (result.bill, result.lines["b"]["tariff_adjustment"]) == (256 + 185, (160 + 105) / 4)
+    assert (result.bill, result.alone) == (256 + 185, pytest.approx({"a": 216 + 150, "b": 72 + 50}))
+    assert result.lines["b"]["tariff_adjustment"] == 122 - 47 / 2 - 44  # each has half of the exact saving
 
 
 def test_a_minimum_stays_out_of_the_game_and_is_billed():
     net_kw = pd.DataFrame({"a": load(TIMES, 30), "b": load(TIMES, 10)})
     result = settle(net_kw, tariff(demand=[], minimum_per_day=200))
-    assert (result.split.total, result.invoices) == (pytest.approx(96), {"a": 150, "b": 50})
+    assert (result.split.total, result.invoices) == (pytest.approx(96), {"a": 100, "b": 100})  # alone, 200
 
 
 def planned(prices, metered_kw=None, load_kw=EVENING_PEAK, battery=LOSSLESS):

@@ -76,7 +76,8 @@ def test_an_export_price_above_the_import_price_is_billed_exactly_on_a_line_of_i
     result = settle(net_kw, tariff(demand=[], export_price=0.30))
     assert result.bill == 23 - 30
     assert result.split.shares == pytest.approx({"roof": -11, "shop": 24})
-    assert result.lines["shop"]["tariff_adjustment"] == -20
+    # The roof keeps what it would earn alone. The pool loses the premium on what the shop uses.
+    assert [lines["tariff_adjustment"] for lines in result.lines.values()] == [-22, 2]
 
 
 def test_taxes_on_the_utilitys_invoice_fall_on_the_positive_shares():

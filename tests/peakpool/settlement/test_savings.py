@@ -5,10 +5,10 @@ import pandas as pd
 import pytest
 from hypothesis import given
 
-from peakpool import DemandCharge, EnergyPrice, Pool, Tier, bill
+from peakpool import DemandCharge, EnergyPrice, Pool, Tier, bill, settle
 from peakpool.coalitions.game_data import idle_costs
 from peakpool.settlement.adherence import adherence
-from peakpool.settlement.periods import saving_sources, standalone_costs, usual_splits
+from peakpool.settlement.periods import saving_sources, usual_splits
 from tests.support.common import LOSSLESS, data_of, days, load, tariff
 from tests.support.strategies import intricate_pools
 
@@ -53,9 +53,7 @@ def test_on_its_own_a_member_pays_its_own_tiers_and_not_the_pools():
     split = pool.split()
     assert split.alone["west"] == pytest.approx(420 * 0.5)
     assert (
-        standalone_costs(pool._period, split)["west"].cost
-        == bill(LOAD_KW["west"], tiered)[0].total
-        == pytest.approx(42)
+        settle(LOAD_KW, tiered).alone["west"] == bill(LOAD_KW["west"], tiered)[0].total == pytest.approx(42)
     )
 
 
