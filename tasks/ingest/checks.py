@@ -115,7 +115,7 @@ def refuse_forecast(name: str, routed: RoutedFile, config: PoolConfig, now_s: fl
     remedy = f"Move a forecast to {FORECASTS}/"
     if all(channel.start_s[0] > now_s for channel in routed.channels):
         raise InputError(f"{name}: all of its rows lie in the future, so they are no readings. {remedy}.")
-    if any("forecast" in part.lower() and part not in config.member_ids for part in name.split("/")):
+    if any("forecast" in part.lower() and part not in config.site_ids for part in name.split("/")):
         raise InputError(f"{name}: by its name this is a forecast. {remedy}, or rename a file of readings.")
 
 

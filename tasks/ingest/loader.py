@@ -69,7 +69,7 @@ def load_inbox(workspace: LoadedWorkspace, withdrawn: Sequence[str] = ()) -> Ing
 def settings_digest(config: PoolConfig) -> str:
     """A hash of all that affects how a file is read. When it changes, every file is read again."""
     members: list[tuple[object, ...]] = []
-    for member in config.members:
+    for member in config.sites:
         stated = member.stated()
         options = {key: stated[key] for key in HASHED_OPTIONS if key in stated}
         members.append((member.id, [meter.id for meter in member.meter], options, bool(member.battery)))
@@ -85,7 +85,7 @@ class _Loader:
 
     def __init__(self, store: Store, workspace: LoadedWorkspace) -> None:
         self.store, self.root, self.config = store, workspace.root, workspace.config
-        self.router = Router(self.config.members, self.config.timezone, self.config.interval_minutes)
+        self.router = Router(self.config.sites, self.config.timezone, self.config.interval_minutes)
         files, self.rejected = list_inbox(self.root)
         self.inbox = {file.name: file for file in files}
         self.warnings = list(workspace.warnings)

@@ -12,7 +12,7 @@ from tasks.readers.own_table import STAMP_COLUMNS, OwnTable, open_table, read_ti
 
 def read_forecasts(data: bytes, context: ParseContext, config: PoolConfig) -> pd.DataFrame:
     """Read a forecast file into a row for each value: member, start, issued_at, value."""
-    members = {f"{member}_kw": member for member in config.member_ids}
+    members = {f"{member}_kw": member for member in config.site_ids}
     table = open_table(data, context.source, "timestamp")
     table = table.renamed(lambda name: _column_name(name, table, members))
     if not (columns := [name for name in table.columns if name in members]):

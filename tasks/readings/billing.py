@@ -1,7 +1,8 @@
 """The readings that `settle` and `study` bill, with their warnings and what makes a result provisional."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from datetime import date
 from typing import Literal
 
 import pandas as pd
@@ -19,7 +20,7 @@ from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.filling import fill_gaps, metered_batteries
 from tasks.readings.flags import flag_warnings, flags_of_table, peak_warnings
 from tasks.readings.listed_meters import left_out_warnings
-from tasks.readings.priced_days import errors_with_warnings, priced_days
+from tasks.readings.priced_days import days_of_the_year, errors_with_warnings, is_the_years_game, priced_days
 from tasks.readings.reconciliation import unbilled_warnings
 from tasks.readings.series import net_import, screen_readings
 from tasks.step import step
@@ -35,7 +36,7 @@ IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a 
 
 @dataclass(frozen=True, eq=False)
 class PeriodReadings:
-    """The readings of one billing period. `battery_kw` has only the batteries that have readings."""
+    """The readings of one game, by site. `battery_kw` has only the batteries that have readings."""
 
     label: str
     net_kw: pd.DataFrame
@@ -59,6 +60,7 @@ class RangeReadings:
     flags: list[QualityFlag]
     warnings: list[str]
     last_file_id: int
+    days_undone: dict[str, list[date]] = field(default_factory=dict)  # by battery: it left their plans undone
 
 
 @step("collect the readings")
@@ -69,6 +71,8 @@ def read_billed_readings(
     config = workspace.config
     membership, minutes = config.membership, config.interval_minutes
     with open_store(workspace.store) as store, errors_with_warnings(ingested.all_warnings):
+        year = f"{asked.first:%Y}" if asked and is_the_years_game(workspace, asked) else None
+        asked = days_of_the_year(store, config, asked) if asked and year else asked
         asked, priced = priced_days(store, config, asked)
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
         net_kw, flags = fill_gaps(workspace, readings, priced)
@@ -82,10 +86,10 @@ def read_billed_readings(
         earlier = screen_readings(store, config, reach).flags if reach.days else []
         planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)
 
-    notes += flag_warnings(flags) + peak_warnings(net_kw, flags, workspace.tariff, minutes)
+    notes += flag_warnings(flags) + peak_warnings(net_kw, flags, workspace.tariff, config)
     too_high = [flag for flag in earlier if flag.kind in ("spike", "unit_jump")]
     notes += [f"A ratchet looks back on this. {warning}" for warning in flag_warnings(too_high)]
-    members, periods = membership.among(config.member_ids, priced), []
+    members, periods = membership.among(config.site_ids, priced), []
     notes += [
         f"The meters {listing(list(meters.columns))} in the files of {member} are added up, unless one "
         "begins where another ends, which counts as a replacement. List them under meter in pool.toml to "
@@ -94,8 +98,8 @@ def read_billed_readings(
         if member in members and not config.by_id[member].meter
     ]
     reasons = list(_provisional_reasons(config, asked, priced, ingested, battery_kw))
-    for period in priced.split_at(config.billing_day):
-        label, inside = period.label(config.billing_day), config.intervals(period)
+    for period in [priced] if year else priced.split_at(config.billing_day):
+        label, inside = year or period.label(config.billing_day), config.intervals(period)
         output_kw = metered_batteries(battery_kw.loc[inside], config)
         periods.append(
             PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw, config.batteries)
@@ -115,7 +119,7 @@ def read_billed_readings(
         kinds.append("estimated")
     battery_kw = battery_kw.dropna(axis=1, how="all")
     return RangeReadings(
-        label=asked.label(config.billing_day),
+        label=year or asked.label(config.billing_day),
         priced=priced,
         periods=periods,
         net_kw=net_kw[members],

@@ -9,6 +9,7 @@ from peakpool import Tariff, bill
 from peakpool.errors import listing
 from peakpool.readings.checks import FlagMask
 from peakpool.readings.gaps import spans_of
+from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag, QualityFlagKind
 
 AS_READ = "It is billed as read, and kept out of forecasts."
@@ -71,18 +72,25 @@ def flag_warnings(flags: Sequence[QualityFlag]) -> list[str]:
     return warnings
 
 
-def peak_warnings(net_kw: pd.DataFrame, flags: list[QualityFlag], tariff: Tariff, minutes: int) -> list[str]:
+def peak_warnings(
+    net_kw: pd.DataFrame, flags: list[QualityFlag], tariff: Tariff, config: PoolConfig
+) -> list[str]:
     """A warning for each flagged reading in a peak that the pool is billed for, or its member would be."""
     flags = [flag for flag in flags if flag.kind in SETS_A_PEAK]
     if not flags:
         return []
     versions = (tariff, *tariff.changes.values())
-    longest = max([minutes, *(charge.minutes or 0 for version in versions for charge in version.demand)])
+    longest = max(
+        [config.interval_minutes, *(charge.minutes or 0 for version in versions for charge in version.demand)]
+    )
     block = pd.Timedelta(minutes=longest)
-    payers = {"": net_kw.sum(axis=1)} | {flag.member: net_kw[flag.member] for flag in flags}
+    sharing = config.sharing
+    payers = {"": sharing.grid_kw(net_kw)}
+    payers |= {flag.member: net_kw[flag.member] for flag in flags if flag.member in config.member_ids}
+    billed = [flag for flag in flags if sharing.main_meter in (None, flag.member)]
     warnings = []
     for payer, kw in payers.items():
-        own = [flag for flag in flags if payer in ("", flag.member)]
+        own = [flag for flag in flags if flag.member == payer] if payer else billed
         for line in (line for each in bill(kw, tariff) for line in each.lines if line.at and line.amount):
             inside = [flag for flag in own if line.at and flag.start < line.at + block and line.at < flag.end]
             if payer:  # that all of a member's readings are spread has been said

@@ -7,7 +7,9 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
+from peakpool.tariffs.tariff import has_a_yearly_charge
 from schemas.config.pool import PoolConfig
+from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
 from tasks.store.connection import Store, open_store
 from tasks.workspace import clock
@@ -47,6 +49,26 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     if is_over and not config.membership.among(config.member_ids, Period(priced.last + DAY, asked.last)):
         return asked, asked
     return asked, priced
+
+
+def is_the_years_game(workspace: LoadedWorkspace, asked: Period | None) -> bool:
+    """Whether these days are a whole calendar year whose peak is charged for, and so are split as one."""
+    return bool(asked and asked == Period.year(asked.first.year) and has_a_yearly_charge(workspace.tariff))
+
+
+def days_of_the_year(store: Store, config: PoolConfig, year: Period) -> Period:
+    """The year from the pool's first day in it to its last."""
+    members = config.membership.require_any(config.member_ids, year)
+    stays = {member: config.membership.days_of(member, year) for member in members}
+    firsts = [stays[member].first for member in members if member in config.membership.joined]
+    if undated := [member for member in members if member not in config.membership.joined]:
+        span = series.metered_span(store, config, clock.now(config), sites=undated)
+        read_from = span[0].date() if span and span[0].date() <= year.last else year.first
+        month = Period.billing(read_from, config.billing_day)
+        # A month that lacks only its first few readings was settled as a whole, with estimates.
+        is_a_gap = (read_from - month.first).days <= config.max_missing_share * month.days
+        firsts.append(max(year.first, month.first if is_a_gap else read_from))
+    return Period(min(firsts), max(stay.last for stay in stays.values()))
 
 
 def default_period(workspace: Workspace) -> str:

@@ -32,7 +32,7 @@ def unbilled_warnings(
     times, minutes = pd.DatetimeIndex(billed_kw.index), config.interval_minutes
     start_s, inside = seconds_of(times), config.membership.inside(billed_kw)
     warnings: list[str] = []
-    for member, received in received_by_member(store, config, config.member_ids, METER_QUANTITIES, times):
+    for member, received in received_by_member(store, config, config.site_ids, METER_QUANTITIES, times):
         listed = listed_channels(config.by_id[member], received, config)
         found = reconcile(listed, billed_kw[member].to_numpy(dtype=float), start_s, minutes)
         if not found.differs.any():

@@ -1,4 +1,4 @@
-"""The one way from the store to a pool's series: tables on its intervals, with a column for each member.
+"""The one way from the store to a pool's series: tables on its intervals, with a column for each site.
 
 Bills take them from `screen_readings`. Plans, backtests and forecast scores take them from `read_history`.
 """
@@ -116,7 +116,7 @@ def net_import(
     ended_by: pd.Timestamp | None = None,
     members: list[str] | None = None,
 ) -> NetImport:
-    members = members or config.member_ids
+    members = members or config.site_ids
     found = _read_series(store, config, members, METER_QUANTITIES, times, ended_by)
     several = {member: each for member, each in found.items() if each.meters}
 
@@ -201,14 +201,19 @@ def last_read_day(store: Store, config: PoolConfig, as_of: pd.Timestamp) -> date
 
 
 def metered_span(
-    store: Store, config: PoolConfig, as_of: pd.Timestamp, billed: bool = False
+    store: Store,
+    config: PoolConfig,
+    as_of: pd.Timestamp,
+    billed: bool = False,
+    sites: list[str] | None = None,
 ) -> tuple[pd.Timestamp, pd.Timestamp] | None:
-    """The start of the members' first reading, and the end of the last one that has ended by `as_of`.
+    """The start of the sites' first reading, and the end of the last one that has ended by `as_of`.
 
     Readings from after a member left never count. Those from before it joined are not `billed`.
     """
+    joined, left = config.membership.joined if billed else {}, config.membership.left
     stays = [
-        (member.id, *span_of_days(member.joined if billed else None, member.left, config.timezone))
-        for member in config.members
+        (site, *span_of_days(joined.get(site), left.get(site), config.timezone))
+        for site in sites or config.site_ids
     ]
     return span_of_readings(store, stays, as_of, config.timezone)

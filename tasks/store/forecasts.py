@@ -46,7 +46,7 @@ def supplied_forecasts(
         QUALIFY row_number() OVER (PARTITION BY member, start ORDER BY file_id DESC, issued_at NULLS LAST) = 1
     """
     rows = store.execute(query).df()
-    members, times = sorted(set(rows["member"]) & set(config.member_ids)), pd.DatetimeIndex(cutoffs.index)
+    members, times = sorted(set(rows["member"]) & set(config.site_ids)), pd.DatetimeIndex(cutoffs.index)
     if other := set(rows["minutes"]) - {config.interval_minutes}:
         raise InputError(
             f"pool.toml, interval_minutes: it is {config.interval_minutes}, but forecasts for these days "
