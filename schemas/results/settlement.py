@@ -2,8 +2,9 @@
 
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
-from pydantic import BaseModel
+from pydantic import BaseModel, computed_field, model_validator
 
 from peakpool.calendar.periods import Period
 from peakpool.coalitions.game import Rule
@@ -132,7 +133,40 @@ class SettlePiece(Piece):
     invoices: ByMember
 
 
+class Amount(Report):
+    """An amount before taxes, and the taxes on it."""
+
+    net: Money = Decimal()
+    tax: Money = Decimal()
+
+    @property
+    def total(self) -> Decimal:
+        return self.net + self.tax
+
+    def __add__(self, other: "Amount") -> "Amount":
+        return Amount(net=self.net + other.net, tax=self.tax + other.tax)
+
+    def __sub__(self, other: "Amount") -> "Amount":
+        return Amount(net=self.net - other.net, tax=self.tax - other.tax)
+
+    def __bool__(self) -> bool:
+        return bool(self.net or self.tax)
+
+
+class Correction(Amount):
+    """A member's difference in an approved revision, for a later invoice. Its tax is that period's."""
+
+    period: str
+    revision: int
+
+
 class SettleReport(PeriodReport):
+    """A settlement. `invoices`, `lines`, `net` and `tax` are the whole cost of its own days, and no more.
+
+    What members are asked to pay is `due`: that cost, less what was invoiced for those days before, plus the
+    corrections that are `carried` here.
+    """
+
     bill: Money
     invoice_total: Money | None
     invoice_total_from: int | None = None
@@ -149,11 +183,65 @@ class SettleReport(PeriodReport):
     differences: ByMember | None = None
     causes: list[str] = []
     overlaps: list[str] = []
+    differences_tax: ByMember = {}  # the taxes within `differences`
+    # Only a year's settlement has these three. Its `differences` are those of its `true_up`.
+    months: dict[str, int] = {}  # the approved periods within it, each with its last approved revision
+    on_account: dict[str, Amount] = {}  # by member, what those revisions come to
+    true_up: ByMember | None = None  # `invoices` less `on_account`, leavers included
+    carried: dict[str, list[Correction]] = {}  # by member, the corrections that are invoiced with this one
+    carried_forward: list[str] = []  # who gets no document, as its difference goes on its next invoice
+
+    @model_validator(mode="before")
+    @classmethod
+    def _without_computed(cls, values: Any) -> Any:
+        """So that a report can be read back from its own JSON."""
+        if not isinstance(values, dict):
+            return values
+        return {key: value for key, value in values.items() if key not in cls.model_computed_fields}
 
     @property
+    def amounts(self) -> dict[str, Amount]:
+        """`invoices`, with their taxes apart."""
+        return _with_tax(self.invoices, self.tax)
+
+    @property
+    def after_months(self) -> dict[str, Amount]:
+        """`true_up` with its taxes apart, or `amounts` if this is no year."""
+        amounts, none = self.amounts, Amount()
+        members = amounts if self.true_up is None else self.true_up
+        return {member: amounts.get(member, none) - self.on_account.get(member, none) for member in members}
+
+    @property
+    def balances(self) -> dict[str, Amount]:
+        """What is left to invoice for these days, whether with this revision or with a later invoice."""
+        return _with_tax(self.differences, self.differences_tax) if self.differences else self.after_months
+
+    @property
+    def due_amounts(self) -> dict[str, Amount]:
+        """`due`, with its taxes apart."""
+        balances = self.balances
+        return {
+            member: sum(self.carried.get(member, []), balances.get(member, Amount()))
+            for member in balances | self.carried
+            if member not in self.carried_forward
+        }
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
     def due(self) -> ByMember:
-        """What each member is asked to pay with this revision."""
-        return self.differences or self.invoices
+        """What each member is asked to pay with this revision. Just these members get a document."""
+        return {member: amount.total for member, amount in self.due_amounts.items()}
+
+    @computed_field  # type: ignore[prop-decorator]
+    @property
+    def due_tax(self) -> ByMember:
+        """The taxes within `due`."""
+        return {member: amount.tax for member, amount in self.due_amounts.items()}
+
+
+def _with_tax(totals: ByMember, taxes: ByMember) -> dict[str, Amount]:
+    taxes = {member: taxes.get(member, total - total) for member, total in totals.items()}
+    return {member: Amount(net=totals[member] - tax, tax=tax) for member, tax in taxes.items()}
 
 
 class ApproveReport(Report):

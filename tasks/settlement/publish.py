@@ -17,8 +17,9 @@ from tasks.settlement.csv_files import config_files, invoices_csv, split_files
 from tasks.settlement.pages.operator import operator_page
 from tasks.settlement.pages.statement import statements
 from tasks.settlement.pages.study import study_page
-from tasks.settlement.report import DraftRevision, settle_report, study_report
+from tasks.settlement.report import settle_report, study_report
 from tasks.settlement.revisions.changes import READINGS, RevisionData, change_warnings, changes_since
+from tasks.settlement.revisions.draft import DraftRevision, previous_period
 from tasks.settlement.revisions.fingerprint import provenance_of
 from tasks.settlement.revisions.folder import (
     publishing,
@@ -86,6 +87,12 @@ def publish_settlement(
                 "approved": bool(stored and stored.approved_at),
                 "compared_with": changes and changes.approved.report.revision,
                 "differences": changes and changes.differences,
+                "differences_tax": {
+                    m: report.tax.get(m, 0) - changes.approved.report.tax.get(m, 0)
+                    for m in changes.differences
+                }
+                if changes
+                else {},
                 "causes": [str(cause) for cause in changes.causes] if changes else [],
                 "folder": str(revision_folder(workspace, report.period, number)),
                 "invoice_total_from": total.carried_from and total.carried_from.revision,
@@ -94,7 +101,8 @@ def publish_settlement(
             }
         )
         names = (changes.approved.inputs.names if changes else {}) | provenance.inputs.names
-        draft = DraftRevision(workspace, readings, results, report, names, changes)
+        previous = None if stored else previous_period(workspace, report)
+        draft = DraftRevision(workspace, readings, results, report, names, changes, previous)
         files = {} if stored else _files(draft, current.readings)
         with open_store(workspace.store) as store, transaction(store):
             require_unchanged(store, workspace, readings.priced, provenance.last_file_id)

@@ -1,7 +1,6 @@
 """The reports of a split, a study and a settlement: the library's amounts, with their warnings."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from decimal import Decimal
 from importlib.metadata import version
 from typing import Any
@@ -19,7 +18,6 @@ from schemas.results.settlement import Piece, SettlePiece, SettleReport, SplitRe
 from tasks.pages.bill_lines import period_bill
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
-from tasks.settlement.revisions.changes import Changes
 from tasks.settlement.stability import worse_off_warnings
 
 IN_THE_GAME = {
@@ -35,18 +33,6 @@ IN_THE_GAME = {
 }
 # How far an invoice may lie from the bill before rebates, or taxes and levies, no longer explain it.
 MOST_BELOW, MOST_ABOVE = Decimal("-0.1"), Decimal("0.3")
-
-
-@dataclass(frozen=True, eq=False)
-class DraftRevision:
-    """A numbered settlement that is not yet published: all that its files are made from."""
-
-    workspace: LoadedWorkspace
-    readings: RangeReadings
-    results: Sequence[SettlementResult]
-    report: SettleReport
-    names: Mapping[str, str]  # by member, with those of the approved revision
-    changes: Changes | None
 
 
 def split_report(split: Split, decimals: int = 2) -> SplitReport:

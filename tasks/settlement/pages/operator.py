@@ -9,7 +9,7 @@ from tasks.pages.bill_lines import Wording
 from tasks.pages.charts import BLUE, PALE_GREY, Chart
 from tasks.pages.render import render
 from tasks.settlement.pages.charts import load_panels, member_chart, peak_day
-from tasks.settlement.report import DraftRevision
+from tasks.settlement.revisions.draft import DraftRevision
 from tasks.settlement.stability import page_words
 from tasks.workspace.clock import now
 

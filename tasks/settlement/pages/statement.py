@@ -22,7 +22,7 @@ from tasks.pages.bill_lines import Wording, period_bill
 from tasks.pages.render import render
 from tasks.settlement.csv_files import reference
 from tasks.settlement.pages.charts import load_panels, peak_day
-from tasks.settlement.report import DraftRevision
+from tasks.settlement.revisions.draft import DraftRevision
 from tasks.settlement.stability import limits_of_the_check, reasons
 from tasks.step import progress
 from tasks.workspace.clock import now

@@ -60,14 +60,18 @@ class Changes:
     causes: list[Cause]
 
 
+def stored_readings(workspace: LoadedWorkspace, revision: Revision) -> pd.DataFrame:
+    """The readings that a revision billed."""
+    with open_store(workspace.store) as store:
+        content = files_of(store, revision, [READINGS])[READINGS]
+    table = pd.read_csv(io.BytesIO(content), index_col="timestamp")
+    return table.set_axis(pd.to_datetime(table.index, utc=True).tz_convert(workspace.config.timezone))
+
+
 def changes_since(workspace: LoadedWorkspace, approved: Revision | None, new: RevisionData) -> Changes | None:
     if not approved or approved.report.currency != new.report.currency:
         return None
-    with open_store(workspace.store) as store:
-        content = files_of(store, approved, [READINGS])[READINGS]
-    table = pd.read_csv(io.BytesIO(content), index_col="timestamp")
-    times = pd.to_datetime(table.index, utc=True).tz_convert(workspace.config.timezone)
-    old = RevisionData(approved.report, approved.inputs, table.set_axis(times))
+    old = RevisionData(approved.report, approved.inputs, stored_readings(workspace, approved))
     members = sorted({*old.report.invoices, *new.report.invoices})
     invoiced = {
         member: to_money(float(old.report.invoices.get(member, 0)), workspace.config.decimals)
