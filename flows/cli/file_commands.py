@@ -52,7 +52,8 @@ def bill(tariff: Path, readings: Path, timezone: str | None, **flags: Any) -> No
     """Work out a meter file's bills, line by line.
 
     Use this to check a tariff against the utility's invoice. TARIFF is a pool.toml, or a rate from the US
-    Utility Rate Database (URDB) in JSON. READINGS is any file that inspect reads. Its meters are added up.
+    Utility Rate Database (URDB) in JSON. READINGS is any file that inspect reads. Its meters are added up,
+    but if the pool's main meter is among them, only that is billed.
     """
     from tasks.commands.bill import bill_file, bill_summaries
     from tasks.readers.tariff import open_tariff

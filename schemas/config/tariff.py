@@ -27,7 +27,8 @@ TIER = table_of(
     above_kw="For a demand charge: a threshold on its billed kW.",
     above_kwh="For an energy price: a threshold on the billing period's whole energy, in all windows.",
     above_kwh_per_day="Like `above_kwh`, times the days of the billing period.",
-    above_kwh_per_kw="Like `above_kwh`, times the highest billed demand in kW.",
+    above_kwh_per_kw="Like `above_kwh`, times the highest billed demand in kW. "
+    "For a charge on the year's peak: the hours of use.",
     above_kwh_per_kw_day="Like `above_kwh`, times both the highest billed demand and the days.",
     price_per_kwh="For a tier by the year's hours of use: what replaces the charge's `price_per_kwh`.",
 )
@@ -55,7 +56,7 @@ ENERGY = table_of(
 )
 DEMAND = table_of(
     DemandCharge,
-    price="The price per kW of the billing period's highest import in the window.",
+    price="The price per kW of the billing period's highest import in the window, or of the year's.",
     name="The name of its line on the bill.",
     **WINDOW_AND_TIERS,
     minutes="The peak is the highest mean over this many minutes of the clock. By default, one interval.",
@@ -95,7 +96,7 @@ class TermsConfig(Section):
     minimum_per_period: float = doc(0, "The lowest total of energy, demand and fixed charges in a period.")
     minimum_per_day: float = doc(0, "The same minimum, stated per day.")
     levies: list[Annotated[Levy, LEVY]] = doc([], "Prices per imported kWh, on top of the energy price.")
-    taxes: list[Annotated[Tax, TAX]] = doc([], "Taxes on each member's net amount, such as VAT.")
+    taxes: list[Annotated[Tax, TAX]] = doc([], "Taxes on the net amount, such as VAT.")
 
     @field_validator("price_factor")
     @classmethod

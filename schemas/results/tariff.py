@@ -29,9 +29,12 @@ class PeriodBill(Report):
     fixed: Money
     minimum: Money
     levies: Money
+    net: Money
     tax: Money
     total: Money
     lines: list[LineReport]
+    floors: dict[str, str] = {}  # by a line's name: what it bills in place of the peak
+    notes: list[str] = []
 
 
 class BillReport(Report):

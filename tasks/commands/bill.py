@@ -8,15 +8,16 @@ import pandas as pd
 from peakpool import InputError, bill
 from peakpool.calendar.periods import WHOLE_MINUTES, Period, calendar_days
 from peakpool.errors import listing, located
-from peakpool.readings.channels import Channel
+from peakpool.readings.channels import METER_QUANTITIES, Channel
 from peakpool.readings.metering import combine_readings, file_channels, intervals_between, span_of
 from peakpool.readings.reconciliation import reconcile
-from peakpool.tariffs.demand import ratchet_reach
+from peakpool.tariffs.demand import months_remembered
 from peakpool.tariffs.period_tariff import check_whole_year
 from schemas.config.meter import ReadOptions
 from schemas.config.section import known_zone
-from schemas.results.tariff import BillReport, LineReport
-from tasks.pages.bill_lines import period_bill
+from schemas.results.tariff import BillReport, LineReport, PeriodBill
+from tasks.commands.bill_notes import explained, year_warnings
+from tasks.pages.bill_lines import percent, period_bill
 from tasks.pages.notices import gap_warnings, gaps_in
 from tasks.pages.summary import Summary
 from tasks.readers.cells.context import ParseContext
@@ -26,6 +27,8 @@ from tasks.readers.tariff import TariffSource
 from tasks.readings.reconciliation import NOT_AS_READ, difference_warnings
 
 LACKS_A_PART = "The rest of those intervals is missing, such as a register, so they are not billed."
+
+Owned = tuple[Channel, Owner | str]  # a channel, and its owner or why it has none
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +42,7 @@ class FileReadings:
 
 
 def bill_file(source: TariffSource, readings: Path, timezone: str | None, options: ReadOptions) -> BillReport:
-    """Bill the sum of a file's meters, for each billing period that it has readings in."""
+    """Bill a file's main meter, or else the sum of its meters, for each billing period with readings."""
     zone, warnings = timezone or source.timezone, list(source.warnings)
     if zone is None:
         raise InputError(
@@ -47,9 +50,11 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
         )
     with located("--timezone"):
         known_zone(zone)
-    channels, file_warnings = _read_channels(readings, Router(source.members, zone), options)
+    channels, file_warnings = _read_channels(
+        readings, Router(source.members, zone), options, source.main_meter
+    )
     metered = _metered(channels, str(readings), zone)
-    net_kw, minutes = metered.net_kw, metered.minutes
+    net_kw, grid_kw, minutes = metered.net_kw, metered.net_kw.sum(axis=1), metered.minutes
     warnings += dict.fromkeys(file_warnings + metered.warnings)
     if source.timezone not in (None, zone):
         warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
@@ -60,13 +65,16 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
     warnings += _check_coverage(net_kw, minutes, source, str(readings))
     with located(f"{source.path}, on the {minutes}-minute readings of {readings}"):
         check_whole_year(source.tariff, minutes)
-        bills = bill(net_kw.sum(axis=1), source.tariff, export_kw=metered.export_kw)
+        bills = bill(grid_kw, source.tariff, export_kw=metered.export_kw)
+    import_kw = grid_kw + metered.export_kw
     return BillReport(
         currency=source.currency,
         timezone=zone,
         interval_minutes=minutes,
         meters=list(net_kw.columns),
-        periods=[period_bill(each, source.decimals) for each in bills],
+        periods=[
+            explained(period_bill(each, source.decimals), source.tariff, import_kw, minutes) for each in bills
+        ],
         warnings=warnings,
     )
 
@@ -78,17 +86,19 @@ def bill_summaries(report: BillReport) -> list[Summary]:
     header = ["line", "peak at", "quantity", "price", "amount"]
     for period in report.periods:
         title = f"Bill for {period.first_day} to {period.last_day}{unit}"
-        table = [header, *map(_row, period.lines), ["total", "", "", "", f"{period.total:,}"]]
-        summaries.append(Summary(title, [], [], table, text_columns=2))
+        notes = [*period.notes, ""] if period.notes else []
+        summaries.append(Summary(title, notes, [], [header, *_rows(period)], text_columns=2))
     meters = " + ".join(report.meters)
     basis = f"{report.interval_minutes}-minute readings of {meters}, on the clock of {report.timezone}."
     total = sum(period.total for period in report.periods)
     title = f"Total: {total:,} {report.currency or ''}".strip()
-    return [*summaries, Summary(title, [basis], report.warnings)]
+    tax = sum(period.tax for period in report.periods)
+    sentences = [f"That is {total - tax:,} net, and {tax:,} of taxes.", basis] if tax else [basis]
+    return [*summaries, Summary(title, sentences, report.warnings)]
 
 
 def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, name: str) -> list[str]:
-    """Refuse a gap inside a billing period. Warn of a partial period, and of history that ratchets lack."""
+    """Refuse a gap inside a billing period. Warn of a partial period, and of missing earlier peaks."""
     times, billing_day = pd.DatetimeIndex(net_kw.index), source.tariff.billing_day
     days, warnings = calendar_days(times), []
     periods = list(dict.fromkeys(Period.billing(day.date(), billing_day) for day in days.unique()))
@@ -104,25 +114,39 @@ def _check_coverage(net_kw: pd.DataFrame, minutes: int, source: TariffSource, na
                 f"{period.label(billing_day)} has readings only from {present[0]:%F %R} to {end:%F %R}. Its "
                 "fixed and minimum charges go by those days, and its demand charges count in full."
             )
-    first, last = (ratchet_reach(source.tariff, period) for period in (periods[0], periods[-1]))
-    if first.days:
-        lookback = Period(first.first, last.last).intervals(times.tz, minutes)
-        warnings += gap_warnings("ratchet_gaps", net_kw.sum(axis=1).reindex(lookback).to_frame(name), minutes)
-    return warnings
+    read_kw = net_kw.sum(axis=1).to_frame(name)
+    if months := months_remembered(source.tariff):
+        lookback = Period(periods[0].preceding(months).first, periods[-1].preceding(months).last)
+        warnings += gap_warnings(
+            "ratchet_gaps", read_kw.reindex(lookback.intervals(times.tz, minutes)), minutes
+        )
+    return warnings + list(year_warnings(source.tariff, periods, read_kw, minutes))
 
 
-def _row(line: LineReport) -> list[str]:
-    label = f"{line.kind}: {line.name}" if line.unit and line.kind not in line.name else line.name
+def _rows(period: PeriodBill) -> list[list[str]]:
+    """The lines before taxes, and then, as on an invoice, the net amount, each tax and the total."""
+    rows = [_row(line, period.floors.get(line.name)) for line in period.lines if line.kind != "tax"]
+    if taxes := [line for line in period.lines if line.kind == "tax"]:
+        rows.append(["net", "", "", "", f"{period.net:,}"])
+        rows += [[f"tax: {tax.name}", "", "", percent(tax.price or 0), f"{tax.amount:,}"] for tax in taxes]
+    return [*rows, ["total", "", "", "", f"{period.total:,}"]]
+
+
+def _row(line: LineReport, floor: str | None) -> list[str]:
+    says_its_kind = not line.unit or line.kind in line.name or line.kind == "catch_up"
+    label = line.name if says_its_kind else f"{line.kind}: {line.name}"
     decimals = 3 if line.unit == "kW" else 1
     quantity = "" if line.quantity is None else f"{line.quantity:,.{decimals}f} {line.unit:<3}"
-    peak_at = "ratchet floor" if line.ratcheted else f"{line.at:%F %R}" if line.at else ""
+    peak_at = floor if floor and line.ratcheted else f"{line.at:%F %R}" if line.at else ""
     return [label, peak_at, quantity, "" if line.price is None else f"{line.price:.7g}", f"{line.amount:,}"]
 
 
-def _read_channels(path: Path, router: Router, options: ReadOptions) -> tuple[list[Channel], list[str]]:
+def _read_channels(
+    path: Path, router: Router, options: ReadOptions, main_meter: str | None
+) -> tuple[list[Channel], list[str]]:
     """A file's channels of meters, each with a meter's name, and its warnings.
 
-    A meter that is a member's has that member's multiplier, and its options unless others are given.
+    A meter that pool.toml knows has its multiplier from there, and its options unless others are given.
     """
 
     def context_for(source: str) -> ParseContext:
@@ -134,17 +158,41 @@ def _read_channels(path: Path, router: Router, options: ReadOptions) -> tuple[li
         return whole[whole.rfind("/inbox/") + 1 :] if "/inbox/" in whole else path.name
 
     documents = read_meter_file(path, context_for)
-    channels, warnings = [], [warning for each in documents for warning in each.context.warnings]
-    for document in documents:
-        for channel in document.channels:
-            owner = router.owner(channel, replace(document, path=in_pool(document.path)))
-            factor = owner.member.multiplier_of(owner.meter) if isinstance(owner, Owner) else 1
-            meter = channel.meter or path.name
-            channels.append(replace(channel, meter=meter, values=channel.values * factor))
-            if factor != 1:
-                warnings.append(f"{meter} was multiplied by {factor:g}, as pool.toml says.")
+    warnings = [warning for each in documents for warning in each.context.warnings]
+    owned = [
+        (channel, router.owner(channel, replace(document, path=in_pool(document.path))))
+        for document in documents
+        for channel in document.channels
+    ]
+    if main_meter:
+        owned, notes = _of_the_main_meter(owned, main_meter, path.name)
+        warnings += notes
+    channels = []
+    for channel, owner in owned:
+        factor = owner.member.multiplier_of(owner.meter) if isinstance(owner, Owner) else 1
+        meter = channel.meter or path.name
+        channels.append(replace(channel, meter=meter, values=channel.values * factor))
+        if factor != 1:
+            warnings.append(f"{meter} was multiplied by {factor:g}, as pool.toml says.")
     meters = by_meter(channels, str(path), router.timezone)
     return [channel for own in meters.values() for channel in own], warnings
+
+
+def _of_the_main_meter(owned: list[Owned], main_meter: str, name: str) -> tuple[list[Owned], list[str]]:
+    """The main meter's channels, which hold the others' energy, or all if it has none; and warnings."""
+    main: list[Owned] = []
+    others: dict[str, None] = {}
+    for channel, owner in owned:
+        if isinstance(owner, Owner) and owner.member.id == main_meter:
+            main.append((channel, owner))
+        elif channel.quantity in METER_QUANTITIES:
+            others[channel.meter or name] = None
+    if not main:
+        return owned, [
+            f"No meter in {name} is known as the main meter, so this may not be the utility's bill. If one "
+            f"is, list it under [main_meter] in pool.toml, or put its file in inbox/{main_meter}/."
+        ]
+    return main, [f"Only the main meter is billed. Left out: {listing(list(others))}."] if others else []
 
 
 def _metered(channels: list[Channel], name: str, timezone: str) -> FileReadings:

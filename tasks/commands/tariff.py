@@ -17,6 +17,7 @@ from peakpool.tariffs.energy import energy_terms
 from peakpool.tariffs.period_tariff import check_whole_year, sample_clock
 from peakpool.tariffs.tariff import ALWAYS, Version, thresholds, versions
 from schemas.results.tariff import Season, Span, TariffReport, TariffVersion
+from tasks.pages.bill_lines import percent
 from tasks.pages.summary import Summary
 from tasks.readers.tariff import TariffSource
 
@@ -107,7 +108,7 @@ def _prices(tariff: Tariff, clock: Clock) -> Iterator[tuple[Flags, dict[str, Any
 
 
 def _label(charge: DemandCharge) -> str:
-    unit = " a day" if charge.per_day else ""
+    unit = " a day" if charge.per_day else " a year" if charge.per == "year" else ""
     return f"{charge.name} at {charge.price:g}{unit}" + (" (tiered)" if charge.tiers else "")
 
 
@@ -119,18 +120,7 @@ def _notes(tariff: Tariff, billing_day: int) -> list[str]:
         if rule.tiers
     ]
     for charge in tariff.demand:
-        details = [_tiers(charge.price, charge.tiers)] if charge.tiers else []
-        if charge.minutes:
-            details.append(f"on {charge.minutes}-minute means")
-        if charge.prorate and charge.months and billing_day != 1 and len(charge.months) < len(ALL_MONTHS):
-            details.append("prorated by days where a billing period is only partly in its months")
-        if ratchet := charge.ratchet:
-            months = months_in_words(ratchet.in_months or charge.months or ALL_MONTHS)
-            details.append(
-                f"at least {ratchet.share * 100:g}% of its highest peak "
-                f"of the last {ratchet.months} periods ({months})"
-            )
-        if details:
+        if details := list(_demand_details(charge, billing_day)):
             notes.append(f"Demand, {charge.name}: {'; '.join(details)}.")
     if tariff.prices is not None:
         priced = tariff.prices["price"].dropna()
@@ -147,7 +137,46 @@ def _notes(tariff: Tariff, billing_day: int) -> list[str]:
         "Minimum charge: {:,.10g} a period.": tariff.minimum_per_period,
         "Minimum charge: {:,.10g} a day.": tariff.minimum_per_day,
     }
-    return list(dict.fromkeys(notes)) + [text.format(amount) for text, amount in amounts.items() if amount]
+    return [
+        *dict.fromkeys(notes),
+        *(text.format(amount) for text, amount in amounts.items() if amount),
+        *(f"Levy, {levy.name}: {levy.price:.10g} on top of each imported kWh." for levy in tariff.levies),
+        *(f"Tax, {tax.name}: {percent(tax.rate)} of the net amount." for tax in tariff.taxes),
+    ]
+
+
+def _demand_details(charge: DemandCharge, billing_day: int) -> Iterator[str]:
+    if charge.per == "year":
+        yield "on the calendar year's peak, billed by twelfths, with a catch-up after a new peak"
+    if charge.goes_by_hours:
+        yield from _by_hours_of_use(charge)
+    elif charge.tiers:
+        yield _tiers(charge.price, charge.tiers)
+    if charge.price_per_kwh and not charge.goes_by_hours:
+        yield f"and {charge.price_per_kwh:g} on each imported kWh"
+    if charge.minutes:
+        yield f"on {charge.minutes}-minute means"
+    if charge.prorate and charge.months and billing_day != 1 and len(charge.months) < len(ALL_MONTHS):
+        yield "prorated by days where a billing period is only partly in its months"
+    if ratchet := charge.ratchet:
+        months = months_in_words(ratchet.in_months or charge.months or ALL_MONTHS)
+        share = percent(ratchet.share)
+        yield f"at least {share} of its highest peak of the last {ratchet.months} periods ({months})"
+    if charge.minimum_kw:
+        yield f"at least the agreed capacity of {charge.minimum_kw:,.10g} kW"
+    for year, peak_kw in sorted((charge.peak_so_far or {}).items()):
+        yield f"in {year} at least the peak so far of {peak_kw:,.10g} kW"
+
+
+def _by_hours_of_use(charge: DemandCharge) -> Iterator[str]:
+    def prices(per_kw: float, per_kwh: float) -> str:
+        return f"{per_kw:g} a kW" + (f" and {per_kwh:g} a kWh" if per_kwh else "")
+
+    per_kwh = charge.price_per_kwh
+    yield f"below {charge.tiers[0].above_kwh_per_kw:,g} hours of use, {prices(charge.price, per_kwh)}"
+    for tier in charge.tiers:
+        per_kwh = per_kwh if tier.price_per_kwh is None else tier.price_per_kwh
+        yield f"from {tier.above_kwh_per_kw:,g} hours, {prices(tier.price, per_kwh)}"
 
 
 def _tiers(price: float, tiers: Sequence[Tier]) -> str:

@@ -19,6 +19,8 @@ WINDOW = re.compile(rf"(?:week(?:days|ends) )?{_SPAN}(?:, ?{_SPAN})*")
 PRICE_DIGITS, QUANTITY_DIGITS = 8, 3
 KW_NOISE = 0.005  # what rounding does to the sum of a few tiers
 TIER = re.compile(r"(.*), tier (\d+)", re.DOTALL)
+AGREED, YEARS_PEAK = "the agreed capacity", "the year's earlier peak"
+RATCHET = "the ratchet's floor, from an earlier month's peak"
 KINDS = {
     "energy": "Energy",
     "export": "Export",
@@ -118,10 +120,8 @@ def floor_in_words(terms: Sequence[DemandTerm], billed_kw: float) -> str:
     charge = terms[-1].charge
     is_agreed = any(abs(term.charge.minimum_kw - billed_kw) < KW_NOISE for term in terms)
     if is_agreed or not (charge.ratchet or terms[-1].is_yearly):
-        return "the agreed capacity"
-    return (
-        "the ratchet's floor, from an earlier month's peak" if charge.ratchet else "the year's earlier peak"
-    )
+        return AGREED
+    return RATCHET if charge.ratchet else YEARS_PEAK
 
 
 def percent(rate: float) -> str:
@@ -185,6 +185,7 @@ def period_bill(exact: Bill, decimals: int) -> PeriodBill:
         fixed=part("fixed"),
         minimum=part("minimum"),
         levies=part("levy"),
+        net=net,
         tax=sum(taxes.values(), to_money(0, decimals)),
         total=sum(taxes.values(), net),
         lines=lines,

@@ -38,7 +38,8 @@ class TariffSource:
     currency: str | None = None
     decimals: int = 2
     interval_minutes: int | None = None
-    members: list[MemberConfig] = field(default_factory=list)
+    members: list[MemberConfig] = field(default_factory=list)  # with the assets and the main meter
+    main_meter: str | None = None
 
 
 def open_tariff(path: Path) -> TariffSource:
@@ -55,8 +56,9 @@ def open_tariff(path: Path) -> TariffSource:
         timezone=config.timezone,
         currency=config.currency,
         decimals=config.decimals,
-        interval_minutes=config.interval_minutes if config.members else None,
-        members=config.members,
+        interval_minutes=config.interval_minutes if config.sites else None,
+        members=config.sites,
+        main_meter=config.main_meter.id if config.main_meter else None,
     )
 
 

@@ -19,15 +19,17 @@ from schemas.config.tariff import TermsConfig
 from tasks.readers.prices.reader import PriceFile
 from tasks.readers.prices.units import PER_DOLLAR, UNSTEADY
 
-ORDINARY = 0.1  # for a kWh, as are the next six
+ORDINARY = 0.1  # for a kWh, as are the next seven
 HIGH = 2.0  # a market in a crisis can stay above it for days
 IMPOSSIBLE = 15.0  # as a typical price. Markets cap their scarcity prices near it.
 HIGH_WITHOUT_UNIT = 1.0  # in a download, as those are mostly per MWh
 HIGH_SURCHARGE = 0.6
+HIGH_LEVY = 0.2  # or network fee. Many are below one cent, so the bound must be tight to tell cents.
 LOW = 0.005
 LOW_ON_A_MARKET = 0.0005
 ALLOWED_IN_OWN_LAYOUT = 25.0  # for a kWh in the pool's currency, whichever that is
 HIGH_PER_KW = 500.0  # for a month
+HIGH_PER_KW_YEAR = 1000.0
 CRITICAL_PEAK_SHARE = 0.2  # of all hours, at most
 LEEWAY_IF_UNSTEADY = 20
 LEEWAY_OF_A_RATE = 3
@@ -69,17 +71,24 @@ def unlikely_prices(terms: TermsConfig, currency: str | None) -> Iterator[str]:
         high = IMPOSSIBLE if _is_critical_peak(rule) else HIGH
         per_kwh += [("energy: price", price, LOW, high) for price in _with_tiers(rule)]
         per_kwh.append(("energy: export_price", rule.export_price or 0, LOW / 2, high))
+    per_kwh += [(f"levies[{levy.name}]: price", levy.price, 0.0, HIGH_LEVY) for levy in terms.levies]
+    for charge in terms.demand:
+        prices = [charge.price_per_kwh, *(tier.price_per_kwh or 0 for tier in charge.tiers)]
+        per_kwh += [("demand: price_per_kwh", price, 0.0, HIGH_LEVY) for price in prices]
     for key, price, low, high in per_kwh:
         if abs(price) > _above(high, currency):
             yield f"{key} = {price:g} is very high for a kWh in {currency}. {PER_KWH}"
         elif 0 < abs(price) < _below(low, currency):
             yield f"{key} = {price:g} is very low for a kWh in {currency}. {DIVIDED_TWICE}"
     for charge in terms.demand:
+        unit, high = ("a kW a year", HIGH_PER_KW_YEAR) if charge.per == "year" else ("a kW", HIGH_PER_KW)
+        if charge.per_day:
+            unit, high = "a kW a day", HIGH_PER_KW / 30
         for price in _with_tiers(charge):
-            if price * (30 if charge.per_day else 1) > _above(HIGH_PER_KW, currency):
+            if price > _above(high, currency):
                 yield (
-                    f"demand: price = {price:g} is very high for a kW{' a day' * charge.per_day} in "
-                    f"{currency}. Give it per kW, not MW, and not in cents."
+                    f"demand: price = {price:g} is very high for {unit} in {currency}. "
+                    "Give it per kW, not MW, and not in cents."
                 )
 
 
@@ -94,8 +103,8 @@ def unused_prices(energy: Sequence[EnergyPrice]) -> Iterator[str]:
             name = f" ({rule.name}, {rule.price:g})" if rule.name else f" ({rule.price:g})"
             yield (
                 f"energy: the price for {in_words(rule) or 'all hours'} never applies{name}, as later ones "
-                "cover it. Energy prices replace each other and do not add up: give each time's sum as one "
-                "price, and list the general price first."
+                "cover it. Energy prices replace each other and do not add up: list the general price first, "
+                "and enter a price that comes on top of every kWh under levies."
             )
 
 
