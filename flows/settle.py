@@ -15,7 +15,12 @@ from tasks.readings.billing import read_billed_readings
 from tasks.readings.late_readings import OvertakenError
 from tasks.readings.priced_days import require_just_ended
 from tasks.settlement.publish import publish_settlement
-from tasks.settlement.revisions.invoice_total import invoice_total_for, require_one_choice
+from tasks.settlement.revisions.invoice_total import (
+    invoice_total_for,
+    require_one_choice,
+    total_of_the_months,
+)
+from tasks.settlement.revisions.ledger import is_year
 from tasks.settlement.steps import allocation_steps, exact_split, make_invoices, price_meters
 from tasks.step import name_run
 from tasks.store.summary import job_lock
@@ -58,6 +63,8 @@ def _settle_once(
     total = invoice_total_for(workspace, readings, given, drop)
     for period_readings in readings.periods:
         metered = price_meters(workspace, period_readings, wait_for=[readings])
+        if is_year(readings.label):
+            total = total_of_the_months(workspace, readings.label, metered.period.bills)
         with fan_out(workspace, metered.period.game, after=metered) as fan:
             steps = allocation_steps(fan, metered.period.label)
             hindsight, allocation = allocate_realised(metered, fan.solve, config.split, steps)

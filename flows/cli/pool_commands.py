@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     from tasks.readers.pool import LoadedWorkspace
 
 DAY = click.DateTime(["%Y-%m-%d"])
-PERIOD_HELP = "The billing period, such as 2019-07, or a range of days, such as 2019-07-01..2019-07-15."
+PERIOD_HELP = "A billing period (2019-07), a year (2019), or a range of days (2019-07-01..2019-07-15)."
 period_option = click.option("--period", metavar="PERIOD", required=True, help=PERIOD_HELP)
 
 
@@ -168,7 +168,11 @@ def backtest(folder: Path | None, first: datetime, last: datetime) -> None:
 def settle(
     folder: Path | None, period: str | None, invoice_total: float | None, drop_invoice_total: bool
 ) -> None:
-    """Split the pool's bill, and write a statement for each member."""
+    """Split the pool's bill, and write a statement for each member.
+
+    With a charge on the year's peak, a year is split as a whole. Each member is then asked only for the
+    difference to its approved months.
+    """
     from tasks.workspace.arguments import period_request
 
     workspace = _load(folder)
@@ -178,10 +182,12 @@ def settle(
         from tasks.settlement.summary import split_summary
 
         report = settle(workspace.root, period, invoice_total, drop_invoice_total)
-    closing = [_report_line(report.folder), f"Statements: {short_path(report.folder, 'statements')}"]
+    closing = [_report_line(report.folder)]
+    if report.due:
+        closing.append(f"Statements: {short_path(report.folder, 'statements')}")
     if not (report.approved or report.provisional or report.overlaps):
         command = f"peakpool approve --period {report.period} --revision {report.revision}"
-        closing.append(f"Once you have sent them: {command}")
+        closing.append(f"{'Once you have sent them' if report.due else 'To carry it forward'}: {command}")
     emit(report, split_summary(report), closing=closing)
 
 

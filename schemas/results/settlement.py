@@ -17,6 +17,18 @@ class MemberInputs(BaseModel):
     first_day: date
     last_day: date
     battery: dict[str, float] | None
+    outages: list[date] = []
+    days_undone: list[date] = []
+
+
+class AssetInputs(MemberInputs):
+    owners: dict[str, float]
+
+
+class MainMeterInputs(BaseModel):
+    id: str
+    name: str
+    key: str | dict[str, float]
 
 
 class SettlementInputs(BaseModel):
@@ -31,10 +43,16 @@ class SettlementInputs(BaseModel):
     history_days: int  # that a ratchet looks back on
     history: dict[str, str]  # by member, a hash of its readings of those days
     drops_invoice_total: bool = False  # on purpose, so that later revisions do not take it up again
+    method: int = 1  # of the split: it goes up when a correction to the method can change invoices
+    assets: dict[str, AssetInputs] = {}
+    main_meter: MainMeterInputs | None = None
+    fee: dict[str, float] = {}
+    stated_terms: dict[str, dict[str, str]] = {}  # of the tariff, by key and name
+    substitutes_final: bool = False
 
     @property
     def names(self) -> dict[str, str]:
-        return {member: own.name for member, own in self.members.items()}
+        return {site: own.name for site, own in (self.members | self.assets).items()}
 
 
 class SplitReport(Report):

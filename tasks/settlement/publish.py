@@ -1,6 +1,7 @@
 """Publish a study or a settlement: to the store, to out/, and to Prefect."""
 
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
@@ -8,6 +9,7 @@ import pandas as pd
 from peakpool.allocation.split import SplitWithCosts
 from peakpool.errors import PeakpoolError
 from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
+from schemas.config.pool import PoolConfig
 from schemas.results.settlement import PeriodReport, SettleReport, StudyReport
 from tasks.pages.artifacts import markdown, show_summary
 from tasks.readers.pool import LoadedWorkspace
@@ -18,23 +20,36 @@ from tasks.settlement.pages.operator import operator_page
 from tasks.settlement.pages.statement import statements
 from tasks.settlement.pages.study import study_page
 from tasks.settlement.report import settle_report, study_report
-from tasks.settlement.revisions.changes import READINGS, RevisionData, change_warnings, changes_since
+from tasks.settlement.revisions.causes import RevisionData, method_causes
+from tasks.settlement.revisions.changes import READINGS, change_warnings, changes_since
 from tasks.settlement.revisions.draft import DraftRevision, previous_period
-from tasks.settlement.revisions.fingerprint import provenance_of
+from tasks.settlement.revisions.fingerprint import provenance_of, repeats
 from tasks.settlement.revisions.folder import (
+    next_revision_number,
     publishing,
     replace_files,
+    require_known_approvals,
     revision_folder,
-    revision_number,
     write_out,
 )
+from tasks.settlement.revisions.inputs import billed_series
 from tasks.settlement.revisions.invoice_total import InvoiceTotal, outdated_warnings
+from tasks.settlement.revisions.ledger import Ledger, asks_the_same, with_entries_of
+from tasks.settlement.revisions.ledger_warnings import ledger_warnings
 from tasks.settlement.revisions.overlaps import Overlaps
 from tasks.settlement.summary import split_summary, stability_summary
 from tasks.step import step
 from tasks.store.connection import open_store, transaction
-from tasks.store.corrections import set_late_readings
-from tasks.store.results import add_result, last_approved, latest_study, revisions_of
+from tasks.store.corrections import periods_read_anew, set_late_readings
+from tasks.store.results import (
+    Provenance,
+    Revision,
+    add_result,
+    approved_and_latest,
+    last_approved,
+    latest_study,
+    revisions_of,
+)
 from tasks.workspace.files import time_series_csv
 
 
@@ -69,41 +84,42 @@ def publish_settlement(
     report = settle_report(workspace.config, readings, results, total.amount)
     provenance = provenance_of(workspace, readings, report)
     provenance.inputs.drops_invoice_total = total.is_dropped
-    columns = [readings.net_kw.add_suffix("_kw"), readings.battery_kw.add_suffix(".battery_kw")]
-    current = RevisionData(report, provenance.inputs, pd.concat(columns, axis=1))
+    config = workspace.config
     with publishing(workspace):
         with open_store(workspace.store) as store:
-            revisions = revisions_of(store, report.period)
-            overlaps = Overlaps.of(store, report, workspace.config.billing_day)
-        number = revision_number(workspace, report.period, provenance, revisions)
+            revisions, read_anew = revisions_of(store, report.period), periods_read_anew(store)
+            ledger = Ledger(approved_and_latest(store), _carrying_forward(config))
+        require_known_approvals(workspace, report.period, revisions)
+        report = ledger.entered(report)
+        if stored := _repeated(workspace, readings, report, provenance, revisions):
+            report = with_entries_of(stored.report, report)
+        number = stored.number if stored else next_revision_number(workspace, report.period, revisions)
+        report = report.model_copy(
+            update={"revision": number, "approved": bool(stored and stored.approved_at)}
+        )
+        with open_store(workspace.store) as store:
+            overlaps = Overlaps.of(store, report, config.billing_day)
         earlier = [each for each in revisions if each.number < number]
-        stored = next((each for each in revisions if each.number == number), None)
+        rested = {battery for result in results for battery in result.metered.rested}
+        current = RevisionData(report, provenance.inputs, billed_series(config, readings), rested)
         changes = changes_since(workspace, last_approved(earlier), current)
+        causes = changes.causes if changes else method_causes(earlier[-1], current) if earlier else []
         warnings = overlaps.warnings() + change_warnings(report, earlier) + overlaps.peak_warnings(report)
-        warnings += outdated_warnings(total, report, workspace.config.decimals)
+        warnings += outdated_warnings(total, report, config.decimals)
         report = report.model_copy(
             update={
-                "revision": number,
-                "approved": bool(stored and stored.approved_at),
-                "compared_with": changes and changes.approved.report.revision,
-                "differences": changes and changes.differences,
-                "differences_tax": {
-                    m: report.tax.get(m, 0) - changes.approved.report.tax.get(m, 0)
-                    for m in changes.differences
-                }
-                if changes
-                else {},
-                "causes": [str(cause) for cause in changes.causes] if changes else [],
+                "causes": [str(cause) for cause in causes],
                 "folder": str(revision_folder(workspace, report.period, number)),
                 "invoice_total_from": total.carried_from and total.carried_from.revision,
                 "overlaps": overlaps.blocking,
-                "warnings": warnings + report.warnings,
             }
         )
-        names = (changes.approved.inputs.names if changes else {}) | provenance.inputs.names
-        previous = None if stored else previous_period(workspace, report)
-        draft = DraftRevision(workspace, readings, results, report, names, changes, previous)
-        files = {} if stored else _files(draft, current.readings)
+        report.warnings[:0] = warnings + ledger_warnings(ledger, report, read_anew)
+        files = {}
+        if not stored:
+            names, previous = ledger.names | provenance.inputs.names, previous_period(workspace, report)
+            draft = DraftRevision(workspace, readings, results, report, names, changes, previous)
+            files = _files(draft, current.readings)
         with open_store(workspace.store) as store, transaction(store):
             require_unchanged(store, workspace, readings.priced, provenance.last_file_id)
             if not stored:
@@ -118,6 +134,29 @@ def publish_settlement(
             ) from None
     _show_split(workspace, report)
     return report
+
+
+def _carrying_forward(config: PoolConfig) -> dict[str, date]:
+    """The members whose corrections may wait for their next invoice, each with its last day in the pool."""
+    members = config.members if config.invoice.carry_forward else []
+    return {member.id: member.left or date.max for member in members}
+
+
+def _repeated(
+    workspace: LoadedWorkspace,
+    readings: RangeReadings,
+    report: SettleReport,
+    provenance: Provenance,
+    revisions: list[Revision],
+) -> Revision | None:
+    """The latest revision, if this settlement repeats it and, unless it was approved, asks for the same."""
+    if not revisions or provenance.inputs.drops_invoice_total:  # only a new revision can record that
+        return None
+    *earlier, last = revisions
+    is_current = last.builds_on(last_approved(earlier)) and (
+        last.approved_at or asks_the_same(last.report, report)
+    )
+    return last if is_current and repeats(workspace, readings, report, provenance, last) else None
 
 
 def _files(draft: DraftRevision, billed_kw: pd.DataFrame) -> dict[str, str]:

@@ -11,6 +11,11 @@ def periods_to_recheck(store: Store) -> dict[str, int]:
     return dict(store.execute(query).fetchall())
 
 
+def periods_read_anew(store: Store) -> list[str]:
+    """The periods whose readings have changed since their latest revision."""
+    return [row[0] for row in store.execute("SELECT period FROM late_readings WHERE readings > 0").fetchall()]
+
+
 def set_late_readings(store: Store, period: str, file_id: int, readings: int) -> None:
     store.execute("INSERT OR REPLACE INTO late_readings VALUES (?, ?, ?)", [period, file_id, readings])
 

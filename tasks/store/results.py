@@ -63,13 +63,24 @@ def latest_study(store: Store, period: str) -> tuple[int, str | None]:
 
 def revisions_of(store: Store, period: str) -> list[Revision]:
     """The period's settlements, oldest first."""
-    query = """
+    return _revisions(store, "AND period = ?", period)
+
+
+def approved_and_latest(store: Store) -> list[Revision]:
+    """Every approved settlement, and each period's latest, oldest first."""
+    return _revisions(
+        store, "QUALIFY approved_at NOTNULL OR revision = max(revision) OVER (PARTITION BY period)"
+    )
+
+
+def _revisions(store: Store, condition: str, *values: str) -> list[Revision]:
+    query = f"""
         SELECT result_id, fingerprint, basis, report, created_at, approved_at
         FROM results LEFT JOIN approvals USING (result_id)
-        WHERE kind = 'settle' AND period = ? ORDER BY revision
+        WHERE kind = 'settle' {condition} ORDER BY result_id
     """
     revisions = []
-    for result_id, fingerprint, basis, document, *times in store.execute(query, [period]).fetchall():
+    for result_id, fingerprint, basis, document, *times in store.execute(query, values).fetchall():
         inputs = SettlementInputs.model_validate_json(basis)
         report = SettleReport.model_validate(json.loads(document) | {"folder": ""})
         revisions.append(Revision(result_id, fingerprint, inputs, report, *times))

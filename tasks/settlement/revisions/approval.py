@@ -2,10 +2,11 @@
 
 from contextlib import suppress
 
-from peakpool.calendar.periods import Period
+from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError, PeakpoolError, listing
-from schemas.results.settlement import ApproveReport
+from schemas.results.settlement import ApproveReport, SettleReport
 from tasks.readers.pool import LoadedWorkspace
+from tasks.readings.priced_days import is_the_years_game
 from tasks.settlement.revisions.folder import (
     LOG,
     period_folder,
@@ -16,9 +17,17 @@ from tasks.settlement.revisions.folder import (
     write_log,
     write_revisions,
 )
+from tasks.settlement.revisions.ledger import Ledger, is_year
 from tasks.settlement.revisions.overlaps import Overlaps
 from tasks.store.connection import Store, open_store, transaction
-from tasks.store.results import Revision, add_approval, last_approved, revisions_of, settled_periods
+from tasks.store.results import (
+    Revision,
+    add_approval,
+    approved_and_latest,
+    last_approved,
+    revisions_of,
+    settled_periods,
+)
 
 
 def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) -> ApproveReport:
@@ -28,7 +37,8 @@ def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) ->
     a fault after that is only a warning.
     """
     billing_day = workspace.config.billing_day
-    period = Period.parse(period_text, billing_day).label(billing_day)
+    days = Period.parse(period_text, billing_day)
+    period = str(days.first.year) if is_the_years_game(workspace, days) else days.label(billing_day)
     if not workspace.store.exists():
         raise _unsettled(period, [])
     with publishing(workspace):
@@ -89,21 +99,37 @@ def _chosen(
         warnings.append(f"Revision {last} is later. Settle again for one that bills only the difference.")
     if chosen.report.provisional:
         warnings.append("This revision is provisional. A later one will bill the difference.")
-    overlaps = Overlaps.of(store, chosen.report, workspace.config.billing_day)
+    report = chosen.report.model_copy(update={"approved": bool(chosen.approved_at)})
+    overlaps = Overlaps.of(store, report, workspace.config.billing_day)
     if not chosen.approved_at:
+        Ledger(approved_and_latest(store)).require_current(report)
+        _require_whole_months(workspace, report)
         if overlaps.blocking:
             raise InputError(overlaps.refusal())
         _require_known_neighbours(workspace, store, chosen)
     return chosen, warnings + ([] if overlaps.blocking else overlaps.warnings())
 
 
+def _require_whole_months(workspace: LoadedWorkspace, report: SettleReport) -> None:
+    """Refuse a year that stops within a month: the month's own invoice would bill those days again."""
+    config, month = workspace.config, Period.billing(report.last_day, workspace.config.billing_day)
+    rest = Period(report.last_day + DAY, month.last)
+    if is_year(report.period) and config.membership.among(config.member_ids, rest):
+        raise InputError(
+            f"Revision {report.revision} of {report.period} stops on {report.last_day}, and the invoice for "
+            f"{month.label(config.billing_day)} would bill that month's first days again. Settle the year "
+            "again when the month's readings are complete."
+        )
+
+
 def _require_known_neighbours(workspace: LoadedWorkspace, store: Store, chosen: Revision) -> None:
-    """After a restore, only out/ may know that some of these days were invoiced under another period."""
+    """After a restore, only out/ may know that another period has invoiced these days or corrections."""
     for log in sorted(period_folder(workspace, "").glob(f"*/{LOG}")):
-        label, shared_days = log.parent.name, 0
+        label, is_neighbour = log.parent.name, False
         with suppress(InputError):  # a folder of the user's own
-            shared_days = Period.parse(label, workspace.config.billing_day).overlap(chosen.report.days).days
-        if shared_days > 0 and label != chosen.report.period:
+            days = Period.parse(label, workspace.config.billing_day)
+            is_neighbour = days.overlap(chosen.report.days).days > 0 or bool(chosen.report.carried)
+        if is_neighbour and label != chosen.report.period:
             require_known_approvals(workspace, label, revisions_of(store, label))
 
 

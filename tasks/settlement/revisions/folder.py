@@ -10,7 +10,7 @@ from peakpool.money import to_money
 from schemas.config.pool import minor_digits
 from tasks.readers.pool import LoadedWorkspace, load_workspace
 from tasks.store.connection import open_store
-from tasks.store.results import Provenance, Revision, file_names, files_of, last_approved, revisions_of
+from tasks.store.results import Revision, file_names, files_of, revisions_of
 from tasks.workspace.files import (
     CsvCell,
     csv_text,
@@ -23,7 +23,7 @@ from tasks.workspace.files import (
 from tasks.workspace.journal import locked
 
 LOG = "revisions.csv"
-VARYING_FILES = ("coalitions*.csv", "statements/*.html")
+VARYING_FILES = ("coalitions*.csv", "exact-coalitions*.csv", "statements/*.html")
 
 
 def period_folder(workspace: LoadedWorkspace, period: str) -> Path:
@@ -34,16 +34,8 @@ def revision_folder(workspace: LoadedWorkspace, period: str, number: int) -> Pat
     return period_folder(workspace, period) / f"revision-{number}"
 
 
-def revision_number(
-    workspace: LoadedWorkspace, period: str, provenance: Provenance, revisions: list[Revision]
-) -> int:
-    """The latest revision's number if this one repeats it and bills the same difference, or else the next."""
-    require_known_approvals(workspace, period, revisions)
-    if revisions:
-        *earlier, last = revisions
-        is_same = last.fingerprint in provenance.fingerprints and last.builds_on(last_approved(earlier))
-        if is_same and not provenance.inputs.drops_invoice_total:  # only a new revision can record that
-            return last.number
+def next_revision_number(workspace: LoadedWorkspace, period: str, revisions: list[Revision]) -> int:
+    """The number for a new revision. It is refused if pool.toml is no longer what the run has read."""
     if load_workspace(workspace.root).texts != workspace.texts:
         raise PeakpoolError(
             f"pool.toml or the tariff changed while {period} was being settled, so this result is "

@@ -1,15 +1,20 @@
 """The total of the utility's invoice. Once given, it holds for the period until it is replaced or dropped."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from decimal import Decimal
 
+from peakpool.calendar.periods import Period
 from peakpool.errors import InputError
 from peakpool.money import to_money
+from peakpool.tariffs.billing import Bill, rounded_totals
 from schemas.results.settlement import SettleReport
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings, require_whole_period
+from tasks.settlement.revisions.ledger import Ledger, is_year
+from tasks.settlement.revisions.overlaps import without
 from tasks.store.connection import open_store
-from tasks.store.results import Revision, revisions_of
+from tasks.store.results import Revision, approved_and_latest, revisions_of
 
 MOST_BILL_CHANGE = Decimal("0.01")  # beyond this share, the utility may well have corrected its invoice too
 
@@ -34,7 +39,17 @@ def require_one_choice(given: float | None, drop: bool) -> None:
 def invoice_total_for(
     workspace: LoadedWorkspace, readings: RangeReadings, given: float | None, drop: bool
 ) -> InvoiceTotal:
-    """The total that was given, or else the period's remembered one. Call this under the job's lock."""
+    """The total that was given, or else the period's remembered one. Call this under the job's lock.
+
+    A year has none of its own: see `total_of_the_months`.
+    """
+    if is_year(readings.label):
+        if drop:
+            raise InputError(
+                f"{readings.label} has no invoice total of its own: it goes by those of its months. Settle a "
+                "month with --drop-invoice-total, and then the year again."
+            )
+        return InvoiceTotal()
     if given is not None:
         require_whole_period(readings)
         return InvoiceTotal(given)
@@ -52,6 +67,31 @@ def invoice_total_for(
             "--invoice-total, or settle without one with --drop-invoice-total."
         )
     return InvoiceTotal(float(source.invoice_total), carried_from=source)
+
+
+def total_of_the_months(workspace: LoadedWorkspace, year: str, bills: Sequence[Bill]) -> InvoiceTotal:
+    """A year's total: each month's remembered one, or else its bill. None if no month has one."""
+    config, days = workspace.config, Period(bills[0].first_day, bills[-1].last_day)
+    with open_store(workspace.store) as store:
+        approved = Ledger(approved_and_latest(store)).months_of(year, days, config.currency)
+        given = [_last_given(revisions_of(store, each.period)) for each in bills]
+    total, is_given = Decimal(), False
+    for bill, source in zip(bills, given, strict=True):
+        month, (net, taxes) = Period(bill.first_day, bill.last_day), rounded_totals(bill, config.decimals)
+        billed = sum(taxes.values(), net)
+        parts = [
+            each for each in approved if each.days.overlap(month).days > 0 and each.period != bill.period
+        ]
+        if source and source.currency == config.currency and not parts:
+            parts = [source]
+        if not any(each.invoice_total is not None for each in parts):
+            total += billed
+            continue
+        is_given = True
+        total += sum(each.bill if each.invoice_total is None else each.invoice_total for each in parts)
+        if without(month, [each.days for each in parts]):  # its other days count as the tariff bills them
+            total += billed - sum(each.bill for each in parts)
+    return InvoiceTotal(float(total) if is_given else None)
 
 
 def outdated_warnings(total: InvoiceTotal, report: SettleReport, decimals: int) -> list[str]:

@@ -1,11 +1,12 @@
 """Days of a settlement that are already invoiced under another period, and how to bill the others."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass
 
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import listing
 from schemas.results.settlement import SettleReport
+from tasks.settlement.revisions.ledger import is_year
 from tasks.store.connection import Store
 from tasks.store.results import invoiced_days
 
@@ -23,16 +24,26 @@ class Overlaps:
     days: Period
     invoiced: Mapping[str, Period]  # by period, its own among them
     billing_day: int
+    months: Collection[str] = ()  # the periods that a year's true-up takes off
+    is_approved: bool = False
 
     @classmethod
     def of(cls, store: Store, report: SettleReport, billing_day: int) -> "Overlaps":
-        return cls(report.period, report.days, invoiced_days(store), billing_day)
+        return cls(
+            report.period, report.days, invoiced_days(store), billing_day, report.months, report.approved
+        )
 
     @property
     def shared(self) -> dict[str, Period]:
-        """The days that it shares with each other period."""
-        others = {label: self.days.overlap(days) for label, days in self.invoiced.items()}
-        return {label: days for label, days in others.items() if days.days > 0 and label != self.period}
+        """The days that it shares with each other period. A year shares none with its own months."""
+        others = {
+            label: self.days.overlap(days)
+            for label, days in self.invoiced.items()
+            if label != self.period and label not in self.months
+        }
+        if self.is_approved:  # so it came first, and the year has taken it off
+            others = {label: days for label, days in others.items() if not is_year(label)}
+        return {label: days for label, days in others.items() if days.days > 0}
 
     @property
     def blocking(self) -> list[str]:
@@ -41,7 +52,7 @@ class Overlaps:
         An older store can have days that were approved twice. A correction does not bill them a third time.
         """
         own = [self.invoiced[self.period]] if self.period in self.invoiced else []
-        return [label for label, days in self.shared.items() if _without(days, own)]
+        return [label for label, days in self.shared.items() if is_year(label) or without(days, own)]
 
     def warnings(self) -> list[str]:
         if self.blocking:
@@ -58,12 +69,12 @@ class Overlaps:
     def peak_warnings(self, report: SettleReport) -> list[str]:
         """A warning if another part of the same billing period has already charged members for a peak."""
         has_peak = any(line.kind == "demand" for piece in report.pieces for line in piece.bill_lines)
-        if self.shared or not has_peak or report.invoice_total is not None:
+        if self.shared or is_year(self.period) or not has_peak or report.invoice_total is not None:
             return []
         first, last = (Period.billing(day, self.billing_day) for day in (self.days.first, self.days.last))
         whole = Period(first.first, last.last)
         parts = [label for label, days in self.invoiced.items() if days.overlap(whole).days > 0]
-        if not (others := [label for label in parts if label != self.period]):
+        if not (others := [label for label in parts if label != self.period and not is_year(label)]):
             return []
         return [
             f"Other days of this billing period are invoiced under {listing(others)}. {PEAK_IN_EACH_PART}"
@@ -78,7 +89,7 @@ class Overlaps:
 
     def _remedy(self) -> str:
         sentences = []
-        if rest := _without(self.days, self.invoiced.values()):
+        if rest := without(self.days, self.invoiced.values()):
             commands = " and ".join(f"peakpool settle --period {self._label(days)}" for days in rest)
             sentences.append(f"Settle and approve only the days that are left: {commands}.")
             if any(days != Period.billing(days.first, self.billing_day) for days in self._pieces(rest)):
@@ -106,7 +117,9 @@ class Overlaps:
     def _has_moved(self, label: str) -> bool:
         """Whether settling that period today would be about other days, or go under another name."""
         today = self._today(label)
-        return today.first != self.invoiced[label].first or self._label(today) != label
+        return not is_year(label) and (
+            today.first != self.invoiced[label].first or self._label(today) != label
+        )
 
     def _pieces(self, spans: list[Period]) -> list[Period]:
         return [piece for days in spans for piece in days.split_at(self.billing_day)]
@@ -115,7 +128,7 @@ class Overlaps:
         return days.label(self.billing_day)
 
 
-def _without(days: Period, taken: Iterable[Period]) -> list[Period]:
+def without(days: Period, taken: Iterable[Period]) -> list[Period]:
     """The stretches of `days` that none of the `taken` holds."""
     rest, first = [], days.first
     for other in sorted(taken, key=lambda each: each.first):
