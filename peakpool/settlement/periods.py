@@ -1,4 +1,4 @@
-"""The result of one billing period, in a settlement and in a study, and what its split is compared with."""
+"""The result of one game, in a settlement and in a study, and what its split is compared with."""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -42,6 +42,11 @@ class PeriodResult:
     def label(self) -> str:
         return self.period.label
 
+    @property
+    def grid_kw(self) -> Floats:
+        """The import that the pool pays for."""
+        return np.asarray(self.period.grid_kw)
+
 
 @dataclass(frozen=True, eq=False)
 class SettlementResult(PeriodResult):
@@ -59,6 +64,10 @@ class StudyResult(PeriodResult):
     exact_total: float  # of the best schedule, under the exact tariff
     joint_kw: Floats  # the pool's import with its batteries run together
     separate_kw: Floats  # and with each run for its owner alone
+
+    @property
+    def grid_kw(self) -> Floats:
+        return self.joint_kw
 
 
 def settlement_result(

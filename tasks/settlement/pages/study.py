@@ -1,6 +1,7 @@
 """A study as a page: what a group would gain by forming a pool."""
 
 from collections.abc import Mapping, Sequence
+from decimal import Decimal
 from functools import partial
 
 import numpy as np
@@ -8,7 +9,8 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import calendar_days
-from peakpool.money import by_id
+from peakpool.money import by_id, to_money
+from peakpool.settlement.on_top import on_top
 from peakpool.settlement.periods import StudyResult
 from schemas.results.settlement import StudyReport
 from tasks.pages import charts
@@ -17,7 +19,8 @@ from tasks.pages.render import render
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.billing import RangeReadings
 from tasks.settlement.pages.charts import member_chart
-from tasks.settlement.stability import page_words
+from tasks.settlement.pages.idle_days import idle_days
+from tasks.settlement.pages.pool_parts import pool_values
 
 RUNS = {
     "idle": ("batteries at rest", PALE_GREY),
@@ -54,18 +57,26 @@ def study_page(
     return render(
         "settlement/pages/study.html",
         workspace.config,
-        report=report,
-        names=names,
+        **pool_values(workspace.config, report, results, names),
         provisional_reasons=readings.provisional_reasons,
         has_batteries=has_batteries,
         in_pool=in_pool,
-        **page_words(report, names),
+        on_top=on_top(results, workspace.config.fee, workspace.config.decimals),
+        idle_days=idle_days(workspace.config, results, {}),
+        by_period={
+            result.label: _alone_and_together(result, workspace.config.decimals) for result in results
+        },
         peaks_kw=peaks_kw.max(),
         shown=shown_kw.index[[0, -1]],
         costs_chart=member_chart(bars, names, report.currency),
         import_chart=charts.chart(partial(_draw_imports, shown_kw)),
         peaks_chart=charts.chart(partial(_draw_peaks, peaks_kw)) if len(results) > 1 else None,
     )
+
+
+def _alone_and_together(result: StudyResult, decimals: int) -> tuple[Decimal, Decimal]:
+    alone = (to_money(own.cost, decimals) for own in result.standalone.values())
+    return sum(alone, Decimal()), sum(result.pays.values(), Decimal())
 
 
 def _around_the_peak(import_kw: pd.DataFrame) -> pd.DataFrame:

@@ -50,15 +50,15 @@ def worse_off(report):
 @pytest.mark.parametrize(
     ("command", "split"), [("settle", ""), ("study", "[split]\nshapley_max_members = 1\n")]
 )
-def test_an_exporter_that_loses_its_premium(run, command, split):
+def test_a_pool_that_loses_an_exporters_premium_is_told_that_it_does_not_save(run, command, split):
     # Alone, west earns 0.30 on 240 kWh. In the pool they replace imports at 0.10.
     write_config(CONFIG.replace('demand = [{ name = "peak", price = 20.0 }]', "export_price = 0.3") + split)
     drop("readings.csv", {"east_kw": load(days(), 100), "west_kw": load(days(), -10)})
     report, said = run(command, "--period", DAY)
-    assert (report["stable"], worse_off(report)) == (False, {"west": (48, "export price above import price")})
+    assert (report["stable"], worse_off(report)) == (False, {"east": (48, "export price above import price")})
     assert claims(said) == {}
     for reader in ("terminal", "report"):
-        assert "west by 48.00 USD. That is because exports earn more" in said[reader]
+        assert "east by 48.00 USD. That is because exports earn more" in said[reader]
         assert "The pool as a whole costs 48.00 USD more" in said[reader]
 
 
@@ -104,12 +104,39 @@ def test_taxes_that_lift_an_invoice_above_the_cost_alone_are_named(run):
     assert claims(said) == {"report": ["gain by staying"]}  # under a heading that says: before taxes
 
 
-def test_under_a_term_that_the_game_lacks_nothing_is_promised_for_groups(run):
-    write_config(CONFIG.replace("[tariff]", "[tariff]\nminimum_per_day = 10"))
+@pytest.mark.parametrize(("split", "stable"), [("", True), ("[split]\nshapley_max_members = 1\n", None)])
+def test_under_a_term_that_the_game_lacks_only_the_exact_table_proves_stability(run, split, stable):
+    write_config(CONFIG.replace("[tariff]", "[tariff]\nminimum_per_day = 10") + split)
     drop("readings.csv", {"east_kw": load(days(), 60, {9: 100}), "west_kw": load(days(), 20, {19: 60})})
     report, said = run("settle", "--period", DAY)
-    assert (report["stable"], report["worse_off"]) == (None, [])
-    assert [reader for reader, text in said.items() if "only at the pool's prices" not in text] == []
+    assert (report["stable"], report["worse_off"]) == (stable, [])
+    assert {"only at the pool's prices" in text for text in said.values()} == {not stable}
+
+
+@pytest.mark.parametrize("command", ["settle", "study"])
+def test_where_the_exact_tariff_has_no_stable_split_the_group_is_named(run, command):
+    # East and west peak at 60 kW each, and at 60 together: they save 600. With north's steady 50 kW the pool
+    # reaches the dear tier, and pays 1,500 against 1,700 alone. So the two can be given only 200.
+    tiers = "price = 10, tiers = [{ above_kw = 100, price = 50 }] }]\nminimum_per_day = 1"
+    write_config(CONFIG.replace("price = 20.0 }]", tiers).split("battery")[0] + '[[members]]\nid = "north"')
+    peaks_kw = {"east_kw": load(days(), 0, {9: 60}), "west_kw": load(days(), 0, {19: 60})}
+    drop("readings.csv", peaks_kw | {"north_kw": load(days(), 50)})
+    report, said = run(command, "--period", DAY)
+    assert (report["stable"], report["worse_off"], report["exact"]["rule"]) == (False, [], "least-core")
+    assert report["savings"] == {"east": 100, "north": 0, "west": 100}
+    for reader in ("terminal", "report"):
+        words = " ".join(said[reader].split())
+        assert "east + west would pay 612.00 USD, which is 400.00 less than in the pool" in words
+        assert "because the pool's joint peak can fall in dearer tiers" in words
+        assert not re.search("pays a minimum charge|no member or group would|nobody", words, re.I)
+
+
+def test_in_a_table_without_a_core_only_a_group_gains_by_leaving(ok):
+    rows = "a,100 b,100 c,100 a+b,190 a+c,200 b+c,200 a+b+c,299"
+    Path("game.csv").write_text("\n".join(["coalition,cost", *rows.split()]))
+    report = ok("split", "game.csv")
+    assert report["shares"] == {"a": 99.5, "b": 99.5, "c": 100}
+    assert "at most its cost alone, but a + b would save 9.00 by leaving" in report["warnings"][0]
 
 
 @pytest.mark.parametrize("sufficient", ["no", "yes"])
