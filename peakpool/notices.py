@@ -19,7 +19,10 @@ NoticeCode = Literal[
     # What a plan cannot promise.
     "overload_possible",
     "no_guard_reserve",
+    "battery_out",
     # What a forecast lacks.
+    "forecast_superseded",
+    "forecast_without_history",
     "member_load_unknown",
     "exact_without_forecast",
     "few_past_forecasts",
@@ -30,6 +33,7 @@ NoticeCode = Literal[
     # What a peak or a bill lacks.
     "peak_so_far_gaps",
     "ratchet_gaps",
+    "years_peak_gaps",
     "battery_gaps",
 ]
 

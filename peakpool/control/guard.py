@@ -31,12 +31,17 @@ def guard(
 
     `plan` has the columns of a published plan. `import_kw` and `output_kw`, the pool's import and its
     batteries' total output, have a value for each of the plan's rows so far, and the last one is live.
+    A battery rests where the plan has a 1 under `<id>.outage`.
     """
     hours, limit_kw = interval_minutes / 60, connection_limit_kw or math.inf
     cap_kw, floor_kw, expected_kw, persistence, charges, blocks = (_column(plan, name) for name in COLUMNS)
+    now, at_rest = np.size(import_kw) - 1, dict.fromkeys(batteries, 0.0)
+    batteries = {member: unit for member, unit in batteries.items() if not _is_out(plan, member, now)}
     given_kwh = [soc_kwh.get(member) for member in batteries]
     grid_kw, load_kw = _import_and_load(import_kw, output_kw, len(cap_kw), given_kwh)
-    now, fleet = len(load_kw) - 1, Fleet.of(batteries.values())
+    if not batteries:
+        return at_rest
+    fleet = Fleet.of(batteries.values())
     limits = [
         _battery_limits(unit, soc_kwh[m], _column(plan, f"{m}.guard_kwh")[now], hours)
         for m, unit in batteries.items()
@@ -62,7 +67,7 @@ def guard(
         setpoints_kw = -_share_out(min(-wanted_kw, cap_kw[0] - load_kw[-1]), charge_kw, charge_kw)
     over_kw = load_kw[-1] - setpoints_kw.sum() - min(max(cap_kw[0], level_kw), limit_kw)
     setpoints_kw += _share_out(over_kw, most_kw - setpoints_kw, left_kwh)
-    return dict(zip(batteries, (setpoints_kw + 0.0).tolist(), strict=True))
+    return at_rest | dict(zip(batteries, (setpoints_kw + 0.0).tolist(), strict=True))
 
 
 def run_guard(
@@ -86,6 +91,11 @@ def run_guard(
             soc_kwh[member] += stored_kwh(battery, power_kw, minutes / 60)
             output_kw[now] += power_kw
     return battery_kw
+
+
+def _is_out(plan: pd.DataFrame | Mapping[str, Any], member: str, now: int) -> bool:
+    name = f"{member}.outage"
+    return name in plan and bool((_column(plan, name)[now : now + 1] == 1).any())
 
 
 def _battery_limits(

@@ -6,8 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from peakpool.arrays import Floats, Ints
-from peakpool.dispatch.peak_pricing import CHANCE_BELOW
 from peakpool.dispatch.problem import DispatchModel, DispatchProblem
+from peakpool.dispatch.remaining_peak import CHANCE_BELOW
 from peakpool.forecasting.scenarios import quantile
 from peakpool.solver import modelling
 from peakpool.tariffs.linear import PeakRate

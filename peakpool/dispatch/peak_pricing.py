@@ -1,53 +1,58 @@
-"""The marginal price of a new peak today: this period's demand charge, plus what ratchets add later."""
+"""The marginal price of a new peak today: the period's or the year's charge, and what ratchets add."""
 
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.calendar.periods import DAY, Period, calendar_days, ended_by
+from peakpool.calendar.membership import Membership
+from peakpool.calendar.periods import Period, calendar_days, ended_by
 from peakpool.calendar.windows import Clock
+from peakpool.dispatch.remaining_peak import remaining_peak
+from peakpool.dispatch.years_peak import priced_for
 from peakpool.forecasting.scenarios import LoadScenarios
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.notices import Notice
 from peakpool.readings.gaps import gap_notices
 from peakpool.readings.load import import_at_least
-from peakpool.storage.battery import Fleet
+from peakpool.storage.battery import Battery
 from peakpool.tariffs.billing import Earlier, Usage, usage_of
-from peakpool.tariffs.demand import DemandTerm, demand_terms, highest, months_remembered, ratchet_reach
+from peakpool.tariffs.demand import DemandTerm, demand_terms, earlier_months, highest, months_remembered
 from peakpool.tariffs.linear import LinearTariff, PeakRate, dearer_tiers, linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
-from peakpool.tariffs.tariff import Tariff
+from peakpool.tariffs.tariff import Tariff, has_a_yearly_charge
 
 YEAR = 12
-CHANCE_BELOW = 0.01  # that the period's peak stays under a level that was taken to be coming anyway
 
 
 @dataclass(frozen=True)
 class PeakFloors:
     """By demand charge, the levels below which shaving earns nothing."""
 
-    so_far_kw: dict[str, float]
+    so_far_kw: dict[str, float]  # in the billing period, or for a yearly charge in the year
     ratchet_floor_kw: dict[str, float]
-    remaining_kw: dict[str, float]  # what the period's later days will reach
+    remaining_kw: dict[str, float]  # what the later days of that time will reach
+    minimum_kw: dict[str, float] = field(default_factory=dict)  # the agreed capacity
+    yearly: list[str] = field(default_factory=list)  # the charges on the year's peak
 
     def highest_kw(self, name: str) -> float:
-        return max(self.so_far_kw[name], self.ratchet_floor_kw.get(name, 0.0), self.remaining_kw[name])
+        levels = self.so_far_kw, self.ratchet_floor_kw, self.remaining_kw, self.minimum_kw
+        return max(by_charge.get(name, 0.0) for by_charge in levels)
 
 
 def history_needed(tariff: Tariff, day: date) -> Period:
     """The days, up to this one, whose metered import affects its peak prices."""
     months = months_remembered(tariff)
-    billing = Period.billing(day, tariff.billing_day)
-    return Period(billing.shifted(-max(months, YEAR) if months else 0).first, day)
+    months = max(months, YEAR + 1 if has_a_yearly_charge(tariff) else YEAR if months else 0)
+    return Period(Period.billing(day, tariff.billing_day).shifted(-months).first, day)
 
 
 def planning_rates(
-    tariff: Tariff, snapshot: Snapshot, scenarios: LoadScenarios, fleet: Fleet
+    tariff: Tariff, snapshot: Snapshot, scenarios: LoadScenarios, batteries: Sequence[Battery]
 ) -> tuple[LinearTariff, PeakFloors, list[Notice]]:
     """The rates for the intervals still to be planned, their floors, and any gaps that make those unsure."""
     ahead = scenarios.times >= snapshot.as_of
@@ -57,32 +62,62 @@ def planning_rates(
     past_kw = import_at_least(net_kw, snapshot.membership)
     this_period_kw = _during(terms.billing, past, past_kw)
 
-    remaining = {term.name: _remaining_peak(term, terms, scenarios, fleet) for term in terms.demand}
+    load_kw = pd.Series(import_at_least(snapshot.load_kw.reindex(earlier), Membership()), earlier)
+    remaining = {
+        term.name: remaining_peak(term, terms, scenarios, batteries, load_kw) for term in terms.demand
+    }
     floors = PeakFloors(
-        {term.name: highest(term.averaging(past), this_period_kw) for term in terms.demand},
-        {term.name: _ratchet_floor(term, past, past_kw) for term in terms.demand if term.share},
-        {name: floor_kw for name, (floor_kw, _) in remaining.items()},
+        {term.name: _peak_so_far(term, past, past_kw) for term in terms.demand},
+        {term.name: _ratchet_floor(term, past, past_kw) for term in terms.demand if term.charge.ratchet},
+        {name: each.level_kw for name, each in remaining.items()},
+        {term.name: term.charge.minimum_kw for term in terms.demand if term.charge.minimum_kw},
+        [term.name for term in terms.demand if term.is_yearly],
     )
     floors_kw = [floors.highest_kw(term.name) for term in terms.demand]
-    usage = _projected_usage(terms, np.nan_to_num(scenarios.expected_kw[ahead]), this_period_kw, floors_kw)
+    expected_kw = np.nan_to_num(scenarios.expected_kw[ahead])
+    usage = _projected_usage(terms, expected_kw, this_period_kw, floors_kw)
+    if floors.yearly:
+        year = Period.year(terms.billing.first.year)
+        usage = replace(usage, annual_kwh=_annual_kwh(year, expected_kw, past_kw, terms.step_hours))
+        terms = priced_for(year, terms, usage)
     rates = linear_tariff(terms, usage).above(floors_kw)
     peaks = rates.peaks + dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
-    days = [days for _, days in remaining.values()]
+    days = [each.days for each in remaining.values()]
     days += [max(days, default=1)] * (len(peaks) - len(days))
     rates = replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True)))
     return rates, floors, _gap_notices(terms, snapshot, snapshot.membership.masked(net_kw))
 
 
+def earlier_gaps(tariff: Tariff, billing: Period, net_kw: pd.DataFrame, minutes: int) -> list[Notice]:
+    """Notices of the missing readings that ratchets, or charges on the year's peak, look back on."""
+    days = calendar_days(pd.DatetimeIndex(net_kw.index))
+    remembered = billing.preceding(months_remembered(tariff)).holds(days)
+    notices = gap_notices("ratchet_gaps", net_kw[remembered], minutes)
+    if yearly := [term for term in demand_terms(tariff, billing) if term.is_yearly]:
+        year_kw = net_kw[earlier_months(billing).holds(days)]
+        if all(term.peak_so_far_kw for term in yearly):  # which stands for the time before the readings
+            year_kw = year_kw[year_kw.notna().all(axis=1).cummax()]
+        notices += gap_notices("years_peak_gaps", year_kw, minutes)
+    return notices
+
+
 def _gap_notices(terms: PeriodTariff, snapshot: Snapshot, net_kw: pd.DataFrame) -> list[Notice]:
     days = calendar_days(pd.DatetimeIndex(net_kw.index))
-    remembered = ratchet_reach(terms.tariff, terms.billing).holds(days)
-    notices = gap_notices("ratchet_gaps", net_kw[remembered], snapshot.minutes)
+    notices = earlier_gaps(terms.tariff, terms.billing, net_kw, snapshot.minutes)
     ended = ended_by(net_kw.index, snapshot.minutes, snapshot.as_of)
     incomplete = terms.billing.holds(days) & ended & net_kw.isna().any(axis=1)
     if terms.demand and (count := int(incomplete.sum())) * snapshot.minutes > 60:
         members = list(net_kw.columns[net_kw[incomplete].isna().any()])
         notices.append(Notice("peak_so_far_gaps", members, day=terms.billing.first, intervals=count))
     return notices
+
+
+def _peak_so_far(term: DemandTerm, past: Clock, past_kw: Floats) -> float:
+    """The billing period's highest demand, or for a yearly charge the year's, as read or as stated."""
+    period_kw = highest(term.averaging(past), _during(term.billing, past, past_kw))
+    if term.is_yearly:
+        return max(period_kw, highest(term.remembered(past), past_kw), term.peak_so_far_kw)
+    return period_kw
 
 
 def _projected_usage(
@@ -94,15 +129,21 @@ def _projected_usage(
     return replace(usage_of(terms, load_kw, Earlier(floors_kw)), energy_kwh=mean_kw * 24 * days, days=days)
 
 
+def _annual_kwh(year: Period, load_kw: Floats, past_kw: Floats, step_hours: float) -> float:
+    """The year's import, if it is like the known days of the last twelve months and this one."""
+    last_year_kw = past_kw[-round(year.days * 24 / step_hours) :]
+    return float(np.nanmean(np.concatenate([last_year_kw, load_kw]).clip(0))) * 24 * year.days
+
+
 def _later_peaks(terms: PeriodTariff, past: Clock, past_kw: Floats) -> tuple[PeakRate, ...]:
     """The rates that ratchets add: a later period pays for today's peak once its share tops its own."""
     prices: dict[tuple[int, float], float] = defaultdict(float)
     averaging = {}
     for ahead in range(1, months_remembered(terms.tariff) + 1):
         for term in demand_terms(terms.tariff, terms.billing.shifted(ahead)):
-            if (remembered := term.remembered(terms.clock)).nnz:
+            if not term.is_yearly and (remembered := term.remembered(terms.clock)).nnz:
                 expected_kw = _expected_peak(term, terms.billing, past, past_kw)
-                anyway_kw = max(_ratchet_floor(term, past, past_kw), expected_kw)
+                anyway_kw = max(_ratchet_floor(term, past, past_kw), expected_kw, term.least_kw)
                 key = id(term.charge), anyway_kw / term.share  # periods that agree share one set of rows
                 prices[key] += term.share * term.blocks(anyway_kw)[-1].price
                 averaging[key] = remembered
@@ -124,33 +165,3 @@ def _expected_peak(term: DemandTerm, now: Period, past: Clock, past_kw: Floats) 
 
 def _during(period: Period, clock: Clock, power_kw: Floats) -> Floats:
     return np.where(period.holds(clock.day), power_kw, np.nan)
-
-
-def _remaining_peak(
-    term: DemandTerm, terms: PeriodTariff, scenarios: LoadScenarios, fleet: Fleet
-) -> tuple[float, float]:
-    """The peak in kW that the period's later days will set however well they are shaved, and a count of days.
-
-    Those are today and the later days that will be as high: all must be shaved to save the price once.
-    Without enough recent days, today is planned as if it were the last.
-    """
-    later = Period(terms.priced.last + DAY, terms.billing.last)
-    if (recent_kw := scenarios.recent_kw) is None or later.days < 1:
-        return 0.0, 1.0
-    clock = partial(Clock, minutes=terms.clock.minutes, holidays=terms.tariff.holidays)
-    recent = clock(pd.DatetimeIndex(recent_kw.index))
-    ahead = clock(later.intervals(None, terms.clock.minutes))
-    days_left = ahead.day[term.averaging(ahead).indices].nunique()
-    averaging = term.averaging(recent)
-    if not (days_left and averaging.nnz):
-        return 0.0, 1.0
-    counted = averaging.T > 0
-    demand_kw = np.where(counted.sum(axis=1), counted @ (averaging @ recent_kw.to_numpy()), np.nan)
-    days_kw = demand_kw.reshape(recent.day.nunique(), -1)
-    days_kw = days_kw[np.isfinite(days_kw).any(axis=1)]
-    today_kw = highest(term.averaging(clock(scenarios.times)), scenarios.expected_kw)
-    as_high = np.nanmax(days_kw, axis=1) >= today_kw - 1e-6
-    # At most the median, so that a load that has fallen is shaved again within a week.
-    share = min(CHANCE_BELOW ** (1 / days_left), 0.5)
-    floor_kw = np.quantile(fleet.shaved_kw(days_kw, terms.step_hours), share)
-    return max(float(floor_kw), 0), 1 + days_left * as_high.mean()

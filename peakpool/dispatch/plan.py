@@ -1,13 +1,14 @@
 """A day's plan, and the check that it must pass before it is published."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats, Ints
+from peakpool.calendar.periods import calendar_days
 from peakpool.dispatch.peak_pricing import PeakFloors
 from peakpool.errors import PeakpoolError
 from peakpool.notices import Notice
@@ -45,6 +46,7 @@ class Plan:
     stale_members: list[str]  # whose readings are overdue
     fallback_reason: Notice | None  # why the best plan could not be had
     notices: list[Notice]  # that reason first
+    out_of_service: list[str] = field(default_factory=list)  # batteries that rest, but keep their columns
 
     @property
     def status(self) -> Literal["optimal", "fallback"]:
@@ -56,7 +58,8 @@ class Plan:
         for member in self.battery_kw:
             columns |= {f"{member}.{name}": getattr(self, name)[member] for name in ("battery_kw", "soc_kwh")}
         columns |= {name: getattr(self, name) for name in POOL_COLUMNS}
-        return columns | {f"{member}.guard_kwh": path_kwh for member, path_kwh in self.guard_kwh.items()}
+        columns |= {f"{member}.guard_kwh": path_kwh for member, path_kwh in self.guard_kwh.items()}
+        return columns | {f"{member}.outage": np.ones(len(self.times)) for member in self.out_of_service}
 
 
 def as_published(values: Floats) -> Floats:
@@ -79,6 +82,7 @@ def check_plan(plan: Plan, batteries: Mapping[str, Battery]) -> None:
         soc_kwh = soc_path(battery, start_kwh, power_kw, plan.step_hours)
         rules = {
             "exceeds power_kw": np.abs(power_kw) <= battery.power_kw,
+            "runs during an outage": (power_kw == 0) | battery.works_on(calendar_days(plan.times[:1])),
             "goes below min_soc": soc_kwh >= min(battery.min_kwh, start_kwh) - TOLERANCE_KWH,
             "goes above max_soc": soc_kwh <= max(battery.max_kwh, start_kwh) + TOLERANCE_KWH,
             "does not reach its stated soc_kwh": np.abs(soc_kwh - plan.soc_kwh[member]) <= TOLERANCE_KWH,

@@ -1,14 +1,16 @@
 """Make a day's plan. There is always one: where the best cannot be had, a safe fallback."""
 
 from collections.abc import Container, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date, timedelta
 
 import numpy as np
+import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period
+from peakpool.coalitions.sharing import Sharing
 from peakpool.control.guard import COLUMNS, run_guard
 from peakpool.dispatch.guard_plan import charges_and_blocks, guard_paths, import_floor, peak_cap
 from peakpool.dispatch.peak_pricing import planning_rates
@@ -20,7 +22,7 @@ from peakpool.errors import InfeasibleError, SolveError
 from peakpool.forecasting.scenarios import BAND, LoadScenarios
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.notices import Notice, NoticeCode
-from peakpool.storage.battery import Battery, Fleet, soc_path
+from peakpool.storage.battery import Battery, soc_path
 from peakpool.tariffs.tariff import Tariff
 
 
@@ -34,8 +36,10 @@ class PoolSpec:
     time_limit_s: float | None = None
     membership: Membership = field(default_factory=Membership)
     longest_delay: timedelta = USUAL_DELAY  # of readings; older ones make a plan a fallback
+    sharing: Sharing | None = None  # for a backtest's bills, if there are assets or a main meter
 
     def batteries_on(self, day: date) -> dict[str, Battery]:
+        """The batteries that are in the pool on that day, whether or not they are out of service."""
         owners = self.membership.among(sorted(self.batteries), Period(day, day))
         return {member: self.batteries[member] for member in owners}
 
@@ -44,8 +48,11 @@ def plan_day(
     spec: PoolSpec, snapshot: Snapshot, scenarios: LoadScenarios, start_kwh: Mapping[str, float]
 ) -> Plan:
     """Plan the scenarios' day. From a snapshot inside it, plan the intervals that have not begun."""
-    batteries, hours = spec.batteries_on(scenarios.times[0].date()), scenarios.step_hours
-    rates, floors, gaps = planning_rates(spec.tariff, snapshot, scenarios, Fleet.of(batteries.values()))
+    day, hours = scenarios.times[0].date(), scenarios.step_hours
+    in_the_pool = spec.batteries_on(day)
+    out = [name for name, unit in in_the_pool.items() if not unit.works_on(pd.DatetimeIndex([day]))[0]]
+    batteries = {name: replace(unit, outages=()) for name, unit in in_the_pool.items() if name not in out}
+    rates, floors, gaps = planning_rates(spec.tariff, snapshot, scenarios, list(in_the_pool.values()))
     problem = DispatchProblem(
         rates, scenarios, batteries, start_kwh, spec.connection_limit_kw, spec.time_limit_s
     )
@@ -70,26 +77,32 @@ def plan_day(
 
     low_kw, high_kw = problem.rest(scenarios.quantiles_kw(*BAND))
     charges, blocks = charges_and_blocks(problem)
+    guarded_kw = load_kw - sum(_setpoints(problem, paths_kwh).values())
+    notices += [Notice("battery_out", out, day=day)] if out else []
+    resting_kw = np.zeros(problem.intervals)
+    kept_kwh = {name: np.full(problem.intervals, start_kwh[name]) for name in out}
+    soc_kwh, guard_kwh = soc_kwh | kept_kwh, {name: kwh[1:] for name, kwh in paths_kwh.items()} | kept_kwh
     return Plan(
         times=problem.times,
         step_hours=hours,
-        start_kwh={member: start_kwh[member] for member in batteries},
-        battery_kw=battery_kw,
-        soc_kwh={member: as_published(kwh) for member, kwh in soc_kwh.items()},
-        guard_kwh={member: as_published(path_kwh[1:]) for member, path_kwh in paths_kwh.items()},
+        start_kwh={name: start_kwh[name] for name in in_the_pool},
+        battery_kw={name: battery_kw.get(name, resting_kw) for name in in_the_pool},
+        soc_kwh={name: as_published(soc_kwh[name]) for name in in_the_pool},
+        guard_kwh={name: as_published(guard_kwh[name]) for name in in_the_pool},
         grid_kw=as_published(load_kw - output_kw),
         peak_cap_kw=as_published(cap_kw),
         load_kw=as_published(load_kw),
         load_low_kw=as_published(low_kw),
         load_high_kw=as_published(high_kw),
-        floor_kw=as_published(import_floor(problem, load_kw - sum(_setpoints(problem, paths_kwh).values()))),
+        floor_kw=as_published(import_floor(problem, guarded_kw)),
         persistence=as_published(problem.rest(scenarios.persistence)),
         charges=charges,
         demand_block=blocks,
         peaks=floors,
         stale_members=list(stale),
         fallback_reason=reasons[0] if reasons else None,
-        notices=reasons + notices + _not_said_twice(scenarios.notices, stale) + gaps,
+        notices=reasons + notices + snapshot.notices + _not_said_twice(scenarios.notices, stale) + gaps,
+        out_of_service=out,
     )
 
 

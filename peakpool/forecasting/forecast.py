@@ -157,6 +157,8 @@ def _missing_share(snapshot: Snapshot, supplied: Flags, named: Flags) -> tuple[F
         read = snapshot.load_kw[member].dropna().index
         if supplied[n] and weights @ unforecast[:, n] > WORTH_A_NOTICE:
             members_by_reason["few_past_forecasts", None].append(member)
+        elif member not in snapshot.net_kw:  # its part of a main meter's load lacks only what that lacks
+            continue
         elif read.empty:
             members_by_reason["no_readings", None].append(member)
         elif snapshot.as_of - read[-1] > DAY:  # less than a day behind is the usual state of a meter

@@ -16,8 +16,9 @@ from peakpool.simulation.outcome import (
     BatteryFlows,
     Outcome,
     during,
+    games_of,
     net_import_with,
-    outcome_of,
+    outcomes_of,
     period_data,
 )
 from peakpool.storage.battery import soc_path
@@ -50,7 +51,7 @@ def replay_days(
         check_plan(plan, batteries := spec.batteries_on(day))
         today, run_kw = Period(day, day).holds(days), plan.battery_kw
         if guarded and batteries:
-            live_kw = spec.membership.masked(load_kw[today]).sum(axis=1).to_numpy()
+            live_kw = spec.membership.masked(history.billed(load_kw[today])).sum(axis=1).to_numpy()
             run_kw = run_guard(
                 plan.columns(), batteries, soc_kwh, live_kw, history.minutes, spec.connection_limit_kw
             )
@@ -58,6 +59,9 @@ def replay_days(
             history.battery_kw.loc[today, member] = run_kw[member]
             history.net_kw.loc[today, member] = load_kw.loc[today, member] - run_kw[member]
             soc_kwh[member] = float(soc_path(unit, soc_kwh[member], run_kw[member], hours)[-1])
+        if main := history.main_meter:
+            output_kw = history.output_by_meter(history.battery_kw[today])[main]
+            history.net_kw.loc[today, main] = load_kw.loc[today, main] - output_kw
         plans.append(plan)
         on_day()
     return Replay(spec.membership.masked(history.battery_kw[period.holds(days)]), plans)
@@ -68,14 +72,14 @@ def outcomes(
 ) -> list[Outcome]:
     """The outcome of these setpoints, or with None of the best in hindsight, in each billing period.
 
-    Ratchets remember this run's own import.
+    Ratchets and the year's peak remember this run's own import.
     """
     if battery_kw is None:
         return [each.outcome for each in with_hindsight(spec, history, period)]
     past_kw, results = net_import_with(history, during(period, battery_kw)), []
-    for billed in period.split_at(spec.tariff.billing_day):
+    for billed in games_of(spec.tariff, period):
         flows = BatteryFlows.of_setpoints(during(billed, battery_kw))
-        results.append(outcome_of(spec, period_data(spec, history, billed, past_kw), flows))
+        results += outcomes_of(spec, period_data(spec, history, billed, past_kw), flows, past_kw)
     return results
 
 

@@ -20,7 +20,10 @@ class DispatchReport(Report):
     peak_so_far_kw: dict[str, float]
     ratchet_floor_kw: dict[str, float]
     peak_to_come_kw: dict[str, float]
+    minimum_kw: dict[str, float] = {}
+    yearly_charges: list[str] = []
     start_kwh: dict[str, float]
+    out_of_service: list[str] = []
     forecast_errors: list[ForecastError]
     stale_members: list[str] = []
     delivered: bool | None = None
@@ -47,5 +50,6 @@ class BacktestReport(BacktestTotals):
     periods: list[BacktestPeriod]
     forecast_errors: list[ForecastError]
     note: str
+    cost_notes: list[str] = []
     folder: str
     warnings: list[str]

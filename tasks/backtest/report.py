@@ -9,12 +9,16 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from peakpool.calendar.periods import Period, calendar_days
+from peakpool.dispatch.plan import Plan
 from peakpool.errors import listing
 from peakpool.money import to_money
+from peakpool.notices import Notice
 from peakpool.simulation.backtest import Replay, captured
 from peakpool.simulation.hindsight import Hindsight, StudyDifference
 from peakpool.simulation.outcome import Outcome
 from peakpool.storage.battery import DECIMALS
+from peakpool.tariffs.demand import MONTHS
+from peakpool.tariffs.tariff import has_a_yearly_charge, versions
 from schemas.config.pool import PoolConfig
 from schemas.results.common import ForecastError
 from schemas.results.dispatch import BacktestPeriod, BacktestReport, BacktestTotals
@@ -79,9 +83,35 @@ def backtest_report(
         ],
         forecast_errors=errors,
         note=NEEDS_CONTROLLER,
+        cost_notes=_cost_notes(workspace, days),
         folder=str(workspace.out / "backtest"),
         warnings=warnings,
     )
+
+
+def _cost_notes(workspace: LoadedWorkspace, days: Period) -> list[str]:
+    """What the costs include and leave out, where the tariff or the batteries make that a question."""
+    notes, config = [], workspace.config
+    if any(version.tariff.taxes for version in versions(workspace.tariff)):
+        notes.append("Costs and savings are before taxes, like a study's.")
+    if has_a_yearly_charge(workspace.tariff):
+        notes.append(
+            "Each month's cost has its part of the year's peak so far, and the catch-up after a new peak. "
+            "Hindsight is the cheapest over a year's months together, but need not be in each. A study of "
+            "single months has no catch-up, and so another total."
+        )
+        if days.last.month < MONTHS:
+            notes.append(
+                f"The plans price a new peak for the whole year, but these bills hold only {days.last.month} "
+                f"twelfths of the price for {days.last.year}. Replay to December to see all that it saves."
+            )
+    for name, battery in config.batteries.items():
+        stay = config.membership.days_of(name, days)
+        if out := int((~battery.works_on(pd.date_range(stay.first, stay.last))).sum()):
+            notes.append(
+                f"The battery of {name} is out of service on {out:,} of these days, and rests in every run."
+            )
+    return notes
 
 
 def replay_warnings(
@@ -90,10 +120,10 @@ def replay_warnings(
     """Warnings about the days with a fallback or a warning, and about imports above the connection limit."""
     plans, warnings = replays["schedule"].plans, []
     for what, status in (("a fallback", "fallback"), ("published with a warning", "optimal")):
-        if some := [plan for plan in plans if plan.status == status and plan.notices]:
+        if some := [(plan, notice) for plan in plans if plan.status == status and (notice := _warning(plan))]:
             warnings.append(
                 f"On {len(some):,} of {len(plans):,} days the schedule was {what}. The first was "
-                f"{some[0].times[0]:%F}: {sentence(some[0].notices[0])}"
+                f"{some[0][0].times[0]:%F}: {sentence(some[0][1])}"
             )
     if limit_kw := workspace.config.connection_limit_kw:
         over = {run: sum((o.grid_kw.round(2) > limit_kw).sum() for o in runs[run]) for run in COLUMNS[:-1]}
@@ -101,6 +131,11 @@ def replay_warnings(
             counts = ", ".join(f"{count:,} {run}" for run, count in over.items())
             warnings.append(f"Intervals in which the import was above connection_limit_kw: {counts}.")
     return warnings
+
+
+def _warning(plan: Plan) -> Notice | None:
+    """A plan's first notice. An outage is none, as the notes on the costs name it."""
+    return next((notice for notice in plan.notices if notice.code != "battery_out"), None)
 
 
 def study_warnings(config: PoolConfig, days: Period, results: Sequence[Hindsight]) -> list[str]:
@@ -136,7 +171,7 @@ def backtest_summary(report: BacktestReport) -> Summary:
         sentences.append(f"{how} they {_result(report, run)}{of_that}.")
     return Summary(
         f"Backtest of {report.first_day} to {report.last_day}, in {report.currency}",
-        [*sentences, report.note, *forecast_sentences(report.forecast_errors)],
+        [*sentences, *report.cost_notes, report.note, *forecast_sentences(report.forecast_errors)],
         report.warnings,
         [
             ["period", *COLUMNS, *(f"{run} %" for run in REPLAYED)],
@@ -173,6 +208,7 @@ def backtest_page(
         runs=COLUMNS,
         replayed=REPLAYED,
         peak_day=peak_day.date(),
+        is_yearly=has_a_yearly_charge(workspace.tariff),
         forecast=forecast_sentences(report.forecast_errors),
         charts={name: charts.chart(draw) for name, draw in drawings.items()},
     )

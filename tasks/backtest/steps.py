@@ -7,12 +7,14 @@ import numpy as np
 import pandas as pd
 
 from peakpool.calendar.periods import Period, calendar_days, midnight
-from peakpool.errors import listing
+from peakpool.dispatch.peak_pricing import earlier_gaps
+from peakpool.dispatch.planner import PoolSpec
+from peakpool.errors import InputError, listing
 from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.simulation.backtest import Replay, outcomes, replay_days
 from peakpool.simulation.hindsight import with_hindsight
 from peakpool.simulation.outcome import Outcome
-from peakpool.tariffs.demand import ratchet_reach
+from schemas.results.common import QualityFlag
 from schemas.results.dispatch import BacktestReport
 from schemas.results.ingest import IngestReport
 from tasks.backtest.report import (
@@ -23,7 +25,7 @@ from tasks.backtest.report import (
     study_warnings,
 )
 from tasks.pages.artifacts import show_summary
-from tasks.pages.notices import gap_warnings
+from tasks.pages.notices import gap_warnings, sentences
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.filling import fill_gaps, metered_batteries
 from tasks.readings.flags import flag_warnings
@@ -31,7 +33,7 @@ from tasks.readings.forecast_errors import forecast_errors
 from tasks.readings.priced_days import errors_with_warnings, priced_days
 from tasks.readings.series import planning_history, screen_readings
 from tasks.step import progress, step
-from tasks.store.connection import open_store
+from tasks.store.connection import Store, open_store
 from tasks.workspace.files import remove_drafts, time_series_csv, write_atomically
 
 
@@ -40,6 +42,7 @@ class BacktestInputs:
     """The days to replay, their history with its gaps filled, and the warnings about it."""
 
     days: Period
+    spec: PoolSpec
     history: MeterHistory
     warnings: list[str]
 
@@ -59,9 +62,10 @@ def read_inputs(workspace: LoadedWorkspace, asked: Period, ingested: IngestRepor
         _, days = priced_days(store, config, asked)
         for day in days.dates():
             config.membership.require_any(config.member_ids, Period(day, day))
-        billed_kw, flags = fill_gaps(workspace, screen_readings(store, config, days), days)
+        billed_kw, flags = _billed_readings(store, workspace, days)
         history = planning_history(store, workspace, days, midnight(days.first, config.timezone), live=False)
-    history = replace(history, net_kw=history.net_kw.fillna(config.membership.masked(billed_kw, np.nan)))
+    net_kw = history.net_kw.fillna(config.membership.masked(billed_kw, np.nan))
+    history = replace(history, net_kw=net_kw, main_meter=config.sharing.main_meter)
     dates = calendar_days(pd.DatetimeIndex(history.net_kw.index))
     warnings = ingested.all_warnings + flag_warnings(flags)
     if days != asked:
@@ -83,22 +87,35 @@ def read_inputs(workspace: LoadedWorkspace, asked: Period, ingested: IngestRepor
         warnings.append(
             "pool.toml has no battery, so there is nothing to plan. Add one to see what it would save."
         )
-    remembered_kw = history.net_kw[ratchet_reach(workspace.tariff, first).holds(dates)]
-    warnings += gap_warnings("ratchet_gaps", config.membership.masked(remembered_kw), history.minutes)
-    return BacktestInputs(days, history, warnings)
+    remembered_kw = config.membership.masked(history.billed(net_kw))
+    warnings += sentences(earlier_gaps(workspace.tariff, first, remembered_kw, history.minutes))
+    return BacktestInputs(days, replace(workspace.spec, sharing=config.sharing), history, warnings)
+
+
+def _billed_readings(
+    store: Store, workspace: LoadedWorkspace, days: Period
+) -> tuple[pd.DataFrame, list[QualityFlag]]:
+    """The net import as a study fills its gaps. If it would refuse that, a main meter's own will do."""
+    config = workspace.config
+    try:
+        return fill_gaps(workspace, screen_readings(store, config, days), days)
+    except InputError:
+        if not config.main_meter:
+            raise
+    return fill_gaps(workspace, screen_readings(store, config, days, [config.main_meter.id]), days)
 
 
 @step("replay the days")
 def replay(workspace: LoadedWorkspace, inputs: BacktestInputs, run: str) -> Replay:
     guarded = run == "guarded"
     with progress("Days under the guard" if guarded else "Days on the schedule", inputs.days.days) as advance:
-        return replay_days(workspace.spec, inputs.history, inputs.days, guarded, on_day=lambda: advance(1))
+        return replay_days(inputs.spec, inputs.history, inputs.days, guarded, on_day=lambda: advance(1))
 
 
 @step("bill the runs")
 def bill_runs(workspace: LoadedWorkspace, inputs: BacktestInputs, replays: dict[str, Replay]) -> BilledRuns:
     """The outcomes of idle batteries, of hindsight and of each replay."""
-    spec, history, days = workspace.spec, inputs.history, inputs.days
+    spec, history, days = inputs.spec, inputs.history, inputs.days
     setpoints_kw = {run: replayed.battery_kw for run, replayed in replays.items()}
     best = with_hindsight(spec, history, days, list(setpoints_kw.values()))
     runs = {

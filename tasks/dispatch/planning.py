@@ -1,6 +1,6 @@
 """The steps of `dispatch`: read the inputs, forecast the load, plan the day, and publish the plan."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any, cast
 
@@ -8,7 +8,7 @@ import pandas as pd
 from prefect.artifacts import create_table_artifact
 
 from peakpool.arrays import Floats
-from peakpool.calendar.periods import DAY, Period
+from peakpool.calendar.periods import DAY, Period, calendar_days
 from peakpool.dispatch.plan import TOLERANCE_KWH, Plan, check_plan
 from peakpool.dispatch.planner import plan_day
 from peakpool.errors import listing
@@ -55,6 +55,7 @@ def read_inputs(workspace: LoadedWorkspace, request: PlanRequest, ingested: Inge
     with open_store(workspace.store) as store:
         history = planning_history(store, workspace, day, request.as_of, live=True)
         start_kwh, warnings = _start_soc(store, workspace, request)
+    history = replace(history, main_meter=workspace.config.sharing.main_meter)
     snapshot = Snapshot(history, request.as_of, request.day)
     flags = flags_of_masks(snapshot.flagged, pd.DatetimeIndex(snapshot.net_kw.index), snapshot.minutes)
     warnings += flag_warnings([flag for flag in flags if flag.end > request.as_of - WARNING_HORIZON])
@@ -113,7 +114,8 @@ def _start_soc(
 ) -> tuple[dict[str, float], list[str]]:
     """Each battery's state of charge when the plan begins, and the warnings about it."""
     start_kwh, warnings, batteries = {}, [], workspace.spec.batteries_on(request.day)
-    unmetered = plans.unmetered_batteries(store, request.as_of - 7 * DAY, request.as_of)
+    main_meter = workspace.config.sharing.main_meter
+    unmetered = plans.unmetered_batteries(store, request.as_of - 7 * DAY, request.as_of, main_meter)
     if members := [member for member in unmetered if member in batteries]:
         warnings.append(
             f"{listing(members)}: there are no readings of <id>.battery_kw. If the plans were followed, "
@@ -149,5 +151,8 @@ def _power_since(
     times = times[(times >= since) & (times < request.begins)]
     metered_kw = battery_series(store, config, "battery_kw", times, request.as_of, [member])[member]
     published_kw = plans.published_power(store, member, since, request.begins, request.as_of)
+    # A plan may have been published before the outage was entered.
+    days = calendar_days(pd.DatetimeIndex(published_kw.index).tz_convert(config.timezone))
+    published_kw = published_kw[config.batteries[member].works_on(days)]
     power_kw = metered_kw.tz_convert("UTC").combine_first(published_kw)
     return power_kw.dropna().sort_index().to_numpy(dtype=float)

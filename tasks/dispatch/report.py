@@ -40,7 +40,10 @@ def plan_report(
         peak_so_far_kw=_rounded(plan.peaks.so_far_kw),
         ratchet_floor_kw=_rounded(plan.peaks.ratchet_floor_kw),
         peak_to_come_kw=_rounded(plan.peaks.remaining_kw),
+        minimum_kw=_rounded(plan.peaks.minimum_kw),
+        yearly_charges=plan.peaks.yearly,
         start_kwh=_rounded(plan.start_kwh),
+        out_of_service=plan.out_of_service,
         forecast_errors=errors,
         stale_members=plan.stale_members,
         warnings=sentences(plan.notices) + warnings,
@@ -62,10 +65,17 @@ def plan_summary(report: DispatchReport) -> Summary:
             f"Expected peak: {report.expected_peak_kw:,.1f} kW "
             f"({report.expected_idle_peak_kw:,.1f} kW with the batteries idle)."
         )
+
+    def only(levels_kw: dict[str, float], yearly: bool) -> dict[str, float]:
+        return {name: kw for name, kw in levels_kw.items() if (name in report.yearly_charges) == yearly}
+
     for what, by_charge in {
-        "Peak so far, which this period bills anyway": report.peak_so_far_kw,
+        "Peak so far, which this period bills anyway": only(report.peak_so_far_kw, yearly=False),
+        "The year's peak so far, which is billed anyway": only(report.peak_so_far_kw, yearly=True),
         "Ratchet floor, which this period bills anyway": report.ratchet_floor_kw,
-        "Peak that the period's later days should reach at least": report.peak_to_come_kw,
+        "Agreed capacity, which is billed anyway": report.minimum_kw,
+        "Peak that the period's later days should reach at least": only(report.peak_to_come_kw, yearly=False),
+        "Peak that the year's later days should reach at least": only(report.peak_to_come_kw, yearly=True),
     }.items():
         if levels := ", ".join(f"{kw:,.1f} kW ({name})" for name, kw in by_charge.items() if kw):
             lines.append(f"{what}: {levels}.")
@@ -118,6 +128,9 @@ def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFram
             soc.plot(edges, soc_kwh, color=colour, linestyle=style, linewidth=1.8, label=words)
         soc.set_ylim(0, 1.05 * sum(battery.capacity_kwh for battery in batteries.values()))
         legend_above(soc)
+    if report.out_of_service:
+        words = label(f"out of service: {listing(report.out_of_service)}", 80)
+        soc.text(0.01, 0.05, words, transform=soc.transAxes, color=RED)
     soc.set_ylabel("kWh")
     soc.set_xlabel(workspace.config.timezone)
     if planned_before := int((times < pd.Timestamp(report.begins)).sum()):

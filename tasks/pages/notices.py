@@ -27,6 +27,13 @@ SENTENCES: dict[NoticeCode, str] = {
     "pool.toml.",
     "overload_possible": "The import could " + OVERLOAD,
     "no_guard_reserve": "A guard will follow the planned soc_kwh, and keep no reserve: {solver_error}",
+    "battery_out": "{members}: the battery is out of service on {day}, by its outages in pool.toml. It "
+    "rests, and keeps its charge.",
+    "forecast_superseded": "{members}: the supplied forecast is not used, as the main meter has one for this "
+    "day, which includes all sites.",
+    "forecast_without_history": "{members}: the supplied forecast is not used, as it is not known what part "
+    "of the main meter's load it stands for. That takes the main meter's readings and, for half of their "
+    "last three weeks, this site's readings or past forecasts. Add those, or a forecast for the main meter.",
     "member_load_unknown": "{members}: there is neither a full forecast nor a recent reading, so the plan "
     "takes the unknown load as zero, or as the highest value that was forecast. Add readings or a forecast.",
     "exact_without_forecast": "{members}: no forecast covers the whole day, so --exact takes the mean of "
@@ -41,6 +48,8 @@ SENTENCES: dict[NoticeCode, str] = {
     "from {members}.",
     "ratchet_gaps": "The ratchet takes missing history as zero, so its floor may be too low, or too high if "
     "an exporter's is missing: {gaps}.",
+    "years_peak_gaps": "The year's peak so far may be too low, as readings are missing: {gaps}. Add them, or "
+    "copy that peak from the utility's last invoice to peak_so_far in pool.toml.",
     "battery_gaps": "Batteries count as idle where their readings are missing: {gaps}.",
 }
 CAUSES = {

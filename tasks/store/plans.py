@@ -88,14 +88,17 @@ def published_setpoints(store: Store, times: pd.DatetimeIndex, minutes: int) -> 
     return by_member(rows, "battery_kw", times)
 
 
-def unmetered_batteries(store: Store, since: pd.Timestamp, as_of: pd.Timestamp) -> list[str]:
-    """Members whose meter was read while their battery had work to do, but whose battery was not."""
+def unmetered_batteries(
+    store: Store, since: pd.Timestamp, as_of: pd.Timestamp, main_meter: str | None = None
+) -> list[str]:
+    """Batteries that were not read while they had work to do, though their meter or the main meter was."""
     query = """
-        SELECT member FROM plan_setpoints JOIN raw_readings USING (member, start)
-        WHERE start >= ? AND start + to_minutes(minutes) <= ? AND battery_kw <> 0
-        GROUP BY member HAVING NOT bool_or(quantity = 'battery_kw') ORDER BY member
+        SELECT planned.member FROM plan_setpoints planned JOIN raw_readings metered USING (start)
+        WHERE metered.member IN (planned.member, ?)
+            AND start >= ? AND start + to_minutes(minutes) <= ? AND battery_kw <> 0
+        GROUP BY 1 HAVING NOT bool_or(quantity = 'battery_kw') ORDER BY 1
     """
-    return [member for (member,) in store.execute(query, [since, as_of]).fetchall()]
+    return [member for (member,) in store.execute(query, [main_meter, since, as_of]).fetchall()]
 
 
 def published_caps(store: Store, times: pd.DatetimeIndex) -> pd.Series:

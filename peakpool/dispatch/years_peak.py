@@ -1,0 +1,33 @@
+"""What a kW of the year's peak costs: its price in every month that bills it, and not only in this one."""
+
+from copy import copy
+from dataclasses import replace
+
+from peakpool.calendar.periods import Period
+from peakpool.tariffs.billing import Usage
+from peakpool.tariffs.demand import DemandTerm, demand_terms
+from peakpool.tariffs.period_tariff import PeriodTariff
+
+
+def priced_for(months: Period, terms: PeriodTariff, usage: Usage) -> PeriodTariff:
+    """The terms, with each yearly charge weighted to cost, at the margin, what all these months bill."""
+    if not any(term.is_yearly for term in terms.demand):
+        return terms
+    billed = [term for month in months.split_at(1) for term in demand_terms(terms.tariff, month)]
+
+    def weighted(term: DemandTerm, billed_kw: float) -> DemandTerm:
+        whole, own = (
+            [each for each in some if each.is_yearly and each.charge.name == term.charge.name]
+            for some in (billed, terms.demand)
+        )
+        whole_price, own_price = (
+            sum(each.blocks(billed_kw, usage.annual_kwh)[-1].price for each in some) for some in (whole, own)
+        )
+        if not own_price:  # a free first tier: the dearer ones above it still need their weight
+            whole_price, own_price = (sum(each.weight for each in some) for some in (whole, own))
+        return replace(term, weight=term.weight * whole_price / own_price)
+
+    priced = copy(terms)
+    charges = zip(terms.demand, usage.billed_kw, strict=True)
+    priced.demand = [weighted(term, billed_kw) if term.is_yearly else term for term, billed_kw in charges]
+    return priced
