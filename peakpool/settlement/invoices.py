@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from decimal import Decimal
-from typing import Self
 
 import numpy as np
 
@@ -16,8 +15,6 @@ from peakpool.settlement.metered import NOTHING, MeteredCosts, realised_share
 from peakpool.tariffs.billing import rounded_totals
 
 LEVY, TAX = "levy: ", "tax: "  # before its name, as the key of a line
-# The lines besides a member's part of the tariff, the fee and taxes. It would have had these alone too.
-EXTRA_LINES = ("battery_result", "own_wear", "catch_up", "invoice_adjustment", "rounding")
 
 ByMember = dict[str, Decimal]
 
@@ -38,28 +35,6 @@ class Settlement:
     fee: Decimal = Decimal()
     alone: dict[str, float] = field(default_factory=dict)
     exact: Split | None = None
-
-
-@dataclass(frozen=True)
-class StatementAmounts:
-    """An invoice as its statement explains it: `alone`, less `saving`, plus the `extras`, is `total`."""
-
-    alone: Decimal
-    saving: Decimal
-    extras: dict[str, Decimal]
-    total: Decimal
-
-    @classmethod
-    def of(cls, alone: Decimal, saving: Decimal, lines: Mapping[str, Decimal], is_exact: bool) -> Self:
-        """`is_exact`: the game holds the whole tariff, so that only rounding can make a saving negative."""
-        extras = {name: lines.get(name, Decimal()) for name in EXTRA_LINES}
-        if saving < 0 and is_exact:
-            saving, extras["rounding"] = Decimal(), extras["rounding"] - saving
-        return cls(alone, saving, extras, sum(lines.values(), Decimal()))
-
-    @property
-    def is_adjusted(self) -> bool:
-        return any(amount for name, amount in self.extras.items() if name != "rounding")
 
 
 def part_of_the_tariff(lines: Mapping[str, Decimal]) -> Decimal:

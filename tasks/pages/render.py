@@ -30,6 +30,7 @@ def _environment() -> Environment:
         "percent": _percent,
         "day": _day,
         "moment": _moment,
+        "period": _period,
     }
     return pages
 
@@ -57,6 +58,11 @@ def _percent(share: float | Decimal | None, decimals: int = 0) -> str:
 
 def _day(day: date) -> str:
     return f"{day.day}\N{NO-BREAK SPACE}{day:%b}\N{NO-BREAK SPACE}{day.year}"
+
+
+def _period(label: str) -> str:
+    """A month's label as its name. Any other stays as it is."""
+    return f"{date.fromisoformat(f'{label}-01'):%B %Y}" if re.fullmatch(r"\d{4}-\d\d", label) else label
 
 
 def _moment(moment: datetime) -> str:

@@ -1,27 +1,24 @@
-"""The members' statements. Their words and lines are in statement.html."""
+"""The members' statements. Their words and lines are in statement.html and its parts."""
 
 from contextlib import nullcontext
-from dataclasses import dataclass
 from decimal import Decimal
-from functools import cache
 from typing import Any
 
 import pandas as pd
 
-from peakpool import Battery
 from peakpool.allocation.proof.generation import close_enough
 from peakpool.calendar.periods import Period, calendar_days
-from peakpool.money import to_money
-from peakpool.settlement.adherence import Adherence
-from peakpool.settlement.invoices import StatementAmounts
+from peakpool.settlement.own_figures import own_uses
+from peakpool.settlement.periods import SettlementResult
 from peakpool.settlement.stability import above_alone_by_invoice
-from schemas.results.common import QualityFlag
-from schemas.results.settlement import SettleReport
-from schemas.results.tariff import LineReport
-from tasks.pages.bill_lines import Wording, period_bill
+from peakpool.settlement.statement_amounts import StatementAmounts
+from schemas.results.settlement import Amount, SettleReport
+from tasks.pages.bill_lines import Wording, floor_in_words
 from tasks.pages.render import render
 from tasks.settlement.csv_files import reference
 from tasks.settlement.pages.charts import load_panels, peak_day
+from tasks.settlement.pages.member_account import member_account
+from tasks.settlement.pages.member_reasons import PoolReasons
 from tasks.settlement.revisions.draft import DraftRevision
 from tasks.settlement.stability import limits_of_the_check, reasons
 from tasks.step import progress
@@ -29,99 +26,120 @@ from tasks.workspace.clock import now
 
 WORTH_A_BAR = 20  # members: some seconds of drawing
 POOL_FIELDS = (
-    "first_day last_day revision provisional bill invoice_total realised inexact_terms stable version"
+    "period first_day last_day revision provisional bill invoice_total realised inexact_terms stable version"
 )
-
-
-@dataclass(frozen=True)
-class BatteryAccount:
-    """What a member's battery did, and what that saved the pool."""
-
-    discharged_kwh: float
-    charged_kwh: float
-    off_the_bill: Decimal  # what the pool's bill would have been higher with this battery at rest
-    wear: Decimal
-    adherence: Adherence | None
-    unmetered: list[str]  # the billing periods in which it has no readings at all
-
-
-@dataclass(frozen=True, eq=False)
-class MemberAccount:
-    """One member's own figures: all that its statement says of it besides the amounts."""
-
-    days: Period
-    net_kw: pd.Series  # NaN outside those days
-    battery_kw: pd.Series | None
-    own_lines: dict[str, list[LineReport]]  # by billing period: its load billed on its own
-    battery: Battery | None
-    battery_alone: Decimal  # what its battery would have changed of those
-    battery_account: BatteryAccount | None
-    flags: list[QualityFlag]
 
 
 def statements(draft: DraftRevision) -> dict[str, str]:
     """Each member's statement as HTML, by file name."""
-    config, readings, results, report = draft.workspace.config, draft.readings, draft.results, draft.report
-    pool_kw, changes = readings.net_kw.sum(axis=1), draft.changes
-    pieces = readings.priced.split_at(config.billing_day)
-
-    @cache
-    def pool_during(stay: Period) -> dict[str, Any]:
-        """The pool's import on a member's days. Its other days, or its batteries, could be one member's."""
-        seen_kw = pool_kw.where(stay.holds(calendar_days(pd.DatetimeIndex(pool_kw.index))))
-        during = [result for result, days in zip(results, pieces, strict=True) if days.overlap(stay).days > 0]
-        peaks = [peak for result in during for peak in result.period.billed_peaks]
-        day = peak_day(seen_kw, peaks)
-        panels = load_panels(seen_kw, None, peaks, day, of_pool=True)
-        return {"peaks": peaks, "peak_day": day, "pool_panels": panels}
-
-    def panels_of(account: MemberAccount) -> dict[str, Any]:
-        seen = pool_during(account.days)
-        own = load_panels(account.net_kw, account.battery_kw, seen["peaks"], seen["peak_day"], of_pool=False)
-        return seen | {"own_panels": own}
-
-    common = {
-        "report": _pool_facts(report),
-        "approved": changes and _pool_facts(changes.approved.report),
-        "issued": now(config).date(),
-        "provisional_reasons": readings.provisional_reasons,
-        "in_part": any(days != Period.billing(days.first, config.billing_day) for days in pieces),
-        "wording": {result.label: Wording(result.period.terms) for result in results},
-    }
-    pages, dues = {}, report.due
-    above_by_invoice = above_alone_by_invoice(report.lines, report.alone_exact)
-    worse_off = {each.member: (each.amount, reasons(each.causes)) for each in report.worse_off}
+    dues, pages, writer = draft.report.due_amounts, {}, _Writer(draft)
     bar = progress("Statements", len(dues)) if len(dues) > WORTH_A_BAR else nullcontext(lambda _: None)
     with bar as advance:
         for member, due in dues.items():
-            account = _account(draft, member) if member in report.invoices else None
-            pages[f"statements/{member}.html"] = render(
-                "settlement/pages/statement.html",
-                config,
-                **common,
-                **(panels_of(account) if account else {}),
-                name=draft.names[member] or member,
-                reference=reference(report, member),
-                amounts=_amounts(report, member),
-                due=due,
-                worse_off=worse_off.get(member),
-                above_by_invoice=above_by_invoice.get(member),
-                account=account,
-                before=changes and _amounts(changes.approved.report, member),
-                causes=changes and list(dict.fromkeys(cause.told_to(member) for cause in changes.causes)),
-            )
+            pages[f"statements/{member}.html"] = writer.page(member, due)
             advance(1)
     return pages
+
+
+class _Writer:
+    """Gives each statement its member's own figures and the pool's totals, and nothing else."""
+
+    def __init__(self, draft: DraftRevision) -> None:
+        report, self._draft = draft.report, draft
+        games = zip(draft.results, draft.readings.periods, strict=True)
+        self._uses = {result.label: own_uses(result.period, read.history_kw) for result, read in games}
+        self._reasons = PoolReasons(draft, self._uses)
+        self._pool_loads: dict[Period, dict[str, Any]] = {}
+        self._common = _common_values(draft) | {"rates_are_alike": self._reasons.rates_are_alike}
+        self._above_by_invoice = above_alone_by_invoice(report.lines, report.alone_exact)
+        self._worse_off = {each.member: (each.amount, reasons(each.causes)) for each in report.worse_off}
+        self._after_months, self._balances = report.after_months, report.balances
+
+    def page(self, member: str, due: Amount) -> str:
+        draft, report, changes = self._draft, self._draft.report, self._draft.changes
+        after_months = self._after_months.get(member, Amount())
+        return render(
+            "settlement/pages/statement.html",
+            draft.workspace.config,
+            **self._common,
+            **(self._own_values(member) if member in report.invoices else {"account": None}),
+            name=draft.names.get(member) or member,
+            reference=reference(report, member),
+            amounts=_amounts(report, member),
+            on_account=report.on_account.get(member, Amount()),
+            invoiced=after_months - self._balances.get(member, Amount()),
+            corrections=report.carried.get(member, []),
+            due=due,
+            worse_off=self._worse_off.get(member),
+            above_by_invoice=self._above_by_invoice.get(member),
+            before=changes and _amounts(changes.approved.report, member),
+            causes=changes and list(dict.fromkeys(cause.told_to(member) for cause in changes.causes)),
+        )
+
+    def _own_values(self, member: str) -> dict[str, Any]:
+        account = member_account(self._draft, self._uses, member)
+        why = self._reasons.of(member, account.days)
+        if account.days not in self._pool_loads:
+            self._pool_loads[account.days] = self._pool_load(member, account.days)
+        seen = self._pool_loads[account.days]
+        own = load_panels(account.net_kw, account.battery_kw, seen["peaks"], seen["peak_day"], of_pool=False)
+        return seen | {"account": account, "why": why, "own_panels": own}
+
+    def _pool_load(self, member: str, stay: Period) -> dict[str, Any]:
+        """The pool's import on a member's days. Its other days, or its batteries, could be one member's."""
+        pool_kw = self._draft.workspace.config.sharing.grid_kw(self._draft.readings.net_kw)
+        seen_kw = pool_kw.where(stay.holds(calendar_days(pd.DatetimeIndex(pool_kw.index))))
+        shared = self._reasons.peaks_of(member, stay)
+        peaks = [each.peak for each in shared]
+        day = peak_day(seen_kw, peaks)
+        return {
+            "peaks": peaks,
+            "floors": {each.peak: floor_in_words([each.term], each.peak.billed_kw) for each in shared},
+            "peak_day": day,
+            "pool_panels": load_panels(seen_kw, None, peaks, day, of_pool=True),
+        }
+
+
+def _common_values(draft: DraftRevision) -> dict[str, Any]:
+    """What all statements have in common."""
+    config, results, changes = draft.workspace.config, draft.results, draft.changes
+    periods = [terms for result in results for terms in result.period.span.periods]
+    taxes = {name for terms in periods for name in terms.tax_rates}
+    return {
+        "report": _pool_facts(draft.report),
+        "approved": changes and _pool_facts(changes.approved.report),
+        "previous_period": draft.previous and draft.previous.period,
+        "issued": now(config).date(),
+        "provisional_reasons": draft.readings.provisional_reasons,
+        "in_part": any(terms.priced != terms.billing for terms in periods),
+        "has_yearly_charge": any(term.is_yearly for terms in periods for term in terms.demand),
+        "has_catch_up": any(line.kind == "catch_up" for each in results for line in each.period.bill.lines),
+        "tax_rates": {name: [terms.tax_rates.get(name, 0.0) for terms in periods] for name in taxes},
+        "methods": sorted({_method(result) for result in results}),
+        "limits_of_the_check": limits_of_the_check(draft.report),
+        "wording": {result.label: Wording(*result.period.span.periods) for result in results},
+    }
+
+
+def _method(result: SettlementResult) -> str:
+    """The rule that decided the amounts. Without the exact tariff's table, a saving or loss is pro rata."""
+    allocation = result.exact.allocation if result.exact else result.allocation
+    if not allocation:
+        return "pro rata"
+    return "shapley" if allocation.split.rule == "shapley" else "alike"
 
 
 def _pool_facts(report: SettleReport) -> dict[str, Any]:
     """The pool's figures that a statement may show. None is of one member, so none can leak."""
     return {key: getattr(report, key) for key in POOL_FIELDS.split()} | {
-        "rules": sorted({piece.rule for piece in report.pieces}),
         "is_fairest": all(close_enough(piece.spread, piece.spread_lower_bound) for piece in report.pieces),
-        "limits_of_the_check": limits_of_the_check(report),
+        "is_a_year": report.true_up is not None,
+        "months": list(report.months),
+        "has_worse_off": bool(report.worse_off),
         "size": len(report.invoices),
         "periods": len(report.pieces),
+        "loses": report.stable is False and sum(report.savings.values()) < 0,
+        "shares_energy": bool(report.saving_sources.get("exports")) or "energy tiers" in report.inexact_terms,
     }
 
 
@@ -129,34 +147,3 @@ def _amounts(report: SettleReport, member: str) -> StatementAmounts:
     """A member's amounts. All are zero for one who is not in the report."""
     alone, saving = report.alone_exact.get(member, Decimal()), report.savings.get(member, Decimal())
     return StatementAmounts.of(alone, saving, report.lines.get(member, {}), not report.inexact_terms)
-
-
-def _account(draft: DraftRevision, member: str) -> MemberAccount:
-    config, readings, report = draft.workspace.config, draft.readings, draft.report
-    pieces = [result for result in draft.results if member in result.period.members]
-    battery_kw, battery_account = readings.battery_kw.get(member), None
-    if battery_kw is not None:
-        hours = config.interval_minutes / 60
-        wear = sum(result.metered.wear.get(member, 0.0) for result in pieces)
-        effect = sum(result.metered.effect.get(member, 0.0) for result in pieces)
-        battery_account = BatteryAccount(
-            discharged_kwh=battery_kw.clip(lower=0).sum() * hours,
-            charged_kwh=-battery_kw.clip(upper=0).sum() * hours,
-            off_the_bill=to_money(wear - effect, config.decimals),
-            wear=-report.lines[member]["own_wear"],
-            adherence=readings.adherence[member],
-            unmetered=[result.label for result in pieces if member not in result.metered.wear],
-        )
-    return MemberAccount(
-        days=config.membership.days_of(member, readings.priced),
-        net_kw=config.membership.masked(readings.net_kw[[member]], float("nan"))[member],
-        battery_kw=battery_kw,
-        own_lines={
-            result.label: period_bill(result.standalone[member].idle, config.decimals).lines
-            for result in pieces
-        },
-        battery=config.batteries.get(member),
-        battery_alone=report.alone_exact[member] - report.alone_idle[member],
-        battery_account=battery_account,
-        flags=sorted((flag for flag in report.marks if flag.member == member), key=lambda flag: flag.start),
-    )

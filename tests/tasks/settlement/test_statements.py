@@ -31,7 +31,8 @@ def test_every_statement_adds_up_and_shows_nothing_of_another_member(charts, ok)
         *lines, total = amounts(page, "lines")
         assert sum(lines) == total == Decimal(str(invoice))
         due, alone, saving = (Decimal(card.replace(",", "")) for card in re.findall(r"<strong>(\S+)", page))
-        assert (due, alone - saving, float(saving)) == (total, total, report["savings"][member])
+        assert (due, float(saving)) == (total, report["savings"][member])
+        assert float(alone) == report["alone_idle"][member]
         for other in set(report["invoices"]) - {member}:
             secrets = [
                 other,
@@ -73,13 +74,9 @@ def test_where_tiers_make_the_pool_dearer_no_page_says_that_nobody_would_leave(o
     assert report["savings"] == study["savings"] == {"east": -1080, "west": -1080}
     assert "some pay more than they would alone" in report["warnings"][-1]
     page = text_of(statement(report, "east"))
-    assert (
-        "More than alone 1,080.00" in page,
-        "because of those you would have paid less on your own" in page,
-    ) == (
-        True,
-        True,
-    )
+    assert "More than alone 1,080.00" in page
+    assert "The pool did not save in this period." in page
+    assert "no member" not in page
     for each in (report, study):
         assert "Under the exact tariff, east, west would do better alone" in text_of(
             source(each, "report.html")
@@ -230,4 +227,4 @@ def test_the_utilitys_estimates_and_a_month_without_battery_readings_are_named(o
     report = ok("settle", "--period", "2024-06-30..2024-07-01")
     assert (report["provisional"], [mark["kind"] for mark in report["marks"]]) == (True, ["utility_estimate"])
     assert "Estimated by the utility: 1 Jul 2024, 00:00 to 2 Jul" in text_of(statement(report, "east"))
-    assert "It has no readings in 2024-06-30..2024-06-30" in text_of(statement(report, "west"))
+    assert "30 Jun 2024: it has no readings" in text_of(statement(report, "west"))
