@@ -16,7 +16,7 @@ import click
 from pydantic.fields import FieldInfo
 
 from flows.cli import cli
-from schemas.config.errors import SECTIONS
+from schemas.config.errors import SECTIONS, own_keys
 from schemas.config.meter import ReadOptions
 from schemas.config.tariff import TermsConfig
 from schemas.settings import Settings
@@ -35,6 +35,8 @@ LOOSE_TYPES = {
     "meter": "text, table or list",
     "column": "text or list",
     "export_column": "text or list",
+    "key": "text or table",
+    "outages": "list of dates or text",
     "holidays": "date, text or list",
 }
 
@@ -85,7 +87,7 @@ def keys_part(section: str) -> str:
             field.description,
         )
         for key, field in fields.items()
-        if key not in inherited
+        if key not in inherited and (section == "options" or key in own_keys(section))
     ]
     return table(["Key", "Type", "Default", "Meaning"], rows)
 

@@ -5,7 +5,7 @@ from pathlib import Path
 from prefect import flow
 
 from schemas.results.ingest import IngestReport
-from tasks.ingest.steps import check_new_readings, ingest_inbox
+from tasks.ingest.steps import check_common_load, check_new_readings, ingest_inbox
 from tasks.readers.pool import load_workspace
 from tasks.readings.flags import flag_warnings
 from tasks.readings.forecast_errors import score_forecasts
@@ -22,6 +22,7 @@ def ingest(folder: Path, withdraw: list[str] | None = None) -> IngestReport:
     with job_lock(workspace, "ingest"):
         report = ingest_inbox(workspace, withdraw or [])
         flags = check_new_readings(workspace, report)
+        imbalances = check_common_load(workspace, report) if workspace.config.main_meter else []
         errors = score_forecasts(workspace, now(workspace.config), wait_for=[flags, report])
-    warnings = report.warnings + flag_warnings(flags)
+    warnings = report.warnings + flag_warnings(flags) + imbalances
     return report.model_copy(update={"forecast_errors": errors, "marks": flags, "warnings": warnings})

@@ -10,7 +10,7 @@ from flows.settle import settle_under_lock
 from schemas.results.settlement import SettleReport
 from tasks.dispatch.delivery import deliver_pending
 from tasks.fanout.solver import ALL_CORES
-from tasks.ingest.steps import check_new_readings, ingest_inbox
+from tasks.ingest.steps import check_common_load, check_new_readings, ingest_inbox
 from tasks.readings.forecast_errors import score_forecasts
 from tasks.service.catch_up import Agenda, day_to_plan, is_automatic, period_to_settle
 from tasks.service.review import has_unreviewed_files, review_data, review_peaks
@@ -32,6 +32,8 @@ def ingest(folder: Path) -> None:
         if report.files:  # unlike the command, as this runs every few minutes
             log(workspace, f"files ingested: {report.files:,}")
             check_new_readings(workspace, report)
+            if workspace.config.main_meter:
+                check_common_load(workspace, report)
             score_forecasts(workspace, now(workspace.config), wait_for=[report])
         if has_unreviewed_files(workspace):
             review_peaks(workspace)

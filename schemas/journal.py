@@ -49,7 +49,8 @@ class StoreSummary(BaseModel):
     as_of: AwareDatetime
     last_file_id: int = 0
     readings_since: AwareDatetime | None = None
-    readings_until: dict[str, dict[str, AwareDatetime]] = {}  # by member and meter
+    readings_until: dict[str, dict[str, AwareDatetime]] = {}  # by site and meter
+    battery_until: dict[str, AwareDatetime] = {}  # by site
     plans: dict[date, PlanSummary] = {}
     settlements: dict[str, SettlementSummary] = {}
 

@@ -173,9 +173,10 @@ class Cells:
         spread, estimated = (
             each[at].any(axis=1) & np.isfinite(kw) for each in (track.spread, track.estimated)
         )
-        return Track(
-            kw, track.priority[at].max(axis=1), spread, estimated, track.both_ways_kw[at].mean(axis=1)
-        )
+        # Finer readings may import in one part of an interval, and export in another.
+        offset_kw = np.minimum(track.kw[at].clip(0).mean(axis=1), (-track.kw[at]).clip(0).mean(axis=1))
+        both_ways_kw = track.both_ways_kw[at].mean(axis=1) + np.nan_to_num(offset_kw)
+        return Track(kw, track.priority[at].max(axis=1), spread, estimated, both_ways_kw)
 
 
 def _meter(received: Sequence[FileChannel], cells: Cells) -> Track:

@@ -6,7 +6,7 @@ from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
 from peakpool.errors import InputError, suggestion
-from schemas.config.meter import MeterConfig
+from schemas.config.meter import MeterConfig, ReadOptions
 from schemas.config.pool import FEE, SPLIT, InvoiceConfig, PoolConfig, TariffOnlyConfig
 from schemas.config.service import ServiceConfig
 from schemas.config.sites import BATTERY, AssetConfig, MainMeterConfig, MemberConfig
@@ -32,6 +32,7 @@ SECTIONS: dict[str, Any] = {
     "taxes": TAX.from_type,
     "meter": MeterConfig,
     "battery": BATTERY.from_type,
+    "battery_files": ReadOptions,
 }
 
 EXPECTED = {
@@ -93,10 +94,16 @@ def _cause(fault: ErrorDetails) -> str:
     return f"{fault['msg']}."
 
 
+def own_keys(section: str) -> list[str]:
+    """A table's keys, without those that an asset or the main meter shares with a member."""
+    shared = MemberConfig.model_fields if section in ("assets", "main_meter", "battery_files") else {}
+    return [key for key in SECTIONS[section].model_fields if key not in shared]
+
+
 def _home_of(keys: list[str]) -> str:
     """A hint for an unknown key: the table that it belongs in, or the nearest spelling."""
     known = SECTIONS["".join(keys[-2:-1])].model_fields
-    homes = [name for name, section in SECTIONS.items() if keys[-1] in section.model_fields]
+    homes = [name for name in SECTIONS if keys[-1] in own_keys(name)]
     if not homes:
         return suggestion(keys[-1].lower(), known)
     if not homes[0]:

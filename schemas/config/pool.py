@@ -137,7 +137,15 @@ class PoolConfig(TariffOnlyConfig):
 
     @model_validator(mode="after")
     def _shared_among_members(self) -> Self:
-        self._distinct_ids(self.sites)
+        holders = {member.casefold(): "a member" for member in self.member_ids}
+        for site in self.sites[len(self.members) :]:
+            holder = "the main meter" if site is self.main_meter else "an asset"
+            if other := holders.get(site.id.casefold()):
+                raise InputError(
+                    f"{holder.capitalize()} has the id {site.id!r}, and so has {other}, capitals aside. An id "
+                    "names files and columns, so give each its own."
+                )
+            holders[site.id.casefold()] = holder
         self._distinct_meters(self.sites)
         for asset in self.assets:
             with located(f"assets[{asset.id}]"):
@@ -187,6 +195,27 @@ class PoolConfig(TariffOnlyConfig):
     def billing_day(self) -> int:
         return self.tariff.billing_day
 
+    @property
+    def has_a_yearly_charge(self) -> bool:
+        versions = self.tariff, *self.tariff.changes
+        return any(charge.per == "year" for version in versions for charge in version.demand)
+
+    def is_one_year(self, period: Period) -> bool:
+        """Whether these days are a calendar year whose peak is charged for, and so are split as one game."""
+        return self.has_a_yearly_charge and period == Period.year(period.first.year)
+
+    def label(self, period: Period) -> str:
+        """The name under which these days are settled."""
+        return f"{period.first:%Y}" if self.is_one_year(period) else period.label(self.billing_day)
+
+    def present(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A mask for a table by time and site: True on its days. The main meter's are those of any member."""
+        inside = self.membership.inside(table)
+        if self.main_meter and self.main_meter.id in table:
+            members = pd.DataFrame(index=table.index, columns=self.member_ids)
+            inside[self.main_meter.id] = self.membership.inside(members).any(axis=1)
+        return inside
+
     def intervals(self, period: Period) -> pd.DatetimeIndex:
         return period.intervals(self.timezone, self.interval_minutes)
 
@@ -197,5 +226,5 @@ def minor_digits(code: str) -> int:
 
 
 def needs_a_plan(config: PoolConfig, day: date) -> bool:
-    """Whether any member with a battery is in the pool on that day."""
+    """Whether any battery is in the pool on that day."""
     return bool(config.membership.among(config.batteries, Period(day, day)))

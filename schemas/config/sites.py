@@ -50,7 +50,7 @@ class MemberConfig(ReadOptions):
     battery: Annotated[Battery, BATTERY] | None = doc(None, "Its battery, if it has one.")
     battery_files: ReadOptions = doc(ReadOptions(), "Options for the files in `inbox/<id>/battery/`.")
     outages: list[str | date] = doc(
-        [], "Its battery's `outages`, if they are too many for the battery's line."
+        [], "Days on which its battery has no power, like the battery's own `outages`."
     )
 
     @model_validator(mode="after")

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import replace
 
+from peakpool.calendar.periods import Period
 from schemas.results.common import QualityFlag
 from schemas.results.ingest import IngestReport
 from tasks.ingest.loader import load_inbox
@@ -10,6 +11,7 @@ from tasks.pages.artifacts import show_summary
 from tasks.pages.summary import Summary, forecast_sentences
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
+from tasks.readings.common_load import common_load_warnings
 from tasks.readings.flags import flag_warnings
 from tasks.step import step
 from tasks.store.channels import days_of_last_files
@@ -41,6 +43,22 @@ def check_new_readings(workspace: LoadedWorkspace, report: IngestReport) -> list
         summary = Summary("Readings that look wrong", [], flag_warnings(flags))
         show_summary(workspace, "suspect-readings", summary)
     return flags
+
+
+@step("check the common load")
+def check_common_load(workspace: LoadedWorkspace, report: IngestReport) -> list[str]:
+    """Warn if the main meter and the others do not fit together, in the last billing periods ingested."""
+    config = workspace.config
+    with open_store(workspace.store) as store:
+        if not (spans := days_of_last_files(store, report.files, config.timezone)):
+            return []
+        last = Period.billing(max(span.last for span in spans), config.billing_day)
+        first = Period.billing(min(span.first for span in spans), config.billing_day)
+        days = Period(max(first.first, last.shifted(-1).first), last.last)
+        net = series.net_import(store, config, config.intervals(days))
+    if warnings := [each.words for each in common_load_warnings(config, net, days)]:
+        show_summary(workspace, "common-load", Summary("The common load looks wrong", [], warnings))
+    return warnings
 
 
 def ingest_summary(report: IngestReport) -> Summary:

@@ -67,6 +67,17 @@ def silent_meter(who: str, last: datetime | None) -> Alert:
     )
 
 
+def silent_main_meter(who: str, last: datetime | None) -> Alert:
+    alert = silent_meter(who, last)
+    return alert.model_copy(
+        update={
+            "title": "the main meter is silent",
+            "fact": f"The main meter {alert.fact}",
+            "remedy": f"The bill and the peak so far rest on the main meter. {alert.remedy}",
+        }
+    )
+
+
 def peak_above_cap(charge: str, at: datetime, peak_kw: float, cap_kw: float) -> Alert:
     return Alert(
         kind="peak.above-cap",

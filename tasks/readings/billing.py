@@ -11,18 +11,19 @@ from peakpool import Battery
 from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
 from peakpool.settlement.adherence import Adherence, adherence
-from peakpool.tariffs.demand import ratchet_reach
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
 from schemas.results.ingest import IngestReport
-from tasks.pages.notices import gap_warnings
 from tasks.readers.pool import LoadedWorkspace
-from tasks.readings.filling import fill_gaps, metered_batteries
-from tasks.readings.flags import flag_warnings, flags_of_table, peak_warnings
+from tasks.readings.batteries import battery_readings, overload_warnings, undone_plans, unpaid_day_warnings
+from tasks.readings.common_load import common_load_warnings
+from tasks.readings.filling import fill_gaps
+from tasks.readings.flags import flag_warnings, peak_warnings
+from tasks.readings.history import remembered_readings
 from tasks.readings.listed_meters import left_out_warnings
-from tasks.readings.priced_days import days_of_the_year, errors_with_warnings, is_the_years_game, priced_days
+from tasks.readings.priced_days import days_of_the_year, errors_with_warnings, priced_days
 from tasks.readings.reconciliation import unbilled_warnings
-from tasks.readings.series import net_import, screen_readings
+from tasks.readings.series import NetImport, screen_readings
 from tasks.step import step
 from tasks.store.connection import open_store
 from tasks.store.corrections import undone_corrections
@@ -31,7 +32,6 @@ from tasks.store.plans import published_setpoints
 
 # These strings are hashed into revisions' stored fingerprints, so they must not change.
 ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected"]
-IMPLAUSIBLE_POWER = 1.5  # times the rated power: more than metering error or a short overload explains
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,14 +41,14 @@ class PeriodReadings:
     label: str
     net_kw: pd.DataFrame
     battery_kw: pd.DataFrame
-    history_kw: pd.DataFrame  # net import as far back as the ratchets look
+    history_kw: pd.DataFrame  # net import as far back as a ratchet, or the year's peak, looks
     batteries: Mapping[str, Battery]  # with an outage on each day whose plan they left undone
     export_kw: pd.Series | None = None  # the main meter's export register
 
 
 @dataclass(frozen=True, eq=False)
 class RangeReadings:
-    """The readings of a range of days, and of each billing period in it. Outside its days a member has 0."""
+    """The readings of a range of days, and of each game in it. Outside its days a site has 0."""
 
     label: str
     priced: Period  # the days that the readings reach
@@ -69,70 +69,102 @@ def read_billed_readings(
 ) -> RangeReadings:
     """The readings to bill for the days asked for, by default the last period, with their warnings."""
     config = workspace.config
-    membership, minutes = config.membership, config.interval_minutes
+    year = config.label(asked) if asked and config.is_one_year(asked) else None
     with open_store(workspace.store) as store, errors_with_warnings(ingested.all_warnings):
-        year = f"{asked.first:%Y}" if asked and is_the_years_game(workspace, asked) else None
-        asked = days_of_the_year(store, config, asked) if asked and year else asked
-        asked, priced = priced_days(store, config, asked)
+        asked, priced = priced_days(
+            store, config, days_of_the_year(store, config, asked) if asked and year else asked
+        )
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
         net_kw, flags = fill_gaps(workspace, readings, priced)
-        battery_kw = readings.battery_kw.loc[times]
-        reach = ratchet_reach(workspace.tariff, Period.billing(priced.first, config.billing_day))
-        remembered = config.intervals(Period(reach.first, priced.last if reach.days else reach.last))
-        history_kw = membership.masked(net_import(store, config, remembered).kw.fillna(net_kw))
+        history_kw, of_history = remembered_readings(store, workspace, priced, net_kw)
         left_out, last_file = left_out_warnings(store, config, times), last_file_id(store)
         left_out += unbilled_warnings(store, config, net_kw, flags)
         notes = file_warnings(store, times) + undone_corrections(store, times)
-        earlier = screen_readings(store, config, reach).flags if reach.days else []
-        planned_kw = published_setpoints(store, times, minutes).reindex(columns=battery_kw.columns)
+        planned_kw = published_setpoints(store, times, config.interval_minutes)
 
-    notes += flag_warnings(flags) + peak_warnings(net_kw, flags, workspace.tariff, config)
-    too_high = [flag for flag in earlier if flag.kind in ("spike", "unit_jump")]
-    notes += [f"A ratchet looks back on this. {warning}" for warning in flag_warnings(too_high)]
-    members, periods = membership.among(config.site_ids, priced), []
-    notes += [
-        f"The meters {listing(list(meters.columns))} in the files of {member} are added up, unless one "
-        "begins where another ends, which counts as a replacement. List them under meter in pool.toml to "
-        "settle that."
-        for member, meters in readings.net.meter_kw.items()
-        if member in members and not config.by_id[member].meter
-    ]
+    sites, battery_kw = config.membership.among(config.site_ids, priced), readings.battery_kw.loc[times]
     reasons = list(_provisional_reasons(config, asked, priced, ingested, battery_kw))
-    for period in [priced] if year else priced.split_at(config.billing_day):
-        label, inside = year or period.label(config.billing_day), config.intervals(period)
-        output_kw = metered_batteries(battery_kw.loc[inside], config)
-        periods.append(
-            PeriodReadings(label, net_kw.loc[inside], output_kw.fillna(0.0), history_kw, config.batteries)
-        )
-        flags += flags_of_table(output_kw.isna(), minutes, "battery_gap")
-        reasons += [("battery", words) for words in gap_warnings("battery_gaps", output_kw, minutes)]
-        unmetered = [owner for owner in membership.among(config.batteries, period) if owner not in output_kw]
-        if settling and unmetered:
+    common = list(common_load_warnings(config, readings.net, priced))
+    notes = [each.words for each in common] + notes + flag_warnings(flags)
+    notes += peak_warnings(net_kw, history_kw, flags, workspace.tariff, config)
+    notes += _assumptions(config, readings.net, sites)
+    outputs_kw = {}
+    for period in priced.split_at(config.billing_day):
+        label, own = period.label(config.billing_day), battery_readings(config, battery_kw, period)
+        outputs_kw[label], flags = own.kw, flags + own.flags
+        reasons += [("battery", words) for words in own.gap_warnings]
+        if settling and own.unmetered:
             notes.append(
-                f"In {label} there are no battery readings from {listing(unmetered, most=20)}. Such a "
+                f"In {label} there are no battery readings from {listing(own.unmetered, most=20)}. Such a "
                 "battery counts as part of its owner's load."
             )
-    notes += gap_warnings("ratchet_gaps", history_kw, minutes) + left_out
+    if year:
+        outputs_kw = {year: pd.concat(outputs_kw.values()).fillna(0.0)}
+
+    battery_kw = battery_kw.dropna(axis=1, how="all")
+    planned_kw = planned_kw.reindex(columns=battery_kw.columns)
+    undone = undone_plans(config, battery_kw, planned_kw) if settling else {}
+    notes += unpaid_day_warnings(config, battery_kw, undone) + of_history + left_out
+    batteries = {name: battery.out_on(undone.get(name, [])) for name, battery in config.batteries.items()}
+    export_kw = _export_kw(config, net_kw, readings.net)
+    periods = [
+        PeriodReadings(
+            label,
+            net_kw.loc[output_kw.index],
+            output_kw,
+            history_kw,
+            batteries,
+            None if export_kw is None else export_kw.loc[output_kw.index],
+        )
+        for label, output_kw in outputs_kw.items()
+    ]
 
     kinds = [kind for kind, _ in reasons]
-    if any(flag.kind in ("estimated", "utility_estimate") for flag in flags):
+    estimates = ["estimated"] if config.tariff.substitutes_final else ["estimated", "utility_estimate"]
+    if any(flag.kind in estimates for flag in flags):
         kinds.append("estimated")
-    battery_kw = battery_kw.dropna(axis=1, how="all")
     return RangeReadings(
         label=year or asked.label(config.billing_day),
         priced=priced,
         periods=periods,
-        net_kw=net_kw[members],
+        net_kw=net_kw[sites],
         battery_kw=battery_kw,
         adherence={
-            member: adherence(config.batteries[member], battery_kw[member], planned_kw[member])
-            for member in battery_kw.columns
+            name: adherence(config.batteries[name], battery_kw[name], planned_kw[name])
+            for name in battery_kw.columns
         },
         provisional_reasons=list(dict.fromkeys(kinds)),
         flags=flags,
         warnings=list(dict.fromkeys([*ingested.all_warnings, *(words for _, words in reasons), *notes])),
         last_file_id=last_file,
+        days_undone=undone,
     )
+
+
+def _export_kw(config: PoolConfig, billed_kw: pd.DataFrame, net: NetImport) -> pd.Series | None:
+    """The main meter's export register. An estimate flows one way only."""
+    if not (main := config.sharing.main_meter):
+        return None
+    both_ways_kw = net.both_ways_kw.loc[billed_kw.index].where(config.present(billed_kw)[main], 0.0)
+    return (-billed_kw[main]).clip(lower=0) + both_ways_kw
+
+
+def _assumptions(config: PoolConfig, net: NetImport, sites: list[str]) -> Iterator[str]:
+    """What pool.toml leaves open about these sites' meters, and what is assumed."""
+    for site, meters in net.meter_kw.items():
+        if site in sites and not config.by_id[site].meter:
+            yield (
+                f"The meters {listing(list(meters.columns))} in the files of {site} are added up, unless one "
+                "begins where another ends, which counts as a replacement. List them under meter in "
+                "pool.toml to settle that."
+            )
+    for site in net.unmetered:
+        if site in sites:
+            yield (
+                f"{site} has no meter readings, so it counts as only a battery, beside the members' meters. "
+                "If it has a roof or a load, add its meter's files. If it is behind a member's meter, give "
+                f"{site}_kw as zeros."
+            )
 
 
 def _provisional_reasons(
@@ -144,10 +176,8 @@ def _provisional_reasons(
     if ingested.rejected:
         words = "A file in the inbox was rejected, and it may hold corrections. Mend it or remove it."
         yield "rejected", words
-    for member, battery in config.batteries.items():
-        if (highest_kw := battery_kw[member].abs().max()) > IMPLAUSIBLE_POWER * battery.power_kw:
-            reads = f"The battery of {member} reads up to {highest_kw:,.0f} kW"
-            yield "battery", f"{reads}, but its power_kw is {battery.power_kw:g}. Check the unit."
+    for words in overload_warnings(config, battery_kw):
+        yield "battery", words
 
 
 def require_whole_period(readings: RangeReadings) -> None:

@@ -12,7 +12,6 @@ from peakpool.calendar.periods import Period
 from peakpool.errors import InputError, listing
 from peakpool.readings.checks import without_flagged
 from peakpool.readings.gaps import estimate_gaps
-from peakpool.readings.load import load_of
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
 from tasks.pages.notices import gaps_in
@@ -36,11 +35,13 @@ def fill_gaps(
         )
     for period in days.split_at(config.billing_day):
         _require_enough(readings, period, config)
-    wanted = net_kw.isna() & config.membership.inside(net_kw)
+    wanted = net_kw.isna() & config.present(net_kw)
     wanted.loc[wanted.index < times[0]] = False
-    load_kw = without_flagged(load_of(net_kw, readings.battery_kw), readings.flagged)
+    load_kw = without_flagged(config.sharing.load_kw(net_kw, readings.battery_kw), readings.flagged)
     holidays = workspace.tariff.holidays
-    estimate_kw = load_of(estimate_gaps(load_kw, wanted, minutes, holidays), -readings.battery_kw)
+    estimate_kw = config.sharing.load_kw(
+        estimate_gaps(load_kw, wanted, minutes, holidays), -readings.battery_kw
+    )
     flags = []
     for member in readings.net.meter_kw:
         own_kw, lacking = _by_meter(readings, member, wanted[member], minutes, holidays)
@@ -49,7 +50,13 @@ def fill_gaps(
         wanted[member] &= ~is_partial
         for meter, where in lacking.loc[times].items():
             flags += flags_of_table(where.to_frame(member), minutes, "estimated", str(meter))
-    net_kw = config.membership.masked(net_kw.fillna(estimate_kw).loc[times])
+    if (main := config.sharing.main_meter) and len(net_kw.columns) > 1:
+        trusted_kw = without_flagged(net_kw, readings.flagged)
+        summed_kw = main_meter_estimate_kw(
+            workspace, net_kw.fillna(estimate_kw.drop(columns=main)), trusted_kw
+        )
+        estimate_kw[main] = summed_kw.where(wanted[main]).fillna(estimate_kw[main])
+    net_kw = net_kw.fillna(estimate_kw).where(config.present(net_kw), 0.0).loc[times]
     if gaps := gaps_in(net_kw, minutes):
         raise InputError(
             f"Readings are missing, and no other day has any at those times to estimate them from: {gaps}. "
@@ -59,6 +66,22 @@ def fill_gaps(
     flags += flags_of_table(readings.net.estimated.loc[times], minutes, "utility_estimate")
     flags += flags_of_table(readings.net.spread.loc[times], minutes, "spread")
     return net_kw, flags + readings.flags
+
+
+def main_meter_estimate_kw(
+    workspace: LoadedWorkspace, net_kw: pd.DataFrame, trusted_kw: pd.DataFrame
+) -> pd.Series:
+    """In the main meter's gaps, the others' sum plus the usual common load. NaN if one is unknown."""
+    config, main = workspace.config, workspace.config.sharing.main_meter or ""
+
+    def behind_kw(table_kw: pd.DataFrame) -> pd.Series:
+        return config.membership.masked(table_kw.drop(columns=main)).sum(axis=1, skipna=False)
+
+    is_pooled = config.present(net_kw)[main]
+    common_kw = (trusted_kw[main] - behind_kw(trusted_kw)).where(is_pooled).to_frame(main)
+    wanted = (net_kw[main].isna() & is_pooled).to_frame(main)
+    usual_kw = estimate_gaps(common_kw, wanted, config.interval_minutes, workspace.tariff.holidays)
+    return behind_kw(net_kw) + usual_kw[main]
 
 
 def metered_batteries(battery_kw: pd.DataFrame, config: PoolConfig) -> pd.DataFrame:
@@ -80,7 +103,7 @@ def _by_meter(
 
 def _require_enough(readings: ScreenedReadings, period: Period, config: PoolConfig) -> None:
     times = config.intervals(period)
-    inside = config.membership.inside(readings.net.kw.loc[times])
+    inside = config.present(readings.net.kw.loc[times])
     net_kw = readings.net.kw.loc[times].where(inside, 0.0)
     share = net_kw.isna().sum() / inside.sum().clip(lower=1)
     if not (members := list(share.index[share > config.max_missing_share])):
@@ -99,5 +122,5 @@ def _require_enough(readings: ScreenedReadings, period: Period, config: PoolConf
         f"{INBOX}/, or choose a range of complete days (a period can be FIRST..LAST). A member with only a "
         "battery needs its meter's readings too, and one that exports needs its export. A meter that was "
         "put in or taken out needs since or until in pool.toml, and a member that came or went needs joined "
-        "or left."
+        "or left." + " So does an asset that was put in or taken out." * bool(config.assets)
     )

@@ -1,14 +1,17 @@
 """Quality flags: the spans of readings that are estimated, spread or suspect, and the warnings about them."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import pandas as pd
 
-from peakpool import Tariff, bill
+from peakpool import Tariff
+from peakpool.calendar.periods import Period
 from peakpool.errors import listing
 from peakpool.readings.checks import FlagMask
 from peakpool.readings.gaps import spans_of
+from peakpool.tariffs.billing import BillLine, Earlier, itemise
+from peakpool.tariffs.period_tariff import PeriodTariff
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag, QualityFlagKind
 
@@ -73,28 +76,29 @@ def flag_warnings(flags: Sequence[QualityFlag]) -> list[str]:
 
 
 def peak_warnings(
-    net_kw: pd.DataFrame, flags: list[QualityFlag], tariff: Tariff, config: PoolConfig
+    net_kw: pd.DataFrame,
+    history_kw: pd.DataFrame,
+    flags: list[QualityFlag],
+    tariff: Tariff,
+    config: PoolConfig,
 ) -> list[str]:
-    """A warning for each flagged reading in a peak that the pool is billed for, or its member would be."""
+    """A warning for each flagged reading in a peak that the pool is billed for, or its member would be.
+
+    Behind a main meter, only that meter's readings make the pool's peak.
+    """
     flags = [flag for flag in flags if flag.kind in SETS_A_PEAK]
-    if not flags:
-        return []
-    versions = (tariff, *tariff.changes.values())
-    longest = max(
-        [config.interval_minutes, *(charge.minutes or 0 for version in versions for charge in version.demand)]
-    )
+    versions, sharing = (tariff, *tariff.changes.values()), config.sharing
+    longest = max([config.interval_minutes, *(each.minutes or 0 for own in versions for each in own.demand)])
     block = pd.Timedelta(minutes=longest)
-    sharing = config.sharing
-    payers = {"": sharing.grid_kw(net_kw)}
-    payers |= {flag.member: net_kw[flag.member] for flag in flags if flag.member in config.member_ids}
-    billed = [flag for flag in flags if sharing.main_meter in (None, flag.member)]
+    by_payer = {"": [flag for flag in flags if sharing.main_meter in (None, flag.member)]}
+    for flag in flags:
+        if flag.member in config.member_ids and flag.kind != "spread":  # that all are spread has been said
+            by_payer.setdefault(flag.member, []).append(flag)
     warnings = []
-    for payer, kw in payers.items():
-        own = [flag for flag in flags if flag.member == payer] if payer else billed
-        for line in (line for each in bill(kw, tariff) for line in each.lines if line.at and line.amount):
+    for payer, own in by_payer.items():
+        kw, past_kw = (table[payer] if payer else sharing.grid_kw(table) for table in (net_kw, history_kw))
+        for line in _peak_lines(kw, past_kw, tariff, config, alone=bool(payer)) if own else []:
             inside = [flag for flag in own if line.at and flag.start < line.at + block and line.at < flag.end]
-            if payer:  # that all of a member's readings are spread has been said
-                inside = [flag for flag in inside if flag.kind != "spread"]
             for kind in dict.fromkeys(flag.kind for flag in inside):
                 members = listing(list(dict.fromkeys(flag.member for flag in inside if flag.kind == kind)))
                 whose = f"the peak that {payer} would pay for alone" if payer else "the pool's billed peak"
@@ -103,3 +107,15 @@ def peak_warnings(
                     f"{line.at:%F %R} ({line.name})."
                 )
     return warnings
+
+
+def _peak_lines(
+    kw: pd.Series, history_kw: pd.Series, tariff: Tariff, config: PoolConfig, alone: bool
+) -> Iterator[BillLine]:
+    """Each billing period's demand charges that are on a peak of its own, and not on a floor."""
+    for period in Period(kw.index[0].date(), kw.index[-1].date()).split_at(config.billing_day):
+        times = config.intervals(period)
+        terms = PeriodTariff(tariff, times, config.interval_minutes)
+        terms = terms.for_a_group() if alone else terms
+        lines = itemise(terms, kw.loc[times].to_numpy(dtype=float), Earlier.of(terms, history_kw)).lines
+        yield from (line for line in lines if line.at and line.amount and not line.ratcheted)

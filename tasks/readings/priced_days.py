@@ -7,9 +7,7 @@ import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError
-from peakpool.tariffs.tariff import has_a_yearly_charge
 from schemas.config.pool import PoolConfig
-from tasks.readers.pool import LoadedWorkspace
 from tasks.readings import series
 from tasks.store.connection import Store, open_store
 from tasks.workspace import clock
@@ -49,11 +47,6 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     if is_over and not config.membership.among(config.member_ids, Period(priced.last + DAY, asked.last)):
         return asked, asked
     return asked, priced
-
-
-def is_the_years_game(workspace: LoadedWorkspace, asked: Period | None) -> bool:
-    """Whether these days are a whole calendar year whose peak is charged for, and so are split as one."""
-    return bool(asked and asked == Period.year(asked.first.year) and has_a_yearly_charge(workspace.tariff))
 
 
 def days_of_the_year(store: Store, config: PoolConfig, year: Period) -> Period:

@@ -18,6 +18,10 @@ from tasks.store.connection import Store
 OUTSIDE_MEMBERSHIP = (
     "They lie outside its days in the pool (joined and left in pool.toml), and are not billed."
 )
+AS_COMMON_LOAD = (
+    "They lie outside its days in the pool (joined and left in pool.toml), so whatever of them passed the "
+    "main meter is common load, which the members pay for."
+)
 IN_A_GAP = "The rest of those intervals is missing, such as a register or a meter, so they are estimated."
 NOT_AS_READ = (
     "Another amount is billed: its files repeat or contradict each other there, or a later one has only a "
@@ -30,7 +34,8 @@ def unbilled_warnings(
 ) -> list[str]:
     """Compare the net import that is billed with the stored readings, and name every difference."""
     times, minutes = pd.DatetimeIndex(billed_kw.index), config.interval_minutes
-    start_s, inside = seconds_of(times), config.membership.inside(billed_kw)
+    start_s, inside = seconds_of(times), config.present(billed_kw)
+    is_pooled = inside[config.main_meter.id].to_numpy() if config.main_meter else False
     warnings: list[str] = []
     for member, received in received_by_member(store, config, config.site_ids, METER_QUANTITIES, times):
         listed = listed_channels(config.by_id[member], received, config)
@@ -40,8 +45,10 @@ def unbilled_warnings(
         is_estimated, is_inside = np.zeros(len(times), dtype=bool), inside[member].to_numpy()
         for flag in (flag for flag in flags if (flag.member, flag.kind) == (member, "estimated")):
             is_estimated |= (start_s >= flag.start.timestamp()) & (start_s < flag.end.timestamp())
+        is_common = ~is_inside & is_pooled
         causes = {
-            OUTSIDE_MEMBERSHIP: ~is_inside,
+            OUTSIDE_MEMBERSHIP: ~is_inside & ~is_common,
+            AS_COMMON_LOAD: is_common,
             IN_A_GAP: is_inside & is_estimated,
             NOT_AS_READ: is_inside & ~is_estimated,
         }

@@ -13,10 +13,11 @@ import pandas as pd
 
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.membership import Membership
-from peakpool.calendar.periods import Period, day_starts, midnight, seconds_of
+from peakpool.calendar.periods import Period, calendar_days, day_starts, midnight, seconds_of
 from peakpool.dispatch.peak_pricing import history_needed
 from peakpool.forecasting.similar_days import history_span
 from peakpool.forecasting.snapshot import MeterHistory
+from peakpool.readings.battery_only import completed, mirrors
 from peakpool.readings.channels import METER_QUANTITIES, Quantity
 from peakpool.readings.checks import CONTEXT, FlagMask, screen, screen_soc
 from peakpool.readings.metering import FileChannel, MemberSeries, Track, combine_readings
@@ -34,13 +35,15 @@ MEMBERS_AT_ONCE = 25
 
 @dataclass(frozen=True, eq=False)
 class NetImport:
-    """Net import by interval and member, with the multipliers applied."""
+    """Net import by interval and site, with the multipliers applied."""
 
     kw: pd.DataFrame  # NaN where a reading is missing
     spread: pd.DataFrame
     estimated: pd.DataFrame  # by the utility
     meter_kw: dict[str, pd.DataFrame]  # by meter, for each member that has several
     meter_lacking: dict[str, pd.DataFrame]  # where the sum is missing because that meter's reading is
+    both_ways_kw: pd.Series  # what the main meter's import and export registers both have; else zero
+    unmetered: list[str]  # the assets with no meter readings at all, which count as only a battery
 
     def while_members(self, membership: Membership) -> "NetImport":
         """Only the readings from each member's days in the pool. Others may be another tenant's."""
@@ -51,6 +54,8 @@ class NetImport:
             self.estimated & inside,
             {member: table.where(inside[member], axis=0) for member, table in self.meter_kw.items()},
             {member: table.mul(inside[member], axis=0) for member, table in self.meter_lacking.items()},
+            self.both_ways_kw,
+            self.unmetered,
         )
 
 
@@ -72,10 +77,18 @@ def screen_readings(
     since = midnight(days.first, config.timezone)
     net = net_import(store, config, times, members=members).while_members(config.membership)
     batteries = {member: battery for member, battery in config.batteries.items() if member in net.kw}
-    read = partial(battery_series, store, config, times=times, members=list(batteries))
-    battery_kw = config.membership.masked(read("battery_kw"), np.nan)
-    soc_kwh = config.membership.masked(read("soc_kwh"), np.nan)
-    flagged = screen(net.kw, battery_kw, net.meter_kw, batteries, minutes, since)
+    read, main = partial(battery_series, store, config, times=times), config.sharing.main_meter
+    wanted = list(config.batteries if main in net.kw else batteries)
+    battery_kw = config.membership.masked(read("battery_kw", members=wanted), np.nan)
+    soc_kwh = config.membership.masked(read("soc_kwh", members=list(batteries)), np.nan)
+    behind_kw = battery_kw.assign(**{main: battery_kw.sum(axis=1)}) if main else battery_kw
+    # A meter that only mirrors its battery has no load, and so no usual level to be compared with.
+    no_load = [
+        name
+        for name in _battery_assets(config, list(batteries))
+        if mirrors(net.kw[name].to_numpy(), battery_kw[name].to_numpy(), batteries[name], minutes / 60)
+    ]
+    flagged = screen(net.kw.drop(columns=no_load), behind_kw, net.meter_kw, batteries, minutes, since)
     flags = flags_of_masks([*flagged, *screen_soc(soc_kwh, batteries, since)], times, minutes)
     return ScreenedReadings(net, battery_kw, flagged, flags)
 
@@ -119,6 +132,7 @@ def net_import(
     members = members or config.site_ids
     found = _read_series(store, config, members, METER_QUANTITIES, times, ended_by)
     several = {member: each for member, each in found.items() if each.meters}
+    main, assets = found.get(config.sharing.main_meter or ""), _battery_assets(config, members)
 
     def table(part: Callable[[Track], Floats | Flags], kind: type) -> pd.DataFrame:
         return pd.DataFrame({name: part(each.total) for name, each in found.items()}, times, members, kind)
@@ -127,12 +141,18 @@ def net_import(
         names = {meter.key: meter.id for meter in config.by_id[member].meter}
         return pd.DataFrame({names.get(key, key.upper()): own for key, own in columns.items()}, times)
 
+    net_kw, unmetered = table(lambda track: track.kw, float), _unmetered(store, config, assets)
+    if assets and len(times):
+        battery_kw = _read_table(store, config, assets, ("battery_kw",), times, ended_by)
+        net_kw[assets], _ = _completed(config, net_kw[assets], battery_kw, unmetered)
     return NetImport(
-        table(lambda track: track.kw, float),
+        net_kw,
         table(lambda track: track.spread, bool),
         table(lambda track: track.estimated, bool),
         {name: by_meter(name, {k: m.kw for k, m in each.meters.items()}) for name, each in several.items()},
         {name: by_meter(name, each.lacking) for name, each in several.items()},
+        pd.Series(main.total.both_ways_kw * np.isfinite(main.total.kw) if main else 0.0, times),
+        unmetered,
     )
 
 
@@ -146,7 +166,59 @@ def battery_series(
 ) -> pd.DataFrame:
     """The batteries' power or state of charge, with a column for each owner."""
     members = list(config.batteries) if members is None else members
-    found = _read_series(store, config, members, (quantity,), times, ended_by)
+    table = _read_table(store, config, members, (quantity,), times, ended_by)
+    if quantity == "battery_kw" and len(times) and (assets := _battery_assets(config, members)):
+        net_kw = _read_table(store, config, assets, METER_QUANTITIES, times, ended_by)
+        _, table[assets] = _completed(config, net_kw, table[assets], [])
+    return table
+
+
+def _battery_assets(config: PoolConfig, sites: list[str]) -> list[str]:
+    return [site for site in sites if site in config.batteries and site in config.sharing.owners]
+
+
+def _unmetered(store: Store, config: PoolConfig, assets: list[str]) -> list[str]:
+    """Those that list no meter, and have never had a reading of one."""
+    channels = current_channels(store) if assets else {}
+    return [
+        asset
+        for asset in assets
+        if not config.by_id[asset].meter
+        and not any(each.received.quantity in METER_QUANTITIES for each in channels[asset])
+    ]
+
+
+def _completed(
+    config: PoolConfig, net_kw: pd.DataFrame, battery_kw: pd.DataFrame, unmetered: list[str]
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The meters and the batteries of assets, each filled from the other where an asset is only a battery.
+
+    Each billing period is judged by itself, so that later readings change nothing in it.
+    """
+    net_kw, battery_kw, days = net_kw.copy(), battery_kw.copy(), calendar_days(pd.DatetimeIndex(net_kw.index))
+    periods = Period(days[0].date(), days[-1].date()).split_at(config.billing_day)
+    for asset in net_kw.columns:
+        battery = config.batteries[asset]
+        if asset in unmetered:
+            is_out = battery_kw[asset].isna() & ~battery.works_on(days)
+            net_kw[asset] = 0.0 - battery_kw[asset].mask(is_out, 0.0)
+            continue
+        for rows in (config.membership.days_of(asset, period).holds(days) for period in periods):
+            read_kw = net_kw[asset].to_numpy()[rows], battery_kw[asset].to_numpy()[rows]
+            own_kw = completed(*read_kw, battery, config.interval_minutes / 60)
+            net_kw.loc[rows, asset], battery_kw.loc[rows, asset] = own_kw
+    return net_kw, battery_kw
+
+
+def _read_table(
+    store: Store,
+    config: PoolConfig,
+    members: list[str],
+    quantities: tuple[Quantity, ...],
+    times: pd.DatetimeIndex,
+    ended_by: pd.Timestamp | None,
+) -> pd.DataFrame:
+    found = _read_series(store, config, members, quantities, times, ended_by)
     return pd.DataFrame({member: each.total.kw for member, each in found.items()}, times, members, float)
 
 

@@ -52,7 +52,7 @@ class Agenda:
     def next_period(self) -> str | None:
         """The label of the oldest billing period to settle."""
         periods = timetable.periods_due(self._config, self._summary, self._journal, self._now)
-        labels = [period.label(self._config.billing_day) for period in periods]
+        labels = [self._config.label(period) for period in periods]
         return next((label for label in labels if self._should_settle(label)), None)
 
     def is_planned(self, day: date) -> bool:
@@ -123,7 +123,7 @@ def period_to_settle(workspace: LoadedWorkspace, asked: str | None, total: float
     if not asked and total is not None:
         require_just_ended(workspace.config, label)
     with suppress(InputError):  # the settlement refuses it, and that is recorded in the journal
-        label = Period.parse(label, workspace.config.billing_day).label(workspace.config.billing_day)
+        label = workspace.config.label(Period.parse(label, workspace.config.billing_day))
     return label
 
 

@@ -6,12 +6,14 @@ from dataclasses import dataclass
 from datetime import date
 from itertools import chain
 
+import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
 from peakpool.calendar.periods import DAY, Period, ended_by
 from peakpool.readings.load import import_at_least
+from peakpool.tariffs.billing import demand_of
 from peakpool.tariffs.peaks import CappedPeak, capped_peaks
 from peakpool.tariffs.period_tariff import PeriodTariff
 from schemas.config.pool import PoolConfig
@@ -65,9 +67,12 @@ def _period_until(day: date, config: PoolConfig) -> Period:
 
 def _peaks(store: Store, workspace: LoadedWorkspace, days: Period) -> list[CappedPeak]:
     config, times = workspace.config, workspace.config.intervals(days)
-    net_kw = series.net_import(store, config, times, now(config)).kw
+    net = series.net_import(store, config, times, now(config))
     tariff = PeriodTariff(workspace.tariff, times, config.interval_minutes)
-    grid_kw = import_at_least(net_kw, config.membership)
+    grid_kw = import_at_least(net.kw.drop(columns=config.sharing.main_meter or []), config.membership)
+    if config.main_meter:
+        main_kw = demand_of(net.kw[config.main_meter.id].to_numpy(), net.both_ways_kw.to_numpy())
+        grid_kw = np.where(np.isnan(main_kw), grid_kw, main_kw)
     return capped_peaks(tariff, grid_kw, published_caps(store, times).to_numpy())
 
 
@@ -112,14 +117,14 @@ class DataQuality:
 
 @step("review the data")
 def review_data(workspace: LoadedWorkspace) -> None:
-    """Show how complete each member's readings are in the latest billing period, the worst first."""
+    """Show how complete each site's readings are in the latest billing period, the worst first."""
     config, moment = workspace.config, now(workspace.config)
     with open_store(workspace.store) as store:
         if not (in_a_run() and (span := series.metered_span(store, config, moment))):
             return
         until, rows = span[1], list[DataQuality]()
         days = _period_until((until - pd.Timedelta(minutes=1)).date(), config)
-        members = config.membership.among(config.member_ids, days)
+        members = config.membership.among(config.site_ids, days)
         for first in range(0, len(members), series.MEMBERS_AT_ONCE):
             rows += _data_quality(store, config, days, members[first : first + series.MEMBERS_AT_ONCE], until)
     rows.sort(key=lambda row: (not row.is_flagged, -row.missing_share))

@@ -51,7 +51,7 @@ class Health:
             yield from self._delivery(day)
         periods = timetable.periods_due(self.workspace.config, self.summary, self.journal, self.now)
         for period in periods:
-            yield from self._settlement(period, is_latest=period == periods[-1])
+            yield from self._settlement(period, is_latest=period.last == periods[-1].last)
         yield from self._disk()
         for channel, fault in self.journal.alert_faults.items():
             problem = f"Alerts cannot be sent to {channel}: {fault} Then try: peakpool serve --test-alerts"
@@ -70,24 +70,37 @@ class Health:
         yield from alerts
 
     def _silent_meters(self) -> Iterator[Alert]:
-        """Alerts for members without recent readings, or for their meters where pool.toml lists those."""
+        """Alerts for sites without recent readings, or for their listed meters. The main meter is first."""
         config, today = self.workspace.config, self.now.date()
         limit = self.now - pd.Timedelta(hours=config.service.silent_hours)
 
         def is_new(*first_days: date | None) -> bool:
             return any(day and midnight(day, config.timezone) > limit for day in first_days)
 
-        for name in config.membership.among(config.member_ids, Period(today, today)):
+        sites, main = (
+            config.membership.among(config.site_ids, Period(today, today)),
+            config.sharing.main_meter,
+        )
+        for name in sorted(sites, key=lambda site: site != main) if set(sites) - {main} else []:
             member, ends = config.by_id[name], self.summary.readings_until.get(name, {})
-            expected = {} if member.meter or is_new(member.joined) else {name: list(ends.values())}
+            joined = config.membership.joined.get(name)
+            if member.battery and name in config.sharing.owners and not (ends or member.meter):
+                if not member.battery.works_on(pd.DatetimeIndex([today]))[0]:
+                    continue
+                ends = (
+                    {"": end} if (end := self.summary.battery_until.get(name)) else {}
+                )  # it is only a battery
+            expected = {} if member.meter or is_new(joined) else {name: list(ends.values())}
             for meter in member.meter:
-                if not is_new(member.joined, meter.since) and today <= (meter.until or today):
+                if not is_new(joined, meter.since) and today <= (meter.until or today):
                     who = f"{name} (meter {meter.id})" if len(member.meter) > 1 else name
                     expected[who] = [end for key, end in ends.items() if key in (meter.key, "")]
             for who, own_ends in expected.items():
                 last = max(own_ends).astimezone(self.workspace.zone) if own_ends else None
                 if not last or last < limit:
-                    yield alert_messages.silent_meter(who, last)
+                    yield (alert_messages.silent_main_meter if name == main else alert_messages.silent_meter)(
+                        who, last
+                    )
 
     def _inbox(self) -> Iterator[Finding]:
         for rejection in self.journal.rejected:
@@ -139,7 +152,7 @@ class Health:
 
     def _settlement(self, period: Period, is_latest: bool) -> Iterator[Finding]:
         config = self.workspace.config
-        label = period.label(config.billing_day)
+        label = config.label(period)
         settled, last = self.summary.settlements.get(label), self.journal.attempt("settle", label)
         failure, remedy = self._last_failure("settle", label), f"Run: peakpool settle --period {label}"
         check = partial(Check, part="settlement", subject=label)
@@ -152,6 +165,9 @@ class Health:
         elif not settled:
             is_late = failure or self.now > timetable.settlement_due(config, period) + GRACE
             problem = f"{label} has not been settled. {failure}{remedy}"
+            if config.is_one_year(period):
+                fact = f"The year {label} is still to be settled: its months were paid on account."
+                problem, is_late = f"{fact} {failure}{remedy}", True
             yield check(state="missing", problem=problem if is_late else None)
         else:
             detail = f"revision {settled.revision}" + ", provisional" * settled.provisional

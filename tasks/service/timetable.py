@@ -10,6 +10,7 @@ from schemas.journal import Journal, StoreSummary
 
 DAYS_OF_EVERY_MONTH = 28
 MAX_PERIODS_TO_CATCH_UP = 12
+DECEMBER = 12
 
 
 def plan_due(config: PoolConfig, day: date) -> pd.Timestamp:
@@ -37,12 +38,13 @@ def periods_due(config: PoolConfig, summary: StoreSummary, journal: Journal, now
     """The billing periods that should have a settlement by now, oldest first.
 
     They begin with the first that was settled, or that was due when the service first ran, or else with the
-    last that has readings. Older readings are only history.
+    last that has readings. Older readings are only history. A year comes after its December.
     """
     until = readings_until(config, summary)
     last, found = _last_due(config, now), {}
     for label in summary.settlements:
-        if ".." not in label and (period := Period.parse(label, config.billing_day)).first <= last.first:
+        is_a_month = "-" in label and ".." not in label
+        if is_a_month and (period := Period.parse(label, config.billing_day)).first <= last.first:
             found[label] = period
     if until and summary.readings_since:
         last_read = (until - pd.Timedelta(minutes=1)).date()
@@ -53,12 +55,24 @@ def periods_due(config: PoolConfig, summary: StoreSummary, journal: Journal, now
         for period in (last.shifted(-back) for back in range(MAX_PERIODS_TO_CATCH_UP)):
             if period.first >= earliest and _is_metered(config, period, first_read):
                 found[period.label(config.billing_day)] = period
-    return sorted(found.values(), key=lambda period: period.first)
+    years = _years_due(config, summary, list(found.values()))
+    return sorted([*found.values(), *years], key=lambda period: (period.last, period.days))
+
+
+def _years_due(config: PoolConfig, summary: StoreSummary, months: list[Period]) -> list[Period]:
+    """The years with a charge on their peak whose December, or whose own settlement, is approved."""
+    approved = {label for label, each in summary.settlements.items() if each.approved or each.compared_with}
+    years = [Period.year(month.first.year) for month in months if month.first.month == DECEMBER]
+    return [
+        year
+        for year in years
+        if config.is_one_year(year) and approved & {f"{year.last:%Y-%m}", config.label(year)}
+    ]
 
 
 def readings_until(config: PoolConfig, summary: StoreSummary) -> pd.Timestamp | None:
-    """The end of the latest reading of any member."""
-    ends = [end for member in config.member_ids for end in summary.readings_until.get(member, {}).values()]
+    """The end of the latest reading of any site."""
+    ends = [end for site in config.site_ids for end in summary.readings_until.get(site, {}).values()]
     return pd.Timestamp(max(ends)).tz_convert(config.timezone) if ends else None
 
 

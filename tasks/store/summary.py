@@ -46,14 +46,16 @@ def job_lock(workspace: Workspace, job: str) -> Iterator[None]:
 
 def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
     query = """
-        SELECT member, meter, min(first_ms), max(end_ms) FROM current_channels JOIN (
+        SELECT member, meter, min(first_ms), max(end_ms), quantity = 'battery_kw' AS of_battery
+        FROM current_channels JOIN (
             SELECT channel_id, min(epoch_ms(start)) AS first_ms,
                    max(epoch_ms(start) + 60000 * minutes::BIGINT) AS end_ms
             FROM channel_values WHERE epoch_ms(start) + 60000 * minutes::BIGINT <= ? GROUP BY channel_id
         ) USING (channel_id)
-        WHERE list_contains(?, quantity) GROUP BY member, meter
+        WHERE list_contains(?, quantity) GROUP BY member, meter, of_battery
     """
-    rows = store.execute(query, [1000 * as_of.timestamp(), list(METER_QUANTITIES)]).fetchall()
+    found = store.execute(query, [1000 * as_of.timestamp(), [*METER_QUANTITIES, "battery_kw"]]).fetchall()
+    rows = [row for *row, of_battery in found if not of_battery]
     ends: dict[str, dict[str, datetime]] = defaultdict(dict)
     for member, meter, _, end_ms in rows:
         ends[member][meter] = datetime.fromtimestamp(end_ms / 1000, as_of.tzinfo)
@@ -63,6 +65,11 @@ def _query_summary(store: Store, as_of: datetime) -> StoreSummary:
         last_file_id=last_file_id(store),
         readings_since=None if first_ms is None else datetime.fromtimestamp(first_ms / 1000, as_of.tzinfo),
         readings_until=ends,
+        battery_until={
+            site: datetime.fromtimestamp(end_ms / 1000, as_of.tzinfo)
+            for site, _, _, end_ms, of_battery in found
+            if of_battery
+        },
         plans={plan.day: plan for plan in _plans(store, as_of)},
         settlements={settlement.period: settlement for settlement in _settlements(store)},
     )

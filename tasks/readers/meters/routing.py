@@ -1,4 +1,4 @@
-"""Assign a meter file's channels to members: by a listed meter, by a member's id, or by the file's folder."""
+"""Assign a meter file's channels to sites: by a listed meter, by a site's id, or by the file's folder."""
 
 from collections import defaultdict
 from collections.abc import Iterable, Sequence
@@ -8,7 +8,7 @@ from peakpool.errors import InputError, listing, suggestion
 from peakpool.readings.channels import METER_QUANTITIES, Channel
 from peakpool.readings.metering import WHOLE
 from schemas.config.meter import ReadOptions, meter_key
-from schemas.config.sites import MemberConfig
+from schemas.config.sites import MainMeterConfig, MemberConfig
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import Document, merge_channels, read_documents
 
@@ -82,6 +82,11 @@ class Router:
         if folder:
             context.battery_folder = _battery_folder(folder.member)
         if folder and folder.is_battery:
+            if isinstance(folder.member, MainMeterConfig):
+                raise InputError(
+                    f"{path}: the main meter has no battery. Enter it under [[assets]] in pool.toml, and move "
+                    "its files to that asset's folder."
+                )
             if not folder.member.battery:
                 raise InputError(
                     f"{path}: {context.battery_folder} is for a battery's files, but {folder.member.id} has "
