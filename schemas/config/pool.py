@@ -142,8 +142,8 @@ class PoolConfig(TariffOnlyConfig):
             holder = "the main meter" if site is self.main_meter else "an asset"
             if other := holders.get(site.id.casefold()):
                 raise InputError(
-                    f"{holder.capitalize()} has the id {site.id!r}, and so has {other}, capitals aside. An id "
-                    "names files and columns, so give each its own."
+                    f"{holder.capitalize()} has the id {site.id!r}, and so has {other}, capitals aside. "
+                    "An id names files and columns, so give each its own."
                 )
             holders[site.id.casefold()] = holder
         self._distinct_meters(self.sites)

@@ -34,10 +34,15 @@ def member_series(
         ambiguous = found.total.kw != multiplied_by(np.fmax).total.kw
         found.total.kw[ambiguous] = np.nan
         found.total.spread[ambiguous] = found.total.estimated[ambiguous] = False
-    if member.meter:
-        has_a_meter = np.any([_serves(meter, start_s, config) for meter in member.meter], axis=0)
-        found.total.kw[~has_a_meter & np.isnan(found.total.kw)] = 0
+    if member.id != config.sharing.main_meter:
+        found.total.kw[has_no_meter(member, start_s, config) & np.isnan(found.total.kw)] = 0
     return found
+
+
+def has_no_meter(member: MemberConfig, start_s: Ints, config: PoolConfig) -> Flags:
+    """Where it lists meters, and none of them is in service."""
+    serving = [_serves(meter, start_s, config) for meter in member.meter]
+    return ~np.any(serving, axis=0) if serving else np.zeros(len(start_s), dtype=bool)
 
 
 def listed_channels(

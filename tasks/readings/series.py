@@ -25,7 +25,7 @@ from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
 from tasks.readers.pool import LoadedWorkspace
 from tasks.readings.flags import flags_of_masks
-from tasks.readings.listed_meters import member_series, span_of_days
+from tasks.readings.listed_meters import has_no_meter, member_series, span_of_days
 from tasks.store.channels import current_channels, span_of_readings, with_readings
 from tasks.store.connection import Store
 from tasks.store.forecasts import supplied_forecasts
@@ -145,6 +145,11 @@ def net_import(
     if assets and len(times):
         battery_kw = _read_table(store, config, assets, ("battery_kw",), times, ended_by)
         net_kw[assets], _ = _completed(config, net_kw[assets], battery_kw, unmetered)
+    if (meter := config.main_meter) and members == config.site_ids:
+        # Before a main meter is put in, the pool's import is the sum of the others.
+        summed_kw = config.membership.masked(net_kw.drop(columns=meter.id)).sum(axis=1, skipna=False)
+        is_summed = has_no_meter(meter, seconds_of(times), config) & config.present(net_kw)[meter.id]
+        net_kw[meter.id] = net_kw[meter.id].mask(is_summed, summed_kw)
     return NetImport(
         net_kw,
         table(lambda track: track.spread, bool),

@@ -84,8 +84,8 @@ class Router:
         if folder and folder.is_battery:
             if isinstance(folder.member, MainMeterConfig):
                 raise InputError(
-                    f"{path}: the main meter has no battery. Enter it under [[assets]] in pool.toml, and move "
-                    "its files to that asset's folder."
+                    f"{path}: the main meter has no battery. Enter it under [[assets]] in pool.toml, and "
+                    "move its files to that asset's folder."
                 )
             if not folder.member.battery:
                 raise InputError(

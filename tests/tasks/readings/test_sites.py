@@ -102,6 +102,13 @@ def test_the_main_meters_registers_stay_apart_and_its_history_is_the_import():
     assert set(period.history_kw.loc["2024-06-30", "grid"]) == {180}
 
 
+def test_before_a_main_meter_is_put_in_it_is_the_sum_of_the_others():
+    pool(MAIN + 'meter = { id = "M1", since = 2024-07-08 }')
+    drop("all.csv", steady(grid=pd.Series(165, TIMES[7 * 24 :])))
+    readings = billed()
+    assert (list(readings.net_kw["grid"][:: 7 * 24]), readings.provisional_reasons) == ([150, 165], [])
+
+
 def test_a_leavers_readings_are_common_load():
     pool(MAIN, b="left = 2024-07-12")
     drop("all.csv", steady(grid=165))
