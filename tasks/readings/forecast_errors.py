@@ -36,7 +36,7 @@ def score_forecasts(workspace: LoadedWorkspace, as_of: pd.Timestamp) -> list[For
 def forecast_errors(history: MeterHistory, planned: pd.DataFrame, times: pd.Index) -> list[ForecastError]:
     """The errors at these times: of the plans' forecast for the pool, then the operator's by member."""
     load_kw, supplied_kw = history.load_kw.loc[times], history.forecast_kw
-    pool_kw = history.membership.masked(load_kw).sum(axis=1, skipna=False)
+    pool_kw = history.membership.masked(history.billed(load_kw)).sum(axis=1, skipna=False)
     scores: dict[str | None, Accuracy | None] = {None: accuracy(pool_kw, planned)}
     for member in supplied_kw.columns:
         scores[member] = accuracy(load_kw[member], supplied_kw[member].to_frame("load_kw"))

@@ -49,6 +49,10 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     return asked, priced
 
 
+def is_the_years_game(workspace: Workspace, asked: Period | None) -> bool:
+    return asked is not None and workspace.config.is_one_year(asked)
+
+
 def days_of_the_year(store: Store, config: PoolConfig, year: Period) -> Period:
     """The year from the pool's first day in it to its last."""
     members = config.membership.require_any(config.member_ids, year)

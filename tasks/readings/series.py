@@ -101,9 +101,8 @@ def read_history(
     net = net_import(store, config, times, ended_by)
     battery_kw = battery_series(store, config, "battery_kw", times, ended_by)
     supplied = supplied_forecasts(store, config, cutoffs)
-    return MeterHistory(
-        minutes, net.kw, battery_kw, *supplied, net.meter_kw, config.batteries, config.membership
-    )
+    tables = net.kw, battery_kw, *supplied, net.meter_kw
+    return MeterHistory(minutes, *tables, config.batteries, config.membership, config.sharing.main_meter)
 
 
 def planning_history(

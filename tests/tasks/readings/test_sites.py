@@ -8,12 +8,14 @@ import pandas as pd
 import pytest
 
 from peakpool import InputError
-from peakpool.calendar.periods import Period
+from peakpool.calendar.periods import Period, day_starts
 from tasks.ingest.loader import load_inbox
 from tasks.ingest.steps import check_common_load
 from tasks.readers.pool import load_workspace
 from tasks.readings.billing import read_billed_readings
+from tasks.readings.forecast_errors import forecast_errors
 from tasks.readings.late_readings import changed_since
+from tasks.readings.series import read_history
 from tasks.store.connection import open_store
 from tests.support.common import days, load
 from tests.support.pools import drop, write_config
@@ -107,6 +109,17 @@ def test_before_a_main_meter_is_put_in_it_is_the_sum_of_the_others():
     drop("all.csv", steady(grid=pd.Series(165, TIMES[7 * 24 :])))
     readings = billed()
     assert (list(readings.net_kw["grid"][:: 7 * 24]), readings.provisional_reasons) == ([150, 165], [])
+
+
+def test_a_plans_forecast_is_scored_against_the_main_meters_load():
+    pool(MAIN, b=BATTERY)
+    drop("all.csv", steady(b=50 - WORK_KW, grid=165 - WORK_KW).assign(**{"b.battery_kw": WORK_KW}))
+    workspace = load_workspace(Path())
+    load_inbox(workspace)
+    with open_store(workspace.store) as store:
+        history = read_history(store, workspace.config, day_starts(TIMES))
+    [error] = forecast_errors(history, pd.DataFrame({"load_kw": 160.0}, TIMES), TIMES)
+    assert error.mean_error_kw == 5
 
 
 def test_a_leavers_readings_are_common_load():
