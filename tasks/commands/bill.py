@@ -133,7 +133,9 @@ def _rows(period: PeriodBill) -> list[list[str]]:
 
 
 def _row(line: LineReport, floor: str | None) -> list[str]:
-    says_its_kind = not line.unit or line.kind in line.name or line.kind == "catch_up"
+    says_its_kind = (
+        not line.unit or line.kind == "catch_up" or (line.kind in line.name and line.kind != "levy")
+    )
     label = line.name if says_its_kind else f"{line.kind}: {line.name}"
     decimals = 3 if line.unit == "kW" else 1
     quantity = "" if line.quantity is None else f"{line.quantity:,.{decimals}f} {line.unit:<3}"

@@ -9,7 +9,7 @@ from peakpool.calendar.periods import Period, calendar_days
 from peakpool.tariffs.billing import Earlier, usage_of
 from peakpool.tariffs.demand import demand_terms, earlier_months
 from peakpool.tariffs.period_tariff import PeriodTariff
-from peakpool.tariffs.tariff import has_a_yearly_charge
+from peakpool.tariffs.tariff import has_a_yearly_charge, versions
 from schemas.results.tariff import PeriodBill
 from tasks.pages.bill_lines import AGREED, RATCHET, YEARS_PEAK, WordedLine, Wording
 from tasks.pages.notices import gaps_in
@@ -34,13 +34,11 @@ def year_warnings(
     tariff: Tariff, periods: Sequence[Period], read_kw: pd.DataFrame, minutes: int
 ) -> Iterator[str]:
     """For each charge on a year's peak, a warning if the readings and `peak_so_far` do not fit together."""
-    zone = pd.DatetimeIndex(read_kw.index).tz
     for year, last in {period.first.year: period for period in periods}.items():
         yearly = {term.charge.name: term for term in demand_terms(tariff, last) if term.is_yearly}
-        earlier = earlier_months(last)
-        is_due = yearly and earlier.days
-        gaps = gaps_in(read_kw.reindex(earlier.intervals(zone, minutes)), minutes) if is_due else ""
         for name, term in yearly.items():
+            times = _days_charged(tariff, name, last).intervals(pd.DatetimeIndex(read_kw.index).tz, minutes)
+            gaps = gaps_in(read_kw.reindex(times), minutes) if len(times) else ""
             lack = f"{name} is on the peak of {year}, but earlier readings are missing: {gaps}."
             if gaps and not term.peak_so_far_kw:
                 yield (
@@ -49,17 +47,31 @@ def year_warnings(
                     "KW }, from the last invoice before the readings."
                 )
             elif gaps and term.charge.goes_by_hours:
-                yield f"{lack} The hours of use are estimated from the others, so check the tier."
+                yield (
+                    f"{lack} Their energy is estimated from the others, for the hours of use and for the "
+                    "catch-up after a change of tier."
+                )
             elif not gaps and term.peak_so_far_kw:
                 yield (
-                    f"{name} bills at least peak_so_far, {term.peak_so_far_kw:,.10g} kW, from January {year} "
-                    "on. The readings begin with the year, so remove that key."
+                    f"{name} bills at least peak_so_far, {term.peak_so_far_kw:,.10g} kW, in every month of {year}. "
+                    "The readings hold all earlier months, so remove that key."
                 )
+
+
+def _days_charged(tariff: Tariff, name: str, period: Period) -> Period:
+    """The year's days before this period, from the first on which the yearly charge was in force."""
+    earlier = earlier_months(period)
+    starts = [
+        version.days.first
+        for version in versions(tariff)
+        if any(charge.name == name and charge.per == "year" for charge in version.tariff.demand)
+    ]
+    return Period(min(period.first, max(earlier.first, min(starts))), earlier.last)
 
 
 def _note(worded: WordedLine) -> str:
     if worded.line.kind == "catch_up":
-        return f"The catch-up of {worded.name} is {worded.note}."
+        return f"Catch-up of {worded.name}: {worded.note}."
     if worded.line.kind != "demand" or not worded.days.startswith("1/12"):
         return ""
     tier = f" ({worded.note})" if worded.note else ""

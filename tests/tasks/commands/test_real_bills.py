@@ -91,6 +91,12 @@ def test_the_years_earlier_months_need_readings_or_a_stated_peak(ok, first, stat
     assert [warning in each for each in report["warnings"]] == [True] * bool(warning)
 
 
+def test_a_connection_that_is_new_in_june_has_no_earlier_months_to_catch_up_on(ok):
+    write(FREE, "[[tariff.changes]]\nstarts = 2025-06-01", YEARLY)
+    report = ok("bill", ".", readings("2025-06-01", "2025-08-01", {"2025-07-10": 150}, a=100))
+    assert ([each["total"] for each in report["periods"]], report["warnings"]) == ([1000, 2000], [])
+
+
 def test_the_agreed_capacity_is_billed_and_not_called_a_ratchet(cli):
     write(FREE, "demand = [{ price = 20, minimum_kw = 200 }]")
     shown = words(cli("bill", ".", readings(*JUNE, a=100, b=50)))
