@@ -53,8 +53,8 @@ def year_warnings(
                 )
             elif not gaps and term.peak_so_far_kw:
                 yield (
-                    f"{name} bills at least peak_so_far, {term.peak_so_far_kw:,.10g} kW, in every month of {year}. "
-                    "The readings hold all earlier months, so remove that key."
+                    f"{name} bills at least peak_so_far, {term.peak_so_far_kw:,.10g} kW, in every month of "
+                    f"{year}. The readings hold all earlier months, so remove that key."
                 )
 
 
