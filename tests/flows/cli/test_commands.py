@@ -120,3 +120,8 @@ def test_the_demo_saves_money_on_data_that_is_labelled_as_generated(cli, api_url
     shares = pd.read_csv("demo-pool/out/settlements/2025-06/shares.csv")
     assert (shares["share"] < shares["alone"]).all()
     assert f"saved {(shares['alone'] - shares['share']).sum():,.2f} EUR" in closing
+    assert "for a common load of" in outcome.out
+    assert "carport" in outcome.out
+    assert "carport" not in set(shares["member"])
+    inside_band = re.search(r"inside its 90% band (\d+)%", outcome.out)
+    assert int(inside_band[1]) > 70  # the plans are scored against the main meter, and not the sum of all

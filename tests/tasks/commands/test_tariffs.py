@@ -174,13 +174,14 @@ def test_a_charge_that_changes_its_unit_is_not_paid_twice(charge):
         load_workspace(Path())
 
 
-def test_a_study_says_what_its_schedule_would_cost_under_the_exact_tariff(ok):
+def test_a_study_says_what_its_total_would_be_under_the_exact_tariff(ok):
     # At the margin a kW is free, so the study charges at 50 kW in the cheap hour, 40 kW into the next tier.
+    # That would cost 800 to save 50, so under the exact tariff the battery rests.
     energy = 'energy = [{ price = 1 }, { price = 0, hours = "03:00-04:00" }]'
     write_tariff(energy, "demand = [{ price = 0, tiers = [{ above_kw = 100, price = 20 }] }]")
     meters(days(), 90)
     report = ok("study", "--period", DAY)
-    assert (report["total"], report["warnings"][-1][-9:]) == (23 * 90 - 50, f"{23 * 90 - 50 + 800:,.2f}.")
+    assert (report["total"], report["warnings"][-1][-9:]) == (23 * 90 - 50, f"{23 * 90:,.2f}.")
 
 
 def test_a_list_of_prices_that_is_upside_down_is_pointed_out(ok):
