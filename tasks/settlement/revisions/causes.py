@@ -116,7 +116,7 @@ def _pool_causes(workspace: LoadedWorkspace, old: RevisionData, new: RevisionDat
         None if total is None else f"{to_money(float(total), workspace.config.decimals):,}"
         for total in (old.report.invoice_total, new.report.invoice_total)
     )
-    if before != now and old.report.months.keys() == new.report.months.keys():
+    if before != now and not _follows_the_bill(old.report, new.report):
         was = f"the utility's invoice of {before}" if before else "the bill under the tariff"
         has_become = f"the utility's invoice of {now}" if now else "the bill under the tariff"
         yield f"The members' amounts added up to {was}, and now add up to {has_become}."
@@ -126,6 +126,12 @@ def _pool_causes(workspace: LoadedWorkspace, old: RevisionData, new: RevisionDat
         yield "The pool's settings for the split were changed."
     if old.report.version != new.report.version:
         yield f"It was worked out by peakpool {old.report.version}, and now by {new.report.version}."
+
+
+def _follows_the_bill(old: SettleReport, new: SettleReport) -> bool:
+    """Whether a year's total moved only with its days, or with the bills of months that have no total."""
+    was, now = (0 if each.invoice_total is None else each.invoice_total - each.bill for each in (old, new))
+    return new.true_up is not None and (was == now or old.days != new.days)
 
 
 def _price_changes(old: RevisionData, new: RevisionData) -> list[str]:

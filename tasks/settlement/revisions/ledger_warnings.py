@@ -23,6 +23,12 @@ def _year_warnings(ledger: Ledger, report: SettleReport, read_anew: Collection[s
             f"No revision of {listing(rest, most=12)} is approved, so the true-up bills those days in full. "
             "If you have sent statements for them, approve those first, and then settle the year again."
         )
+    months = {label: ledger.last_approved[label].days for label in report.months}
+    if longer := [label for label, days in months.items() if without(days, [report.days])]:
+        yield (
+            f"This covers only {report.first_day} to {report.last_day}, so the true-up pays back what "
+            f"{listing(longer)} invoiced for other days. Check joined, left and the readings."
+        )
     drafts = [label for label, draft in ledger.drafts.items() if not draft.overlaps]
     changed = [label for label in report.months if label in drafts or label in read_anew]
     if changed and not report.compared_with:

@@ -173,6 +173,13 @@ def test_a_correction_is_not_carried_into_another_currency():
     )
 
 
+def test_a_year_that_lacks_days_of_an_approved_month_warns_that_it_pays_them_back():
+    books = Books()
+    books.send("2025-01", a=amount(100))
+    year = books.settle("2025", until=date(2025, 1, 20), a=amount(70))
+    assert "pays back what 2025-01 invoiced for other days" in ledger_warnings(books.ledger, year, [])[0]
+
+
 def test_a_year_so_far_leaves_later_months_free_and_its_next_revision_takes_them_off():
     books = Books()
     books.send("2025-01", a=amount(100), b=amount(100))

@@ -18,6 +18,7 @@ invoice = { carry_forward = true }
 [tariff]
 energy = [{ price = 0.10 }]
 demand = [{ name = "peak", price = 120, per = "year" }]
+fixed_per_period = 300
 taxes = [{ name = "VAT", rate = 0.19 }]
 
 [[members]]
@@ -35,7 +36,9 @@ NOVEMBER, DECEMBER, YEAR = (("--period", period) for period in ("2025-11", "2025
 @pytest.fixture(autouse=True)
 def _park(clock, monkeypatch):
     clock("2026-01-05 10:00")
-    monkeypatch.setattr("tasks.settlement.publish.operator_page", lambda _: "")  # for speed
+    # Pages take most of the time, and have their own tests.
+    monkeypatch.setattr("tasks.settlement.publish.operator_page", lambda _: "")
+    monkeypatch.setattr("tasks.settlement.publish.statements", lambda _: {})
     write_config(PARK)
 
 
@@ -59,7 +62,7 @@ def test_the_true_up_is_the_year_less_its_approved_months_and_nothing_is_billed_
     drop("fix.csv", "timestamp,a_kw\n2025-11-03T09:00:00+01:00,110\n")
     sent.append(correction := ok("settle", *NOVEMBER))
     ok("approve", *NOVEMBER)
-    assert [page.name for page in Path(correction["folder"]).glob("statements/*")] == ["b.html"]
+    assert (list(correction["due"]), correction["carried_forward"]) == (["b"], ["a"])
     row = table(correction).loc["a"]
     assert (row["document"], row["due"], row["carried_forward"]) == (
         "none",
@@ -81,6 +84,8 @@ def test_the_true_up_is_the_year_less_its_approved_months_and_nothing_is_billed_
     assert (year["revision"], year["months"], year["overlaps"]) == (2, {"2025-11": 2, "2025-12": 1}, [])
     assert (added(year["true_up"]), year["due"]) == (0, year["true_up"])
     assert year["true_up"]["b"] != 0
+    exact = ok("split", Path(year["folder"], "exact-coalitions.csv"))
+    assert exact["shares"] == year["exact"]["shares"] != year["shares"]
     assert added(year["invoices"]) == 9000 + Decimal(str(december["bill"]))
     for member, amount in year["invoices"].items():
         assert sum(each["due"].get(member, 0) for each in sent) == pytest.approx(amount)

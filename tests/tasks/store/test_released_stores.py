@@ -3,9 +3,11 @@
 Each `format-N` holds the same history, on generated readings: a file that was replaced, a forecast, a plan,
 a study, a settlement that was approved, and its revision after a correction. Each `format-N-tiers` holds a
 study and an approved settlement with tiers, ratchets, a URDB rate, an estimate and a battery with a plan.
-There is no inbox and no out/.
+`format-1-one-member` and `format-1-resting-battery` hold one approved settlement each. There is no inbox and
+no out/.
 """
 
+import json
 import lzma
 import shutil
 from datetime import date
@@ -18,6 +20,8 @@ from peakpool import Ratchet, Tier
 from peakpool.settlement.adherence import Adherence
 from schemas.results.settlement import SettleReport
 from tasks.readers.pool import load_workspace
+from tasks.settlement import publish
+from tasks.settlement.revisions.causes import EXACT_TARIFF, WORK_DONE
 from tasks.store import results
 from tasks.store.connection import open_store
 from tasks.store.forecasts import supplied_forecasts
@@ -31,14 +35,15 @@ PERIOD = "2024-06-01..2024-06-02"
 TIERED_PERIOD = "2024-06-01..2024-06-03"
 
 
+def unpack(name):
+    shutil.copytree(STORES / name, ".", dirs_exist_ok=True)
+    Path("peakpool.duckdb").write_bytes(lzma.decompress(Path("peakpool.duckdb.xz").read_bytes()))
+    Path("inbox").mkdir()
+
+
 @pytest.fixture(params=range(1, len(MIGRATIONS) + 1), ids="format-{}".format)
 def restore(request):
-    def unpack(suffix=""):
-        shutil.copytree(STORES / f"format-{request.param}{suffix}", ".", dirs_exist_ok=True)
-        Path("peakpool.duckdb").write_bytes(lzma.decompress(Path("peakpool.duckdb.xz").read_bytes()))
-        Path("inbox").mkdir()
-
-    return unpack
+    return lambda suffix="": unpack(f"format-{request.param}{suffix}")
 
 
 def test_its_readings_forecast_plan_and_study_are_there(restore):
@@ -64,19 +69,30 @@ def test_its_statements_come_back_and_what_was_sent_is_not_billed_again(restore,
         assert f"{due[0]:,.2f}" in (folder / "statements/east.html").read_text()
 
 
-def test_an_upgrade_makes_no_revision_and_corrects_no_tariff(restore, ok):
+def test_the_corrected_split_of_tiers_is_the_only_cause_of_a_new_revision(restore, ok):
     restore("-tiers")
-    ok("study", "--period", TIERED_PERIOD)
     report = ok("settle", "--period", TIERED_PERIOD)
-    assert (report["revision"], report["approved"], report["bill"]) == (1, True, 3627.18)
-    assert query("SELECT kind, revision FROM results ORDER BY kind") == [("settle", 1), ("study", 1)]
-
-    report = ok("settle", "--period", TIERED_PERIOD, "--invoice-total", 3700)
-    assert (report["revision"], [cause[:21] for cause in report["causes"]]) == (2, ["The members' amounts "])
+    assert (report["revision"], report["bill"], report["causes"]) == (2, 3627.18, [EXACT_TARIFF])
+    assert report["differences"]["east"] == -report["differences"]["west"] != 0
     # A later version must give the same, or it would revise what this one stored.
     assert query("SELECT fingerprint FROM results WHERE revision = 2") == [
-        ("2:138ccbbaf0c4ce12acbb3e6b9fdef5bcc5a26db35c4591034f5130d9002596d1",)
+        ("2:fdbbea6661eb0dd5e272e5e0b06b0b24221341c4e20799a254389f753f3af94c",)
     ]
+
+
+def test_a_battery_that_never_moved_gets_a_revision_that_names_the_method(ok):
+    unpack("format-1-resting-battery")
+    report = ok("settle", "--period", TIERED_PERIOD)
+    assert (report["revision"], report["causes"]) == (2, [WORK_DONE])
+    assert report["differences"]["b"] > 0
+
+
+def test_an_upgrade_that_changes_no_invoice_makes_no_revision_though_other_figures_move(ok):
+    unpack("format-1-one-member")
+    report = ok("settle", "--period", TIERED_PERIOD)
+    assert (report["revision"], report["approved"]) == (1, True)
+    assert json.loads(Path(report["folder"], "result.json").read_text())["realised"] != report["realised"]
+    assert Path(report["folder"], "statements/a.html").exists()
 
 
 def test_a_renamed_class_or_a_new_field_makes_no_revision(restore, ok, monkeypatch):
@@ -85,4 +101,10 @@ def test_a_renamed_class_or_a_new_field_makes_no_revision(restore, ok, monkeypat
         monkeypatch.setattr(kind, "__repr__", lambda _: "Renamed()")
     dump = SettleReport.model_dump
     monkeypatch.setattr(SettleReport, "model_dump", lambda *given, **keys: dump(*given, **keys) | {"new": 0})
+
+    def with_its_old_invoices(workspace, readings, report, provenance, old, repeats=publish.repeats):
+        report = report.model_copy(update={"invoices": old.report.invoices})
+        return repeats(workspace, readings, report, provenance, old)
+
+    monkeypatch.setattr(publish, "repeats", with_its_old_invoices)  # as if the method had not been corrected
     assert ok("settle", "--period", TIERED_PERIOD)["revision"] == 1
