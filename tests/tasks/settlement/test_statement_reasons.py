@@ -133,3 +133,32 @@ def test_a_batterys_days_without_earnings_are_given_with_their_reasons(ok):
         "earned nothing for: 30 Jun 2024: it never moved in that billing period. "
         "2 Jul 2024 to 3 Jul 2024: it was listed as out of service. No plan"
     ) in west
+
+
+def test_a_month_has_its_catch_up_and_carried_correction_and_the_year_its_true_up(ok):
+    text = HOURLY.replace("price = 20.0", 'price = 120.0, per = "year"').replace("battery =", "# ")
+    write_config(text + '[[members]]\nid = "gone"\nleft = 2024-01-31\n[invoice]\ncarry_forward = true\n')
+    times = hours("2024-01-01", "2024-02-29")
+    east_kw = load(times, 100) + 60 * (times == times[1000])
+    drop("r.csv", {"east_kw": east_kw, "west_kw": load(times, 50), "gone_kw": load(times, 10)})
+    for west_kw in (50, 40):
+        drop("fix.csv", {"west_kw": load(times[:2], west_kw)})
+        ok("settle", "--period", "2024-01")
+        ok("approve", "--period", "2024-01")
+    february = ok("settle", "--period", "2024-02")
+    ok("approve", "--period", "2024-02")
+    year = ok("settle", "--period", "2024")
+
+    # The pool's peak goes from 160 to 210 kW, which is 500 more for January. West drew 20 kWh less then.
+    east, west = (text_of(statement(february, member)) for member in ("east", "west"))
+    assert "you added 60.0 kW 500.00" in east
+    assert "you added nothing 0.00" in west
+    assert "Correction of January 2024 The difference that its revision 2 made \N{MINUS SIGN}2.00" in west
+    assert "this month is paid on account" in west
+    assert sorted(year["due"]) == ["east", "gone", "west"]
+    for report in (february, year):
+        for member, due in report["due"].items():
+            *lines, total = amounts(statement(report, member), "lines")
+            assert sum(lines) == total == Decimal(str(due))
+    on_account = amounts(statement(year, "gone"), "lines")[-2]
+    assert on_account == -Decimal("844.00")  # 7,440 kWh, and a twelfth of the price on 10 kW
