@@ -53,12 +53,11 @@ def test_it_gives_the_part_of_the_peak_and_what_sets_the_rate_of_saving(ok):
     assert [member for member, text in said.items() if "nearly the same" in text] == []
 
 
-@pytest.mark.parametrize(("west_kw", "are_alike"), [(100, True), (60, False)])
-def test_one_of_two_is_told_if_the_rates_are_alike_but_no_figure_of_both(ok, west_kw, are_alike):
+def test_one_of_two_is_told_that_the_rates_are_alike_but_no_figure_of_both(ok):
     write_config(HOURLY)
-    drop("r.csv", {"east_kw": load(hours(), 20, {9: 100}), "west_kw": load(hours(), 20, {19: west_kw})})
+    drop("r.csv", {"east_kw": load(hours(), 20, {9: 100}), "west_kw": load(hours(), 20, {19: 100})})
     east = text_of(statement(ok("settle", "--period", DAY), "east"))
-    assert ("nearly the same" in east, "all members" in east) == (are_alike, False)
+    assert ("nearly the same" in east, "all members" in east) == (True, False)
 
 
 def test_the_cost_alone_stays_when_another_members_readings_are_corrected(ok):
