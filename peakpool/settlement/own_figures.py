@@ -65,11 +65,14 @@ def charge_of(period: BillingPeriodData, peak: Peak) -> tuple[DemandTerm, int]:
     )
 
 
-def peak_parts(period: BillingPeriodData, peak: Peak, uses: dict[str, OwnUse]) -> dict[str, PeakPart]:
+def peak_parts(
+    period: BillingPeriodData, peak: Peak, uses: dict[str, OwnUse], history_kw: pd.DataFrame
+) -> dict[str, PeakPart]:
     """Each member's part of one of `period.billed_peaks`."""
     number, parts = charge_of(period, peak)[1], {}
-    past_kw = period.game.ratchet_kw[number]
-    pool_past_kw = past_kw.sum(axis=0)
+    past_kw, pool_past_kw = period.game.ratchet_kw[number], np.zeros(0)
+    if peak.ratcheted and len(history_kw):  # not the members' sum, which lacks those who have left
+        pool_past_kw = period.span.past_demands_kw(period.sharing.grid_kw(history_kw).to_frame())[number][0]
     earlier = int(pool_past_kw.argmax()) if pool_past_kw.max(initial=0) > max(peak.peak_kw, 0) else None
     is_billed = earlier is not None and np.isclose(pool_past_kw[earlier], peak.billed_kw)
     for row, member in enumerate(period.members):

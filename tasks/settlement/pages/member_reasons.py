@@ -4,6 +4,8 @@ from collections.abc import Collection
 from dataclasses import dataclass
 from decimal import Decimal
 
+import pandas as pd
+
 from peakpool.calendar.periods import Period
 from peakpool.settlement.own_figures import OwnUse, PeakPart, charge_of, peak_parts
 from peakpool.settlement.periods import SettlementResult
@@ -59,7 +61,11 @@ class PoolReasons:
 
     def __init__(self, draft: DraftRevision, uses: OwnUses) -> None:
         self._report, self._previous, self._uses = draft.report, draft.previous, uses
-        self._peaks = [each for result in draft.results for each in _shared_peaks(result, uses[result.label])]
+        self._peaks = [
+            each
+            for result, read in zip(draft.results, draft.readings.periods, strict=True)
+            for each in _shared_peaks(result, uses[result.label], read.history_kw)
+        ]
         everyone = list(draft.report.invoices)
         self._rate = self._rate_of(everyone)
         self._energy, self._fixed = (self._part_of_cost(everyone, kinds) for kinds in (ENERGY, FIXED))
@@ -109,10 +115,12 @@ class PoolReasons:
         return amount / whole if 0 < amount <= whole + 1e-6 else None
 
 
-def _shared_peaks(result: SettlementResult, uses: dict[str, OwnUse]) -> list[SharedPeak]:
+def _shared_peaks(
+    result: SettlementResult, uses: dict[str, OwnUse], history_kw: pd.DataFrame
+) -> list[SharedPeak]:
     period = result.period
     return [
-        SharedPeak(peak, charge_of(period, peak)[0], peak_parts(period, peak, uses))
+        SharedPeak(peak, charge_of(period, peak)[0], peak_parts(period, peak, uses, history_kw))
         for peak in period.billed_peaks
     ]
 

@@ -91,6 +91,10 @@ def test_the_cost_alone_stays_when_another_members_readings_are_corrected(ok):
             page = statement(report, member)
             *lines, total = amounts(page, "lines")
             assert (cards(page)[1], sum(lines)) == (Decimal(alone), total)
+    # June's peak of 130 + 20 + 140 + 10 kW is billed again. East carries 2,200 / 3,625 of the last 10.
+    east = text_of(statement(second, "east"))
+    assert "billed for 300.0 kW instead: the ratchet's floor" in east
+    assert "Your part of that is 136.1 kW." in east
 
 
 def test_a_parks_invoice_has_each_line_with_what_is_shared_and_last_months_price(ok):
