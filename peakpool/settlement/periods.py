@@ -128,6 +128,21 @@ def saving_sources(data: GameData) -> dict[str, float]:
     return {"peaks": demand, "fixed_charge": fixed, "exports": energy}
 
 
+def sources_at_own_prices(result: PeriodResult) -> dict[str, float]:
+    """What peaks that do not coincide and one fixed charge save, at the prices that members have alone.
+
+    The game's prices are the pool's margin. Above an agreed capacity, that is a price which no member has.
+    """
+    period, sources = result.period, saving_sources(result.period.game)
+    alone = [line for own in result.standalone.values() for line in own.idle.lines]
+    demand, fixed = (sum(line.amount for line in alone if line.kind == kind) for kind in ("demand", "fixed"))
+    in_the_game = _idle_parts_alone(period.game)[:, 1].sum()
+    return {
+        "peaks": sources["peaks"] * demand / in_the_game if in_the_game else 0.0,
+        "fixed_charge": fixed - period.game.rates.fixed,
+    }
+
+
 def usual_splits(data: GameData, total: float) -> dict[str, dict[str, float]]:
     """The total by three common rules: by kWh, by each member's own peak, and by its part of the pool's.
 

@@ -30,7 +30,10 @@ def stability(
     if worse_off or groups_stay is False:
         return {"stable": False, "worse_off": worse_off}
     is_lifted = "lines" in amounts and above_alone_by_invoice(amounts["lines"], amounts["alone_exact"])
-    is_in_doubt = is_lifted or any(map(_battery_losses, pools))
+    # The exact table is without the batteries' loss. It holds still if every group gains more by staying.
+    loss = sum(amount for result in pools for amount in _battery_losses(result).values())
+    margin = max(-amounts["exact"]["worst_excess"], 0) if amounts["exact"] else 0
+    is_in_doubt = is_lifted or loss > margin
     return {"stable": None if is_in_doubt else groups_stay, "worse_off": []}
 
 

@@ -12,7 +12,6 @@ from peakpool.settlement.amounts import RATE_DIGITS, settlement_amounts, split_a
 from peakpool.settlement.on_top import on_top
 from peakpool.settlement.periods import PeriodResult, SettlementResult, StudyResult
 from peakpool.settlement.stability import stability
-from peakpool.tariffs.billing import rounded_totals
 from schemas.config.pool import PoolConfig
 from schemas.results.settlement import Piece, SettlePiece, SettleReport, SplitReport, StudyReport
 from schemas.results.tariff import LineReport
@@ -68,6 +67,7 @@ def settle_report(
     report = SettleReport(**fields, invoice_total=invoiced, pieces=pieces, folder="")
     report.warnings.extend(
         warnings.invoice_total_warnings(report.bill, invoiced, report.tax)
+        + warnings.rest_warnings(results, config.batteries)
         + warnings.capacity_warnings(results, config.currency, decimals)
         + warnings.empty_core_warnings(report)
         + stability_warnings(report, results)
@@ -81,14 +81,18 @@ def _bill_lines(period: BillingPeriodData, decimals: int) -> list[LineReport]:
     merged = period_bill(period.bill, decimals).lines
     if len(period.bills) == 1:
         return merged
-    months = [rounded_totals(each, decimals) for each in period.bills]
-    lines = [line for line in merged if line.kind not in ("rounding", "tax")]
-    if missing := sum((net for net, _ in months), Decimal()) - sum(line.amount for line in lines):
-        lines.append(LineReport(kind="rounding", name="rounding", amount=missing))
-    taxes = added(taxes for _, taxes in months)
-    return lines + [
-        each.model_copy(update={"amount": taxes[each.name]}) for each in merged if each.kind == "tax"
+    months = [line for bill in period.bills for line in period_bill(bill, decimals).lines]
+    invoiced = added(
+        {f"{line.kind} {line.name}": line.amount} for line in months if line.kind in ("levy", "tax")
+    )
+    lines = [
+        line.model_copy(update={"amount": invoiced.get(f"{line.kind} {line.name}", line.amount)})
+        for line in merged
+        if line.kind != "rounding"
     ]
+    if missing := sum(line.amount for line in months) - sum(line.amount for line in lines):
+        lines.append(LineReport(kind="rounding", name="rounding", amount=Decimal(missing)))
+    return sorted(lines, key=lambda line: line.kind == "tax")
 
 
 def _period_fields(result: PeriodResult, decimals: int) -> dict[str, Any]:

@@ -94,9 +94,10 @@ def _bill(report: SettleReport) -> str:
         whose = "The utility's" if report.fee else "That"
         sentence += f" {whose} total is carried over from revision {report.invoice_total_from}."
     if report.realised:
+        saved = saved_by_batteries(report)[0] - added(report.lines.values())["battery_result"]
         sentence += (
             f" The batteries made {report.realised:.0%} of the saving that hindsight allows, and saved "
-            f"the pool {saved_by_batteries(report)[0]:,}."
+            f"the pool {saved:,}."
         )
     return sentence
 
@@ -176,6 +177,8 @@ def _method(report: SplitReport, unit: str) -> list[str]:
     # Over a range, one month's objection can be outweighed by the others.
     if split.shapley_worst_excess <= 0:
         objection = "In at least one billing period, a group would leave under the Shapley value."
+    if split.rule == "least-core" and is_stable:
+        return [f"In at least one billing period no split is stable, but the whole range's is{claim}"]
     return [objection, f"The shares are the {split.rule.replace('-', ' ')} instead{claim}"]
 
 

@@ -6,12 +6,14 @@ from decimal import Decimal
 import numpy as np
 
 from peakpool.allocation.proof.generation import close_enough
+from peakpool.calendar.periods import calendar_days
 from peakpool.coalitions.period_data import BOTH_WAYS, EARLIER_PEAK, FORMER_MEMBERS, PART_OF_THE_YEAR
 from peakpool.errors import listing
 from peakpool.money import to_money
 from peakpool.settlement.capacity import peak_statuses
 from peakpool.settlement.on_top import OnTop
 from peakpool.settlement.periods import PeriodResult, SettlementResult
+from peakpool.storage.battery import Battery
 from schemas.results.settlement import PeriodReport, SplitReport
 from tasks.settlement.stability import MOST_NAMED, and_list
 
@@ -94,10 +96,23 @@ def capacity_warnings(results: Sequence[SettlementResult], currency: str, decima
     for peak in (peak for result in results for peak in peak_statuses(result.period, result.grid_kw)):
         if peak.is_exceeded and peak.is_new:
             cost = to_money(peak.capacity_cost, decimals)
-            excess = f" In {peak.period}, the higher price of the excess adds {cost:,} {currency}."
+            excess = f" In {peak.period} the higher price adds {cost:,} {currency}, besides any catch-up."
             warnings.append(
                 f"On {peak.at:%F} at {peak.at:%R} the pool drew {peak.own_kw:,.1f} kW, above its agreed "
                 f"capacity of {peak.agreed_kw:,g} kW.{excess if cost > 0 else ''}"
+            )
+    return warnings
+
+
+def rest_warnings(results: Sequence[SettlementResult], batteries: Mapping[str, Battery]) -> list[str]:
+    """The batteries whose readings show no work, though pool.toml has no outage for all of that time."""
+    warnings = []
+    for result in results:
+        days = calendar_days(result.period.times)
+        if rested := [name for name in result.metered.rested if batteries[name].works_on(days).any()]:
+            warnings.append(
+                f"In {result.label} the battery of {listing(rested, most=MOST_NAMED)} never moved, so it "
+                "earns nothing. If it did work, correct its readings."
             )
     return warnings
 
