@@ -69,14 +69,15 @@ def _year_warnings(
     is_known = all(term.peak_so_far_kw for term in terms) or _is_metered(config, _on(history_kw, before))
     if before.days > 0 and not is_known:
         yield (
-            f"The year's peak may be too low, as the pool has no readings of {year} before {began}. Put "
-            f"them in inbox/, or {GIVE_THE_PEAK}: peak_so_far = {{ {year} = ... }}."
+            f"The pool has no readings of {year} before {began}. So the year's peak may be too low, and the "
+            "catch-up may bill the earlier months again, as they count as having had no peak. Put those "
+            f"readings in inbox/, or {GIVE_THE_PEAK}."
         )
     since_kw = _on(history_kw, Period(began, earlier.last))
     if gaps := gaps_in(since_kw[[main]] if main else since_kw, config.interval_minutes):
         yield (
-            f"The year's peak may be too low, as its earlier months lack readings: {gaps}. Put them in "
-            f"inbox/, or {GIVE_THE_PEAK}."
+            f"The year's earlier months lack readings: {gaps}. So the year's peak may be too low, and the "
+            f"catch-up too high. Put them in inbox/, or {GIVE_THE_PEAK}."
         )
     if main and (gaps := gaps_in(since_kw.drop(columns=main), config.interval_minutes)):
         yield (

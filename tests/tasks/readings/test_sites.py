@@ -185,7 +185,7 @@ def test_a_year_is_one_game_from_the_pools_first_day_and_asks_for_the_peak_so_fa
     assert year.periods[0].history_kw.index[0].date() == year.priced.first
 
     pool(charge=YEARLY + ", peak_so_far = { 2024 = 200 }", b="joined = 2024-12-01")
-    assert not said(billed("2024-12"), "year's peak")
+    assert not said(billed("2024-12"), "peak_so_far")
     drop("correction.csv", steady(days("2024-11-05", minutes=60), a=300))
     workspace = load_workspace(Path())
     load_inbox(workspace)
@@ -210,3 +210,17 @@ def test_a_main_meter_that_lacks_too_much_is_refused():
     drop("all.csv", steady())
     with pytest.raises(InputError, match="100% of grid"):
         billed()
+
+
+def test_a_gap_in_an_earlier_month_is_no_ratchets_and_leaves_a_main_meters_bill_alone():
+    table = steady(days("2024-01-01", "2024-02-01", minutes=60), grid=165)
+    table.loc["2024-01-10", "a_kw"] = table.loc["2024-01-20", "grid_kw"] = np.nan
+    drop("all.csv", table)
+    pool(MAIN, YEARLY)
+    readings = billed("2024-02")
+    of_the_main_meter, of_a_member = said(readings, "earlier months lack readings")
+    assert "grid from 2024-01-20" in of_the_main_meter
+    assert "peak_so_far" in of_the_main_meter
+    assert "a from 2024-01-10" in of_a_member
+    assert not said(readings, "ratchet")
+    assert set(readings.periods[0].history_kw["grid"]) == {165}
