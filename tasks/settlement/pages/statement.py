@@ -139,7 +139,7 @@ def _pool_facts(report: SettleReport) -> dict[str, Any]:
         "size": len(report.invoices),
         "periods": len(report.pieces),
         "loses": report.stable is False and sum(report.savings.values()) < 0,
-        "shares_energy": bool(report.saving_sources.get("exports")) or "energy tiers" in report.inexact_terms,
+        "shares_exports": bool(report.saving_sources.get("exports")),
     }
 
 
