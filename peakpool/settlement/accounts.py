@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.coalitions.engine.solve import best_exact_cost
+from peakpool.coalitions.engine.solve import solve_coalitions
 from peakpool.coalitions.period_data import BillingPeriodData
 from peakpool.settlement.metered import MeteredCosts
 
@@ -43,17 +43,17 @@ def metered_accounts(metered: MeteredCosts) -> Accounts:
     return _accounts(period, period.net_kw, added_cost)
 
 
-def hindsight_accounts(period: BillingPeriodData) -> Accounts:
-    """The accounts with hindsight. Without an asset, the other batteries would have done their best."""
-    if not (period.sharing.owners or period.sharing.main_meter):
-        return Accounts({}, None)
-    data = replace(period.game, exact=period.exact)
-    best = best_exact_cost(data, period.exact, period.everyone)
+def hindsight_accounts(period: BillingPeriodData, best: float) -> Accounts:
+    """The accounts with hindsight, in which the pool costs `best`.
+
+    Without an asset, the other batteries would have done their best. That takes an LP for each account.
+    """
+    data = period.exact_game or period.game  # exact costs need a schedule, which takes several times as long
 
     def added_cost(site: str, power_kw: Floats) -> float:
         others = [each for each in data.batteries if each.id != site]
         without = replace(data, load_kw=data.load_kw - power_kw / len(data.members), batteries=others)
-        return best - best_exact_cost(without, period.exact, period.everyone)
+        return best - float(solve_coalitions(without, period.everyone[None]).costs[0])
 
     return _accounts(period, period.load_kw, added_cost)
 

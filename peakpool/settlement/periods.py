@@ -107,7 +107,10 @@ def study_result(
     shares, alone, total = (
         (exact.shares, exact.alone, exact.actual) if exact else (split.shares, split.alone, split.total)
     )
-    pays, accounts = apportion(shares, to_money(total, decimals), decimals), hindsight_accounts(period)
+    pays, accounts = (
+        apportion(shares, to_money(total, decimals), decimals),
+        hindsight_accounts(period, exact_total),
+    )
     standalone, separate_kw = _standalone(period, alone), np.sum(own_kw, axis=0)
     return StudyResult(
         period, allocation, exact, standalone, pays, accounts, exact_total, joint_kw, separate_kw

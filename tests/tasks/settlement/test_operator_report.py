@@ -71,6 +71,7 @@ def test_the_bill_can_be_ticked_off_and_the_invoices_add_up_to_it_plus_the_fee(r
 
     _, terminal, page = run("study", "2025-06")
     assert amounts(page, "on-top") == [12236, 50, Decimal("2334.34"), Decimal("14620.34")]
+    assert (amounts(page, "common-load"), amounts(page, "assets")) == ([1064, 532, 1596], [3192, 2128])
     assert "totals leave out 50.00 for the operator's fee and 2,334.34 for VAT" in terminal
 
 
