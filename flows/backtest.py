@@ -10,7 +10,7 @@ from tasks.backtest.report import REPLAYED
 from tasks.backtest.steps import bill_runs, publish_backtest, read_inputs, replay
 from tasks.ingest.steps import ingest_inbox
 from tasks.readers.pool import load_workspace
-from tasks.step import name_run
+from tasks.step import name_run, step
 from tasks.store.summary import job_lock
 from tasks.workspace.arguments import backtest_request
 
@@ -24,9 +24,6 @@ def backtest(folder: Path, first_day: date, last_day: date) -> BacktestReport:
     with job_lock(workspace, "backtest"):
         ingested = ingest_inbox(workspace)
         inputs = read_inputs(workspace, days, ingested)
-        replays = {
-            run: replay.with_options(task_run_name=f"replay the days: {run}")(workspace, inputs, run)
-            for run in REPLAYED
-        }
+        replays = {run: step(f"replay the days: {run}")(replay)(workspace, inputs, run) for run in REPLAYED}
         runs = bill_runs(workspace, inputs, replays)
         return publish_backtest(workspace, inputs, replays, runs)

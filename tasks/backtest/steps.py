@@ -105,7 +105,6 @@ def _billed_readings(
     return fill_gaps(workspace, screen_readings(store, config, days, [config.main_meter.id]), days)
 
 
-@step("replay the days")
 def replay(workspace: LoadedWorkspace, inputs: BacktestInputs, run: str) -> Replay:
     guarded = run == "guarded"
     with progress("Days under the guard" if guarded else "Days on the schedule", inputs.days.days) as advance:

@@ -1,4 +1,4 @@
-"""`dispatch` and `backtest` for a pool with a main meter, a shared battery and a charge on the year's peak."""
+"""`dispatch` and `backtest` for a pool with a main meter, a shared battery and a yearly charge."""
 
 from pathlib import Path
 
@@ -32,7 +32,7 @@ TIMES = days("2024-06-24", "2024-07-01", minutes=60)
 @pytest.fixture(autouse=True)
 def _park():
     write_config(PARK)
-    drop("main.csv", {"main_kw": load(TIMES, 100, {18: 110}) + 40 * (TIMES == TIMES[-6])})
+    drop("main.csv", {"main_kw": load(TIMES, 100, {18: 110}) + 40 * (TIMES.isin(TIMES[[-6]]))})
 
 
 def test_a_shared_battery_keeps_its_charge_through_an_outage(ok):
@@ -41,9 +41,9 @@ def test_a_shared_battery_keeps_its_charge_through_an_outage(ok):
     plan = pd.read_csv(report["file"])
     assert (report["status"], report["out_of_service"]) == ("optimal", ["store"])
     assert (report["peak_so_far_kw"], report["yearly_charges"]) == ({"peak": 150}, ["peak"])
-    assert plan[["store.battery_kw", "store.soc_kwh", "store.outage"]].drop_duplicates().to_numpy().tolist() == [
-        [0, 30, 1]
-    ]
+    assert plan[
+        ["store.battery_kw", "store.soc_kwh", "store.outage"]
+    ].drop_duplicates().to_numpy().tolist() == [[0, 30, 1]]
     report = ok("dispatch", "--date", "2024-07-03")
     assert (report["start_kwh"], report["out_of_service"]) == ({"store": 30}, [])
 
