@@ -13,7 +13,7 @@ from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period, calendar_days, ended_by
 from peakpool.calendar.windows import Clock
 from peakpool.dispatch.remaining_peak import remaining_peak
-from peakpool.dispatch.years_peak import priced_for
+from peakpool.dispatch.years_peak import marked, priced_for
 from peakpool.forecasting.scenarios import LoadScenarios
 from peakpool.forecasting.snapshot import Snapshot
 from peakpool.notices import Notice
@@ -84,7 +84,8 @@ def planning_rates(
     peaks = rates.peaks + dearer_tiers(terms, usage) + _later_peaks(terms, past, past_kw)
     days = [each.days for each in remaining.values()]
     days += [max(days, default=1)] * (len(peaks) - len(days))
-    rates = replace(rates, peaks=tuple(replace(peak, days=n) for peak, n in zip(peaks, days, strict=True)))
+    peaks = tuple(replace(marked(peak, terms), days=n) for peak, n in zip(peaks, days, strict=True))
+    rates = replace(rates, peaks=peaks)
     return rates, floors, _gap_notices(terms, snapshot, snapshot.membership.masked(net_kw))
 
 

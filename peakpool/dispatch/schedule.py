@@ -8,7 +8,9 @@ import numpy as np
 
 from peakpool.arrays import Floats
 from peakpool.dispatch.problem import TIE_BREAK, DispatchModel, DispatchProblem
+from peakpool.dispatch.years_peak import YearsPeakRate
 from peakpool.solver import modelling
+from peakpool.tariffs.demand import MONTHS
 from peakpool.tariffs.linear import PeakRate
 
 PEAK_HOURS = 1.0  # import that tops a level does so for about this long, and is charged for once
@@ -76,7 +78,8 @@ def _price_peak(
         # Where peaks are rare and come at any hour, the odds hardly tell hard charging from gentle. But one
         # peak in the hardest hour would undo the month.
         hardest_kw = cp.pos(cp.max(-averaging @ model.output_kw))
-        model.cost += peak.price_per_kw * CAUTION * problem.scenarios.time_independent_share**2 * hardest_kw
+        caution = CAUTION / MONTHS if isinstance(peak, YearsPeakRate) else CAUTION
+        model.cost += peak.price_per_kw * caution * problem.scenarios.time_independent_share**2 * hardest_kw
     return level_kw
 
 

@@ -6,7 +6,19 @@ from dataclasses import replace
 from peakpool.calendar.periods import Period
 from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import DemandTerm, demand_terms
+from peakpool.tariffs.linear import PeakRate
 from peakpool.tariffs.period_tariff import PeriodTariff
+
+
+class YearsPeakRate(PeakRate):
+    """A rate on the year's peak. A day is a twelfth as likely to set that as to set the month's."""
+
+
+def marked(peak: PeakRate, terms: PeriodTariff) -> PeakRate:
+    """The rate as a `YearsPeakRate`, if it is a yearly charge's or one of its tiers'."""
+    charges = zip(terms.demand, terms.averaging, strict=True)
+    is_yearly = any(term.is_yearly and averaging is peak.averaging for term, averaging in charges)
+    return YearsPeakRate(**vars(peak)) if is_yearly else peak
 
 
 def priced_for(months: Period, terms: PeriodTariff, usage: Usage) -> PeriodTariff:

@@ -65,7 +65,7 @@ def read_inputs(workspace: LoadedWorkspace, asked: Period, ingested: IngestRepor
         billed_kw, flags = _billed_readings(store, workspace, days)
         history = planning_history(store, workspace, days, midnight(days.first, config.timezone), live=False)
     net_kw = history.net_kw.fillna(config.membership.masked(billed_kw, np.nan))
-    history = replace(history, net_kw=net_kw, main_meter=config.sharing.main_meter)
+    history = replace(history, net_kw=net_kw)
     dates = calendar_days(pd.DatetimeIndex(history.net_kw.index))
     warnings = ingested.all_warnings + flag_warnings(flags)
     if days != asked:

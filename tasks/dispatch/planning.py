@@ -1,6 +1,6 @@
 """The steps of `dispatch`: read the inputs, forecast the load, plan the day, and publish the plan."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, cast
 
@@ -55,7 +55,6 @@ def read_inputs(workspace: LoadedWorkspace, request: PlanRequest, ingested: Inge
     with open_store(workspace.store) as store:
         history = planning_history(store, workspace, day, request.as_of, live=True)
         start_kwh, warnings = _start_soc(store, workspace, request)
-    history = replace(history, main_meter=workspace.config.sharing.main_meter)
     snapshot = Snapshot(history, request.as_of, request.day)
     flags = flags_of_masks(snapshot.flagged, pd.DatetimeIndex(snapshot.net_kw.index), snapshot.minutes)
     warnings += flag_warnings([flag for flag in flags if flag.end > request.as_of - WARNING_HORIZON])
@@ -87,6 +86,7 @@ def publish_plan(
     with open_store(workspace.store) as store:
         if len(earlier := plans.published_rows_before(store, request.day, request.begins, request.as_of)):
             table = pd.concat([earlier.reindex(columns=table.columns), table])
+            table = table.fillna({f"{name}.outage": 1 for name in plan.out_of_service})  # for the whole day
     text, picture = time_series_csv(table), plan_chart(workspace, report, table)
     remove_drafts(Path(report.file).parent)
     # Later plans assume that this one was followed, so it is stored only if its file was written.

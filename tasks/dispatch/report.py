@@ -130,7 +130,7 @@ def _draw(workspace: LoadedWorkspace, report: DispatchReport, table: pd.DataFram
         legend_above(soc)
     if report.out_of_service:
         words = label(f"out of service: {listing(report.out_of_service)}", 80)
-        soc.text(0.01, 0.05, words, transform=soc.transAxes, color=RED)
+        soc.text(0.01, 0.05, words, transform=soc.transAxes, color=RED, zorder=5)
     soc.set_ylabel("kWh")
     soc.set_xlabel(workspace.config.timezone)
     if planned_before := int((times < pd.Timestamp(report.begins)).sum()):

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from peakpool import DemandCharge, Ratchet, Tier, guard
+from peakpool import DemandCharge, EnergyPrice, Ratchet, Tier, guard
 from peakpool.dispatch.peak_pricing import planning_rates
 from peakpool.dispatch.plan import check_plan
 from peakpool.errors import PeakpoolError
@@ -145,6 +145,19 @@ def test_the_price_is_that_of_the_hours_of_use_that_the_year_will_reach(peak_kw,
     charge = DemandCharge(20, per="year", price_per_kwh=0.05, tiers=[tier], peak_so_far={2024: peak_kw})
     rates, _, _ = rates_on("2024-06-30", load(JUNE, 140).mask(JUNE.day_of_week > 4, 10), charge)
     assert (rates.peaks[0].price_per_kw, rates.import_price[0]) == pytest.approx((price, per_kwh))
+
+
+def test_a_yearly_charge_makes_charging_no_more_timid_than_a_monthly_one():
+    noisy_kw = load(JUNE, 100) + np.random.default_rng(0).normal(0, 5, len(JUNE))
+    noisy_kw.iloc[3] = 160
+    energy = [EnergyPrice(0.1), EnergyPrice(0.02, hours="03:00-04:00"), EnergyPrice(0.2, hours="04:00-05:00")]
+    snapshot = snapshot_at(JUNE[-24], {"a": noisy_kw}, minutes=60)
+    monthly, yearly = (
+        plan_for(snapshot, prices=tariff(energy=energy, demand=[charge])).battery_kw["a"][3]
+        for charge in (DemandCharge(10), YEARLY)
+    )
+    assert monthly < -20
+    assert yearly < -20
 
 
 def a_year_with_a_hot_july():

@@ -44,6 +44,8 @@ def test_a_shared_battery_keeps_its_charge_through_an_outage(ok):
     assert plan[
         ["store.battery_kw", "store.soc_kwh", "store.outage"]
     ].drop_duplicates().to_numpy().tolist() == [[0, 30, 1]]
+    again = pd.read_csv(ok("dispatch", "--date", "2024-07-02", "--as-of", "2024-07-02T10:00")["file"])
+    assert list(again["store.outage"]) == [1] * 24
     report = ok("dispatch", "--date", "2024-07-03")
     assert (report["start_kwh"], report["out_of_service"]) == ({"store": 30}, [])
 
