@@ -149,11 +149,12 @@ def test_the_price_is_that_of_the_hours_of_use_that_the_year_will_reach(peak_kw,
 
 def test_a_yearly_charge_makes_charging_no_more_timid_than_a_monthly_one():
     noisy_kw = load(JUNE, 100) + np.random.default_rng(0).normal(0, 5, len(JUNE))
-    noisy_kw.iloc[3] = 160
-    energy = [EnergyPrice(0.1), EnergyPrice(0.02, hours="03:00-04:00"), EnergyPrice(0.2, hours="04:00-05:00")]
+    energy = [EnergyPrice(0.5), EnergyPrice(0.1, hours="03:00-04:00")]  # 0.40 a kW, against a caution of 0.20
     snapshot = snapshot_at(JUNE[-24], {"a": noisy_kw}, minutes=60)
     monthly, yearly = (
-        plan_for(snapshot, prices=tariff(energy=energy, demand=[charge])).battery_kw["a"][3]
+        plan_for(snapshot, prices=tariff(energy=energy, demand=[replace(charge, minimum_kw=160)])).battery_kw[
+            "a"
+        ][3]
         for charge in (DemandCharge(10), YEARLY)
     )
     assert monthly < -20
