@@ -64,6 +64,7 @@ nav:
   - Explanation:
       - A split by hand: explanation/worked-example.md
       - The method: explanation/method.md
+      - The bill of a real pool: explanation/real-pools.md
       - Forecast and dispatch: explanation/dispatch.md
       - Large pools: explanation/large-pools.md
       - Data quality: explanation/data-quality.md

@@ -25,12 +25,13 @@ period_option = click.option("--period", metavar="PERIOD", required=True, help=P
 def demo(folder: Path) -> None:
     """Plan a day and settle a month, on generated data.
 
-    This makes a pool of six sites in the folder DIR, which is demo-pool by default.
+    This makes a pool in the folder DIR, which is demo-pool by default: six members behind a main meter, and
+    a solar carport that three of them own.
     """
     from tasks.commands.demo import PLANNED_DAY, SETTLED_PERIOD, demo_report, demo_summary, write_demo_pool
 
     if not wants_json():
-        click.echo("Making a pool of six sites from generated data. This takes about a minute.\n")
+        click.echo("Making a pool of six members from generated data. This takes about a minute.\n")
     write_demo_pool(folder)
     with _prefect(folder):
         from flows.dispatch import dispatch
@@ -57,18 +58,19 @@ def demo(folder: Path) -> None:
 @click.argument("folder", metavar="DIR", type=FOLDER)
 @click.option(
     "--tariff",
-    type=click.Choice(["us-tou", "eu-capacity", "paper"]),
+    type=click.Choice(["us-tou", "eu-capacity", "de-park", "paper"]),
     default="us-tou",
     show_default=True,
     help="The tariff to start from: US time-of-use prices with demand charges, a European capacity charge "
-    "with a ratchet, or that of the research paper behind peakpool.",
+    "with a ratchet, a German business park with a main meter, levies and a charge on the year's peak, or "
+    "that of the research paper behind peakpool.",
 )
 def init(folder: Path, tariff: str) -> None:
     """Start a new pool in DIR, with a pool.toml to fill in."""
     from tasks.commands.init import init_pool, init_summary, starter_config
 
     report = init_pool(folder, starter_config(tariff))
-    emit(report, init_summary(short_path(report.folder)))
+    emit(report, init_summary(short_path(report.folder), tariff))
 
 
 @click.command()

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from peakpool.arrays import Flags, Floats, Ints
 from peakpool.coalitions.segments import SegmentGrid
-from peakpool.storage.battery import Battery
+from peakpool.storage.battery import Battery, OwnedBattery
 from peakpool.tariffs.demand import ratchet_floors_kw
 from peakpool.tariffs.exact import ExactTariff
 from peakpool.tariffs.linear import LinearTariff
@@ -48,16 +48,6 @@ class BatteryArrays(NamedTuple):
     def scaled(self, factor: float | Floats) -> "BatteryArrays":
         power, low, high, target = (size * factor for size in self[:4])
         return BatteryArrays(power, low, high, target, self.efficiency, self.wear)
-
-
-@dataclass(frozen=True, eq=False)
-class OwnedBattery:
-    """A battery for as long as its owners stay the same. It starts and ends that time at its target."""
-
-    id: str
-    battery: Battery
-    slices: Floats  # each member's part of it. They add up to one.
-    available: Flags  # by interval. In the others it rests, and keeps its state of charge.
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,8 +7,9 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Flags, Floats
-from peakpool.coalitions.game_data import GameData, OwnedBattery
+from peakpool.coalitions.game_data import GameData
 from peakpool.solver import minimise, modelling
+from peakpool.storage.battery import OwnedBattery
 from peakpool.storage.constraints import Storage, soc_limits
 from peakpool.tariffs.lp import mean_bill
 

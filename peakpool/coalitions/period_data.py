@@ -216,7 +216,10 @@ def _checked(
         raise InputError("The main meter has no battery. Enter that as an asset, with its owners.")
     if not net_kw.index.equals(times) or set(net_kw) != set(load_kw):
         raise InputError("net_kw and load_kw differ in their members or intervals. Give them the same.")
-    return load_kw, net_kw, membership.masked(_on_the_clock(history_kw, times).reindex(columns=columns))
+    history_kw = _on_the_clock(history_kw, times).reindex(columns=columns)
+    # The zeros of those outside the pool are no readings: they would lower the year's hours of use.
+    is_read = membership.masked(history_kw, np.nan).notna().any(axis=1)
+    return load_kw, net_kw, membership.masked(history_kw).where(is_read, axis=0)
 
 
 def _on_the_clock(history_kw: pd.DataFrame, times: pd.DatetimeIndex) -> pd.DataFrame:

@@ -16,10 +16,9 @@ import pandas as pd
 from peakpool.arrays import Flags, Floats
 from peakpool.calendar.membership import Membership
 from peakpool.calendar.periods import Period, calendar_days
-from peakpool.coalitions.game_data import OwnedBattery
 from peakpool.errors import InputError, suggestion
 from peakpool.readings.load import load_of
-from peakpool.storage.battery import Battery
+from peakpool.storage.battery import Battery, OwnedBattery
 
 Key = Literal["kwh", "equal"] | Mapping[str, float]
 

@@ -80,7 +80,7 @@ def invoice(
 
     lines = _net_lines(metered, split, exact, adjustment, billed_net, due_net, decimals)
     alone = exact.alone if exact else split.alone
-    fees = _fees(fee, period, lines, alone, decimals) if fee else {}
+    fees = fees_of(fee, period, lines, alone, decimals) if fee else {}
     fee_net = sum(fees.values(), to_money(0, decimals))
     for member, amount in fees.items():
         lines[member]["fee"] = amount
@@ -165,7 +165,7 @@ def _levies(period: BillingPeriodData, decimals: int) -> dict[str, ByMember]:
     }
 
 
-def _fees(
+def fees_of(
     fee: Fee,
     period: BillingPeriodData,
     lines: Mapping[str, Mapping[str, Decimal]],

@@ -89,6 +89,16 @@ class Battery:
         return self.target_soc * self.capacity_kwh
 
 
+@dataclass(frozen=True, eq=False)
+class OwnedBattery:
+    """A battery for as long as its owners stay the same. It starts and ends that time at its target."""
+
+    id: str
+    battery: Battery
+    slices: Floats  # each member's part of it. They add up to one.
+    available: Flags  # by interval. In the others it rests, and keeps its state of charge.
+
+
 def _outage(entry: object) -> Period:
     first, dots, last = str(entry).partition("..")
     with suppress(ValueError):

@@ -133,7 +133,7 @@ def utility_bill(
 ) -> Bill:
     """The bill that the utility sends: the period's charges, the catch-up on the year's peak, and taxes."""
     own = itemise(terms, grid_kw, earlier, both_ways_kw)
-    lines = [*own.lines, *_catch_up_lines(terms, usage_of(terms, grid_kw, earlier, both_ways_kw), earlier)]
+    lines = [*own.lines, *catch_up_lines(terms, usage_of(terms, grid_kw, earlier, both_ways_kw), earlier)]
     net = sum(line.amount for line in lines)
     lines += [BillLine("tax", name, rate * net, price=rate) for name, rate in terms.tax_rates.items()]
     return replace(own, lines=lines)
@@ -222,7 +222,7 @@ def _annual_kwh(terms: PeriodTariff, energy_kwh: float, days: float) -> float:
     return round(float(energy_kwh) * ((365 + calendar.isleap(terms.billing.first.year)) / days), 6)
 
 
-def _catch_up_lines(terms: PeriodTariff, usage: Usage, earlier: Earlier) -> Iterator[BillLine]:
+def catch_up_lines(terms: PeriodTariff, usage: Usage, earlier: Earlier) -> Iterator[BillLine]:
     """What the year's earlier months would have billed on the usage so far, less what they did."""
     charges = zip(terms.demand, earlier.floors_kw, usage.billed_kw, strict=True)
     yearly = {term.charge.name: (term, floor_kw, kw) for term, floor_kw, kw in charges if term.is_yearly}
@@ -234,11 +234,16 @@ def _catch_up_lines(terms: PeriodTariff, usage: Usage, earlier: Earlier) -> Iter
     for name, (term, floor_kw, billed_kw) in yearly.items():
         was_kw = max(floor_kw, term.least_kw)
         now, then = (billed_kw, usage.annual_kwh), (was_kw, was_kwh)
-        amount = sum(each.amount(*now) - each.amount(*then) for each in before if each.charge.name == name)
-        amount += (term.price_per_kwh(*now) - term.price_per_kwh(*then)) * earlier.year_kwh
+        own = [each for each in before if each.charge.name == name]
+        amount = sum(each.amount(*now) - each.amount(*then) for each in own)
+        # Days without readings were billed per kWh too. Their energy is taken at the year's rate so far.
+        billed_days = sum(each.days.overlap(each.billing).days for each in own) if was_kw else 0
+        unread_days = max(0, round(billed_days - earlier.year_days))
+        unread_kwh = usage.annual_kwh * unread_days / Period.year(terms.billing.first.year).days
+        amount += (term.price_per_kwh(*now) - term.price_per_kwh(*then)) * (earlier.year_kwh + unread_kwh)
         if abs(amount) > NOISE:
             rise_kw = billed_kw - was_kw
-            is_plain = rise_kw > 0 and not term.charge.goes_by_hours
+            is_plain = rise_kw > 0 and term.blocks(*now)[0].tier == term.blocks(*then)[0].tier
             quantity, price = (rise_kw, amount / rise_kw) if is_plain else (None, None)
             yield BillLine("catch_up", f"{name}, catch-up for earlier months", amount, quantity, price)
 

@@ -116,7 +116,21 @@ def _start_soc(
     start_kwh, warnings, batteries = {}, [], workspace.spec.batteries_on(request.day)
     main_meter = workspace.config.sharing.main_meter
     unmetered = plans.unmetered_batteries(store, request.as_of - 7 * DAY, request.as_of, main_meter)
-    if members := [member for member in unmetered if member in batteries]:
+    week = workspace.config.intervals(Period(request.as_of.date() - 7 * DAY, request.as_of.date()))
+    read_kw = battery_series(
+        store,
+        workspace.config,
+        "battery_kw",
+        week,
+        request.as_of,
+        [name for name in unmetered if name in batteries],
+    )
+    # The meter of an asset that is only a battery stands for that battery.
+    if members := [
+        name
+        for name in read_kw.columns
+        if name not in workspace.config.sharing.owners or read_kw[name].isna().all()
+    ]:
         warnings.append(
             f"{listing(members)}: there are no readings of <id>.battery_kw. If the plans were followed, "
             "the batteries' work is mistaken for load, and later plans save far less. Add that column."

@@ -8,7 +8,7 @@ from typing import Literal
 import pandas as pd
 
 from peakpool import Battery
-from peakpool.calendar.periods import Period
+from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError, listing
 from peakpool.settlement.adherence import Adherence, adherence
 from schemas.config.pool import PoolConfig
@@ -21,7 +21,7 @@ from tasks.readings.filling import fill_gaps
 from tasks.readings.flags import flag_warnings, peak_warnings
 from tasks.readings.history import remembered_readings
 from tasks.readings.listed_meters import left_out_warnings
-from tasks.readings.priced_days import days_of_the_year, errors_with_warnings, priced_days
+from tasks.readings.priced_days import days_of_the_year, errors_with_warnings, priced_days, whole_months
 from tasks.readings.reconciliation import unbilled_warnings
 from tasks.readings.series import NetImport, screen_readings
 from tasks.step import step
@@ -31,7 +31,7 @@ from tasks.store.files import file_warnings, last_file_id
 from tasks.store.plans import published_setpoints
 
 # These strings are hashed into revisions' stored fingerprints, so they must not change.
-ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected"]
+ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected", "common_load"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,6 +74,8 @@ def read_billed_readings(
         asked, priced = priced_days(
             store, config, days_of_the_year(store, config, asked) if asked and year else asked
         )
+        if year and settling and priced != asked:
+            priced = whole_months(priced)
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
         net_kw, flags = fill_gaps(workspace, readings, priced)
         history_kw, of_history = remembered_readings(store, workspace, priced, net_kw)
@@ -83,8 +85,9 @@ def read_billed_readings(
         planned_kw = published_setpoints(store, times, config.interval_minutes)
 
     sites, battery_kw = config.membership.among(config.site_ids, priced), readings.battery_kw.loc[times]
-    reasons = list(_provisional_reasons(config, asked, priced, ingested, battery_kw))
+    reasons = list(_provisional_reasons(config, asked, priced, ingested, battery_kw, bool(year)))
     common = list(common_load_warnings(config, readings.net, priced))
+    reasons += [("common_load", each.words) for each in common if each.is_a_fault]
     notes = [each.words for each in common] + notes + flag_warnings(flags)
     notes += peak_warnings(net_kw, history_kw, flags, workspace.tariff, config)
     notes += _assumptions(config, readings.net, sites)
@@ -168,10 +171,16 @@ def _assumptions(config: PoolConfig, net: NetImport, sites: list[str]) -> Iterat
 
 
 def _provisional_reasons(
-    config: PoolConfig, asked: Period, priced: Period, ingested: IngestReport, battery_kw: pd.DataFrame
+    config: PoolConfig,
+    asked: Period,
+    priced: Period,
+    ingested: IngestReport,
+    battery_kw: pd.DataFrame,
+    is_year: bool,
 ) -> Iterator[tuple[ProvisionalReason, str]]:
     if priced != asked:
-        words = f"The readings cover whole days only up to {priced.last}, so this is the bill so far."
+        unit = "months" if is_year and (priced.last + DAY).day == 1 else "days"
+        words = f"The readings cover whole {unit} only up to {priced.last}, so this is the bill so far."
         yield "unfinished", words
     if ingested.rejected:
         words = "A file in the inbox was rejected, and it may hold corrections. Mend it or remove it."

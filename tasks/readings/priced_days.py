@@ -10,6 +10,7 @@ from peakpool.errors import InputError
 from schemas.config.pool import PoolConfig
 from tasks.readings import series
 from tasks.store.connection import Store, open_store
+from tasks.store.results import invoiced_days
 from tasks.workspace import clock
 from tasks.workspace.folder import INBOX, Workspace
 
@@ -49,12 +50,8 @@ def priced_days(store: Store, config: PoolConfig, asked: Period | None) -> tuple
     return asked, priced
 
 
-def is_the_years_game(workspace: Workspace, asked: Period | None) -> bool:
-    return asked is not None and workspace.config.is_one_year(asked)
-
-
 def days_of_the_year(store: Store, config: PoolConfig, year: Period) -> Period:
-    """The year from the pool's first day in it to its last."""
+    """The year from the pool's first day in it to its last, and all days of the months invoiced for those."""
     members = config.membership.require_any(config.member_ids, year)
     stays = {member: config.membership.days_of(member, year) for member in members}
     firsts = [stays[member].first for member in members if member in config.membership.joined]
@@ -65,7 +62,16 @@ def days_of_the_year(store: Store, config: PoolConfig, year: Period) -> Period:
         # A month that lacks only its first few readings was settled as a whole, with estimates.
         is_a_gap = (read_from - month.first).days <= config.max_missing_share * month.days
         firsts.append(max(year.first, month.first if is_a_gap else read_from))
-    return Period(min(firsts), max(stay.last for stay in stays.values()))
+    days = Period(min(firsts), max(stay.last for stay in stays.values()))
+    invoiced = [each for each in invoiced_days(store).values() if each == each.overlap(year)]
+    spans = [days, *(each for each in invoiced if each.overlap(days).days > 0)]
+    return Period(min(each.first for each in spans), max(each.last for each in spans))
+
+
+def whole_months(days: Period) -> Period:
+    """The days up to their last month's end, if they reach one. A running month gets its own invoice."""
+    last = (days.last + DAY).replace(day=1) - DAY
+    return Period(days.first, last) if last >= days.first else days
 
 
 def default_period(workspace: Workspace) -> str:

@@ -25,7 +25,13 @@ def recover_loads(workspace: LoadedWorkspace, readings: PeriodReadings) -> Billi
     """A study's inputs: the loads without what the batteries did, and all of pool.toml's batteries."""
     config, load_kw = workspace.config, workspace.config.sharing.load_kw(readings.net_kw, readings.battery_kw)
     return BillingPeriodData(
-        load_kw, workspace.tariff, config.batteries, config.sharing, readings.history_kw, readings.net_kw
+        load_kw,
+        workspace.tariff,
+        config.batteries,
+        config.sharing,
+        readings.history_kw,
+        readings.net_kw,
+        export_kw=readings.export_kw,
     )
 
 

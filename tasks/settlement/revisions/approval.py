@@ -6,7 +6,6 @@ from peakpool.calendar.periods import DAY, Period
 from peakpool.errors import InputError, PeakpoolError, listing
 from schemas.results.settlement import ApproveReport, SettleReport
 from tasks.readers.pool import LoadedWorkspace
-from tasks.readings.priced_days import is_the_years_game
 from tasks.settlement.revisions.folder import (
     LOG,
     period_folder,
@@ -36,9 +35,8 @@ def approve(workspace: LoadedWorkspace, period_text: str, number: int | None) ->
     If this raises, nothing was approved. So all that can fail comes before the store takes the approval, and
     a fault after that is only a warning.
     """
-    billing_day = workspace.config.billing_day
-    days = Period.parse(period_text, billing_day)
-    period = str(days.first.year) if is_the_years_game(workspace, days) else days.label(billing_day)
+    days = Period.parse(period_text, workspace.config.billing_day)
+    period = workspace.config.label(days)
     if not workspace.store.exists():
         raise _unsettled(period, [])
     with publishing(workspace):

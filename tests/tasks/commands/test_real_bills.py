@@ -97,6 +97,24 @@ def test_a_connection_that_is_new_in_june_has_no_earlier_months_to_catch_up_on(o
     assert ([each["total"] for each in report["periods"]], report["warnings"]) == ([1000, 2000], [])
 
 
+def test_a_change_of_tier_also_catches_up_on_the_energy_of_the_months_before_the_readings(ok):
+    write(FREE, BY_HOURS, "peak_so_far = { 2025 = 100 }")
+    [june] = ok("bill", ".", readings(*JUNE, {"2025-06-10": 400}, a=100))["periods"]
+    # Five twelfths of 400 kW at 20 less 100 kW at 120, and 151 days at June's mean import, 4 cents dearer.
+    expected = 5 / 12 * (400 * 20 - 100 * 120) + 151 * 72_300 / 30 * 0.04
+    assert [line["amount"] for line in june["lines"] if line["kind"] == "catch_up"] == [round(expected, 2)]
+
+
+def test_settle_reaches_the_same_tier_as_bill_though_a_member_joins_later(ok):
+    members = '[[members]]\nid = "a"\n[[members]]\nid = "b"\njoined = 2025-06-16'
+    write(FREE, BY_HOURS, "peak_so_far = { 2025 = 100 }", members)
+    Path("pool.toml").write_text("interval_minutes = 60\n" + Path("pool.toml").read_text())
+    Path("inbox").mkdir()
+    file = Path(readings(*JUNE, a=100, b=0)).rename("inbox/june.csv")
+    [june] = ok("bill", ".", file)["periods"]
+    assert ok("settle", "--period", "2025-06")["bill"] == june["total"] == 100 * 120 / 12 + 72_000 * 0.01
+
+
 def test_the_agreed_capacity_is_billed_and_not_called_a_ratchet(cli):
     write(FREE, "demand = [{ price = 20, minimum_kw = 200 }]")
     shown = words(cli("bill", ".", readings(*JUNE, a=100, b=50)))

@@ -73,6 +73,7 @@ def test_a_forgotten_multiplier_of_the_main_meter_is_named_until_it_is_given():
     )
     readings = billed()
     assert said(readings, "multiplied by 60")
+    assert readings.provisional_reasons == ["common_load"]
     pool(MAIN + "multiplier = 60")
     assert not said(readings := billed(), "common load")
     assert readings.net_kw.mean().to_dict() == {"a": 100, "b": 50, "grid": 165}

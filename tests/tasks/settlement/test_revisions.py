@@ -238,4 +238,4 @@ def test_a_correction_in_a_month_that_the_ratchet_remembers_is_named_as_the_caus
     report = ok(*SETTLE)
     assert (exact(report["differences"]), len(report["causes"])) == (200, 1)
     assert "Your readings or days in the pool have changed in earlier" in text_of(statement(report, "west"))
-    assert "Not billed: the tariff's ratchet sets 130.0 kW" in text_of(statement(report, "east"))
+    assert "Billed as 130.0 kW: the ratchet's floor" in text_of(statement(report, "east"))

@@ -56,6 +56,7 @@ def table(report):
 
 
 def test_the_true_up_is_the_year_less_its_approved_months_and_nothing_is_billed_twice(ok, refused):
+    write_config(PARK.replace("11-01", "11-02"))
     meters("2025-12-31")
     sent = [ok("settle", *NOVEMBER, "--invoice-total", 9000)]
     ok("approve", *NOVEMBER)
@@ -97,3 +98,6 @@ def test_a_year_that_stops_within_a_month_is_not_approved(ok, refused):
     meters("2025-11-02")
     assert ok("settle", *YEAR)["provisional"]
     assert "would bill that month's first days again" in refused("approve", *YEAR)
+    meters("2025-12-02")
+    assert ok("settle", *YEAR)["last_day"] == "2025-11-30"
+    assert ok("approve", *YEAR)["provisional"]
