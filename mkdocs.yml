@@ -36,6 +36,8 @@ nav:
       - Load meter files: how-to/load-meter-files.md
       - Correct readings: how-to/correct-readings.md
       - Settle a month: how-to/settle-a-month.md
+      - Settle a year: how-to/settle-a-year.md
+      - Add a main meter or an asset: how-to/add-a-main-meter.md
       - Change members and meters: how-to/change-members.md
       - Study a possible pool: how-to/study-a-pool.md
       - Backtest the plans: how-to/backtest.md

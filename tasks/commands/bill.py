@@ -23,6 +23,7 @@ from tasks.pages.summary import Summary
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.meters.formats import by_meter, commonest_minutes, read_meter_file
 from tasks.readers.meters.routing import Owner, Router
+from tasks.readers.prices.markup import markup_warnings
 from tasks.readers.tariff import TariffSource
 from tasks.readings.reconciliation import NOT_AS_READ, difference_warnings
 
@@ -62,6 +63,7 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
         warnings.append(
             f"The file has {minutes}-minute readings, but the pool's interval is {source.interval_minutes}."
         )
+    warnings += markup_warnings(source.tariff, metered.export_kw > 0)
     warnings += _check_coverage(net_kw, minutes, source, str(readings))
     with located(f"{source.path}, on the {minutes}-minute readings of {readings}"):
         check_whole_year(source.tariff, minutes)

@@ -15,6 +15,7 @@ from schemas.config.tariff import IN_A_URDB_RATE, OF_A_PRICE_FILE, DaysOff, Term
 from schemas.urdb.tariff import urdb_tariff
 from tasks.readers.cells.context import WRITE_IT_PLAINLY, ParseContext
 from tasks.readers.prices.checks import check_price_file, unlikely_prices, unused_prices
+from tasks.readers.prices.markup import EXPORTS_EARN
 from tasks.readers.prices.reader import read_prices
 from tasks.workspace.files import read_bytes, read_text, time_series_csv
 from tasks.workspace.folder import CONFIG, read_config
@@ -124,6 +125,8 @@ def _interval_prices(
     prices, notes = file.prices, [f"{name}: {' '.join(context.how_read)}"]
     if factor or plus:
         prices = prices.assign(price=prices["price"] * (factor or 1) + plus)
+        if plus > 0 and "export_price" not in prices and "export_price" not in keys:
+            prices.attrs[EXPORTS_EARN] = plus
         is_net = "export_price" not in prices and keys.get("export_price", "net") == "net"
         notes.append(
             f"A kWh costs the file's price times {factor or 1:g}, plus {plus:g}. "

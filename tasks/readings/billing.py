@@ -15,6 +15,7 @@ from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag
 from schemas.results.ingest import IngestReport
 from tasks.readers.pool import LoadedWorkspace
+from tasks.readers.prices.markup import markup_warnings
 from tasks.readings.batteries import battery_readings, overload_warnings, undone_plans, unpaid_day_warnings
 from tasks.readings.common_load import common_load_warnings
 from tasks.readings.filling import fill_gaps
@@ -31,7 +32,7 @@ from tasks.store.files import file_warnings, last_file_id
 from tasks.store.plans import published_setpoints
 
 # These strings are hashed into revisions' stored fingerprints, so they must not change.
-ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected", "common_load"]
+ProvisionalReason = Literal["unfinished", "estimated", "battery", "rejected", "common_load", "year"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ def read_billed_readings(
             priced = whole_months(priced)
         readings, times = screen_readings(store, config, priced), config.intervals(priced)
         net_kw, flags = fill_gaps(workspace, readings, priced)
-        history_kw, of_history = remembered_readings(store, workspace, priced, net_kw)
+        history = remembered_readings(store, workspace, priced, net_kw)
         left_out, last_file = left_out_warnings(store, config, times), last_file_id(store)
         left_out += unbilled_warnings(store, config, net_kw, flags)
         notes = file_warnings(store, times) + undone_corrections(store, times)
@@ -88,9 +89,12 @@ def read_billed_readings(
     reasons = list(_provisional_reasons(config, asked, priced, ingested, battery_kw, bool(year)))
     common = list(common_load_warnings(config, readings.net, priced))
     reasons += [("common_load", each.words) for each in common if each.is_a_fault]
+    if history.unknown_peak:
+        reasons.append(("year", history.unknown_peak))
     notes = [each.words for each in common] + notes + flag_warnings(flags)
-    notes += peak_warnings(net_kw, history_kw, flags, workspace.tariff, config)
+    notes += peak_warnings(net_kw, history.net_kw, flags, workspace.tariff, config)
     notes += _assumptions(config, readings.net, sites)
+    notes += markup_warnings(workspace.tariff, config.sharing.grid_kw(net_kw) < 0)
     outputs_kw = {}
     for period in priced.split_at(config.billing_day):
         label, own = period.label(config.billing_day), battery_readings(config, battery_kw, period)
@@ -107,7 +111,7 @@ def read_billed_readings(
     battery_kw = battery_kw.dropna(axis=1, how="all")
     planned_kw = planned_kw.reindex(columns=battery_kw.columns)
     undone = undone_plans(config, battery_kw, planned_kw) if settling else {}
-    notes += unpaid_day_warnings(config, battery_kw, undone) + of_history + left_out
+    notes += unpaid_day_warnings(config, battery_kw, undone) + history.warnings + left_out
     batteries = {name: battery.out_on(undone.get(name, [])) for name, battery in config.batteries.items()}
     export_kw = _export_kw(config, net_kw, readings.net)
     periods = [
@@ -115,7 +119,7 @@ def read_billed_readings(
             label,
             net_kw.loc[output_kw.index],
             output_kw,
-            history_kw,
+            history.net_kw,
             batteries,
             None if export_kw is None else export_kw.loc[output_kw.index],
         )

@@ -1,6 +1,6 @@
 """The earlier readings that a bill looks back on, for a ratchet or for the year's peak."""
 
-from collections.abc import Iterator
+from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
@@ -20,9 +20,18 @@ from tasks.store.connection import Store
 GIVE_THE_PEAK = "give the year's peak so far, from the utility's last invoice, as peak_so_far in pool.toml"
 
 
+@dataclass(frozen=True, eq=False)
+class History:
+    """Each site's earlier net import, and warnings about it."""
+
+    net_kw: pd.DataFrame
+    warnings: list[str]
+    unknown_peak: str  # a warning if the year's peak before the pool is not known, which voids the catch-up
+
+
 def remembered_readings(
     store: Store, workspace: LoadedWorkspace, priced: Period, billed_kw: pd.DataFrame
-) -> tuple[pd.DataFrame, list[str]]:
+) -> History:
     """Each site's net import as far back as the bills of these days look, and warnings about it.
 
     The main meter's is its import register, as that is what set the utility's peaks.
@@ -35,7 +44,7 @@ def remembered_readings(
     )
     history_kw = config.membership.masked(net.kw.fillna(billed_kw))
 
-    warnings = list(_year_warnings(store, workspace, first, history_kw))
+    warnings, unknown_peak = _year_warnings(store, workspace, first, history_kw)
     if months := months_remembered(workspace.tariff):
         ratcheted_kw = _on(history_kw, Period(first.preceding(months).first, priced.last))
         warnings += gap_warnings("ratchet_gaps", ratcheted_kw, config.interval_minutes)
@@ -52,38 +61,41 @@ def remembered_readings(
         history_kw = history_kw[
             is_read.groupby(calendar_days(pd.DatetimeIndex(is_read.index))).transform("any")
         ]
-    return history_kw, warnings
+    return History(history_kw, warnings, unknown_peak)
 
 
 def _year_warnings(
     store: Store, workspace: LoadedWorkspace, billing: Period, history_kw: pd.DataFrame
-) -> Iterator[str]:
-    """Warnings of readings that the year's earlier months lack, before the pool began and since."""
+) -> tuple[list[str], str]:
+    """Warnings of readings that the year's earlier months lack: since the pool began, and before."""
     config, earlier = workspace.config, earlier_months(billing)
     terms = [term for term in demand_terms(workspace.tariff, billing) if term.is_yearly]
     if not terms or earlier.days < 1:
-        return
+        return [], ""
     year, main = billing.first.year, config.sharing.main_meter
     began = days_of_the_year(store, config, Period.year(year)).first
     before = earlier.overlap(Period(earlier.first, began - DAY))
     is_known = all(term.peak_so_far_kw for term in terms) or _is_metered(config, _on(history_kw, before))
+    warnings, unknown_peak = [], ""
     if before.days > 0 and not is_known:
-        yield (
+        unknown_peak = (
             f"The pool has no readings of {year} before {began}. So the year's peak may be too low, and the "
             "catch-up may bill the earlier months again, as they count as having had no peak. Put those "
-            f"readings in inbox/, or {GIVE_THE_PEAK}."
+            f"readings in inbox/, or {GIVE_THE_PEAK}. For a new connection, put the charge in a tariff "
+            "change that starts on its first day."
         )
     since_kw = _on(history_kw, Period(began, earlier.last))
     if gaps := gaps_in(since_kw[[main]] if main else since_kw, config.interval_minutes):
-        yield (
+        warnings.append(
             f"The year's earlier months lack readings: {gaps}. So the year's peak may be too low, and the "
             f"catch-up too high. Put them in inbox/, or {GIVE_THE_PEAK}."
         )
     if main and (gaps := gaps_in(since_kw.drop(columns=main), config.interval_minutes)):
-        yield (
+        warnings.append(
             f"The year's earlier months lack readings: {gaps}. That leaves the bill as it is, but counts as "
             "common load in each member's part of the year's peak."
         )
+    return warnings, unknown_peak
 
 
 def _is_metered(config: PoolConfig, history_kw: pd.DataFrame) -> bool:

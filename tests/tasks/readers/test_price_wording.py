@@ -1,11 +1,16 @@
 """Price files whose names, notes and rows could mislead. The nth interval costs n + 20.5 per MWh."""
 
+from pathlib import Path
+
 import pytest
 
 from peakpool import InputError
+from schemas.config.meter import ReadOptions
+from tasks.commands.bill import bill_file
 from tasks.readers.cells.context import ParseContext
 from tasks.readers.prices.checks import check_price_file
 from tasks.readers.prices.reader import read_prices
+from tests.tasks.readers.test_price_checks import FILE, load
 from tests.tasks.readers.test_price_files import (
     AUTUMN,
     BERLIN,
@@ -133,3 +138,19 @@ def test_a_last_row_without_a_time_is_left_out_only_if_it_is_the_sum():
 def test_a_remark_before_the_time_does_not_make_its_row_a_summary():
     times = starts(SUMMER)
     assert_prices(read(table("note,timestamp,price", "{n},{a},{k}", times).replace("\n9,", "\npeak,")), times)
+
+
+@pytest.mark.parametrize(
+    ("terms", "power_kw", "is_warned_of"),
+    [
+        ("price_plus = 0.05", -3, True),
+        ("price_plus = 0.05", 3, False),
+        ('price_plus = 0.05\nexport_price = "net"', -3, False),
+        ("changes = [{ starts = 2025-06-01, price_plus = 0.05 }]", -3, True),
+        ("changes = [{ starts = 2025-07-01, price_plus = 0.05 }]", -3, False),
+    ],
+)
+def test_exports_that_earn_the_surcharge_unasked_are_warned_of(terms, power_kw, is_warned_of):
+    Path("m.csv").write_text(table("timestamp,a_kw", f"{{a}},{power_kw}", starts(SUMMER)))
+    report = bill_file(load(FILE, terms), Path("m.csv"), None, ReadOptions())
+    assert any("price_plus = 0.05" in warning for warning in report.warnings) == is_warned_of

@@ -1,4 +1,4 @@
-"""February to April of daily operation, on a set clock. The battery follows whatever was published."""
+"""Six weeks of daily operation, on a set clock. The battery follows whatever was published."""
 
 from collections import Counter
 from datetime import date
@@ -12,6 +12,7 @@ from tests.support.common import days, load
 from tests.support.daily import catch_up, hourly_pool, tick
 from tests.support.pools import drop, query
 
+FIRST_DAY, LAST_DAY = date(2024, 2, 26), date(2024, 4, 6)
 SHORT_DAY = date(2024, 3, 10)
 DOWNTIME = Period(date(2024, 4, 2), date(2024, 4, 5))
 LATE = Period(date(2024, 2, 28), date(2024, 2, 29))  # east's files of these days come on 7 March
@@ -44,10 +45,11 @@ def invoices(period, revision):
     return pd.read_csv(f"out/settlements/{period}/revision-{revision}/invoices.csv")
 
 
-def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock, receiver, ok, cli):
+def test_six_weeks_through_a_clock_change_with_late_and_corrected_files(clock, receiver, ok, cli):
     hourly_pool()
-    truth, settled = {}, []
-    for day in Period(date(2024, 1, 25), date(2024, 5, 4)).dates():
+    truth, settled = {day: metered(day) for day in Period(date(2024, 1, 31), FIRST_DAY - 2 * DAY).dates()}, []
+    drop("earlier.csv", pd.concat(truth.values()))
+    for day in Period(FIRST_DAY, LAST_DAY).dates():
         table = truth[day - DAY] = metered(day - DAY)
         drop(f"{day - DAY}.csv", table.drop(columns="east_kw") if day - DAY in LATE.dates() else table)
         clock(f"{day} 18:00")
@@ -59,7 +61,7 @@ def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock
         if day == date(2024, 3, 20):
             truth[CORRECTED.date()].loc[CORRECTED, "east_kw"] = 200
             drop("corrected.csv", truth[CORRECTED.date()][["east_kw"]])
-        if day >= date(2024, 1, 31) and day not in DOWNTIME.dates():
+        if day not in DOWNTIME.dates():
             done = tick() if day.day <= 7 else catch_up()  # then the evening's plan takes in the inbox
             settled += [(str(day), subject) for subject in done if len(subject) == 7]
 
@@ -68,10 +70,9 @@ def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock
         ("2024-03-07", "2024-02"),
         ("2024-03-20", "2024-02"),
         ("2024-04-06", "2024-03"),
-        ("2024-05-04", "2024-04"),
     ]
     unplanned = [date(2024, 4, n) for n in (3, 4, 5)]
-    planned = [day for day in Period(date(2024, 1, 31), date(2024, 5, 5)).dates() if day not in unplanned]
+    planned = [day for day in Period(FIRST_DAY, LAST_DAY + DAY).dates() if day not in unplanned]
     assert query("SELECT day, status FROM plans ORDER BY plan_id") == [(day, "optimal") for day in planned]
     assert len(pd.read_csv(f"out/dispatch/{SHORT_DAY}.csv")) == 23
 
@@ -81,7 +82,7 @@ def test_three_months_through_a_clock_change_with_late_and_corrected_files(clock
     bills = dict(query("SELECT period, arg_max(report->>'bill', revision)::DOUBLE FROM results GROUP BY 1"))
     assert bills == {
         month: pytest.approx(0.10 * grid_kw[month].sum() + 20 * grid_kw[month].max(), abs=0.005)
-        for month in ("2024-02", "2024-03", "2024-04")
+        for month in ("2024-02", "2024-03")
     }
     assert grid_kw["2024-03"].max() < 140  # 170 with the battery idle
     assert [invoices("2024-02", n)["status"][0] for n in (1, 2)] == ["provisional", "final"]
