@@ -28,17 +28,23 @@ def split(table: Path) -> None:
 
 @click.command()
 @click.argument("file", type=click.Path(path_type=Path))
-@click.option("--timezone", metavar="ZONE", required=True, help="The site's time zone, like Europe/Vienna.")
+@click.option(
+    "--timezone",
+    metavar="ZONE",
+    help="The site's time zone, like Europe/Vienna. In a pool's folder, it is by default that of pool.toml.",
+)
 @meter_file_options
-def inspect(file: Path, timezone: str, **flags: Any) -> None:
+def inspect(file: Path, timezone: str | None, **flags: Any) -> None:
     """Show what a meter file holds, and how peakpool reads it.
 
     FILE is a utility's export, such as a CSV or Excel table, Green Button XML, NEM12, MSCONS or EIEP13A, or
     a battery's export, or a zip of those. You need the options other than --timezone only where the file
     leaves something open, and then a message asks for them.
     """
-    from tasks.commands.inspect import inspect_file, inspection_summaries
+    from tasks.commands.inspect import inspect_file, inspection_summaries, pool_timezone
 
+    if timezone is None and not (timezone := pool_timezone(pool_folder(None))):
+        raise click.UsageError("Missing option '--timezone'. Give the site's, like Europe/Vienna.")
     report = inspect_file(file, timezone, read_options(flags))
     emit(report, *inspection_summaries(report))
 
@@ -53,7 +59,8 @@ def bill(tariff: Path, readings: Path, timezone: str | None, **flags: Any) -> No
 
     Use this to check a tariff against the utility's invoice. TARIFF is a pool.toml, or a rate from the US
     Utility Rate Database (URDB) in JSON. READINGS is any file that inspect reads. Its meters are added up,
-    but if the pool's main meter is among them, only that is billed.
+    but if the pool's main meter is among them, only that is billed. READINGS can also be a folder of one
+    meter's files, such as inbox/main: a ratchet or a charge on the year's peak needs the earlier months.
     """
     from tasks.commands.bill import bill_file, bill_summaries
     from tasks.readers.tariff import open_tariff

@@ -175,6 +175,7 @@ def settle(
     With a charge on the year's peak, a year is split as a whole. Each member is then asked only for the
     difference to its approved months.
     """
+    from peakpool.calendar.periods import Period
     from tasks.workspace.arguments import period_request
 
     workspace = _load(folder)
@@ -187,10 +188,12 @@ def settle(
     closing = [_report_line(report.folder)]
     if report.due:
         closing.append(f"Statements: {short_path(report.folder, 'statements')}")
+        closing.append(f"To book: the column due of {short_path(report.folder, 'invoices.csv')}")
     if not (report.approved or report.provisional or report.overlaps):
         command = f"peakpool approve --period {report.period} --revision {report.revision}"
         closing.append(f"{'Once you have sent them' if report.due else 'To carry it forward'}: {command}")
-    emit(report, split_summary(report), closing=closing)
+    is_on_account = report.true_up is None and workspace.config.is_one_year(Period.year(report.last_day.year))
+    emit(report, split_summary(report, is_on_account), closing=closing)
 
 
 @click.command()

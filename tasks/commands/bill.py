@@ -57,6 +57,11 @@ def bill_file(source: TariffSource, readings: Path, timezone: str | None, option
     metered = _metered(channels, str(readings), zone)
     net_kw, grid_kw, minutes = metered.net_kw, metered.net_kw.sum(axis=1), metered.minutes
     warnings += dict.fromkeys(file_warnings + metered.warnings)
+    if readings.is_dir() and (net_kw.notna().sum(axis=1) > 1).any():
+        warnings.append(
+            f"{readings} holds several meters, which are added up: {listing(list(net_kw.columns))}. If they "
+            "are one meter in two kinds of file, keep only one kind."
+        )
     if source.timezone not in (None, zone):
         warnings.append(f"The bill follows the clock of {zone}, but {source.path} says {source.timezone}.")
     if source.interval_minutes not in (None, minutes):
@@ -161,7 +166,7 @@ def _read_channels(
         whole = Path(source).absolute().as_posix()
         return whole[whole.rfind("/inbox/") + 1 :] if "/inbox/" in whole else path.name
 
-    documents = read_meter_file(path, context_for)
+    documents = [document for file in _files(path) for document in read_meter_file(file, context_for)]
     warnings = [warning for each in documents for warning in each.context.warnings]
     owned = [
         (channel, router.owner(channel, replace(document, path=in_pool(document.path))))
@@ -180,6 +185,15 @@ def _read_channels(
             warnings.append(f"{meter} was multiplied by {factor:g}, as pool.toml says.")
     meters = by_meter(channels, str(path), router.timezone)
     return [channel for own in meters.values() for channel in own], warnings
+
+
+def _files(path: Path) -> list[Path]:
+    """The file, or a folder's files. Subfolders hold other meters or a battery, and are left out."""
+    if not path.is_dir():
+        return [path]
+    if not (files := sorted(each for each in path.iterdir() if each.is_file() and each.name[0] != ".")):
+        raise InputError(f"{path} holds no files. Name a meter file, or a folder of one meter's files.")
+    return files
 
 
 def _of_the_main_meter(owned: list[Owned], main_meter: str, name: str) -> tuple[list[Owned], list[str]]:

@@ -43,8 +43,9 @@ def year_warnings(
             if gaps and not term.peak_so_far_kw:
                 yield (
                     f"{lack} They count as having had no peak and billed nothing, so the catch-up may be far "
-                    f"too high, and the peak too low. Add them, or give the charge peak_so_far = {{ {year} = "
-                    "KW }, from the last invoice before the readings."
+                    f"too high, and the peak too low. Add them: bill also takes a folder of the meter's "
+                    f"files. If you have none, give the charge peak_so_far = {{ {year} = KW }}, from the "
+                    "last invoice before the readings."
                 )
             elif gaps and term.charge.goes_by_hours:
                 yield (

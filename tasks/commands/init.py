@@ -17,9 +17,11 @@ STEPS = [
     "4. Then try: peakpool study --period YYYY-MM",
 ]
 STEPS_FOR_A_PARK = [
-    "1. In pool.toml, replace the example prices, members and assets. Set peak_so_far, or delete it.",
+    "1. In pool.toml, replace the example prices, members and assets.",
+    "   If your readings begin after January, set peak_so_far.",
     "2. Put each meter's files in inbox/<id>/, those of the main meter in inbox/main/.",
-    "3. In that folder, check the tariff against an invoice: peakpool bill pool.toml inbox/main/FILE",
+    "   A battery's export goes in inbox/<id>/battery/. To see how a file is read, use: peakpool inspect",
+    "3. In that folder, check the tariff against an invoice: peakpool bill pool.toml inbox/main",
     "4. Each month: peakpool settle --period YYYY-MM. Once it is invoiced, run approve with that period.",
     "5. After December, for the year's true-up: peakpool settle --period YYYY",
 ]

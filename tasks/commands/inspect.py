@@ -13,6 +13,7 @@ from peakpool.errors import InputError, located
 from peakpool.readings.channels import METER_QUANTITIES, Channel, is_energy
 from peakpool.readings.metering import combine_readings, file_channels
 from schemas.config.meter import ReadOptions
+from schemas.config.pool import TariffOnlyConfig
 from schemas.config.section import known_zone
 from schemas.results.ingest import BatteryReport, InspectReport, MeterReport
 from tasks.pages.summary import Summary
@@ -27,10 +28,15 @@ from tasks.readers.meters.formats import (
     read_meter_file,
 )
 from tasks.readers.meters.routing import BATTERY_FOLDER, Router
-from tasks.workspace.folder import INBOX, open_workspace
+from tasks.workspace.folder import CONFIG, INBOX, open_workspace, read_config
 
 DIGITS = 6
 ROLES = {"import": "the import", "export": "the export", "net": "the net import, with exports below zero"}
+
+
+def pool_timezone(folder: Path) -> str | None:
+    """The time zone of the pool in this folder, if there is one."""
+    return read_config(TariffOnlyConfig, folder / CONFIG)[0].timezone if (folder / CONFIG).is_file() else None
 
 
 def inspect_file(path: Path, timezone: str, options: ReadOptions) -> InspectReport:

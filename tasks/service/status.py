@@ -64,7 +64,7 @@ class Health:
         if not alerts:
             yield Check(part="readings", state="fresh" if until else "not due", detail=detail)
             return
-        problem = f"{listing([alert.fact.rstrip('.') for alert in alerts])}. {alerts[0].remedy}"
+        problem = f"{_in_short([alert.fact for alert in alerts])} {alerts[0].remedy}"
         detail += f"; {len(alerts):,} silent"
         yield Check(part="readings", state="stale" if until else "missing", detail=detail, problem=problem)
         yield from alerts
@@ -198,6 +198,15 @@ class Health:
     def _last_failure(self, job: Job, subject: object) -> str:
         last = self.journal.attempt(job, subject)
         return f"The last attempt ended so: {last.message} " if last and last.went_wrong else ""
+
+
+def _in_short(silences: list[str]) -> str:
+    """The facts of silent meters as one sentence, which names together those that stopped together."""
+    by_end: dict[str, list[str]] = {}
+    for who, _, end in (fact.rstrip(".").rpartition(" has no readings") for fact in silences):
+        by_end.setdefault(end, []).append(who)
+    parts = [f"{listing(who)} {'have' if who[1:] else 'has'} no readings{end}" for end, who in by_end.items()]
+    return f"{listing(parts)}."
 
 
 def pool_status(workspace: Workspace, now: pd.Timestamp) -> StatusReport:

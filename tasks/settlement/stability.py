@@ -27,26 +27,36 @@ REASONS = {
     FIXED_CHARGE: "a member who joins or leaves shares the fixed charge of the whole period, but alone would "
     "pay it only for its own days",
 }
+BY_HOURS_OF_USE = (
+    "the pool's hours of use set the prices for all, while a member or a group on its own could be in a tier "
+    "that suits it better"
+)
 
 
-def reasons(causes: Iterable[str]) -> str:
-    return "; ".join(REASONS[cause] for cause in causes)
+def reasons(causes: Iterable[str], results: Sequence[PeriodResult]) -> str:
+    periods = [terms for result in results for terms in result.period.span.periods]
+    by_hours = any(term.charge.goes_by_hours for terms in periods for term in terms.demand)
+    words = REASONS | ({"demand tiers": BY_HOURS_OF_USE} if by_hours else {})
+    return "; ".join(words[cause] for cause in causes)
 
 
 def stability_warnings(report: PeriodReport, results: Sequence[PeriodResult]) -> list[str]:
     some = "Under the exact tariff, some" if report.inexact_terms else "Some"
-    members = [f"{some} pay more than they would alone: {words}" for words in _who_and_why(report, {})]
+    who_and_why = _who_and_why(report, results, {})
+    members = [f"{some} pay more than they would alone: {words}" for words in who_and_why]
     return members + _no_stable_split(report, results, {})
 
 
-def _who_and_why(report: PeriodReport, names: Mapping[str, str]) -> list[str]:
+def _who_and_why(
+    report: PeriodReport, results: Sequence[PeriodResult], names: Mapping[str, str]
+) -> list[str]:
     """For each set of causes: its members, the largest amounts first, and the reasons."""
     by_causes: dict[tuple[str, ...], list[str]] = {}
     for each in sorted(report.worse_off, key=lambda each: -each.amount):
         name = names.get(each.member) or each.member
         by_causes.setdefault(tuple(each.causes), []).append(f"{name} by {each.amount:,} {report.currency}")
     return [
-        f"{listing(members, most=MOST_NAMED)}. That is because {reasons(causes)}."
+        f"{listing(members, most=MOST_NAMED)}. That is because {reasons(causes, results)}."
         for causes, members in by_causes.items()
     ]
 
@@ -67,8 +77,8 @@ def _no_stable_split(
     return [
         f"No split is stable under the exact tariff. On their own, {_joined(group.members, names)} would pay "
         f"{group.cost:,} {report.currency}, which is {group.excess:,} less than in the pool. That is because "
-        f"{reasons(terms_at_work(results))}. To give them more, others would have to gain more by leaving, "
-        "or pay more than alone."
+        f"{reasons(terms_at_work(results), results)}. To give them more, others would have to gain more "
+        "by leaving, or pay more than alone."
     ]
 
 
@@ -77,16 +87,24 @@ def _joined(members: Iterable[str], names: Mapping[str, str]) -> str:
 
 
 def fee_warnings(report: PeriodReport, fees: Mapping[str, Decimal]) -> list[str]:
-    """The members who are left with none of their saving. `fees` are before taxes, like the savings."""
+    """The members who are left with none of their saving. `fees` are before taxes, like the savings.
+
+    One who pays more than alone even before the fee has a warning of its own.
+    """
+    worse_off = {each.member for each in report.worse_off}
     members = [
         f"{member} (saving {report.savings[member]:,}, fee {fee:,})"
         for member, fee in fees.items()
-        if fee > 0 and fee >= report.savings[member]
+        if fee > 0 and fee >= report.savings[member] and member not in worse_off
     ]
     words = f"The fee takes the whole saving of {listing(members, most=MOST_NAMED)}."
     return (
         [f"{words} The split does not allow for the fee, so they gain nothing by staying."] if members else []
     )
+
+
+def has_a_joint_loss(report: PeriodReport) -> bool:
+    return report.stable is False and bool(report.inexact_terms) and sum(report.savings.values()) < 0
 
 
 def verdict(report: PeriodReport, names: Mapping[str, str]) -> list[str]:
@@ -95,7 +113,8 @@ def verdict(report: PeriodReport, names: Mapping[str, str]) -> list[str]:
     if report.worse_off:
         who = listing([names.get(each.member) or each.member for each in report.worse_off], most=MOST_NAMED)
         sentences.append(f"By what members really pay, {who} would gain by leaving.")
-    if report.stable is False and report.inexact_terms and (saved := sum(report.savings.values())) < 0:
+    if has_a_joint_loss(report):
+        saved = sum(report.savings.values())
         sentences.append(
             f"The pool as a whole costs {-saved:,} {report.currency} more than its members alone, so no "
             "split can keep everyone from paying more."
@@ -112,10 +131,17 @@ def verdict(report: PeriodReport, names: Mapping[str, str]) -> list[str]:
     return sentences + (_beyond_the_split(report, names) if isinstance(report, SettleReport) else [])
 
 
+def lifted_above_alone(report: SettleReport) -> dict[str, Decimal]:
+    """The amounts that only the difference to the utility's invoice takes above the cost alone."""
+    worse_off = {each.member for each in report.worse_off}
+    above = above_alone_by_invoice(report.lines, report.alone_exact)
+    return {member: amount for member, amount in above.items() if member not in worse_off}
+
+
 def _beyond_the_split(report: SettleReport, names: Mapping[str, str]) -> list[str]:
     """What the invoices have, and the comparison with going alone leaves out."""
     sentences = []
-    if above := above_alone_by_invoice(report.lines, report.alone_exact):
+    if above := lifted_above_alone(report):
         members = [f"{names.get(member) or member} by {amount:,}" for member, amount in above.items()]
         lacks = "none of that difference" if any(report.tax.values()) else "no taxes or levies"
         sentences.append(
@@ -161,5 +187,7 @@ def page_words(
         "limits_of_the_check": limits_of_the_check(report),
         "leaving_group": leaving_group(report),
         "no_stable_split": _no_stable_split(report, results, names),
-        "worse_off_words": [f"Worse off in the pool: {words}" for words in _who_and_why(report, names)],
+        "worse_off_words": [
+            f"Worse off in the pool: {words}" for words in _who_and_why(report, results, names)
+        ],
     }

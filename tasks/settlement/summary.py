@@ -14,7 +14,7 @@ from tasks.settlement.final_split import (
     saved_by_batteries,
     spread_sentences,
 )
-from tasks.settlement.stability import and_list, limits_of_the_check, verdict
+from tasks.settlement.stability import and_list, has_a_joint_loss, limits_of_the_check, verdict
 from tasks.settlement.warnings import for_a_reader
 
 OTHER_LINES = {
@@ -25,6 +25,7 @@ OTHER_LINES = {
     "rounding": "rounding",
     "fee": "the fee",
 }
+MONTHS_IN_A_YEAR = 12
 MOST_COLUMNS = 7  # of amounts, that fit a terminal
 DISPENSABLE = ("Shapley", "kWh", "share", "net", "tax")  # in the order in which they make room
 
@@ -41,14 +42,22 @@ def stability_summary(report: PeriodReport) -> Summary:
     return Summary(title, [], [], table, has_total=False)
 
 
-def split_summary(report: SplitReport) -> Summary:
+def split_summary(report: SplitReport, is_on_account: bool = False) -> Summary:
+    """`is_on_account` is for a part of a year with a charge on its peak."""
     unit = f" {report.currency}" if isinstance(report, PeriodReport) else ""
     saved = saving(report)
     together = f"Together the members pay {abs(saved):,}{unit} {'more' if saved < 0 else 'less'} than alone."
     sentences = [together, *_method(report, unit)]
     if not isinstance(report, PeriodReport):
         return Summary("Split", sentences, report.warnings, _table(report))
+    if has_a_joint_loss(report):
+        sentences.remove(together)  # the verdict gives that amount
     sentences += verdict(report, {})
+    if is_on_account:
+        sentences.append(
+            "This period is paid on account. What members and batteries save in the end is decided by the "
+            f"whole year: peakpool settle --period {report.last_day.year}"
+        )
     if isinstance(report, SettleReport):
         title = f"Settlement of {report.period}, revision {report.revision}"
         sentences = [_bill(report), *sentences, *_other_lines(report), *_accounts(report)]
@@ -124,10 +133,16 @@ def _true_up(report: SettleReport) -> list[str]:
         return []
     on_account = sum(each.total for each in report.on_account.values())
     months = f"{len(report.months)} approved period{'s' * (len(report.months) != 1)}"
-    return [
+    sentences = [
         f"The invoices are the year's totals. Of them, {on_account:,} was invoiced on account in {months}. "
         f"Invoice only the true-up, which comes to {sum(report.true_up.values()):,} {report.currency} in all."
     ]
+    if report.fee and len(report.months) == MONTHS_IN_A_YEAR and sum(report.true_up.values()):
+        sentences.append(
+            "The months have paid their bills, so that sum is the change in your fee, and any later "
+            "correction of a bill."
+        )
+    return sentences
 
 
 def _carried(report: SettleReport) -> list[str]:

@@ -10,7 +10,6 @@ from peakpool.allocation.proof.generation import close_enough
 from peakpool.calendar.periods import Period, calendar_days
 from peakpool.settlement.own_figures import own_uses
 from peakpool.settlement.periods import SettlementResult
-from peakpool.settlement.stability import above_alone_by_invoice
 from peakpool.settlement.statement_amounts import StatementAmounts
 from schemas.results.settlement import Amount, SettleReport
 from tasks.pages.bill_lines import Wording, floor_in_words
@@ -20,7 +19,7 @@ from tasks.settlement.pages.charts import load_panels, peak_day
 from tasks.settlement.pages.member_account import member_account
 from tasks.settlement.pages.member_reasons import PoolReasons
 from tasks.settlement.revisions.draft import DraftRevision
-from tasks.settlement.stability import limits_of_the_check, reasons
+from tasks.settlement.stability import lifted_above_alone, limits_of_the_check, reasons
 from tasks.step import progress
 from tasks.workspace.clock import now
 
@@ -51,8 +50,10 @@ class _Writer:
         self._reasons = PoolReasons(draft, self._uses)
         self._pool_loads: dict[Period, dict[str, Any]] = {}
         self._common = _common_values(draft) | {"rates_are_alike": self._reasons.rates_are_alike}
-        self._above_by_invoice = above_alone_by_invoice(report.lines, report.alone_exact)
-        self._worse_off = {each.member: (each.amount, reasons(each.causes)) for each in report.worse_off}
+        self._above_by_invoice = lifted_above_alone(report)
+        self._worse_off = {
+            each.member: (each.amount, reasons(each.causes, draft.results)) for each in report.worse_off
+        }
         self._after_months, self._balances = report.after_months, report.balances
 
     def page(self, member: str, due: Amount) -> str:

@@ -177,3 +177,24 @@ def test_tariff_shows_the_new_terms(ok):
 def test_a_price_in_cents_is_warned_of(ok, terms, warning):
     write(ENERGY, terms)
     assert [warning in each for each in ok("tariff", ".")["warnings"]] == [True] * bool(warning)
+
+
+def test_a_folder_of_monthly_files_gives_the_catch_up_its_earlier_months(ok, refused):
+    write(FREE, YEARLY)
+    Path("months/battery").mkdir(parents=True)
+    assert "holds no files" in refused("bill", ".", "months")
+    for month, peak_kw in ((1, 300), (2, 400)):
+        file = readings(f"2025-0{month}-01", f"2025-0{month + 1}-01", {f"2025-0{month}-10": peak_kw}, a=100)
+        Path(file).rename(f"months/{month}.csv")
+    report = ok("bill", ".", "months")
+    assert ([each["total"] for each in report["periods"]], report["warnings"]) == ([3000, 5000], [])
+    Path(readings("2025-01-01", "2025-03-01", b=100)).rename("months/other.csv")
+    assert "holds several meters, which are added up" in ok("bill", ".", "months")["warnings"][0]
+
+
+def test_inspect_takes_the_time_zone_of_the_pool_in_whose_folder_it_runs(cli, refused):
+    file = readings("2025-06-01", "2025-06-02", a=100)
+    assert "--timezone" in refused("inspect", file)
+    write(ENERGY)
+    assert "on the clock of UTC" in words(cli("inspect", file))
+    assert "on the clock of Europe/Berlin" in words(cli("inspect", file, "--timezone", "Europe/Berlin"))

@@ -119,3 +119,11 @@ def test_help_imports_no_large_library():
     lines = run("--help", PYTHONPROFILEIMPORTTIME="1").stderr.splitlines()
     imported = {line.rpartition("|")[2].strip() for line in lines}
     assert imported & {"click", "numpy", "pydantic", "prefect", "rich"} == {"click"}
+
+
+def test_meters_that_stopped_together_are_named_together(ok, cli):
+    with_east("")
+    drop("readings.csv", {"east_kw": load(days(), 10), "west_kw": load(days(), 10)})
+    ok("ingest")
+    problems = cli("status", "--as-of", "2024-07-05T08:00", "--json").json["problems"]
+    assert problems[0].startswith("east, west have no readings after 2024-07-02 00:00. Check")

@@ -132,3 +132,29 @@ def test_the_spread_that_is_named_is_that_of_the_rates_that_are_shown():
         "The members' rates of saving lie 15.00 points apart.",
         "The members' rates of saving run from 3.0% to 18.0%.",
     )
+
+
+def test_a_loss_in_a_month_on_account_is_put_down_to_its_cause_and_not_to_the_fee_or_the_invoice(cli):
+    pool(
+        """[[tariff.demand]]
+        per = "year"
+        price = 24
+        price_per_kwh = 0.07
+        tiers = [{ above_kwh_per_kw = 2500, price = 164, price_per_kwh = 0.014 }]
+        [fee]
+        per_period = 15"""
+    )
+    january = days("2025-01-01", "2025-01-31", minutes=60)
+    peaky_kw = [100.0] + [1.0] * (len(january) - 1)
+    drop("readings.csv", {"a_kw": load(january, 100), "b_kw": load(january, 1) * peaky_kw})
+    # The tariff's bill is 11,311.04. Alone, a would pay 9,848.27 and b 343.31.
+    outcome = cli("settle", "--period", "2025-01", "--invoice-total", 11_320)
+    said = " ".join((outcome.out + outcome.err).split())
+    assert said.count("EUR more than") == 1
+    assert "costs 1,119.46 EUR more than its members alone" in said
+    folder = {"folder": Path("out/settlements/2025-01")}
+    for text in (said, *(text_of(source(folder, page)) for page in ("report.html", "statements/b.html"))):
+        assert "because the pool's hours of use set the prices for all" in text
+        assert "is paid on account. What" in text
+        assert "The fee takes" not in text
+        assert "With the difference to the utility's invoice" not in text
