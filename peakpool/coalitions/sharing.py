@@ -135,6 +135,18 @@ class Sharing:
         weights *= inside
         return _as_parts(np.where(weights.any(axis=1, keepdims=True), weights, inside))
 
+    def both_ways_parts(self, load_kw: pd.DataFrame) -> Floats:
+        """By interval and member, its part of what the main meter counts as both import and export.
+
+        That goes by the energy that each exports, or else draws, as such members would have it alone too.
+        """
+        inside = self.membership.inside(load_kw).to_numpy()
+        weights = inside.astype(float)
+        for energy in (load_kw.clip(lower=0).sum(), -load_kw.clip(upper=0).sum()):
+            better = inside * energy.to_numpy()
+            weights = np.where(better.any(axis=1, keepdims=True), better, weights)
+        return _as_parts(weights)
+
     def carried_kw(self, table_kw: pd.DataFrame, net_kw: pd.DataFrame, billing_day: int) -> pd.DataFrame:
         """Each member's power, with its slices of the assets and the common load. `net_kw` sets the key."""
         members, times = self.members_of(table_kw.columns), pd.DatetimeIndex(table_kw.index)

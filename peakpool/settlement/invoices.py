@@ -127,8 +127,7 @@ def _net_lines(
             member: exact.shares[member] - split.shares[member] for member in split.shares
         }
     if any(term.is_yearly for terms in period.span.periods for term in terms.demand):
-        weights = _positive(period.added_kw) or _drawn_kwh(period)
-        parts["catch_up"] = _in_proportion(period.bill.net - charges, weights)
+        parts["catch_up"] = _catch_up(period, period.bill.net - charges)
     parts["invoice_adjustment"] = by_shares(adjustment, split, exact)
     whole = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in split.shares}
 
@@ -150,6 +149,16 @@ def _net_lines(
         own = {"share": share, **own_levies, **own}
         lines[member] = own | {"rounding": amount - sum(own.values())}
     return lines
+
+
+def _catch_up(period: BillingPeriodData, total: float) -> dict[str, float]:
+    """By what each member added to the peak, but by energy as far as a new tier would have come anyway."""
+    drawn_kwh, exact, of_the_tier = _drawn_kwh(period), period.exact, 0.0
+    if any(line.quantity is None for line in exact.catch_up(period.grid_kw)):  # the tier has changed
+        of_the_tier = sum(line.amount for line in exact.catch_up(period.grid_kw, at_the_old_peak=True))
+    by_peak = _in_proportion(total - of_the_tier, _positive(period.added_kw) or drawn_kwh)
+    by_energy = _in_proportion(of_the_tier, drawn_kwh)
+    return {member: amount + by_peak.get(member, 0.0) for member, amount in by_energy.items()}
 
 
 def _levies(period: BillingPeriodData, decimals: int) -> dict[str, ByMember]:

@@ -8,7 +8,6 @@ from peakpool.money import added, by_id, to_money
 from peakpool.settlement.fee import Fee
 from peakpool.settlement.invoices import fees_of
 from peakpool.settlement.periods import StudyResult
-from peakpool.tariffs.billing import catch_up_lines
 
 
 @dataclass(frozen=True)
@@ -43,14 +42,7 @@ def _of_one_game(result: StudyResult, fee: Fee | None, decimals: int) -> OnTop:
     period, alone = result.period, {member: own.cost for member, own in result.standalone.items()}
     lines = {member: {"share": paid, "tariff_adjustment": Decimal()} for member, paid in result.pays.items()}
     fees = fees_of(fee, period, lines, alone, decimals) if fee else {}
-    net = OnTop(sum(result.pays.values(), Decimal()), to_money(_catch_up(result), decimals), fees, {})
+    catch_up = sum(line.amount for line in period.exact.catch_up(result.grid_kw))
+    net = OnTop(sum(result.pays.values(), Decimal()), to_money(catch_up, decimals), fees, {})
     rates = {line.name: line.price or 0.0 for line in period.bill.lines if line.kind == "tax"}
     return replace(net, taxes={name: to_money(float(net.total) * rates[name], decimals) for name in rates})
-
-
-def _catch_up(result: StudyResult) -> float:
-    """What the study's import would add for the year's months before its own."""
-    span, exact = result.period.span, result.period.exact
-    usage = span.usages(result.grid_kw, exact.before, exact.both_ways_kw)[0]
-    before = replace(exact.before, floors_kw=[exact.before.floors_kw[n] for n in span.peak_numbers[0]])
-    return sum(line.amount for line in catch_up_lines(span.periods[0], usage, before))

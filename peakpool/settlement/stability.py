@@ -7,7 +7,7 @@ from typing import Any
 from peakpool.allocation.fairness import STABLE_EXCESS
 from peakpool.allocation.split import ROUNDING_EXCESS
 from peakpool.calendar.membership import Membership
-from peakpool.coalitions.period_data import EARLIER_PEAK, PART_OF_THE_YEAR
+from peakpool.coalitions.period_data import BOTH_WAYS, EARLIER_PEAK, PART_OF_THE_YEAR
 from peakpool.money import by_id, to_money
 from peakpool.settlement.capacity import peak_statuses
 from peakpool.settlement.invoices import part_of_the_tariff
@@ -92,6 +92,7 @@ def _at_work(result: PeriodResult) -> list[str]:
         "demand tiers": any(charge.tiers for charge in charges),  # other than a price above that capacity
         "export price above import price": bool(period.game.batteries) or (period.game.load_kw < 0).any(),
         EARLIER_PEAK: any(peak.is_yearly and not peak.is_new for peak in peaks),
+        BOTH_WAYS: False,  # groups have their part of it too
         PART_OF_THE_YEAR: not period.exact.present.any(axis=1).all(),
     }
     return [term for term in period.inexact_terms if applies.get(term, True)]

@@ -3,7 +3,7 @@
 import calendar
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
 from typing import TypeVar, get_args
@@ -76,15 +76,21 @@ class Earlier:
     floors_kw: Sequence[float]  # by demand charge: its ratchet's floor, or the year's peak so far
     year_kwh: float = 0.0  # imported in the year's other months
     year_days: float = 0.0  # for how long that was read
+    year_kw: pd.Series | None = field(default=None, repr=False, compare=False)  # those readings
 
     @classmethod
     def of(cls, terms: PeriodTariff, history_kw: pd.Series) -> "Earlier":
         """From one meter's import. What it lacks counts as zero for peaks, and is left out of the energy."""
         floors_kw = ratchet_floors_kw([past_kw.T for past_kw in terms.ratchet_demands(history_kw.to_frame())])
-        read_kw = earlier_in_the_year(terms, history_kw.dropna())
-        return cls(
-            floors_kw, read_kw.clip(lower=0).sum() * terms.step_hours, len(read_kw) * terms.step_hours / 24
-        )
+        read_kw, hours = earlier_in_the_year(terms, history_kw.dropna()).clip(lower=0), terms.step_hours
+        return cls(floors_kw, read_kw.sum() * hours, len(read_kw) * hours / 24, read_kw)
+
+    def read_on(self, days: Period, step_hours: float) -> tuple[float, float]:
+        """The import in kWh on these days of the earlier months, and for how many days that was read."""
+        if self.year_kw is None or self.year_kw.empty:
+            return 0.0, 0.0
+        read_kw = self.year_kw[days.holds(calendar_days(pd.DatetimeIndex(self.year_kw.index)))]
+        return read_kw.sum() * step_hours, len(read_kw) * step_hours / 24
 
 
 @dataclass(frozen=True)
@@ -236,11 +242,15 @@ def catch_up_lines(terms: PeriodTariff, usage: Usage, earlier: Earlier) -> Itera
         now, then = (billed_kw, usage.annual_kwh), (was_kw, was_kwh)
         own = [each for each in before if each.charge.name == name]
         amount = sum(each.amount(*now) - each.amount(*then) for each in own)
-        # Days without readings were billed per kWh too. Their energy is taken at the year's rate so far.
-        billed_days = sum(each.days.overlap(each.billing).days for each in own) if was_kw else 0
-        unread_days = max(0, round(billed_days - earlier.year_days))
-        unread_kwh = usage.annual_kwh * unread_days / Period.year(terms.billing.first.year).days
-        amount += (term.price_per_kwh(*now) - term.price_per_kwh(*then)) * (earlier.year_kwh + unread_kwh)
+        for each in own:  # at the prices of its own version of the tariff
+            if change := each.price_per_kwh(*now) - each.price_per_kwh(*then):
+                days = each.days.overlap(each.billing)
+                read_kwh, read_days = earlier.read_on(days, terms.step_hours)
+                # Days without readings were billed per kWh too. Their energy is at the year's rate so far.
+                unread_days = max(0, round(days.days - read_days)) if was_kw else 0
+                amount += change * (
+                    read_kwh + usage.annual_kwh * unread_days / Period.year(days.first.year).days
+                )
         if abs(amount) > NOISE:
             rise_kw = billed_kw - was_kw
             is_plain = rise_kw > 0 and term.blocks(*now)[0].tier == term.blocks(*then)[0].tier

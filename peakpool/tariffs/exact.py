@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.tariffs.billing import Bill, Earlier
+from peakpool.tariffs.billing import Bill, BillLine, Earlier, catch_up_lines
 from peakpool.tariffs.span import SpanTariff
 
 
@@ -16,14 +16,16 @@ from peakpool.tariffs.span import SpanTariff
 class ExactTariff:
     """The tariff with tiers, minimums and all, before catch-up and taxes.
 
-    The whole pool has its real past, its agreed capacity, and its main meter's registers. A group has only
-    its own members' readings.
+    The whole pool has its real past and its agreed capacity. A group has only its own members' readings, and
+    their part of what the main meter counts both ways.
     """
 
     span: SpanTariff
     before: Earlier  # of the whole pool, by peak
     both_ways_kw: Floats  # of the main meter
+    both_ways_parts: Floats | None  # by interval and member, unless there is nothing to share
     year_kwh: Floats  # by member: its import in the year's months before the span
+    year_days: float  # in how many days that was
     present: Flags  # by billing period and member
 
     @cached_property
@@ -35,6 +37,18 @@ class ExactTariff:
                 floors_kw[number] = max(floors_kw[number], term.least_kw)
         return floors_kw
 
+    @property
+    def before_first_period(self) -> Earlier:
+        """The pool's past, by that period's demand charges."""
+        return replace(self.before, floors_kw=[self.before.floors_kw[n] for n in self.span.peak_numbers[0]])
+
+    def catch_up(self, grid_kw: Floats, at_the_old_peak: bool = False) -> list[BillLine]:
+        """What the pool's import adds for the year's months before the span, or would without a new peak."""
+        usage = self.span.usages(grid_kw, self.before, self.both_ways_kw)[0]
+        if at_the_old_peak:
+            usage = replace(usage, billed_kw=[self.pool_floors_kw[n] for n in self.span.peak_numbers[0]])
+        return list(catch_up_lines(self.span.periods[0], usage, self.before_first_period))
+
     @cached_property
     def _group_span(self) -> SpanTariff:
         return self.span.for_a_group()
@@ -43,8 +57,9 @@ class ExactTariff:
         """A coalition's charges for this import, by billing period. `floors_kw` are from its own past."""
         if coalition.all():
             return self.span.charges(grid_kw, self.before, self.both_ways_kw)
-        before = Earlier(floors_kw, self.year_kwh[coalition].sum(), self.before.year_days)
-        bills = self._group_span.charges(grid_kw, before, np.zeros(len(grid_kw)))
+        before = Earlier(floors_kw, self.year_kwh[coalition].sum(), self.year_days)
+        part = 0.0 if self.both_ways_parts is None else self.both_ways_parts[:, coalition].sum(axis=1)
+        bills = self._group_span.charges(grid_kw, before, part * self.both_ways_kw)
         return [
             each if present[coalition].any() else _without_standing_charges(each)
             for each, present in zip(bills, self.present, strict=True)
@@ -56,7 +71,8 @@ class ExactTariff:
     @cached_property
     def digest(self) -> str:
         """A hash of all that the charges depend on."""
-        parts: list[object] = [self.before, self.both_ways_kw, self.year_kwh, self.present]
+        parts: list[object] = [self.before, self.both_ways_kw, self.both_ways_parts]
+        parts += [self.year_kwh, self.year_days, self.present]
         for terms in self.span.periods:
             parts += [terms.priced, terms.billing, terms.fixed, terms.minimum, terms.netted]
             parts += terms.levies.values()

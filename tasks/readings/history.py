@@ -92,8 +92,8 @@ def _year_warnings(
         )
     if main and (gaps := gaps_in(since_kw.drop(columns=main), config.interval_minutes)):
         warnings.append(
-            f"The year's earlier months lack readings: {gaps}. That leaves the bill as it is, but counts as "
-            "common load in each member's part of the year's peak."
+            f"The year's earlier months lack readings: {gaps}. That leaves the bill as it is, but those "
+            "meters and the common load count as zero then, in each member's part of the year's peak."
         )
     return warnings, unknown_peak
 

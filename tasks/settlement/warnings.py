@@ -24,7 +24,7 @@ IN_THE_GAME = {
     "export price above import price": "the export price is capped at the import price",
     FORMER_MEMBERS: "the ratchet forgets the peaks of those who have left",
     "agreed capacity": "the agreed capacity is left out",
-    EARLIER_PEAK: "the year's peak_so_far is left out",
+    EARLIER_PEAK: "an earlier peak that the members' readings do not show is left out",
     BOTH_WAYS: "import and export within one interval offset each other",
     PART_OF_THE_YEAR: "everyone has the fixed charge of the whole year",
 }

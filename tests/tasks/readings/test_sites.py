@@ -179,7 +179,8 @@ def test_a_year_is_one_game_from_the_pools_first_day_and_asks_for_the_peak_so_fa
     drop("all.csv", steady(days("2024-11-01", "2024-12-31", minutes=60)))
     year = billed("2024")
     assert [year.label, *(period.label for period in year.periods)] == ["2024", "2024"]
-    assert (year.priced, year.provisional_reasons) == (Period(date(2024, 11, 1), date(2024, 12, 31)), [])
+    assert year.priced == Period(date(2024, 11, 1), date(2024, 12, 31))
+    assert year.provisional_reasons == ["year"]
     assert said(year, "peak_so_far")
     assert not said(year, "ratchet")
     # Zeros before b joined would count as months without energy, in the hours of use.
