@@ -74,12 +74,9 @@ class BillingPeriodData:
             history_kw = pd.concat([earlier_kw, net_kw])
         self._past = past = Past.of(span, sharing, history_kw, self.metered_kw)
 
-        present = [
-            flagged(self.members, membership.among(self.members, each.priced)) for each in span.periods
-        ]
         parts = sharing.both_ways_parts(carried_kw) if both_ways_kw.any() else None
         self.exact = ExactTariff(
-            span, past.pool, both_ways_kw, parts, past.year_kwh, past.year_days, np.array(present)
+            span, past.pool, both_ways_kw, parts, past.year_kwh, past.year_days, self._paying_days()
         )
         self.bills = self._utility_bills(sharing.grid_kw(history_kw))
         self.bill = merged(self.bills, self.label)
@@ -93,6 +90,17 @@ class BillingPeriodData:
         # The same game with exact costs, if they can differ.
         self.exact_game = replace(self.game, exact=self.exact) if self.inexact_terms else None
 
+    def _paying_days(self) -> list[Flags]:
+        """For each billing period, by day and member: whether it would pay the fixed charge on its own.
+
+        That is on its own days under a charge on the year's peak, and otherwise on all.
+        """
+        found = []
+        for terms in self.span.periods:
+            days = pd.DataFrame(index=pd.DatetimeIndex(terms.priced.dates()), columns=list(self.members))
+            found.append(self.sharing.membership.inside(days).to_numpy() | (not self.has_a_yearly_charge))
+        return found
+
     def _utility_bills(self, history_kw: pd.Series) -> list[Bill]:
         both_ways_kw, earlier = self.exact.both_ways_kw, [self.exact.before_first_period]
         if later := self.span.periods[1:]:
@@ -105,7 +113,6 @@ class BillingPeriodData:
 
     def _own_inexact_terms(self) -> tuple[str, ...]:
         span, floors_kw = self.span, [peak.floor_kw for peak in self.game.rates.peaks]
-        has_standing_charges = np.array([bool(terms.fixed) for terms in span.periods])
         carried_kw = self._past.carried_floors_kw
         applies = {
             FORMER_MEMBERS: not np.allclose(floors_kw, carried_kw, rtol=1e-12),
@@ -120,13 +127,20 @@ class BillingPeriodData:
                 replace(self.exact, both_ways_kw=0 * self.grid_kw).cost(self.grid_kw, self.everyone, ()),
                 rtol=1e-12,
             ),
-            PART_OF_THE_YEAR: not self.exact.present[has_standing_charges].all(),
+            PART_OF_THE_YEAR: any(
+                terms.fixed and not days.all()
+                for terms, days in zip(span.periods, self.exact.paying_days, strict=True)
+            ),
         }
         return tuple(name for name in applies if applies[name])
 
     @property
     def _demand_kw(self) -> Floats:
         return demand_of(self.grid_kw, self.exact.both_ways_kw)
+
+    @property
+    def has_a_yearly_charge(self) -> bool:
+        return any(term.is_yearly for terms in self.span.periods for term in terms.demand)
 
     @property
     def everyone(self) -> Flags:

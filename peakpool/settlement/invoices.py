@@ -126,7 +126,7 @@ def _net_lines(
         parts["tariff_adjustment"] = {
             member: exact.shares[member] - split.shares[member] for member in split.shares
         }
-    if any(term.is_yearly for terms in period.span.periods for term in terms.demand):
+    if period.has_a_yearly_charge:
         parts["catch_up"] = _catch_up(period, period.bill.net - charges)
     parts["invoice_adjustment"] = by_shares(adjustment, split, exact)
     whole = {member: sum(part.get(member, 0.0) for part in parts.values()) for member in split.shares}

@@ -93,7 +93,7 @@ def _at_work(result: PeriodResult) -> list[str]:
         "export price above import price": bool(period.game.batteries) or (period.game.load_kw < 0).any(),
         EARLIER_PEAK: any(peak.is_yearly and not peak.is_new for peak in peaks),
         BOTH_WAYS: False,  # groups have their part of it too
-        PART_OF_THE_YEAR: not period.exact.present.any(axis=1).all(),
+        PART_OF_THE_YEAR: not all(days.any(axis=1).all() for days in period.exact.paying_days),
     }
     return [term for term in period.inexact_terms if applies.get(term, True)]
 
@@ -118,6 +118,8 @@ def _battery_losses(result: PeriodResult) -> dict[str, Decimal]:
 
 def _fixed_outside_stay(result: PeriodResult, membership: Membership, decimals: int) -> dict[str, Decimal]:
     """By member, the fixed charge for the other days of the billing periods in which it joined or left."""
+    if result.period.has_a_yearly_charge:  # its cost alone has only its own days
+        return {}
     outside = dict.fromkeys(result.period.members, 0.0)
     for terms in result.period.span.periods:
         for member in membership.among(outside, terms.priced):

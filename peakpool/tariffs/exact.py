@@ -26,7 +26,7 @@ class ExactTariff:
     both_ways_parts: Floats | None  # by interval and member, unless there is nothing to share
     year_kwh: Floats  # by member: its import in the year's months before the span
     year_days: float  # in how many days that was
-    present: Flags  # by billing period and member
+    paying_days: Sequence[Flags]  # for each billing period, by day and member: the days of its fixed charge
 
     @cached_property
     def pool_floors_kw(self) -> list[float]:
@@ -49,6 +49,11 @@ class ExactTariff:
             usage = replace(usage, billed_kw=[self.pool_floors_kw[n] for n in self.span.peak_numbers[0]])
         return list(catch_up_lines(self.span.periods[0], usage, self.before_first_period))
 
+    @property
+    def present(self) -> Flags:
+        """By billing period and member."""
+        return np.array([days.any(axis=0) for days in self.paying_days])
+
     @cached_property
     def _group_span(self) -> SpanTariff:
         return self.span.for_a_group()
@@ -59,11 +64,8 @@ class ExactTariff:
             return self.span.charges(grid_kw, self.before, self.both_ways_kw)
         before = Earlier(floors_kw, self.year_kwh[coalition].sum(), self.year_days)
         part = 0.0 if self.both_ways_parts is None else self.both_ways_parts[:, coalition].sum(axis=1)
-        bills = self._group_span.charges(grid_kw, before, part * self.both_ways_kw)
-        return [
-            each if present[coalition].any() else _without_standing_charges(each)
-            for each, present in zip(bills, self.present, strict=True)
-        ]
+        shares = [float(days[:, coalition].any(axis=1).mean()) for days in self.paying_days]
+        return self._group_span.for_days(shares).charges(grid_kw, before, part * self.both_ways_kw)
 
     def cost(self, grid_kw: Floats, coalition: Flags, floors_kw: Sequence[float]) -> float:
         return sum(each.total for each in self.charges(grid_kw, coalition, floors_kw))
@@ -72,7 +74,7 @@ class ExactTariff:
     def digest(self) -> str:
         """A hash of all that the charges depend on."""
         parts: list[object] = [self.before, self.both_ways_kw, self.both_ways_parts]
-        parts += [self.year_kwh, self.year_days, self.present]
+        parts += [self.year_kwh, self.year_days, *self.paying_days]
         for terms in self.span.periods:
             parts += [terms.priced, terms.billing, terms.fixed, terms.minimum, terms.netted]
             parts += terms.levies.values()
@@ -84,8 +86,3 @@ class ExactTariff:
         for part in parts:
             digest.update(part.tobytes() if isinstance(part, np.ndarray) else repr(part).encode())
         return digest.hexdigest()
-
-
-def _without_standing_charges(charges: Bill) -> Bill:
-    """A month in which none of a group was there yet, or any more. Its part of the year's peak stays."""
-    return replace(charges, lines=[line for line in charges.lines if line.kind not in ("fixed", "minimum")])

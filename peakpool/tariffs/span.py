@@ -49,6 +49,14 @@ class SpanTariff:
         span.periods = [terms.for_a_group() for terms in self.periods]
         return span
 
+    def for_days(self, shares: Sequence[float]) -> "SpanTariff":
+        """The span with only these shares of each period's fixed and minimum charges."""
+        span = copy(self)
+        span.periods = [copy(terms) for terms in self.periods]
+        for terms, share in zip(span.periods, shares, strict=True):
+            terms.fixed, terms.minimum = share * terms.fixed, share * terms.minimum
+        return span
+
     @cached_property
     def averaging(self) -> list[sparse.csr_array]:
         """For each peak, the matrix whose rows turn the span's import into the demands that could be it."""

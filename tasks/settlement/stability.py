@@ -21,7 +21,7 @@ REASONS = {
     "while members on their own would agree just what they need",
     EARLIER_PEAK: "the pool pays for a peak from before its readings, which no member has on its own",
     BOTH_WAYS: "the main meter counts import and export apart within an interval",
-    PART_OF_THE_YEAR: "the pool pays the fixed charge for months in which it had no members",
+    PART_OF_THE_YEAR: "the pool pays the fixed charge for days on which it had no members",
     BATTERY_LOSS: "the batteries cost more than they saved, and their owners bear a loss that they would not "
     "have had with them at rest",
     FIXED_CHARGE: "a member who joins or leaves shares the fixed charge of the whole period, but alone would "

@@ -26,7 +26,7 @@ IN_THE_GAME = {
     "agreed capacity": "the agreed capacity is left out",
     EARLIER_PEAK: "an earlier peak that the members' readings do not show is left out",
     BOTH_WAYS: "import and export within one interval offset each other",
-    PART_OF_THE_YEAR: "everyone has the fixed charge of the whole year",
+    PART_OF_THE_YEAR: "everyone has the fixed charge of all days",
 }
 # How the warnings begin that are about the game's keys of result.json, which no table for a reader shows.
 GAME, EXACT_TOTAL = "In the game, ", "Under the exact tariff, this study's total comes to "

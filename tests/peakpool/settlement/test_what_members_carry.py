@@ -98,6 +98,12 @@ def test_a_new_tier_bills_earlier_energy_again_at_the_prices_of_its_own_time(in_
     ]
 
 
+def test_under_a_yearly_charge_a_joiner_shares_the_fixed_charge_only_for_its_own_days():
+    tariff, joined = replace(TARIFF, fixed_per_period=310), {"b": date(2025, 1, 30)}
+    settled = settle(meters(JANUARY, a=0, b=0), tariff, joined=joined)
+    assert (settled.invoices, settled.alone) == ({"a": 300, "b": 10}, pytest.approx({"a": 310, "b": 20}))
+
+
 def test_a_solar_member_would_import_and_export_within_an_interval_alone_too():
     tariff = Tariff(energy=[EnergyPrice(0.30)], export_price=0.10)
     # Clouds take the main meter across zero in the second hour. The shop is closed in the first two.

@@ -108,12 +108,13 @@ def test_a_new_yearly_peak_shows_who_added_to_it_and_a_study_does_not_omit_its_c
 
 
 def test_a_joiner_in_a_years_game_is_compared_with_the_fixed_charge_of_its_own_days(run):
-    # B comes on the last day of January. It shares 310 + 280, but alone it would pay only 10 + 280.
+    # B comes on the last day of January. Alone it would pay 10 + 280, and so it does not share 310 + 280.
     pool('demand = [{ price = 0.012, per = "year" }]\nfixed_per_day = 10', b="joined = 2025-01-31")
     times = days("2025-01-01", "2025-02-28", minutes=60)
     drop("readings.csv", {"a_kw": load(times, 10), "b_kw": load(times, 10)})
     report, _, page = run("settle", "2025")
-    assert report["worse_off"] == [{"member": "b", "amount": 5, "causes": ["fixed charge"]}]
+    assert (report["stable"], report["worse_off"]) == (True, [])
+    assert report["savings"] == {"a": 145, "b": 145}
     *months, total = amounts(page, "months")
     *lines, of_the_year = amounts(page, "bill")
     assert sum(months) == sum(lines) == total == of_the_year == amounts(page, "true-up")[-1]
