@@ -8,9 +8,9 @@ import pandas as pd
 from peakpool.arrays import Floats
 from peakpool.coalitions.game import flagged
 from peakpool.coalitions.sharing import Sharing
-from peakpool.tariffs.billing import Earlier, earlier_in_the_year
 from peakpool.tariffs.demand import ratchet_floors_kw
 from peakpool.tariffs.span import SpanTariff
+from peakpool.tariffs.usage import Earlier, earlier_in_the_year
 
 
 @dataclass(frozen=True, eq=False)

@@ -18,19 +18,13 @@ from peakpool.coalitions.past import Past
 from peakpool.coalitions.sharing import Sharing
 from peakpool.coalitions.tables import checked_tables
 from peakpool.storage.battery import Battery
-from peakpool.tariffs.billing import (
-    Bill,
-    Earlier,
-    both_ways_of,
-    demand_of,
-    merged,
-    utility_bill,
-)
+from peakpool.tariffs.billing import Bill, merged, utility_bill
 from peakpool.tariffs.demand import highest, is_ratcheted, peak_intervals, ratchet_floors_kw
 from peakpool.tariffs.exact import ExactTariff
 from peakpool.tariffs.peaks import Peak, peaks_of
 from peakpool.tariffs.span import SpanTariff
 from peakpool.tariffs.tariff import Tariff
+from peakpool.tariffs.usage import Earlier, both_ways_of, demand_of
 
 # Inexact terms that come from the pool, and not from its tariff alone.
 FORMER_MEMBERS = "ratchet on former members"

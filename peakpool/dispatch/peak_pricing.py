@@ -20,11 +20,11 @@ from peakpool.notices import Notice
 from peakpool.readings.gaps import gap_notices
 from peakpool.readings.load import import_at_least
 from peakpool.storage.battery import Battery
-from peakpool.tariffs.billing import Earlier, Usage, usage_of
 from peakpool.tariffs.demand import DemandTerm, demand_terms, earlier_months, highest, months_remembered
 from peakpool.tariffs.linear import LinearTariff, PeakRate, dearer_tiers, linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Tariff, has_a_yearly_charge
+from peakpool.tariffs.usage import Earlier, Usage, usage_of
 
 YEAR = 12
 

@@ -4,10 +4,10 @@ from copy import copy
 from dataclasses import replace
 
 from peakpool.calendar.periods import Period
-from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import DemandTerm, demand_terms
 from peakpool.tariffs.linear import PeakRate
 from peakpool.tariffs.period_tariff import PeriodTariff
+from peakpool.tariffs.usage import Usage
 
 
 class YearsPeakRate(PeakRate):

@@ -7,8 +7,8 @@ import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.coalitions.period_data import BillingPeriodData
-from peakpool.tariffs.billing import demand_of
 from peakpool.tariffs.demand import highest, is_ratcheted, peak_intervals
+from peakpool.tariffs.usage import demand_of
 
 
 @dataclass(frozen=True)

@@ -30,11 +30,11 @@ from peakpool.simulation.outcome import (
     period_data,
 )
 from peakpool.storage.battery import soc_path
-from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import earlier_months
 from peakpool.tariffs.linear import LinearTariff, PeakRate, dearer_tiers
 from peakpool.tariffs.span import SpanTariff
 from peakpool.tariffs.tariff import has_a_yearly_charge
+from peakpool.tariffs.usage import Usage
 
 NOISE_KWH = 1e-9
 

@@ -10,8 +10,9 @@ from peakpool.coalitions.sharing import Sharing
 from peakpool.dispatch.planner import PoolSpec
 from peakpool.forecasting.snapshot import MeterHistory
 from peakpool.storage.battery import wear_cost
-from peakpool.tariffs.billing import Earlier, utility_bill
+from peakpool.tariffs.billing import utility_bill
 from peakpool.tariffs.tariff import Tariff, has_a_yearly_charge
+from peakpool.tariffs.usage import Earlier
 
 
 @dataclass(frozen=True)

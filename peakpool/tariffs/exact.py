@@ -8,8 +8,9 @@ from functools import cached_property
 import numpy as np
 
 from peakpool.arrays import Flags, Floats
-from peakpool.tariffs.billing import Bill, BillLine, Earlier, catch_up_lines
+from peakpool.tariffs.billing import Bill, BillLine, catch_up_lines
 from peakpool.tariffs.span import SpanTariff
+from peakpool.tariffs.usage import Earlier
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from peakpool.arrays import Flags, Floats
-from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import highest
 from peakpool.tariffs.period_tariff import PeriodTariff
+from peakpool.tariffs.usage import Usage
 
 
 @dataclass(frozen=True, eq=False)

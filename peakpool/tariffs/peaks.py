@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
-from peakpool.tariffs.billing import Usage
 from peakpool.tariffs.demand import highest, is_ratcheted, peak_intervals
 from peakpool.tariffs.period_tariff import PeriodTariff
+from peakpool.tariffs.usage import Usage
 
 CAP_TOLERANCE = 0.01  # of the cap: a guard holds the import at the cap, not below it
 

@@ -12,11 +12,12 @@ from scipy import sparse
 
 from peakpool.arrays import Floats
 from peakpool.calendar.periods import Period, calendar_days, interval_minutes
-from peakpool.tariffs.billing import Bill, Earlier, Usage, demand_of, itemise, usage_of
+from peakpool.tariffs.billing import Bill, itemise
 from peakpool.tariffs.demand import highest
 from peakpool.tariffs.linear import LinearTariff, PeakRate, linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import Tariff, has_a_yearly_charge
+from peakpool.tariffs.usage import Earlier, Usage, demand_of, usage_of
 
 
 class SpanTariff:

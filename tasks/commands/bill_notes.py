@@ -6,10 +6,10 @@ import pandas as pd
 
 from peakpool import Tariff
 from peakpool.calendar.periods import Period, calendar_days
-from peakpool.tariffs.billing import Earlier, usage_of
 from peakpool.tariffs.demand import demand_terms, earlier_months
 from peakpool.tariffs.period_tariff import PeriodTariff
 from peakpool.tariffs.tariff import has_a_yearly_charge, versions
+from peakpool.tariffs.usage import Earlier, usage_of
 from schemas.results.tariff import PeriodBill
 from tasks.pages.bill_lines import AGREED, RATCHET, YEARS_PEAK, WordedLine, Wording
 from tasks.pages.notices import gaps_in

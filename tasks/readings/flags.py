@@ -10,8 +10,9 @@ from peakpool.calendar.periods import Period
 from peakpool.errors import listing
 from peakpool.readings.checks import FlagMask
 from peakpool.readings.gaps import spans_of
-from peakpool.tariffs.billing import BillLine, Earlier, itemise
+from peakpool.tariffs.billing import BillLine, itemise
 from peakpool.tariffs.period_tariff import PeriodTariff
+from peakpool.tariffs.usage import Earlier
 from schemas.config.pool import PoolConfig
 from schemas.results.common import QualityFlag, QualityFlagKind
 

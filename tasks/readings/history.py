@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from peakpool.calendar.periods import DAY, Period, calendar_days
-from peakpool.tariffs.billing import demand_of
 from peakpool.tariffs.demand import demand_terms, earlier_months, months_remembered, ratchet_reach
+from peakpool.tariffs.usage import demand_of
 from schemas.config.pool import PoolConfig
 from tasks.pages.notices import gap_warnings, gaps_in
 from tasks.readers.pool import LoadedWorkspace

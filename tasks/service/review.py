@@ -13,9 +13,9 @@ from matplotlib.ticker import MaxNLocator
 
 from peakpool.calendar.periods import DAY, Period, ended_by
 from peakpool.readings.load import import_at_least
-from peakpool.tariffs.billing import demand_of
 from peakpool.tariffs.peaks import CappedPeak, capped_peaks
 from peakpool.tariffs.period_tariff import PeriodTariff
+from peakpool.tariffs.usage import demand_of
 from schemas.config.pool import PoolConfig
 from tasks.notify import alert_messages
 from tasks.notify.alerts import raise_alerts

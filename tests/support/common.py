@@ -9,9 +9,9 @@ from peakpool.dispatch.plan import check_plan
 from peakpool.dispatch.planner import PoolSpec, plan_day
 from peakpool.forecasting.forecast import forecast
 from peakpool.forecasting.snapshot import MeterHistory, Snapshot
-from peakpool.tariffs.billing import Earlier, usage_of
 from peakpool.tariffs.linear import linear_tariff
 from peakpool.tariffs.period_tariff import PeriodTariff
+from peakpool.tariffs.usage import Earlier, usage_of
 
 ZONE = "America/Los_Angeles"
 LOSSLESS = Battery(100, 50, round_trip_efficiency=1.0)
