@@ -90,7 +90,8 @@ def test_the_true_up_is_the_year_less_its_approved_months_and_nothing_is_billed_
     assert added(year["invoices"]) == 9000 + Decimal(str(december["bill"]))
     for member, amount in year["invoices"].items():
         assert sum(each["due"].get(member, 0) for each in sent) == pytest.approx(amount)
-    assert ok("approve", *YEAR)["warnings"] == ok("approve", *DECEMBER)["warnings"][1:] == []
+    provisional = "This revision is provisional. A later one will bill the difference."  # no peak_so_far
+    assert ok("approve", *YEAR)["warnings"] == ok("approve", *DECEMBER)["warnings"][1:] == [provisional]
     assert "no invoice total of its own" in refused("settle", *YEAR, "--drop-invoice-total")
 
 
