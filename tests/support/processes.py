@@ -105,11 +105,11 @@ def pause_at_the_invoices():
     """Once. It says so with a file, and goes on when that is gone."""
     from peakpool.settlement import invoices as settlement
 
-    def later(*arguments, original=settlement.invoice):
+    def later(*arguments, original=settlement.invoice, **options):
         settlement.invoice = original
         Path("paused").touch()
         wait_for(lambda: not Path("paused").exists())
-        return original(*arguments)
+        return original(*arguments, **options)
 
     settlement.invoice = later
 

@@ -16,6 +16,7 @@ FIRST_DAY, LAST_DAY = date(2024, 2, 26), date(2024, 4, 6)
 SHORT_DAY = date(2024, 3, 10)
 DOWNTIME = Period(date(2024, 4, 2), date(2024, 4, 5))
 LATE = Period(date(2024, 2, 28), date(2024, 2, 29))  # east's files of these days come on 7 March
+SURPRISE = date(2024, 3, 14)  # a peak that no plan expects
 CORRECTED = pd.Timestamp("2024-02-14 18:00", tz="America/Los_Angeles")
 
 
@@ -25,7 +26,7 @@ def metered(day):
     if plan.exists():
         setpoints_kw = pd.read_csv(plan)["west.battery_kw"].to_numpy()
         battery_kw.iloc[-len(setpoints_kw) :] = setpoints_kw
-    east_kw = load(times, 100, {18: 150 - day.day % 5})
+    east_kw = load(times, 100, {18: 150 - day.day % 5} | ({11: 112} if day == SURPRISE else {}))
     return pd.DataFrame({"east_kw": east_kw, "west_kw": 20 - battery_kw, "west.battery_kw": battery_kw})
 
 
@@ -100,4 +101,5 @@ def test_six_weeks_through_a_clock_change_with_late_and_corrected_files(clock, r
         "an approved settlement has a new revision": 1,
     }
     assert [alert["body"][3:13] for alert in receiver.alerts if "peak" in alert["subject"]] == peaks
+    assert str(SURPRISE) in peaks
     assert cli("status").status == 0
