@@ -2,13 +2,12 @@
 
 from dataclasses import dataclass, replace
 
-import numpy as np
 import pandas as pd
 
 from peakpool.arrays import Floats
 from peakpool.coalitions.game import flagged
 from peakpool.coalitions.sharing import Sharing
-from peakpool.tariffs.demand import ratchet_floors_kw
+from peakpool.tariffs.demand import at_the_peak, ratchet_floors_kw
 from peakpool.tariffs.span import SpanTariff
 from peakpool.tariffs.usage import Earlier, earlier_in_the_year
 
@@ -38,7 +37,7 @@ class Past:
         is_player = flagged(list(carried_kw.columns), members)
         ratchet_kw = tuple(kw[is_player] for kw in past_kw)
         parts_kw = [
-            own_kw[:, pool_kw.sum(axis=0).argmax()] if pool_kw.size else np.zeros(len(members))
+            at_the_peak(own_kw, pool_kw.sum(axis=0))
             for own_kw, pool_kw in zip(ratchet_kw, pool_past_kw, strict=True)
         ]
 

@@ -19,7 +19,7 @@ from peakpool.coalitions.sharing import Sharing
 from peakpool.coalitions.tables import checked_tables
 from peakpool.storage.battery import Battery
 from peakpool.tariffs.billing import Bill, merged, utility_bill
-from peakpool.tariffs.demand import highest, is_ratcheted, peak_intervals, ratchet_floors_kw
+from peakpool.tariffs.demand import at_the_peak, highest, is_ratcheted, ratchet_floors_kw
 from peakpool.tariffs.exact import ExactTariff
 from peakpool.tariffs.peaks import Peak, peaks_of
 from peakpool.tariffs.span import SpanTariff
@@ -176,7 +176,7 @@ class BillingPeriodData:
             averaging = span.averaging[number]
             if (new_kw := highest(averaging, self._demand_kw)) <= self.floors_kw[number]:
                 continue
-            parts_kw = self.metered_kw.iloc[peak_intervals(averaging, self._demand_kw)].mean().to_numpy()
+            parts_kw = at_the_peak((averaging @ self.metered_kw.to_numpy()).T, averaging @ self._demand_kw)
             own_kw = parts_kw - past.parts_kw[number]
             old_kw = max(past.pool.floors_kw[number], term.peak_so_far_kw)
             if is_ratcheted(old_kw, past.carried_floors_kw[number]):

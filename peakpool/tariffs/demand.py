@@ -16,6 +16,7 @@ from peakpool.errors import InputError
 from peakpool.tariffs.tariff import ALWAYS, Block, DemandCharge, Tariff, blocks, versions
 
 MONTHS = 12
+SAME_PEAK = 1e-4  # relative: what rounded readings make of a flat top
 
 
 @dataclass(frozen=True)
@@ -173,6 +174,15 @@ def peak_intervals(averaging: sparse.csr_array, grid_kw: Floats) -> list[int]:
     """The intervals whose mean is the highest demand, in order; none if the window holds no interval."""
     demands_kw = averaging @ grid_kw
     return sorted(averaging[[demands_kw.argmax()]].indices) if len(demands_kw) else []
+
+
+def at_the_peak(parts_kw: Floats, demands_kw: Floats) -> Floats:
+    """Each row's part of the highest of these demands. A battery makes many equal, so it is their mean."""
+    if not len(demands_kw):
+        return np.zeros(len(parts_kw))
+    return np.asarray(
+        parts_kw[:, demands_kw >= demands_kw.max() - SAME_PEAK * abs(demands_kw.max())].mean(axis=1)
+    )
 
 
 def is_ratcheted(billed_kw: float, peak_kw: float) -> bool:

@@ -166,7 +166,7 @@ def _assumptions(config: PoolConfig, net: NetImport, sites: list[str]) -> Iterat
                 "pool.toml to settle that."
             )
     for site in net.unmetered:
-        if site in sites:
+        if site in sites and not config.main_meter:  # else the common load shows a mistake
             yield (
                 f"{site} has no meter readings, so it counts as only a battery, beside the members' meters. "
                 "If it has a roof or a load, add its meter's files. If it is behind a member's meter, give "

@@ -72,6 +72,13 @@ def test_the_catch_up_goes_by_what_each_added_to_the_peak():
     assert [own["catch_up"] for own in lines.values()] == [9 * 10 * 100, 9 * 10 * 25, 0]
 
 
+def test_of_equal_peaks_none_decides_the_catch_up_alone():
+    net_kw = pd.DataFrame({"a": peaks(), "b": peaks()})
+    net_kw.loc["2025-10-10 12:00"], net_kw.loc["2025-10-11 12:00"] = [200, 100], [100, 200.001]
+    lines = settle(net_kw.loc["2025-10"], TARIFF, history_kw=net_kw.loc[:"2025-09"]).lines
+    assert [float(own["catch_up"]) for own in lines.values()] == pytest.approx([4_500, 4_500], abs=0.1)
+
+
 def test_the_year_is_one_game_whose_invoices_add_up_to_the_months_bills():
     rng = np.random.default_rng(0)
     net_kw = pd.DataFrame(rng.gamma(6, 10, (len(YEAR), 3)), YEAR, list("abc"))
