@@ -1,5 +1,6 @@
 """The readings that `settle` and `study` bill, with their warnings and what makes a result provisional."""
 
+from collections import defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 from datetime import date
@@ -95,16 +96,18 @@ def read_billed_readings(
     notes += peak_warnings(net_kw, history.net_kw, flags, workspace.tariff, config)
     notes += _assumptions(config, readings.net, sites)
     notes += markup_warnings(workspace.tariff, config.sharing.grid_kw(net_kw) < 0)
-    outputs_kw = {}
+    outputs_kw, unmetered = {}, defaultdict(list)
     for period in priced.split_at(config.billing_day):
         label, own = period.label(config.billing_day), battery_readings(config, battery_kw, period)
         outputs_kw[label], flags = own.kw, flags + own.flags
         reasons += [("battery", words) for words in own.gap_warnings]
         if settling and own.unmetered:
-            notes.append(
-                f"In {label} there are no battery readings from {listing(own.unmetered, most=20)}. Such a "
-                "battery counts as part of its owner's load."
-            )
+            unmetered[listing(own.unmetered, most=20)].append(label)
+    notes += [
+        f"In {listing(labels, most=12)} there are no battery readings from {owners}. Such a battery counts as "
+        "part of its owner's load."
+        for owners, labels in unmetered.items()
+    ]
     if year:
         outputs_kw = {year: pd.concat(outputs_kw.values()).fillna(0.0)}
 
