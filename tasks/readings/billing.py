@@ -104,8 +104,8 @@ def read_billed_readings(
         if settling and own.unmetered:
             unmetered[listing(own.unmetered, most=20)].append(label)
     notes += [
-        f"In {listing(labels, most=12)} there are no battery readings from {owners}. Such a battery counts as "
-        "part of its owner's load."
+        f"In {listing(labels, most=12)} there are no battery readings from {owners}. Such a battery counts "
+        "as part of its owner's load."
         for owners, labels in unmetered.items()
     ]
     if year:
