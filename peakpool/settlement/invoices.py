@@ -181,6 +181,7 @@ def fees_of(
     alone: Mapping[str, float],
     decimals: int,
 ) -> ByMember:
+    """Each member's fee before taxes, for the billing periods in which it was in the pool."""
     lengths = np.array([terms.priced.days / terms.billing.days for terms in period.span.periods])
     fees = {}
     for member, present in zip(period.members, period.exact.present.T, strict=True):
