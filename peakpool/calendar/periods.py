@@ -2,6 +2,7 @@
 
 import re
 from calendar import monthrange
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, timedelta, tzinfo
 
@@ -115,6 +116,15 @@ class Period:
         """The start of every interval. A day on which the clocks change has fewer or more."""
         start, end = self.bounds(timezone)
         return pd.date_range(start, end, freq=f"{minutes}min")[:-1]
+
+
+def runs_of_days(days: Iterable[date]) -> list[Period]:
+    """Sorted days as runs of consecutive ones."""
+    runs: list[Period] = []
+    for day in days:
+        first = runs.pop().first if runs and runs[-1].last + DAY == day else day
+        runs.append(Period(first, day))
+    return runs
 
 
 def minute_of_day(times: pd.DatetimeIndex) -> pd.Index:

@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from datetime import date
 
-from peakpool.calendar.periods import DAY, Period, calendar_days
+from peakpool.calendar.periods import Period, calendar_days, runs_of_days
 from peakpool.settlement.periods import PeriodResult, SettlementResult
 from schemas.config.pool import PoolConfig
 
@@ -50,13 +50,4 @@ def idle_days(
                     found[name, OUTAGE].append(day)
                 elif is_settled and day not in working[name]:
                     found[name, UNDONE if day in undone.get(name, ()) else AT_REST].append(day)
-    return [IdleDays(name, reason, _spans(days)) for (name, reason), days in sorted(found.items())]
-
-
-def _spans(days: Sequence[date]) -> list[Period]:
-    """Sorted days as runs of consecutive ones."""
-    spans: list[Period] = []
-    for day in days:
-        first = spans.pop().first if spans and spans[-1].last + DAY == day else day
-        spans.append(Period(first, day))
-    return spans
+    return [IdleDays(name, reason, runs_of_days(days)) for (name, reason), days in sorted(found.items())]

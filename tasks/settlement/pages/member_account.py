@@ -1,14 +1,13 @@
 """One member's own figures for its statement: its bill alone, its batteries, its assets and its readings."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from datetime import date
 from decimal import Decimal
 
 import pandas as pd
 
-from peakpool.calendar.periods import DAY, Period, calendar_days
+from peakpool.calendar.periods import Period, calendar_days, runs_of_days
 from peakpool.money import to_money
 from peakpool.settlement.adherence import Adherence
 from peakpool.settlement.own_figures import OwnUse
@@ -170,13 +169,4 @@ def _unpaid_days(
             by_reason["undone"].append(day)
         else:
             by_reason["rested" if day in read else "unmetered"].append(day)
-    return {reason: _spans(days) for reason, days in by_reason.items()}
-
-
-def _spans(days: Iterable[date]) -> list[Period]:
-    """Sorted days as runs of consecutive ones."""
-    spans: list[Period] = []
-    for day in days:
-        first = spans.pop().first if spans and spans[-1].last + DAY == day else day
-        spans.append(Period(first, day))
-    return spans
+    return {reason: runs_of_days(days) for reason, days in by_reason.items()}
